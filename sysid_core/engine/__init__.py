@@ -1,0 +1,1 @@
+"""The compiled problem, ADMM and the likelihood. Knows no files and no Dash."""

@@ -1,0 +1,138 @@
+"""What a run reports: while it goes, and at its end. Plain data only."""
+
+from collections.abc import Callable
+from dataclasses import asdict, dataclass
+from typing import Any, Literal
+
+import numpy as np
+import pandas as pd
+from scipy.special import ndtri
+
+from sysid_core.engine.settings import Objective, Settings
+from sysid_core.model.network import Network
+
+Status = Literal["converged", "max_iterations", "diverged", "cancelled"]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Iteration:
+    """One ADMM iteration, or one Newton step of the polish (which has no residuals and no ρ).
+
+    `run` goes up, and `number` begins again at 1, when the fit starts over towards a better optimum.
+    """
+
+    run: int
+    number: int
+    phase: Literal["admm", "polish"]
+    cost: float
+    parameters: dict[str, float]
+    noise: dict[str, float]
+    primal_residual: float | None = None
+    dual_residual: float | None = None
+    primal_tolerance: float | None = None
+    dual_tolerance: float | None = None
+    penalty: float | None = None
+
+
+Callback = Callable[[Iteration], bool | Settings | None]
+"""Called after each iteration. Return True to cancel, or new Settings to go on with."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Rival:
+    """Another local optimum. `gap` is how far its log-likelihood lies below the answer's."""
+
+    parameters: dict[str, float]
+    noise: dict[str, float]
+    gap: float
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class FitResult:
+    """The outcome of `fit`.
+
+    Attributes:
+        message: The status in a sentence, with advice where the fit did not converge.
+        parameters: The estimates by name. Those in `undetermined` are arbitrary.
+        stderr: Standard errors by parameter name; None where there is none.
+        noise: The estimated noise levels by name, with `noise_stderr`.
+        covariance: Of the parameters; NaN in the rows and columns that have no standard error.
+        undetermined: Parameters and noise levels that the data does not determine.
+        signals: One column per node, with hidden and missing samples reconstructed. It has the data's
+            index; for several tables, (table number, index).
+        signal_std: The standard deviation of each sample in `signals`, given the parameters.
+        reconstruction_rms: For each hidden node that has a column, its RMS error against it.
+        cost: The minimised objective: the negative log-likelihood, or the paper's sum of squares.
+        observations: The number of measured samples that the likelihood covers.
+        history: The ADMM iterations of the run that gave the answer, which began at `start`.
+        polish: The Newton steps that followed them.
+    """
+
+    network: Network
+    objective: Objective
+    status: Status
+    message: str
+    seconds: float
+    parameters: dict[str, float]
+    stderr: dict[str, float | None]
+    noise: dict[str, float]
+    noise_stderr: dict[str, float | None]
+    covariance: pd.DataFrame
+    undetermined: tuple[str, ...]
+    signals: pd.DataFrame
+    signal_std: pd.DataFrame
+    reconstruction_rms: dict[str, float]
+    cost: float | None
+    log_likelihood: float | None
+    aic: float | None
+    bic: float | None
+    observations: int
+    start: dict[str, float]
+    history: tuple[Iteration, ...]
+    polish: tuple[Iteration, ...]
+    rivals: tuple[Rival, ...]
+    warnings: tuple[str, ...]
+
+    def __repr__(self) -> str:
+        return f"FitResult({self.status}, {self.iterations} iterations)\n{self.to_pandas()}"
+
+    @property
+    def iterations(self) -> int:
+        return len(self.history)
+
+    @property
+    def values(self) -> dict[str, float]:
+        """Parameters and noise levels together, as `Network.start` holds them."""
+        return self.parameters | self.noise
+
+    @property
+    def correlation(self) -> pd.DataFrame:
+        spread = np.sqrt(np.diag(self.covariance))
+        return self.covariance / np.outer(spread, spread)
+
+    def to_pandas(self) -> pd.DataFrame:
+        """One row per parameter: value, stderr, and the 95% interval from low to high."""
+        table = pd.DataFrame({"value": self.parameters, "stderr": self.stderr}, dtype=float)
+        reach = ndtri(0.975) * table["stderr"]
+        return table.assign(low=table["value"] - reach, high=table["value"] + reach).rename_axis("parameter")
+
+    def to_dict(self) -> dict[str, Any]:
+        """The summary that `sysid fit --json` prints."""
+        return {
+            "status": self.status,
+            "message": self.message,
+            "objective": self.objective,
+            "iterations": self.iterations,
+            "polish_steps": len(self.polish),
+            "seconds": self.seconds,
+            "parameters": {n: {"value": v, "stderr": self.stderr[n]} for n, v in self.parameters.items()},
+            "noise": dict(self.noise),
+            "undetermined": list(self.undetermined),
+            "cost": self.cost,
+            "log_likelihood": self.log_likelihood,
+            "aic": self.aic,
+            "bic": self.bic,
+            "reconstruction_rms": dict(self.reconstruction_rms),
+            "rivals": [asdict(rival) for rival in self.rivals],
+            "warnings": list(self.warnings),
+        }

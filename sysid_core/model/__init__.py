@@ -1,0 +1,1 @@
+"""Networks: their parts, file format, templates and simulation."""

@@ -1,0 +1,124 @@
+"""The network: an immutable, validated drawing, backed by a NetworkX graph."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Mapping
+from functools import cached_property
+from typing import Annotated, Any, Literal, Self
+
+import networkx as nx
+from pydantic import Field, ValidationError, model_validator
+
+from sysid_core import limits
+from sysid_core.errors import InputError, listed
+from sysid_core.model.messages import explain
+from sysid_core.model.parts import Input, Link, Name, Node, Number, Part
+from sysid_core.model.terms import Terms
+
+FORMAT = "sysid-network"
+VERSION = 1
+
+
+class Network(Part):
+    """Nodes, inputs and links. docs/network-file.md describes the fields.
+
+    A network may be unfinished (empty, or with nothing measured): `fit` says what it lacks.
+    """
+
+    title: Name | None = None
+    initial: Literal["unknown", "zero"] = "unknown"
+    sample_time: Annotated[Number, Field(gt=0)] | None = None
+    time_unit: Name | None = None
+    inputs: Annotated[tuple[Input, ...], Field(max_length=limits.NODES)] = ()
+    nodes: Annotated[tuple[Node, ...], Field(max_length=limits.NODES)] = ()
+    links: Annotated[tuple[Link, ...], Field(max_length=limits.LINKS)] = ()
+    start: dict[str, Number] = Field(default_factory=dict)
+
+    def __init__(self, /, **fields: Any) -> None:
+        try:
+            super().__init__(**fields)
+        except ValidationError as error:
+            raise InputError(explain(error, fields)) from None
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        counts = Counter(signal.name for signal in (*self.nodes, *self.inputs))
+        if twice := [repr(name) for name, count in counts.items() if count > 1]:
+            raise ValueError(f"Each node and input needs its own name: {listed(twice)} is used twice")
+        targets = {node.name for node in self.nodes}
+        for link in self.links:
+            for end in (link.source, link.target):
+                if end not in counts:
+                    raise ValueError(
+                        f"The link {link.source} → {link.target} names {end!r}, which does not exist"
+                    )
+            if link.target not in targets:
+                raise ValueError(
+                    f"The link {link.source} → {link.target} ends at an input; links end at nodes"
+                )
+        if sum(len(n.a) for n in self.nodes) + sum(len(link.b) for link in self.links) > limits.COEFFICIENTS:
+            raise ValueError(f"The network has more coefficients than the limit of {limits.COEFFICIENTS:,}")
+        instant = nx.DiGraph((link.source, link.target) for link in self.links if link.delay == 0)
+        if not nx.is_directed_acyclic_graph(instant):
+            cycle = [source for source, _ in nx.find_cycle(instant)]
+            raise ValueError(
+                f"The links {' → '.join([*cycle, cycle[0]])} form a cycle with delay 0. "
+                "Give one of them a delay of 1 or more"
+            )
+        if both := set(self.parameters) & set(self.noise_names):
+            raise ValueError(f"{listed(sorted(both))} names both a coefficient and a noise level. Rename one")
+        if negative := [name for name in self.noise_names if self.start.get(name, 0) < 0]:
+            raise ValueError(f"The starting value of the noise level {listed(negative)} cannot be negative")
+        return self
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Network) and all(
+            getattr(self, name) == getattr(other, name) for name in Network.model_fields
+        )
+
+    @cached_property
+    def terms(self) -> Terms:
+        return Terms.build(self.nodes, self.inputs, self.links)
+
+    @cached_property
+    def graph(self) -> nx.MultiDiGraph:
+        """The topology, read-only. Each vertex and edge holds its Node, Input or Link as ``part``."""
+        graph = nx.MultiDiGraph()
+        graph.add_nodes_from((signal.name, {"part": signal}) for signal in (*self.nodes, *self.inputs))
+        graph.add_edges_from((link.source, link.target, {"part": link}) for link in self.links)
+        return nx.freeze(graph)
+
+    @property
+    def parameters(self) -> tuple[str, ...]:
+        """The names in the coefficients, in order of first use."""
+        return self.terms.parameters
+
+    @cached_property
+    def noise_names(self) -> tuple[str, ...]:
+        """The noise levels that a fit estimates, in order of first use."""
+        levels = [level for n in self.nodes for level in (n.noise, n.sensor_noise if n.measured else None)]
+        return tuple(dict.fromkeys(level for level in levels if isinstance(level, str)))
+
+    @property
+    def max_lag(self) -> int:
+        return int(self.terms.lag.max(initial=0))
+
+    @classmethod
+    def from_dict(cls, content: object) -> Network:
+        """Read the content of a network file."""
+        if not isinstance(content, Mapping) or content.get("format") != FORMAT:
+            raise InputError(
+                f'This is not a network file: it must be a JSON object with "format": "{FORMAT}".'
+            )
+        if (version := content.get("version")) != VERSION or isinstance(version, bool):
+            raise InputError(
+                f"The network file has version {repr(version)[:40]}, and this release reads version {VERSION}. "
+                "A newer file needs a newer release."
+            )
+        return cls(**{str(key): value for key, value in content.items() if key not in ("format", "version")})
+
+    def to_dict(self) -> dict[str, Any]:
+        """The content of a network file."""
+        content = self.model_dump(mode="json", by_alias=True, exclude_none=True)
+        return {"format": FORMAT, "version": VERSION, **content}

@@ -1,0 +1,134 @@
+"""Finding a signal's column, and taking numbers from it."""
+
+from __future__ import annotations
+
+import difflib
+import re
+import unicodedata
+from collections.abc import Hashable, Iterable, Sequence
+
+import numpy as np
+import pandas as pd
+
+from sysid_core.errors import InputError, listed
+
+_UNIT = re.compile(r"\s*(?:\(([^()]*)\)|\[([^\[\]]*)\])$")
+
+
+def fold(name: object) -> str:
+    """A name without the differences that people do not see or mean: case, spacing, Unicode form."""
+    return " ".join(unicodedata.normalize("NFKC", str(name)).casefold().split())
+
+
+def split_unit(name: str) -> tuple[str, str | None]:
+    """``"Time (s)"`` gives ``("Time", "s")``."""
+    found = _UNIT.search(name[-80:])
+    if not found or len(found[0]) == len(name):
+        return name, None
+    return name[: -len(found[0])], (found[1] or found[2] or "").strip() or None
+
+
+class Finder:
+    """Looks columns up: by exact name, then ignoring case and spacing, then ignoring a unit in brackets."""
+
+    def __init__(self, columns: Iterable[Hashable]) -> None:
+        self.names = [str(name) for name in columns]
+        self._levels = [self._group(self.names)]
+
+    @staticmethod
+    def _group(keys: Iterable[str]) -> dict[str, list[int]]:
+        groups: dict[str, list[int]] = {}
+        for position, key in enumerate(keys):
+            groups.setdefault(key, []).append(position)
+        return groups
+
+    def candidates(self, name: str) -> list[int]:
+        if exact := self._levels[0].get(name):
+            return exact
+        if len(self._levels) == 1:
+            folded = [fold(column) for column in self.names]
+            self._levels += [self._group(folded), self._group(split_unit(key)[0] for key in folded)]
+        return self._levels[1].get(fold(name)) or self._levels[2].get(fold(name)) or []
+
+    def find(self, name: str, purpose: str = "") -> int:
+        """The position of the one column called `name`."""
+        found = self.candidates(name)
+        if len(found) == 1:
+            return found[0]
+        if found:
+            rivals = listed(repr(self.names[position]) for position in found)
+            raise InputError(
+                f"The column {name!r}{purpose} could be any of {rivals}. Give the full name of one of them."
+            )
+        close = difflib.get_close_matches(name, self.names[:500], n=1, cutoff=0.7)
+        raise InputError(
+            f"The data has no column {name!r}{purpose}. "
+            + (f"Did you mean {close[0]!r}? " if close else "")
+            + f"Its columns are {listed(map(repr, self.names), 12) or 'none'}."
+        )
+
+
+def numeric_columns(table: pd.DataFrame) -> list[str]:
+    """The columns that can be signals: those that hold numbers, other than the time."""
+    filled = table.notna().any().to_numpy()
+    return [
+        name
+        for name, dtype, used in zip(table.columns, table.dtypes, filled, strict=True)
+        if dtype.kind in "fiub" and used and name != table.attrs.get("time_column")
+    ]
+
+
+def take_numbers(table: pd.DataFrame, positions: Sequence[int], *, strict: bool) -> np.ndarray:
+    """Columns as the rows of a new array, NaN where missing.
+
+    A cell that is no finite number raises InputError if `strict`, and is NaN otherwise.
+    """
+    if not positions:
+        return np.empty((0, len(table)))
+    values = table.to_numpy() if 4 * len(positions) >= table.shape[1] else None
+    values = table.iloc[:, list(positions)].to_numpy() if values is None else values[:, positions]
+    if values.dtype.kind in "fiub":
+        numbers = np.array(values.T, dtype=float, order="C")
+    else:
+        numbers = np.array([_convert(table, position, strict) for position in positions])
+    if (infinite := np.isinf(numbers)).any():
+        if strict:
+            column, row = np.argwhere(infinite)[0]
+            raise InputError(
+                f"Row {row + 1} of the column {str(table.columns[positions[column]])!r} is infinite. "
+                "Correct it, or leave it empty (NaN) to mark it as missing."
+            )
+        numbers[infinite] = np.nan
+    if strict and table.attrs.get("bad_cells"):
+        _refuse_bad_cells(table, positions, numbers)
+    return numbers
+
+
+def _convert(table: pd.DataFrame, position: int, strict: bool) -> np.ndarray:
+    column = table.iloc[:, position]
+    if column.dtype.kind in "fiub":
+        return column.to_numpy(dtype=float, na_value=np.nan)
+    text = column.astype(object).where(column.notna(), "").map(str).str.strip()
+    text = text.replace({"True": "1", "False": "0"})
+    numbers = pd.to_numeric(text, errors="coerce").to_numpy(dtype=float, na_value=np.nan)
+    bad = np.flatnonzero(np.isnan(numbers) & (text != "").to_numpy() & (text.str.lower() != "nan").to_numpy())
+    if strict and bad.size:
+        raise InputError(
+            f"Row {bad[0] + 1} of the column {str(column.name)!r} holds {text.iloc[bad[0]][:40]!r}, "
+            "which is not a number. Correct it, or choose another column."
+        )
+    return numbers
+
+
+def _refuse_bad_cells(table: pd.DataFrame, positions: Sequence[int], numbers: np.ndarray) -> None:
+    """The reader left its bad cells empty. Stop at one that is in use, unless it has been cut or mended."""
+    rows = {table.columns[position]: row for row, position in enumerate(positions)}
+    for cell in table.attrs["bad_cells"]:
+        if cell["column"] not in rows:
+            continue
+        if cell["at"] in map(str, table.index[np.isnan(numbers[rows[cell["column"]]])]):
+            raise InputError(
+                f"Row {cell['row']} of {cell['file']!r}, column {cell['column']!r}, holds {cell['text']!r}, "
+                "which is not a finite number. Correct it, or read such cells as missing "
+                "(reading option bad_cells=missing)."
+            )

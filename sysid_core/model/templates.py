@@ -1,0 +1,271 @@
+"""Ready-made networks, each identifiable, laid out, and with true values in `start`."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from itertools import pairwise
+from typing import Any, Literal
+
+import networkx as nx
+
+from sysid_core import limits
+from sysid_core.errors import InputError, listed
+from sysid_core.model.generators import SPACING, circle, count, populate, random_network, small_world, tree
+from sysid_core.model.network import Network
+from sysid_core.model.parts import Input, Link, Node
+
+
+def arx_loop() -> Network:
+    """The paper's three second-order ARX models in a feedback loop, with the paper's signs."""
+    places = {1: (SPACING, 0), 2: (2.4 * SPACING, 0), 3: (1.7 * SPACING, SPACING)}
+    truth = {"a{}1": -1.5, "a{}2": 0.7, "b{}1": -0.1, "b{}2": 0.1}
+    return Network(
+        title="Three ARX models in a loop",
+        initial="zero",
+        inputs=[Input(name="u", position=(0, 0))],
+        nodes=[Node(name=f"y{i}", a=(f"a{i}1", f"a{i}2"), position=place) for i, place in places.items()],
+        links=[
+            Link(source=source, target=f"y{i}", b=(f"{sign}b{i}1", f"{sign}b{i}2"))
+            for source, i, sign in [("u", 1, "-"), ("y3", 1, ""), ("y1", 2, "-"), ("y2", 3, "-")]
+        ],
+        start={name.format(i): value for i in places for name, value in truth.items()} | {"sigma": 1.0},
+    )
+
+
+def pde(nodes: int = 15) -> Network:
+    """The paper's discretised PDE: every second node hidden, five parameters shared by all."""
+    if count(nodes, "The number of nodes", 5) % 2 == 0:
+        raise InputError("The PDE needs an odd number of nodes, so that both ends are measured.")
+    numbers = range(1, nodes + 1)
+    # A zigzag keeps the links to second neighbours clear of the nodes between.
+    places = {i: (0.4 * SPACING * i, 0.0 if i % 2 else 0.7 * SPACING) for i in numbers}
+    return Network(
+        title="Discretised PDE",
+        initial="zero",
+        inputs=[
+            Input(name=f"u{i}", position=(x, y + (-0.6 if i % 2 else 0.6) * SPACING))
+            for i, (x, y) in places.items()
+        ],
+        nodes=[Node(name=f"y{i}", measured=i % 2 == 1, a=("a1", "a2"), position=places[i]) for i in numbers],
+        links=[Link(source=f"u{i}", target=f"y{i}", b=("b0",)) for i in numbers]
+        + [
+            Link(source=f"y{j}", target=f"y{i}", b=(f"b{abs(i - j)}",))
+            for i in numbers
+            for j in (i - 2, i - 1, i + 1, i + 2)
+            if j in numbers
+        ],
+        start={"a1": 0.7, "a2": 0.9, "b0": 0.5, "b1": -0.5, "b2": 0.5, "sigma": 1.0},
+    )
+
+
+def heat_rod(
+    positions: Sequence[float] = (5, 10, 20, 30, 40, 50),
+    hidden: Sequence[float] = (),
+    columns: Sequence[str] = (),
+) -> Network:
+    """The heat equation between sensors, of which the two at the ends are the inputs.
+
+    With gaps l and r to a sensor's neighbours, and alpha in (position unit)² per sample:
+    ``T(k+1) = T + 2 alpha / (l + r) * ((T_left - T) / l + (T_right - T) / r)``.
+
+    Args:
+        positions: Of the sensors, in order along the rod.
+        hidden: The positions whose sensors the fit does not use.
+        columns: The data column of each sensor; by default its name.
+
+    >>> heat_rod([0, 10, 20]).nodes[0].a
+    ('0.02*alpha - 1',)
+    """
+    count(len(positions), "The number of sensors", 3)
+    gaps = [right - left for left, right in pairwise(positions)]
+    if not (all(1e-12 < gap < 1e12 for gap in gaps) or all(1e-12 < -gap < 1e12 for gap in gaps)):
+        raise InputError("Give the sensors' positions in order along the rod, each one once.")
+    if stray := [f"{x:g}" for x in hidden if x not in positions[1:-1]]:
+        raise InputError(
+            f"Only a sensor between the ends can be hidden, and there is none at {listed(stray)}."
+        )
+    if len(set(hidden)) == len(positions) - 2:
+        raise InputError("At least one sensor between the ends must stay measured.")
+    if len(columns) not in (0, len(positions)):
+        raise InputError(f"There are {len(positions)} sensors and {len(columns)} columns. Give one for each.")
+    names = [f"T{x:.10g}" for x in positions]
+    sensors: list[dict[str, Any]] = [
+        {"name": name, "column": columns[i] if len(columns) else None, "position": (SPACING * i, 0)}
+        for i, name in enumerate(names)
+    ]
+    nodes, links = [], []
+    for i, (left, right) in enumerate(pairwise(map(abs, gaps)), 1):
+        node = Node(**sensors[i], a=(f"{2 / (left * right):.10g}*alpha - 1",))
+        nodes.append(
+            node.replace(measured=False, column=node.data_column) if positions[i] in hidden else node
+        )
+        links += [
+            Link(source=names[j], target=names[i], b=(f"{2 / (gap * (left + right)):.10g}*alpha",))
+            for j, gap in ((i - 1, left), (i + 1, right))
+        ]
+    alpha = float(f"{0.25 * min(left * right for left, right in pairwise(gaps)):.2g}")
+    return Network(
+        title="Heat rod",
+        inputs=[Input(**sensors[0]), Input(**sensors[-1])],
+        nodes=nodes,
+        links=links,
+        start={"alpha": alpha, "sigma": 0.05},
+    )
+
+
+def chain(nodes: int = 3) -> Network:
+    """An input and first-order nodes in series."""
+    graph = nx.path_graph(count(nodes, "The number of nodes", 1), nx.DiGraph)
+    return populate(graph, {i: (SPACING * i, 0) for i in graph}, "Chain", 0, signed=False)
+
+
+def ring(nodes: int = 5) -> Network:
+    """A chain whose last node feeds back to its first."""
+    graph = nx.cycle_graph(count(nodes, "The number of nodes", 2), nx.DiGraph)
+    return populate(graph, circle(nodes), "Ring", 0, signed=False)
+
+
+def grid(rows: int = 3, columns: int = 3) -> Network:
+    """A plate heated at one corner: neighbours exchange heat by `alpha`, and every node has one `loss`."""
+    rows, columns = count(rows, "The number of rows", 1), count(columns, "The number of columns", 1)
+    if not 2 <= rows * columns <= limits.NODES:
+        raise InputError(f"A grid has from 2 to {limits.NODES:,} nodes.")
+    graph = nx.grid_2d_graph(rows, columns)
+    names = {(row, column): f"y{row + 1}_{column + 1}" for row, column in graph}
+    return Network(
+        title="Grid",
+        inputs=[Input(name="u", position=(-SPACING, 0))],
+        nodes=[
+            Node(
+                name=name,
+                a=(f"{graph.degree(at)}*alpha + loss - 1",),
+                position=(SPACING * at[1], SPACING * at[0]),
+            )
+            for at, name in names.items()
+        ],
+        links=[Link(source="u", target="y1_1", b=("gain",))]
+        + [Link(source=names[i], target=names[j], b=("alpha",)) for i, j in graph.to_directed().edges],
+        start={"alpha": 0.15, "loss": 0.1, "gain": 1.0, "sigma": 0.3},
+    )
+
+
+@dataclass(frozen=True)
+class Option:
+    """One argument of a template. The list kinds are typed as text, with commas between the items."""
+
+    name: str
+    label: str
+    kind: Literal["integer", "number", "numbers", "names"]
+    default: int | float | str
+    help: str
+
+    def read(self, value: object) -> Any:
+        """The argument, from what a user typed."""
+        if self.kind in ("integer", "number"):
+            number = self._number(value)
+            return int(number) if self.kind == "integer" and number.is_integer() else number
+        text = "" if value is None else str(value)
+        if self.kind == "names":
+            items = value if isinstance(value, list | tuple) else text.split(",")
+            return [str(item).strip() for item in items if str(item).strip()]
+        items = value if isinstance(value, list | tuple) else text.replace(",", " ").replace(";", " ").split()
+        return [self._number(item) for item in items]
+
+    def _number(self, value: object) -> float:
+        try:
+            if math.isfinite(number := float(str(value))):
+                return number
+        except ValueError:
+            pass
+        raise InputError(f"{self.label}: {str(value or '')[:40]!r} is not a number.")
+
+
+@dataclass(frozen=True)
+class Template:
+    title: str
+    description: str
+    function: Callable[..., Network]
+    options: tuple[Option, ...] = ()
+
+    def build(self, /, **typed: object) -> Network:
+        """The network, from options as typed in a form or on the command line."""
+        names = [option.name for option in self.options]
+        if unknown := [name for name in typed if name not in names]:
+            raise InputError(
+                f"{self.title} has no option {listed(unknown)}. It has {listed(names) or 'none'}."
+            )
+        return self.function(**{o.name: o.read(typed.get(o.name, o.default)) for o in self.options})
+
+
+def _nodes(default: int, help: str = "How many nodes.") -> Option:
+    return Option("nodes", "Nodes", "integer", default, help)
+
+
+def _random(nodes: int, links_per_node: float, seed: int) -> Network:
+    links = min(max(round(min(links_per_node, limits.LINKS) * nodes), nodes - 1), nodes * (nodes - 1))
+    return random_network(nodes, links, seed)
+
+
+_SEED = Option("seed", "Seed", "integer", 0, "The same seed gives the same network.")
+
+TEMPLATES = {
+    "arx_loop": Template("ARX loop", "The paper's three ARX models in feedback, all measured.", arx_loop),
+    "pde": Template(
+        "Discretised PDE",
+        "The paper's PDE: every second node hidden, five shared parameters.",
+        pde,
+        (_nodes(15, "An odd number, 5 or more."),),
+    ),
+    "heat_rod": Template(
+        "Heat rod",
+        "Sensors along a rod or down into soil, with one diffusivity.",
+        heat_rod,
+        (
+            Option(
+                "positions",
+                "Sensor positions",
+                "numbers",
+                "5, 10, 20, 30, 40, 50",
+                "In order, in any unit. The two ends become the inputs.",
+            ),
+            Option("hidden", "Hidden sensors", "numbers", "", "Positions to reconstruct instead of measure."),
+            Option("columns", "Data columns", "names", "", "Optional: one for each position, in order."),
+        ),
+    ),
+    "chain": Template("Chain", "An input and first-order nodes in series.", chain, (_nodes(3),)),
+    "ring": Template("Ring", "A chain whose last node feeds back to its first.", ring, (_nodes(5),)),
+    "grid": Template(
+        "Grid",
+        "A plate heated at one corner, with three shared parameters.",
+        grid,
+        (
+            Option("rows", "Rows", "integer", 3, "Nodes from top to bottom."),
+            Option("columns", "Columns", "integer", 3, "Nodes from left to right."),
+        ),
+    ),
+    "random": Template(
+        "Random network",
+        "Random links, such that the input reaches every node.",
+        _random,
+        (_nodes(8), Option("links_per_node", "Links per node", "number", 1.5, "On average."), _SEED),
+    ),
+    "small_world": Template(
+        "Small world",
+        "A ring of two-way links, some of them rewired at random.",
+        small_world,
+        (
+            _nodes(10),
+            Option("neighbours", "Neighbours", "integer", 2, "Of each node on the ring; an even number."),
+            Option("rewiring", "Rewiring", "number", 0.2, "The share of links moved, from 0 to 1."),
+            _SEED,
+        ),
+    ),
+    "tree": Template(
+        "Tree",
+        "A tree that the input feeds at its root.",
+        tree,
+        (_nodes(7), Option("branching", "Branching", "integer", 2, "Children of each node."), _SEED),
+    ),
+}

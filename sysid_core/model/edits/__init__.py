@@ -1,0 +1,54 @@
+"""Edits of a network. Each returns a new, valid network or raises InputError.
+
+Nodes and inputs are given by name, and links by their index in ``network.links``.
+"""
+
+from sysid_core.model.edits.equations import (
+    make_identical,
+    make_independent,
+    set_coefficient,
+    set_link_order,
+    set_measured,
+    set_option,
+    set_order,
+)
+from sysid_core.model.edits.fields import move, set_columns, set_subsystem, update_link, update_signal
+from sysid_core.model.edits.parameters import fix_parameter, rename_parameter, set_start, tie, uses
+from sysid_core.model.edits.structure import (
+    add_input,
+    add_link,
+    add_node,
+    duplicate,
+    nodes_from_columns,
+    remove,
+    rename,
+    reverse_link,
+)
+
+__all__ = [
+    "add_input",
+    "add_link",
+    "add_node",
+    "duplicate",
+    "fix_parameter",
+    "make_identical",
+    "make_independent",
+    "move",
+    "nodes_from_columns",
+    "remove",
+    "rename",
+    "rename_parameter",
+    "reverse_link",
+    "set_coefficient",
+    "set_columns",
+    "set_link_order",
+    "set_measured",
+    "set_option",
+    "set_order",
+    "set_start",
+    "set_subsystem",
+    "tie",
+    "update_link",
+    "update_signal",
+    "uses",
+]

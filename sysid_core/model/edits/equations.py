@@ -1,0 +1,198 @@
+"""Edits of the equations: orders, coefficients, what is measured, and nodes that share their dynamics."""
+
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+from sysid_core import limits
+from sysid_core.errors import InputError
+from sysid_core.model.edits.fields import find_link, find_nodes, update_link, update_parts, update_signal
+from sysid_core.model.edits.names import PREFIXES, Fresh, names_in, owners
+from sysid_core.model.expression import parse
+from sysid_core.model.network import Network
+from sysid_core.model.parts import Link, Node
+
+
+def checked_order(order: object, least: int) -> int:
+    if not isinstance(order, int | float) or not least <= order <= limits.LAG or order != int(order):
+        raise InputError(f"The number of coefficients must be a whole number from {least} to {limits.LAG:,}.")
+    return int(order)
+
+
+def set_order(network: Network, names: str | Iterable[str], order: int) -> Network:
+    """Set how many past values of their own the nodes use. Nodes with the same dynamics keep them so."""
+    order, fresh = checked_order(order, 0), Fresh(network)
+    grown: dict[object, list[float | str]] = {}
+    changes = {}
+    for node in find_nodes(network, names):
+        key = node.a if any(isinstance(a, str) for a in node.a) else node.name
+        if key not in grown:
+            grown[key] = [
+                *node.a[:order],
+                *(fresh(f"a{i + 1}", node.name) for i in range(len(node.a), order)),
+            ]
+        changes[node.name] = {"a": grown[key]}
+    return update_parts(network, changes)
+
+
+def set_link_order(network: Network, index: int, order: int, delay: int | None = None) -> Network:
+    """Set how many coefficients a link has, and its delay if one is given."""
+    link, order, fresh = find_link(network, index), checked_order(order, 1), Fresh(network)
+    b = [*link.b[:order], *(fresh(f"b{i + 1}", *owners(link)) for i in range(len(link.b), order))]
+    return update_link(network, index, b=b, delay=link.delay if delay is None else delay)
+
+
+def set_coefficient(network: Network, part: str | int, position: int, value: float | str | None) -> Network:
+    """Set one of a node's ``a`` or a link's ``b``. None makes it a free parameter of its own."""
+    found = find_nodes(network, part)[0] if isinstance(part, str) else find_link(network, part)
+    field = "a" if isinstance(found, Node) else "b"
+    values = list(getattr(found, field))
+    if not 0 <= position < len(values):
+        raise InputError("That coefficient is no longer in the equation.")
+    if value is None:
+        if _is_private(values[position], _use_counts(network)):
+            return network
+        value = Fresh(network)(f"{field}{position + 1}", *owners(found))
+    values[position] = value
+    if isinstance(part, str):
+        return update_signal(network, part, a=values)
+    return update_link(network, part, b=values)
+
+
+def set_option(network: Network, names: str | Iterable[str], field: str, free: bool) -> Network:
+    """Give nodes a free ``offset``, ``noise`` or ``sensor_noise`` of their own, or take it away."""
+    fresh, counts = Fresh(network), _use_counts(network)
+    none = None if field == "sensor_noise" else 0.0
+    changes = {
+        node.name: {field: fresh(PREFIXES[field], node.name) if free else none}
+        for node in find_nodes(network, names)
+        if not (free and _is_private(getattr(node, field), counts))
+    }
+    return update_parts(network, changes)
+
+
+def _use_counts(network: Network) -> Counter[str]:
+    parts: list[Node | Link] = [*network.nodes, *network.links]
+    return Counter(name for part in parts for name in names_in(part))
+
+
+def _is_private(value: float | str | None, counts: Counter[str]) -> bool:
+    """Whether the value is a single parameter that nothing else uses."""
+    return isinstance(value, str) and counts[value] == 1
+
+
+def set_measured(network: Network, names: str | Iterable[str], measured: bool) -> Network:
+    """Mark nodes as measured or hidden.
+
+    A hidden node's level cannot be told from the offsets downstream, so it loses a free offset of its
+    own where those take it over: the measured signals are then modelled as before. It gets one again
+    when it is measured, unless the other measured nodes do without.
+
+    Its gains and its noise level are kept, although its scale may now be arbitrary. A gain that was
+    fixed here would be wrong once the node is measured again, so that is left to the user, to whom
+    the identifiability check offers it.
+    """
+    nodes = [node for node in find_nodes(network, names) if node.measured != measured]
+    changes: dict[str, dict[str, Any]] = {node.name: {"measured": measured} for node in nodes}
+    counts = _use_counts(network)
+    if measured:
+        others, fresh = [node for node in network.nodes if node.measured], Fresh(network)
+        if all(_is_private(other.offset, counts) for other in others):
+            for node in nodes:
+                own_noise = _is_private(node.noise, counts)
+                if not node.offset and (others or own_noise):
+                    changes[node.name]["offset"] = fresh("c", node.name)
+    else:
+        seen = {node.name: node for node in network.nodes if node.measured and node.name not in changes}
+        exposed = _upstream(network, [n for n in seen if not _is_private(seen[n].offset, counts)], set(seen))
+        for node in nodes:
+            if _is_private(node.offset, counts) and node.name not in exposed:
+                changes[node.name]["offset"] = 0.0
+    return update_parts(network, changes)
+
+
+def _upstream(network: Network, targets: list[str], barriers: set[str]) -> set[str]:
+    """The signals that reach a target without passing a barrier."""
+    found: set[str] = set()
+    waiting = list(targets)
+    while waiting:
+        sources = {s for s in network.graph.predecessors(waiting.pop()) if s not in barriers} - found
+        found |= sources
+        waiting += sources
+    return found
+
+
+def make_identical(network: Network, names: Sequence[str]) -> Network:
+    """Give nodes the equation of the first: its dynamics, offset and noise, and those of matching links."""
+    nodes = find_nodes(network, names)
+    if len(nodes) < 2:
+        raise InputError("Select at least two nodes to make them identical.")
+    shared = {
+        "a": nodes[0].a,
+        "noise": nodes[0].noise,
+        "offset": next((node.offset for node in nodes if node.offset), 0.0),
+        "sensor_noise": next((node.sensor_noise for node in nodes if node.measured), None),
+    }
+    models: dict[tuple[str, int], Link] = {}
+    links = {}
+    for index, role in _link_roles(network, nodes):
+        model = models.setdefault(role, network.links[index])
+        links[index] = {"b": model.b, "delay": model.delay}
+    return update_parts(network, {node.name: shared for node in nodes}, links)
+
+
+def _link_roles(network: Network, nodes: Sequence[Node]) -> list[tuple[int, tuple[str, int]]]:
+    """Match the nodes' incoming links: the nth from an input, from an earlier node, from a later one.
+
+    Earlier and later are counted round the list of nodes, so that the ends of a ring match the rest.
+    """
+    place, size = {node.name: i for i, node in enumerate(network.nodes)}, len(network.nodes)
+    incoming: dict[str, list[tuple[int, int, str]]] = {node.name: [] for node in nodes}
+    for index, link in enumerate(network.links):
+        if link.target not in incoming:
+            continue
+        if link.source not in place or link.source == link.target:
+            incoming[link.target].append((0, index, "self" if link.source in place else "input"))
+            continue
+        ahead = (place[link.source] - place[link.target]) % size
+        side = "later" if 2 * ahead <= size else "earlier"
+        incoming[link.target].append((min(ahead, size - ahead), index, side))
+    one_each = all(sum(distance > 0 for distance, _, _ in links) <= 1 for links in incoming.values())
+    roles = []
+    for links in incoming.values():
+        ranks: dict[str, int] = defaultdict(int)
+        for distance, index, side in sorted(links):
+            kind = "node" if one_each and distance else side
+            ranks[kind] += 1
+            roles.append((index, (kind, ranks[kind])))
+    return roles
+
+
+def make_independent(network: Network, names: Iterable[str]) -> Network:
+    """Give nodes and their incoming links parameters of their own. Known values stay known."""
+    nodes = {node.name: node for node in find_nodes(network, names)}
+    fresh, counts, start = Fresh(network), _use_counts(network), dict(network.start)
+
+    def own(value: float | str | None, prefix: str, part: Node | Link) -> float | str | None:
+        if not isinstance(value, str) or all(counts[name] == 1 for name in parse(value).names):
+            return value
+        affine, name = parse(value), fresh(prefix, *owners(part))
+        counts.subtract(affine.names)
+        if all(used in start for used in affine.names):
+            start[name] = affine.value(start)
+        return name
+
+    # Last first: the last user of a name keeps it, and a shared name usually came from the first node.
+    changes = {
+        node.name: {
+            "a": [own(a, f"a{i}", node) for i, a in enumerate(node.a, 1)],
+            **{field: own(getattr(node, field), prefix, node) for field, prefix in PREFIXES.items()},
+        }
+        for node in reversed(nodes.values())
+    }
+    links = {
+        index: {"b": [own(b, f"b{i}", link) for i, b in enumerate(link.b, 1)]}
+        for index, link in reversed(list(enumerate(network.links)))
+        if link.target in nodes
+    }
+    return update_parts(network, changes, links, start=start)

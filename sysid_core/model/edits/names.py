@@ -1,0 +1,63 @@
+"""Readable names for new signals and parameters, such as ``a1_tank`` and ``b1_pump_tank``."""
+
+import re
+from collections.abc import Container, Iterator
+from itertools import count
+
+from sysid_core import limits
+from sysid_core.model.expression import parse
+from sysid_core.model.network import Network
+from sysid_core.model.parts import Link, Node
+
+_STEM_LENGTH = 20
+PREFIXES = {"offset": "c", "noise": "sigma", "sensor_noise": "sensor"}
+
+
+def entries(part: Node | Link) -> Iterator[tuple[str, float | str]]:
+    """Each coefficient and noise level of a part, with the prefix that its own name would have."""
+    if isinstance(part, Link):
+        yield from ((f"b{i}", b) for i, b in enumerate(part.b, 1))
+        return
+    yield from ((f"a{i}", a) for i, a in enumerate(part.a, 1))
+    yield from ((prefix, getattr(part, field) or 0.0) for field, prefix in PREFIXES.items())
+
+
+def names_in(part: Node | Link) -> list[str]:
+    return [name for _, value in entries(part) if isinstance(value, str) for name in parse(value).names]
+
+
+def owners(part: Node | Link) -> tuple[str, ...]:
+    return (part.source, part.target) if isinstance(part, Link) else (part.name,)
+
+
+def parameter_name(prefix: str, *signals: str) -> str:
+    return "_".join([prefix, *(re.sub(r"[\W_]+", "", signal)[:_STEM_LENGTH] or "x" for signal in signals)])
+
+
+def unused(wanted: str, taken: Container[str]) -> str:
+    if wanted not in taken:
+        return wanted
+    stem = wanted[: limits.NAME_LENGTH - 8]
+    return next(name for i in count(2) if (name := f"{stem}_{i}") not in taken)
+
+
+def numbered(stem: str, taken: Container[str]) -> str:
+    stem = stem[: limits.NAME_LENGTH - 8]
+    return next(name for i in count(1) if (name := f"{stem}{i}") not in taken)
+
+
+def signal_names(network: Network) -> set[str]:
+    return {signal.name for signal in (*network.nodes, *network.inputs)}
+
+
+class Fresh:
+    """Hands out parameter names that the network does not use, each only once."""
+
+    def __init__(self, network: Network) -> None:
+        self.taken = {*network.parameters, *network.noise_names, *network.start}
+        self.taken.update(node.sensor_noise for node in network.nodes if isinstance(node.sensor_noise, str))
+
+    def __call__(self, prefix: str, *signals: str) -> str:
+        name = unused(parameter_name(prefix, *signals), self.taken)
+        self.taken.add(name)
+        return name

@@ -1,0 +1,223 @@
+"""Edits of the topology: adding, copying, renaming and removing nodes, inputs and links."""
+
+import re
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+from sysid_core.errors import InputError
+from sysid_core.model.edits.equations import checked_order
+from sysid_core.model.edits.fields import changed, find_link, find_signal, rebuilt, require
+from sysid_core.model.edits.names import (
+    Fresh,
+    entries,
+    names_in,
+    numbered,
+    owners,
+    parameter_name,
+    signal_names,
+    unused,
+)
+from sysid_core.model.edits.parameters import substituted
+from sysid_core.model.expression import parse
+from sysid_core.model.layout import free_positions, placed, positions
+from sysid_core.model.network import Network
+from sysid_core.model.parts import Link, Node
+
+Position = Sequence[float]
+_WITH_UNIT = re.compile(r"(.*\S)\s*[(\[]([^()\[\]]*[^()\[\]\s][^()\[\]]*)[)\]]\s*")
+
+
+def _new_node(fresh: Fresh, name: str, order: int = 1, measured: bool = True) -> dict[str, Any]:
+    return {
+        "name": name,
+        "measured": measured,
+        "a": [fresh(f"a{i + 1}", name) for i in range(checked_order(order, 0))],
+        "offset": fresh("c", name) if measured else 0.0,
+        "noise": fresh("sigma", name),
+    }
+
+
+def add_node(
+    network: Network,
+    name: str | None = None,
+    *,
+    position: Position | None = None,
+    order: int = 1,
+    measured: bool = True,
+    column: str | None = None,
+) -> Network:
+    """Append a node with free coefficients, its own noise level and, if measured, a free offset."""
+    node = _new_node(Fresh(network), name or numbered("y", signal_names(network)), order, measured)
+    node |= {"position": position or free_positions(network, 1)[0], "column": column}
+    return network.replace(nodes=[*network.nodes, node])
+
+
+def add_input(
+    network: Network, name: str | None = None, *, position: Position | None = None, column: str | None = None
+) -> Network:
+    signal = {
+        "name": name or numbered("u", signal_names(network)),
+        "position": position or free_positions(network, 1)[0],
+        "column": column,
+    }
+    return network.replace(inputs=[*network.inputs, signal])
+
+
+def add_link(network: Network, source: str, target: str, *, delay: int = 1, order: int = 1) -> Network:
+    """Append a link with free coefficients."""
+    require(network, [source])
+    if not isinstance(find_signal(network, target), Node):
+        raise InputError(f"{target} is an input, and links end at nodes. Link from the input instead.")
+    if any((link.source, link.target) == (source, target) for link in network.links):
+        raise InputError(
+            f"The link {source} → {target} exists already. Select it to give it more coefficients."
+        )
+    fresh = Fresh(network)
+    b = [fresh(f"b{i + 1}", source, target) for i in range(checked_order(order, 1))]
+    link = {"from": source, "to": target, "delay": delay, "b": b}
+    return network.replace(links=[*network.links, link])
+
+
+def reverse_link(network: Network, index: int) -> Network:
+    """Turn a link round. It keeps its index, delay and order, and gets new parameters."""
+    link = find_link(network, index)
+    result = add_link(
+        remove(network, links=[index]), link.target, link.source, delay=link.delay, order=len(link.b)
+    )
+    *others, new = result.links
+    return result.replace(links=[*others[:index], new, *others[index:]])
+
+
+def remove(network: Network, signals: Iterable[str] = (), links: Iterable[int] = ()) -> Network:
+    """Remove nodes, inputs and links, and every link of a removed signal."""
+    names, indexes = {signals} if isinstance(signals, str) else set(signals), set(links)
+    require(network, names)
+    for index in indexes:
+        find_link(network, index)
+    return rebuilt(
+        network,
+        nodes=[node for node in network.nodes if node.name not in names],
+        inputs=[signal for signal in network.inputs if signal.name not in names],
+        links=[k for i, k in enumerate(network.links) if i not in indexes and names.isdisjoint(owners(k))],
+    )
+
+
+def rename(network: Network, old: str, new: str, *, keep_column: bool = False) -> Network:
+    """Rename a node or an input, and the parameters that were named after it.
+
+    With ``keep_column``, a signal that read the column of its old name goes on reading it.
+    """
+    signal, new = find_signal(network, old), new.strip()
+    if new == old:
+        return network
+    if new in signal_names(network):
+        raise InputError(f"The name {new!r} is taken. Each node and input needs its own.")
+
+    def name(current: str) -> str:
+        return new if current == old else current
+
+    fresh, renamed = Fresh(network), {}
+    parts: list[Node | Link] = [*network.nodes, *network.links]
+    for part in parts:
+        for prefix, value in entries(part) if old in owners(part) else ():
+            after = [name(owner) for owner in owners(part)]
+            if value == parameter_name(prefix, *owners(part)) != parameter_name(prefix, *after):
+                renamed[str(value)] = fresh(prefix, *after)
+    replacements = {before: parse(after) for before, after in renamed.items()}
+    own = {"name": new, "column": signal.data_column if keep_column else signal.column}
+    return network.replace(
+        inputs=[changed(u, **own) if u is signal else u for u in network.inputs],
+        nodes=[
+            changed(n, **substituted(n, replacements), **(own if n is signal else {})) for n in network.nodes
+        ],
+        links=[
+            changed(k, **substituted(k, replacements)) | {"from": name(k.source), "to": name(k.target)}
+            for k in network.links
+        ],
+        start={renamed.get(key, key): value for key, value in network.start.items()},
+    )
+
+
+def duplicate(network: Network, names: Iterable[str]) -> Network:
+    """Copy signals and the links between them, below the originals.
+
+    A parameter that only the originals use is copied. One that they share with the rest stays shared.
+    """
+    names = list(names)
+    require(network, names)
+    taken, copies = signal_names(network), {}
+    for name in dict.fromkeys(names):
+        copies[name] = numbered(name.rstrip("0123456789"), taken)
+        taken.add(copies[name])
+    if not copies:
+        return network
+    parts: list[Node | Link] = [*network.nodes, *network.links]
+    inside = [part for part in parts if copies.keys() >= set(owners(part))]
+    outside = {name for part in parts if not copies.keys() >= set(owners(part)) for name in names_in(part)}
+    fresh, renamed = Fresh(network), {}
+    for part in inside:
+        for prefix, value in entries(part):
+            for used in parse(value).names:
+                if used not in outside and used not in renamed:
+                    automatic = used == parameter_name(prefix, *owners(part))
+                    renamed[used] = (
+                        fresh(prefix, *(copies[o] for o in owners(part))) if automatic else fresh(used)
+                    )
+    replacements = {before: parse(after) for before, after in renamed.items()}
+    where = positions(network)
+    drop = free_positions(network, 1, below=True)[0][1] - min(where[name][1] for name in copies)
+
+    def copy(name: str) -> dict[str, Any]:
+        return {"name": copies[name], "column": None, "position": (where[name][0], where[name][1] + drop)}
+
+    network = placed(network)
+    nodes = [
+        changed(n, **substituted(n, replacements), **copy(n.name), subsystem=None)
+        for n in inside
+        if isinstance(n, Node)
+    ]
+    links = [
+        changed(k, **substituted(k, replacements)) | {"from": copies[k.source], "to": copies[k.target]}
+        for k in inside
+        if isinstance(k, Link)
+    ]
+    return network.replace(
+        inputs=[*network.inputs, *(changed(u, **copy(u.name)) for u in network.inputs if u.name in copies)],
+        nodes=[*network.nodes, *nodes],
+        links=[*network.links, *links],
+        start=network.start
+        | {new: network.start[old] for old, new in renamed.items() if old in network.start},
+    )
+
+
+def nodes_from_columns(
+    network: Network, outputs: Sequence[str], inputs: Sequence[str] = (), *, link: bool = False
+) -> Network:
+    """Append a measured node or an input for each data column that no signal reads yet.
+
+    "Level (m)" gives the name "Level" and the unit "m". With ``link``, each new input drives each new node.
+    """
+    read = {signal.data_column for signal in (*network.nodes, *network.inputs)}
+    taken, fresh = signal_names(network), Fresh(network)
+
+    def signals(columns: Sequence[str]) -> list[dict[str, Any]]:
+        found = []
+        for column in columns:
+            if column not in read:
+                match = _WITH_UNIT.fullmatch(column)
+                name = unused((match[1] if match else column).strip(), taken)
+                found.append({"name": name, "column": column, "unit": match[2].strip() if match else None})
+                taken.add(name)
+                read.add(column)
+        return found
+
+    nodes = [_new_node(fresh, signal["name"]) | signal for signal in signals(outputs)]
+    drivers = signals(inputs)
+    pairs = [(u["name"], node["name"]) for node in nodes for u in drivers] if link else []
+    return placed(
+        network.replace(
+            nodes=[*network.nodes, *nodes],
+            inputs=[*network.inputs, *drivers],
+            links=[*network.links, *({"from": s, "to": t, "b": [fresh("b1", s, t)]} for s, t in pairs)],
+        )
+    )

@@ -1,0 +1,193 @@
+// Keeps the page in step with its workspace: one poll at a time, ten a second while something runs.
+(function () {
+  "use strict";
+  const sysid = (window.sysid = window.sysid || {});
+  const BUSY_MS = 100;
+  const IDLE_MS = 2000;
+  const plainFetch = window.fetch.bind(window);
+  const byId = (id) => document.getElementById(id);
+
+  const have = { epoch: "", notice: 0, graphs: -1 };
+  const fired = {};
+  let timer = null;
+  let polling = false;
+  let wanted = false;
+  let callbacks = 0;
+  let lost = false;
+  let state = null;
+  let commands = Promise.resolve();
+
+  sysid.pending = 0;
+  sysid.lastActive = performance.now();
+  sysid.isSettled = () => state !== null && !polling && !wanted && !callbacks && !sysid.pending;
+
+  // Dash's callbacks go through fetch. Their answer says whether they changed the workspace.
+  window.fetch = async function (resource, options) {
+    if (!String(resource).includes("_dash-update-component")) return plainFetch(resource, options);
+    callbacks += 1;
+    try {
+      const response = await plainFetch(resource, options);
+      if (response.headers.has("X-Workspace-Changed")) sysid.refresh();
+      await response.clone().arrayBuffer();
+      return response;
+    } catch (error) {
+      disconnect();
+      return new Response(null, { status: 204 });
+    } finally {
+      callbacks -= 1;
+      sysid.lastActive = performance.now();
+    }
+  };
+
+  sysid.refresh = function () {
+    wanted = true;
+    if (!polling && sysid.wiring) schedule(0);
+  };
+
+  function schedule(delay) {
+    clearTimeout(timer);
+    timer = setTimeout(poll, delay);
+  }
+
+  async function poll() {
+    polling = true;
+    wanted = false;
+    let busy = false;
+    try {
+      const query = new URLSearchParams(have);
+      if (document.hidden || sysid.showing.view === "explore") query.delete("graphs");
+      const response = await plainFetch(`/api/poll?${query}`, { signal: AbortSignal.timeout(30000) }).catch(() => null);
+      if (response?.ok) busy = await apply(await response.json());
+      else disconnect(response?.status);
+    } finally {
+      polling = false;
+      schedule(wanted ? 0 : busy && !document.hidden ? BUSY_MS : lost ? IDLE_MS / 2 : IDLE_MS);
+    }
+  }
+
+  function disconnect(status) {
+    lost = true;
+    banner(
+      status === 401 || status === 403
+        ? "The server no longer knows this browser. Allow cookies, and open the address that the server printed."
+        : "The server does not answer. Your work so far is saved, but changes made now are not. Trying again…",
+    );
+  }
+
+  function banner(text) {
+    if (byId("banner")) byId("banner").textContent = text;
+  }
+
+  async function apply(answer) {
+    if (!byId("run-status")) return true;
+    if (lost || answer.epoch !== have.epoch) {
+      // Whatever the page shows may be out of date, or was never received: redraw it all.
+      for (const name of Object.keys(fired)) delete fired[name];
+      if (answer.epoch !== have.epoch) Object.assign(have, { epoch: answer.epoch, notice: 0, graphs: -1 });
+      lost = false;
+    }
+    banner(
+      answer.unsaved
+        ? `The server cannot write to its disk (${answer.unsaved}). Your work is still here, but would not ` +
+            "outlast a restart. Free some space, or download the project from the Save menu."
+        : "",
+    );
+    if (answer.notices.length) {
+      have.notice = answer.notices.at(-1).number;
+      sysid.notify(...answer.notices);
+    }
+    showStatus(answer.status);
+    showJobs(answer.jobs);
+    wake(answer.revisions);
+    if (answer.graphs) await showGraphs(answer.graphs);
+    return answer.busy;
+  }
+
+  function wake(revisions) {
+    const { view, side, bottom } = sysid.showing;
+    for (const [name, watcher] of Object.entries(sysid.wiring.watchers)) {
+      if (watcher.view && watcher.view !== view) continue;
+      if (watcher.tab && watcher.tab !== side && watcher.tab !== bottom) continue;
+      const revision = Math.max(0, ...watcher.topics.map((topic) => revisions[topic] || 0));
+      if (fired[name] === revision) continue;
+      // Dash drops an answer that a newer call has overtaken, so a stream must wait for the answers.
+      if (callbacks && name in fired && revision === revisions.iteration && state === "running") continue;
+      fired[name] = revision;
+      sysid.lastActive = performance.now();
+      sysid.set(name, { data: `${Date.now()}-${revision}` });
+    }
+  }
+
+  function setText(element, text) {
+    if (element.textContent !== text) element.textContent = text;
+  }
+
+  function showStatus(status) {
+    state = document.documentElement.dataset.run = byId("run-status").dataset.state = status.state;
+    setText(byId("run-status").firstChild, status.headline);
+    setText(byId("run-status").lastChild, status.detail);
+    setText(byId("run-advice"), status.advice);
+    const going = state === "running" || state === "queued";
+    setText(byId("run").lastChild, state === "paused" ? "Resume" : "Run");
+    byId("run").disabled = going || state === "stopping";
+    byId("pause").disabled = !going;
+    byId("step").disabled = state === "stopping";
+    byId("stop").disabled = !going && state !== "paused";
+  }
+
+  function showJobs(jobs) {
+    for (const element of document.querySelectorAll("[data-job]")) {
+      const job = jobs[element.dataset.job];
+      element.dataset.state = job ? (job.active ? "active" : job.state) : "";
+      if (!job) continue;
+      setText(element.querySelector(".job-text"), job.text);
+      element.querySelector(".job-fill").style.width = `${Math.max(3, 100 * (job.fraction || 0))}%`;
+    }
+  }
+
+  async function showGraphs({ revision, figures }) {
+    have.graphs = revision;
+    for (const [id, figure] of Object.entries(figures)) {
+      sysid.set(id, { figure });
+      setText(byId(`${id}-hint`), figure.layout.meta?.caption || "");
+    }
+    // Let the browser draw before more is asked for.
+    await new Promise((done) => (requestAnimationFrame(() => setTimeout(done)), setTimeout(done, 500)));
+    sysid.lastActive = performance.now();
+  }
+
+  function send(path) {
+    sysid.pending += 1;
+    commands = commands
+      .then(() => edits())
+      .then(() => plainFetch(path, { method: "POST" }))
+      .catch(() => disconnect())
+      .finally(() => {
+        sysid.pending -= 1;
+        sysid.refresh();
+      });
+
+    // A value typed just before Run is sent when its field loses focus, and must reach the server first.
+    async function edits() {
+      if (!/run\/(run|step)$/.test(path) || state === "paused" || state === "running") return;
+      const deadline = performance.now() + 3000;
+      do await new Promise((done) => setTimeout(done, 40));
+      while (callbacks && performance.now() < deadline);
+    }
+  }
+
+  document.addEventListener("click", (event) => {
+    const command = event.target.closest("[data-command]");
+    if (command?.closest(".run-buttons")) send(`/api/run/${command.dataset.command}`);
+    const job = event.target.closest(".job-cancel")?.closest("[data-job]");
+    if (job) send(`/api/cancel/${encodeURIComponent(job.dataset.job)}`);
+  });
+
+  document.addEventListener("keydown", (event) => {
+    if (event.key !== "Enter" || !(event.ctrlKey || event.metaKey)) return;
+    document.activeElement?.blur();
+    byId("run").click();
+  });
+
+  document.addEventListener("visibilitychange", () => sysid.refresh());
+})();

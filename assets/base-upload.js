@@ -1,0 +1,82 @@
+// Uploads: any element with data-upload opens a file chooser on a click, and accepts dropped files.
+(function () {
+  "use strict";
+  const sysid = (window.sysid = window.sysid || {});
+  const megabytes = (bytes) => `${Math.ceil(bytes / 1e5) / 10} MB`;
+  const zone = (event) => event.target.closest?.("[data-upload]");
+  const progress = Object.assign(document.createElement("div"), { id: "upload-progress", role: "status" });
+
+  sysid.prepareUploads = function () {
+    document.body.append(progress);
+    for (const [key, { accept, multiple }] of Object.entries(sysid.wiring.uploads)) {
+      const input = document.createElement("input");
+      Object.assign(input, { type: "file", id: `upload-${key}`, accept, multiple, hidden: true });
+      input.addEventListener("change", () => {
+        upload(key, [...input.files]);
+        input.value = "";
+      });
+      document.body.append(input);
+    }
+  };
+
+  async function upload(key, files) {
+    if (!files.length) return;
+    const size = files.reduce((sum, file) => sum + file.size, 0);
+    sysid.pending += 1;
+    try {
+      if (size > sysid.wiring.uploadBytes) {
+        throw new Error(
+          `This upload is ${megabytes(size)}, and the limit is ${megabytes(sysid.wiring.uploadBytes)}. ` +
+            "Keep only the columns and rows that you need.",
+        );
+      }
+      for (const [index, file] of files.entries()) await send(key, file, index);
+      sysid.set(`uploaded-${key}`, { data: Date.now() });
+    } catch (error) {
+      sysid.notify({ text: `${error.message} Your work is unchanged.`, tone: "error" });
+    } finally {
+      progress.textContent = "";
+      sysid.pending -= 1;
+      sysid.lastActive = performance.now();
+    }
+  }
+
+  function send(key, file, index) {
+    return new Promise((resolve, reject) => {
+      const request = new XMLHttpRequest();
+      const fail = () => reject(new Error(request.response?.error || `${file.name} did not reach the server.`));
+      request.open("POST", `/api/upload/${key}?${new URLSearchParams({ name: file.name, index })}`);
+      request.responseType = "json";
+      request.setRequestHeader("Content-Type", "application/octet-stream");
+      request.upload.onprogress = ({ loaded, total }) => {
+        progress.textContent = `Uploading ${file.name}: ${Math.round((100 * loaded) / (total || 1))}%`;
+      };
+      request.onload = () => (request.status === 200 ? resolve() : fail());
+      request.onerror = fail;
+      request.send(file);
+    });
+  }
+
+  document.addEventListener(
+    "click",
+    (event) => zone(event) && document.getElementById(`upload-${zone(event).dataset.upload}`).click(),
+    true,
+  );
+
+  // A file dropped beside a zone would replace the page, so every drop of files is caught.
+  const hasFiles = (event) => event.dataTransfer?.types.includes("Files");
+  document.addEventListener("dragover", (event) => {
+    if (!hasFiles(event)) return;
+    event.preventDefault();
+    zone(event)?.classList.add("dropping");
+  });
+  document.addEventListener("dragleave", (event) => zone(event)?.classList.remove("dropping"));
+  document.addEventListener("drop", (event) => {
+    if (!hasFiles(event)) return;
+    event.preventDefault();
+    zone(event)?.classList.remove("dropping");
+    const key = zone(event)?.dataset.upload;
+    if (!key) return sysid.notify({ text: "Drop data files on the Data tab, or use the Open menu.", tone: "info" });
+    upload(key, [...event.dataTransfer.files].slice(0, sysid.wiring.uploads[key].multiple ? undefined : 1));
+  });
+})();

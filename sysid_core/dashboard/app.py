@@ -1,0 +1,71 @@
+"""Puts the dashboard together."""
+
+import importlib
+import traceback
+from pathlib import Path
+
+import flask
+from dash import Dash
+from werkzeug.exceptions import HTTPException
+
+from sysid_core.dashboard import frame, routes, security
+from sysid_core.dashboard.jobs import explain
+from sysid_core.dashboard.page import Page
+from sysid_core.dashboard.session import current
+from sysid_core.dashboard.store import Store
+
+PANELS = (
+    "run_bar",
+    "solver.panel",
+    "results.panel",
+    "editor.panel",
+    "data.panel",
+    "analysis.panel",
+    "explore.panel",
+    "learn.panel",
+)
+
+
+def assets_folder() -> Path:
+    """A wheel has the assets beside this file, and a checkout at its top."""
+    here = Path(__file__).resolve().parent
+    return here / "assets" if (here / "assets").is_dir() else here.parents[1] / "assets"
+
+
+def create_app(store: Store, token: str | None = None) -> Dash:
+    server = flask.Flask(__name__, static_folder=None)
+    server.extensions["sysid-store"] = store
+    security.protect(server, token)
+    app = Dash(
+        __name__,
+        server=server,
+        title="sysid",
+        update_title=None,
+        assets_folder=str(assets_folder()),
+        prevent_initial_callbacks=True,
+        suppress_callback_exceptions=True,
+        on_error=_report,
+        shared_storage=None,
+        enable_mcp=False,
+        add_log_handler=False,
+    )
+    app.index_string = app.index_string.replace("<html>", '<html lang="en" data-view="fit">').replace(
+        "{%favicon%}", '<link rel="icon" href="/assets/icon.svg">'
+    )
+    page = Page()
+    for name in PANELS:
+        try:
+            importlib.import_module(f"sysid_core.dashboard.{name}").install(app, page)
+        except Exception as error:
+            if not (isinstance(error, ModuleNotFoundError) and name.split(".")[0] in str(error)):
+                traceback.print_exc()
+    frame.install(app, page)
+    routes.install(server, set(page.uploads))
+    return app
+
+
+def _report(error: Exception) -> None:
+    """An error in a callback becomes a message, and the page stays as it is."""
+    if isinstance(error, HTTPException):
+        raise error
+    current().notify(explain(error), "error")

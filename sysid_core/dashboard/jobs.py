@@ -1,0 +1,151 @@
+"""Background work: a few jobs compute at a time, and the others wait their turn."""
+
+from __future__ import annotations
+
+import logging
+import threading
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import Any, Literal
+
+from sysid_core.errors import ClusterError, InputError
+
+log = logging.getLogger(__name__)
+
+TURN_SECONDS = 5.0
+
+State = Literal["queued", "running", "done", "cancelled", "failed"]
+
+
+class Cancelled(Exception):
+    """Unwinds a job that was told to stop."""
+
+
+def explain(error: BaseException) -> str:
+    """What to tell the user about an error. One that is our own fault also goes to the log."""
+    if isinstance(error, InputError | ClusterError):
+        return str(error)
+    if isinstance(error, MemoryError):
+        return "The server ran out of memory. Use fewer rows or a smaller network."
+    log.error("Unexpected error", exc_info=error)
+    return (
+        f"This did not work, through a fault of the program ({type(error).__name__}). "
+        "Your work is unchanged, and the server's log has the details."
+    )
+
+
+class Pool:
+    """Hands out a fixed number of places, first come first served."""
+
+    def __init__(self, places: int = 2) -> None:
+        self._free = places
+        self._line: list[Job] = []
+        self._lock = threading.Lock()
+
+    def enter(self, job: Job) -> None:
+        """Ask for a place; `job.turn` is set when it is given."""
+        with self._lock:
+            job.turn.clear()
+            self._line.append(job)
+            self._admit()
+
+    def leave(self, job: Job) -> None:
+        """Give up a place, or the wait for one."""
+        with self._lock:
+            if job in self._line:
+                self._line.remove(job)
+            elif job.turn.is_set():
+                job.turn.clear()
+                self._free += 1
+                self._admit()
+
+    def place_in_line(self, job: Job) -> int | None:
+        with self._lock:
+            return self._line.index(job) + 1 if job in self._line else None
+
+    def _admit(self) -> None:
+        while self._free and self._line:
+            self._free -= 1
+            self._line.pop(0).turn.set()
+
+
+class Job:
+    """Calls `work(job)` in a thread once the pool has room. `changed` is called at its start and end."""
+
+    def __init__(self, pool: Pool, work: Callable[[Job], Any], changed: Callable[[], None]) -> None:
+        self.state: State = "queued"
+        self.result: Any = None
+        self.error: str | None = None
+        self.text = ""
+        self.fraction: float | None = None
+        self.cancel = threading.Event()
+        self.turn = threading.Event()
+        self._pool, self._changed = pool, changed
+        self._turn_began = 0.0
+        self._thread = threading.Thread(target=self._run, args=(work,), daemon=True)
+
+    @property
+    def active(self) -> bool:
+        return self.state in ("queued", "running")
+
+    @property
+    def place_in_line(self) -> int | None:
+        return self._pool.place_in_line(self)
+
+    def start(self) -> None:
+        self._pool.enter(self)
+        self._thread.start()
+        self._changed()
+
+    def wait(self, timeout: float | None = None) -> None:
+        self._thread.join(timeout)
+
+    def progress(self, done: float, total: float, text: str = "") -> None:
+        """Report progress, and let those who wait have a turn. Raises Cancelled once cancelled."""
+        self.fraction = min(done / total, 1.0) if total else None
+        self.text = text
+        if threading.current_thread() is self._thread:
+            self.share()
+        if self.cancel.is_set():
+            raise Cancelled
+
+    def publish(self, partial: Any) -> None:
+        self.result = partial
+        self._changed()
+
+    def share(self) -> None:
+        """Go to the back of the line after a long turn, so that no job holds up a class."""
+        if time.monotonic() - self._turn_began > TURN_SECONDS:
+            with self.resting():
+                pass
+
+    @contextmanager
+    def resting(self) -> Iterator[None]:
+        """Lend the job's place to others while it does not compute."""
+        self._pool.leave(self)
+        yield
+        self._pool.enter(self)
+        self._await_turn()
+
+    def _await_turn(self) -> None:
+        while not self.turn.wait(0.1) and not self.cancel.is_set():
+            pass
+        self._turn_began = time.monotonic()
+
+    def _run(self, work: Callable[[Job], Any]) -> None:
+        state: State = "cancelled"
+        try:
+            self._await_turn()
+            if not self.cancel.is_set():
+                self.state = "running"
+                self.result = work(self)
+                state = "cancelled" if self.cancel.is_set() else "done"
+        except Cancelled:
+            pass
+        except Exception as error:
+            self.error, state = explain(error), "failed"
+        finally:
+            self._pool.leave(self)
+            self.state = state
+            self._changed()

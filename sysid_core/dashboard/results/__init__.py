@@ -1,0 +1,1 @@
+"""The Results and Signals tabs."""

@@ -1,0 +1,205 @@
+"""Identifiability and predicted errors of a large network, from overlapping windows.
+
+A window is a core of neighbouring nodes with a halo around it. An unknown is local if it stands in one
+window only, and shared otherwise. Windows that are alike are computed once.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import reverse_cuthill_mckee
+
+from sysid_core.engine.fisher_information import information, invert
+from sysid_core.engine.fisher_modular import extend, null_space, product, residues
+from sysid_core.engine.fisher_rank import generic_point, row_space
+from sysid_core.engine.fisher_system import System
+
+WHOLE_NODES = 300
+WHOLE_TERMS = 3_000
+_REPEATED_TERMS = 1_100
+_CORE_NODES = 100
+_CORE_TERMS = 800
+_CORE_UNKNOWNS = 140
+_HALO_HOPS = 4
+_HALO_NODES = 40
+_MOST_SHARED = 1_000
+
+Directions = dict[int, np.ndarray]
+"""For each unknown that has to be fixed, the unknowns that move with it, itself included."""
+
+
+@dataclass(frozen=True)
+class Window:
+    """`unknowns` numbers the system's unknowns in the network; the masks are over them or its nodes."""
+
+    system: System
+    unknowns: np.ndarray
+    owned: np.ndarray
+    inside: np.ndarray
+    edge: np.ndarray
+    weight: float
+
+
+def fits_whole(system: System) -> bool:
+    terms = np.count_nonzero(np.diff(system.ties.indptr))
+    return system.nodes <= WHOLE_NODES and max(terms, system.unknowns, system.inputs) <= WHOLE_TERMS
+
+
+def repeats_itself(system: System) -> bool:
+    """Whether so many terms share so few unknowns that windows give their errors much sooner."""
+    return system.nodes > _CORE_NODES and np.count_nonzero(np.diff(system.ties.indptr)) > max(
+        _REPEATED_TERMS, 100 * system.unknowns
+    )
+
+
+def directions(system: System, order: np.ndarray, values: np.ndarray | None = None) -> Directions:
+    """The ambiguities among the unknowns in `order`. Later ones are preferred for fixing."""
+    point = generic_point(system.unknowns) if values is None else residues(values)
+    free, vectors = null_space(*row_space(system, order, point))
+    return {int(order[f]): order[vector != 0] for f, vector in zip(free, vectors, strict=True)}
+
+
+class Windows:
+    """`skipped` marks the unknowns that no window of a workable size holds."""
+
+    def __init__(self, system: System) -> None:
+        self.system = system
+        nodes, unknowns = system.uses
+        self.uses = sparse.csr_array(
+            (np.ones(len(nodes)), (nodes, unknowns)), (system.nodes, system.unknowns)
+        )
+        self.spread = np.bincount(self.uses.indices, minlength=system.unknowns)
+        self.terms = np.bincount(system.equation)
+        self.neighbours = sparse.csr_array(system.sources + system.sources.T)
+        self.shared = np.zeros(system.unknowns, dtype=bool)
+        self.skipped = np.ones(system.unknowns, dtype=bool)
+        self.windows = [window for core in self.cores() if (window := self.window(core))]
+        # Beyond this many, the least used are judged by the first window that holds them.
+        crowd = np.flatnonzero(self.shared)
+        self.shared[crowd[np.argsort(-self.spread[crowd], kind="stable")[_MOST_SHARED:]]] = False
+
+    def cores(self) -> list[np.ndarray]:
+        cores: list[list[int]] = [[]]
+        sources, unknowns, terms = set[int](), set[int](), 0
+        for node in reverse_cuthill_mckee(self.neighbours, symmetric_mode=True).tolist():
+            own_sources, own_unknowns = _row(self.system.sources, node), _row(self.uses, node)
+            sources.update(own_sources)
+            unknowns.update(own_unknowns)
+            terms += self.terms[node]
+            if cores[-1] and (
+                len(sources) > _CORE_NODES or len(unknowns) > _CORE_UNKNOWNS or terms > _CORE_TERMS
+            ):
+                cores.append([])
+                sources, unknowns, terms = set(own_sources), set(own_unknowns), self.terms[node]
+            cores[-1].append(node)
+        return [np.sort(core) for core in cores]
+
+    def window(self, core: np.ndarray) -> Window | None:
+        system = self.system
+        in_core = np.unique(self.uses[core].indices)
+        nodes = np.unique(system.sources[core].indices)
+        if (self.spread[in_core] < _CORE_NODES).any():
+            room = len(nodes) + _HALO_NODES
+            for _ in range(_HALO_HOPS - 1):
+                more = np.setdiff1d(self.neighbours[nodes].indices, nodes)
+                nodes = np.union1d(nodes, more[: room - len(nodes)])
+        part, unknowns = system.cut(nodes)
+        if not fits_whole(part):
+            return None
+        complete = np.bincount(part.equation) == self.terms[nodes]
+        inside = np.isin(unknowns, _all_within(self.uses[nodes[complete]].indices, self.spread))
+        owned = np.isin(unknowns, in_core) & self.skipped[unknowns]
+        self.skipped[unknowns[owned]] = False
+        self.shared[unknowns[owned & ~inside]] = True
+        edge = np.diff((part.sources + part.sources.T).tocsr().indptr) < np.diff(
+            self.neighbours[nodes].indptr
+        )
+        return Window(part, unknowns, owned, inside, edge, self.terms[core].sum() / len(part.lag))
+
+    def directions(self, order: np.ndarray) -> Directions:
+        place = np.argsort(order)
+        found = self.shared_directions(order[self.shared[order]])
+        known: dict[tuple[bytes, ...], Directions] = {}
+        for window in self.windows:
+            if not (window.owned & ~self.shared[window.unknowns]).any():
+                continue
+            # With its edge measured a window shows more than the network does, so what it finds is real.
+            part = replace(window.system, measured=window.system.measured | window.edge)
+            (free,) = np.nonzero((window.inside | window.owned) & ~self.shared[window.unknowns])
+            free = free[np.argsort(place[window.unknowns[free]])]
+            if (key := (part.fingerprint, free.tobytes())) not in known:
+                known[key] = directions(part, free)
+            for pivot, moving in known[key].items():
+                if window.owned[pivot]:
+                    found[int(window.unknowns[pivot])] = window.unknowns[moving]
+        return found
+
+    def shared_directions(self, shared: np.ndarray) -> Directions:
+        """Pool what each window shows of the shared unknowns, with its local ones left free."""
+        column = np.full(self.system.unknowns, -1)
+        column[shared] = np.arange(len(shared))
+        basis, leading = np.zeros((0, len(shared)), dtype=np.int64), list[int]()
+        known: dict[tuple[bytes, ...], tuple[np.ndarray, list[int]]] = {}
+        solved = []
+        for window in self.windows:
+            if len(leading) == len(shared):
+                return {}
+            columns = column[window.unknowns]
+            order, local = np.argsort(columns, kind="stable"), int((columns < 0).sum())
+            if (key := (window.system.fingerprint, columns.tobytes())) not in known:
+                point = generic_point(len(shared) + len(order))  # the same in every window where shared
+                point = np.where(columns < 0, point[len(shared) :], point[columns])
+                rows, first = row_space(window.system, order, point)
+                pooled = np.zeros((len(rows), len(shared)), dtype=np.int64)
+                pooled[:, columns[order[local:]]] = rows[:, local:]
+                basis, leading = extend(basis, leading, pooled[np.array(first, dtype=int) >= local])
+                known[key] = pooled, first
+            pooled, first = known[key]
+            solved.append((pooled, window.unknowns[order[first]], window.owned[order[first]]))
+        found = {}
+        for free, vector in zip(*null_space(basis, leading), strict=True):
+            moving = [names[owned & _moves(rows, vector)] for rows, names, owned in solved]
+            found[int(shared[free])] = np.union1d(shared[vector != 0], np.concatenate(moving))
+        return found
+
+    def variances(self, values: np.ndarray, samples: int, free: np.ndarray) -> tuple[np.ndarray, bool]:
+        """Of every unknown (NaN where there is none), and whether all integrals settled."""
+        (shared,) = np.nonzero(self.shared & free)
+        pooled = np.zeros((len(shared), len(shared)))
+        variances = np.full(self.system.unknowns, np.nan)
+        known: dict[tuple[bytes, ...], tuple[np.ndarray, np.ndarray, np.ndarray, bool]] = {}
+        leanings = []
+        for window in self.windows:
+            unknowns = window.unknowns
+            local, common = free[unknowns] & ~self.shared[unknowns], free[unknowns] & self.shared[unknowns]
+            key = (window.system.fingerprint, values[unknowns].tobytes(), local.tobytes(), common.tobytes())
+            if key not in known:
+                matrix, settled = information(window.system, values[unknowns], samples)
+                covariance, unresolved = invert(matrix[np.ix_(local, local)])
+                leaning = covariance @ matrix[np.ix_(local, common)]
+                remainder = matrix[np.ix_(common, common)] - matrix[np.ix_(common, local)] @ leaning
+                known[key] = np.where(unresolved, np.nan, np.diag(covariance)), leaning, remainder, settled
+            own, leaning, remainder, _ = known[key]
+            columns, owned = np.searchsorted(shared, unknowns[common]), window.owned[local]
+            pooled[np.ix_(columns, columns)] += window.weight * remainder
+            variances[unknowns[local][owned]] = own[owned]
+            leanings.append((unknowns[local][owned], columns, leaning[owned]))
+        covariance, unresolved = invert(pooled)
+        variances[shared] = np.where(unresolved, np.nan, np.diag(covariance))
+        for unknowns, columns, leaning in leanings:
+            variances[unknowns] += (leaning @ covariance[np.ix_(columns, columns)] * leaning).sum(axis=1)
+        return variances, all(entry[3] for entry in known.values())
+
+
+def _row(matrix: sparse.csr_array, row: int) -> list[int]:
+    return matrix.indices[matrix.indptr[row] : matrix.indptr[row + 1]].tolist()
+
+
+def _all_within(used: np.ndarray, spread: np.ndarray) -> np.ndarray:
+    unknowns, counts = np.unique(used, return_counts=True)
+    return unknowns[counts == spread[unknowns]]
+
+
+def _moves(rows: np.ndarray, vector: np.ndarray) -> np.ndarray:
+    return product(rows, vector[:, None])[:, 0] != 0

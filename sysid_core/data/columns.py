@@ -17,7 +17,9 @@ _UNIT = re.compile(r"\s*(?:\(([^()]*)\)|\[([^\[\]]*)\])$")
 
 def fold(name: object) -> str:
     """A name without the differences that people do not see or mean: case, spacing, Unicode form."""
-    return " ".join(unicodedata.normalize("NFKC", str(name)).casefold().split())
+    text = " ".join(unicodedata.normalize("NFKC", str(name)).casefold().split())
+    # Exported tables guard a name that looks like a formula with an apostrophe.
+    return text[1:] if text.startswith(("'=", "'+", "'-", "'@")) else text
 
 
 def split_unit(name: str) -> tuple[str, str | None]:
@@ -132,3 +134,13 @@ def _refuse_bad_cells(table: pd.DataFrame, positions: Sequence[int], numbers: np
                 "which is not a finite number. Correct it, or read such cells as missing "
                 "(reading option bad_cells=missing)."
             )
+
+
+def replace_columns(table: pd.DataFrame, positions: Sequence[int], values: np.ndarray) -> pd.DataFrame:
+    """A copy of the table in which the columns at `positions` hold the columns of `values`."""
+    others = np.setdiff1d(np.arange(table.shape[1]), positions)
+    parts = [table.iloc[:, others].reset_index(drop=True), pd.DataFrame(values)]
+    changed = pd.concat(parts, axis=1).iloc[:, np.argsort([*others, *positions])]
+    changed = changed.set_axis(table.columns, axis=1).set_axis(table.index)
+    changed.attrs = dict(table.attrs)
+    return changed

@@ -3,17 +3,27 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 
 from sysid_core import limits
+from sysid_core.data import spacing
+from sysid_core.data.arrays import runs
+from sysid_core.data.bounds import SECONDS
 from sysid_core.data.columns import Finder, take_numbers
+from sysid_core.data.options import Ambiguous, ReadOptions
+from sysid_core.data.timebase import is_even, regularise
+from sysid_core.data.timecolumn import Time, find_time
 from sysid_core.errors import InputError, listed
 
 SHORT_GAP = 3
 """An input that is missing for at most this many samples in a row is interpolated."""
+
+_DETECT = ReadOptions()
+
+_Pace = tuple[float | None, str | None]
 
 
 @dataclass(frozen=True)
@@ -32,6 +42,8 @@ class Experiments:
     indexes: list[pd.Index]
     references: np.ndarray
     notes: list[str]
+    sample_time: float | None = None
+    time_unit: str | None = None
 
 
 def extract(
@@ -48,12 +60,12 @@ def extract(
     """
     tables = _tables(data)
     pieces: list[Experiment] = []
-    indexes, compared, notes = [], [], []
+    indexes, compared, notes, paces = [], [], [], []
     for number, table in enumerate(tables):
         prefix = f"Experiment {number + 1}: " if len(tables) > 1 else ""
         said: list[str] = []
         try:
-            values, index = _signals(table, {**inputs, **outputs}, references, said)
+            values, index, pace = _signals(table, {**inputs, **outputs}, references, said)
             u, y, reference = np.split(values, [len(inputs), len(inputs) + len(outputs)])
             _refuse_empty(u, inputs)
             for first, last in _stretches(u, y, list(inputs), lag, said):
@@ -61,6 +73,7 @@ def extract(
         except InputError as error:
             raise InputError(f"{prefix}{error}") from None
         indexes.append(index)
+        paces.append(pace)
         compared.append(reference)
         notes += [prefix + note for note in said]
     if not pieces:
@@ -70,7 +83,22 @@ def extract(
             "and delays."
         )
     _refuse_empty(np.hstack([piece.outputs for piece in pieces]), outputs)
-    return Experiments(pieces, indexes, np.hstack(compared), notes)
+    return Experiments(pieces, indexes, np.hstack(compared), notes, *_common_pace(paces))
+
+
+def _common_pace(paces: list[_Pace]) -> _Pace:
+    """One model has one sample time."""
+    known = [(step, unit) for step, unit in paces if step]
+    for step, unit in known[1:]:
+        first, first_unit = known[0]
+        convertible = unit in SECONDS and first_unit in SECONDS
+        scale = SECONDS[str(unit)] / SECONDS[str(first_unit)] if convertible else 1.0
+        if (convertible or unit == first_unit) and abs(step * scale / first - 1) > 0.05:
+            raise InputError(
+                f"The experiments have different sample times: {first:g} and {step * scale:g} {first_unit or ''}".strip()
+                + ". Resample them to the same one."
+            )
+    return known[0] if known else (None, None)
 
 
 def _tables(data: object) -> list[pd.DataFrame]:
@@ -82,7 +110,7 @@ def _tables(data: object) -> list[pd.DataFrame]:
 
 def _signals(
     table: pd.DataFrame, used: Mapping[str, str], references: Mapping[str, str], notes: list[str]
-) -> tuple[np.ndarray, pd.Index]:
+) -> tuple[np.ndarray, pd.Index, _Pace]:
     """One row for each signal in use and each reference, on an even time base."""
     if not len(table):
         raise InputError("The data has no rows.")
@@ -93,7 +121,48 @@ def _signals(
     compared = np.full((len(references), len(table)), np.nan)
     compared[present] = take_numbers(table, [found[row][0] for row in present], strict=False)
     values = np.vstack([take_numbers(table, positions, strict=True), compared])
-    return values, table.index
+    try:
+        return _on_time_base(table, values, positions, notes)
+    except Ambiguous as doubt:
+        raise InputError(
+            f"{doubt} read_table takes a DataFrame too: read_table(table, {doubt.option}=...)."
+        ) from None
+
+
+def _on_time_base(
+    table: pd.DataFrame, values: np.ndarray, used: list[int], notes: list[str]
+) -> tuple[np.ndarray, pd.Index, _Pace]:
+    """Any DataFrame may lack rows, even one that was read whole and then filtered."""
+    stated = table.attrs.get("sample_time"), table.attrs.get("time_unit")
+    time = find_time(table, _DETECT, set(used))
+    counted = time is None
+    if time is None:
+        index = table.index
+        if index.dtype.kind not in "fiu" or not (index.is_monotonic_increasing and index.is_unique):
+            return values, index, stated
+        time = Time(index.to_numpy(dtype=float), "the index", None)
+    if is_even(time.values):
+        index, step = (
+            table.index,
+            spacing.nominal(time.values, np.arange(len(table))) if len(table) > 1 else None,
+        )
+    else:
+        rows = np.arange(1, len(table) + 1)
+        mended, times, step = regularise(
+            pd.DataFrame(values.T),
+            replace(time, column=str(time.column or "the index")),
+            _DETECT,
+            rows,
+            notes,
+        )
+        values = np.array(mended.to_numpy(dtype=float).T, order="C")
+        index = table.index if np.array_equal(times, time.values) else time.index(times)
+        if counted and table.index.dtype.kind in "iu":
+            index = pd.Index(np.round(times).astype(int))
+    if stated[0] and step:  # the reader's figure, which the user may have set, unless rows were thinned since
+        ratio = step / table.attrs.get("stamp_step", 1 if counted else stated[0])
+        return values, index, (stated[0] * (1 if abs(ratio - 1) < 0.05 else ratio), stated[1])
+    return values, index, (None if counted else step, time.unit)
 
 
 def _refuse_empty(values: np.ndarray, columns: Mapping[str, str]) -> None:
@@ -103,11 +172,6 @@ def _refuse_empty(values: np.ndarray, columns: Mapping[str, str]) -> None:
             f"The column {names} is empty: it has no values to fit. Choose another column, or hide the node "
             "or remove the input that uses it."
         )
-
-
-def runs(mask: np.ndarray) -> np.ndarray:
-    """The start and the end (exclusive) of each run of True, as the rows of an array."""
-    return np.flatnonzero(np.diff(mask, prepend=False, append=False)).reshape(-1, 2)
 
 
 def _stretches(

@@ -1,0 +1,178 @@
+"""Cells of text to numbers, in the ways that people and spreadsheets write them."""
+
+from __future__ import annotations
+
+import math
+import re
+import unicodedata
+from collections import Counter
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from sysid_core.data.options import Ambiguous
+from sysid_core.data.stamps import is_stamp
+
+MISSING = frozenset(
+    {
+        "",
+        "nan",
+        "-nan",
+        "+nan",
+        "na",
+        "n/a",
+        "n.a.",
+        "n.a",
+        "#n/a",
+        "#na",
+        "#nv",
+        "<na>",
+        "nat",
+        "null",
+        "none",
+    }
+    | {
+        "nil",
+        "missing",
+        "-",
+        "--",
+        "---",
+        "----",
+        "–",
+        "—",
+        "?",
+        ".",
+        "\\n",
+        "-nan(ind)",
+        "1.#qnan",
+        "-1.#ind",
+    }
+)
+_SWITCHES = {"true": 1.0, "false": 0.0, "on": 1.0, "off": 0.0}
+_EXPONENT = r"(?:[eEdD][-+]?\d{1,4})?"
+_FORMS = {
+    "point": re.compile(rf"(?:(?:\d+|[1-9]\d{{0,2}}(?:[, ']\d{{3}})+)(?:\.\d*)?|\.\d+){_EXPONENT}", re.ASCII),
+    "comma": re.compile(rf"(?:(?:\d+|[1-9]\d{{0,2}}(?:[. ']\d{{3}})+)(?:,\d+)?|,\d+){_EXPONENT}", re.ASCII),
+}
+_TO_PYTHON = {
+    "point": str.maketrans("dD", "ee", ", '"),
+    "comma": str.maketrans("dD,", "ee.", ". '"),
+}
+_TYPOGRAPHY = str.maketrans("−–’", "--'")
+
+
+def readings(cell: str) -> dict[str, float]:
+    """The cell's value under each decimal mark with which it is a number."""
+    if len(cell) > 400:
+        return {}
+    if not cell.isascii():
+        if any(unicodedata.category(c) == "No" for c in cell):  # 10² is not 102
+            return {}
+        cell = unicodedata.normalize("NFKC", cell).translate(_TYPOGRAPHY).strip()
+    cell, sign = cell.removesuffix("%").rstrip(), 1.0
+    if cell.startswith("(") and cell.endswith(")"):
+        cell, sign = cell[1:-1], -1.0
+    elif cell.startswith(("-", "+")):
+        cell, sign = cell[1:], -1.0 if cell[0] == "-" else 1.0
+    elif cell.endswith("-"):
+        cell, sign = cell[:-1], -1.0
+    return {
+        mark: sign * float(cell.translate(_TO_PYTHON[mark]))
+        for mark, form in _FORMS.items()
+        if form.fullmatch(cell)
+    }
+
+
+def is_value(cell: str) -> bool:
+    """Whether the cell is a number or a time stamp."""
+    return bool(readings(cell)) or is_stamp(cell)
+
+
+def vote(cells: Iterable[str]) -> str | None:
+    """The decimal mark of most of the cells that can be read in only one way."""
+    votes = Counter(next(iter(found)) for found in map(readings, cells) if len(found) == 1)
+    return votes.most_common(1)[0][0] if votes else None
+
+
+@dataclass(frozen=True)
+class Numbers:
+    """Converts columns. `decimal` is the file's mark, if known; unless `forced`, a column may show another."""
+
+    decimal: str | None
+    forced: bool
+    missing: frozenset[str]
+    semicolons: bool
+
+    def convert(self, cells: np.ndarray, name: str, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray] | None:
+        """The values and a mask of the bad cells, which are NaN; None for a column of text."""
+        values = self._plain(cells)
+        if values is None:
+            codes, distinct = pd.factorize(cells.astype(object))
+            found = self._spelt(list(distinct), name, rows[np.unique(codes, return_index=True)[1]])
+            if found is None:
+                return None
+            values = found[codes]
+        bad = np.isinf(values)
+        if 2 * bad.sum() > (~np.isnan(values)).sum() and bad.sum() > 2:
+            return None
+        values[bad] = np.nan
+        for mark in self.missing - MISSING:
+            if marked := readings(mark):
+                values[values == marked.get(self.decimal or "point", math.nan)] = np.nan
+        return values, bad
+
+    def _plain(self, cells: np.ndarray) -> np.ndarray | None:
+        """The quick way, for a column that holds nothing but plain numbers and empty cells."""
+        if self.decimal is None and self.semicolons:
+            return None
+        for foreign in "_." if self.decimal == "comma" else "_":
+            if (np.strings.find(cells, foreign) >= 0).any():
+                return None
+        if self.decimal == "comma":
+            cells = np.strings.replace(cells, ",", ".")
+        values = np.full(len(cells), np.nan)
+        filled = cells != ""
+        try:
+            with np.errstate(over="ignore", under="ignore"):
+                values[filled] = cells[filled].astype(float)
+        except ValueError:
+            return None
+        return None if self.missing != MISSING and np.isinf(values).any() else values
+
+    def _spelt(self, cells: list[str], name: str, rows: np.ndarray) -> np.ndarray | None:
+        """The values of distinct cells: NaN where missing and infinite where bad."""
+        filled = [cell for cell in cells if cell.casefold() not in self.missing]
+        if filled and all(cell.casefold() in _SWITCHES for cell in filled):
+            return np.array([_SWITCHES.get(cell.casefold(), math.nan) for cell in cells])
+        if filled and not any(map(readings, filled[:: len(filled) // 200 + 1])):
+            return None
+        found = [readings(cell) for cell in cells]
+        mark = self.decimal if self.forced else vote(filled) or self.decimal
+        if mark is None:
+            self._refuse_doubt(cells, found, name, rows)
+        mark = mark or "point"
+        values = np.full(len(cells), math.inf)
+        for position, (cell, ways) in enumerate(zip(cells, found, strict=True)):
+            if cell.casefold() in self.missing:
+                values[position] = math.nan
+            elif mark in ways:
+                values[position] = ways[mark]
+            elif ways and not self.forced:
+                (values[position],) = ways.values()
+        return values
+
+    def _refuse_doubt(
+        self, cells: list[str], found: list[dict[str, float]], name: str, rows: np.ndarray
+    ) -> None:
+        """Nothing in the file shows the decimal mark. 1,234 is then in doubt, and so is 1.234 beside 987."""
+        hundreds = self.semicolons and any(re.fullmatch(r"-?[1-9]\d\d", cell) for cell in cells)
+        for cell, ways, row in zip(cells, found, rows, strict=True):
+            if len(set(ways.values())) == 2 and ("," in cell or hundreds):
+                raise Ambiguous(
+                    f"Row {row} of the column {name!r} holds {cell!r}, and nothing in the file shows "
+                    "whether that mark is for decimals or for thousands.",
+                    "decimal",
+                    {mark: f"it is {value:g}" for mark, value in ways.items()},
+                )

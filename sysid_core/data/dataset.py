@@ -1,0 +1,291 @@
+"""A data set: raw files, how each is read, and the steps that prepare them. It can be stored and replayed."""
+
+from __future__ import annotations
+
+import hashlib
+import json
+import os
+import re
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from pathlib import Path
+from typing import Any, Literal, get_args
+
+import numpy as np
+import pandas as pd
+
+from sysid_core import limits
+from sysid_core.data.arrays import runs
+from sysid_core.data.join import join as join_tables
+from sysid_core.data.options import ReadOptions
+from sysid_core.data.read import parse_table, read_bytes
+from sysid_core.data.steps import Holdout, Step, parse_step, step_from_dict
+from sysid_core.errors import InputError
+
+FORMAT = "sysid-data"
+VERSION = 1
+DATA_FILES = 50
+PREPARATION_STEPS = 100
+
+Role = Literal["experiment", "join", "validation"]
+_Path = str | os.PathLike[str]
+
+
+@dataclass(frozen=True)
+class Source:
+    """A file as it came. One with the role ``join`` is joined to the nearest before it that has another."""
+
+    name: str
+    content: bytes = field(repr=False)
+    options: ReadOptions = field(default_factory=ReadOptions)
+    role: Role = "experiment"
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.name, str) or not 0 < len(self.name) <= limits.NAME_LENGTH:
+            raise InputError(f"A data file needs a name of up to {limits.NAME_LENGTH} characters.")
+        if self.role not in get_args(Role):
+            raise InputError(f"The role of {self.name} must be experiment, join or validation.")
+
+    @classmethod
+    def from_path(cls, path: _Path, role: Role = "experiment", **options: Any) -> Source:
+        return cls(Path(path).name or "data", read_bytes(path), ReadOptions(**options), role)
+
+    @classmethod
+    def from_table(cls, name: str, table: pd.DataFrame, role: Role = "experiment") -> Source:
+        """Hold a DataFrame as CSV that reads back exactly."""
+        column = table.attrs.get("time_column")
+        stamped = table.index.dtype.kind == "M" or table.index.name is not None
+        index = stamped and column not in table.columns and (table.index.name or "time") not in table.columns
+        text = table.to_csv(
+            index=index, index_label=table.index.name or "time", lineterminator="\n", na_rep="NaN"
+        )
+        options = ReadOptions(
+            separator="comma",
+            header=1,
+            time=str(column) if column in table.columns else None,
+            sample_time=table.attrs.get("sample_time"),
+            time_unit=table.attrs.get("time_unit") if table.index.dtype.kind != "M" else None,
+        )
+        return cls(name, text.encode(), options, role)
+
+    @cached_property
+    def digest(self) -> str:
+        return hashlib.sha256(self.content).hexdigest()
+
+    @cached_property
+    def table(self) -> pd.DataFrame:
+        return parse_table(self.content, self.name, self.options)
+
+    def with_role(self, role: Role) -> Source:
+        changed = replace(self, role=role)
+        vars(changed).update({key: value for key, value in vars(self).items() if key in ("digest", "table")})
+        return changed
+
+
+@dataclass(frozen=True)
+class Prepared:
+    """`tables` are whole, one for each experiment or validation file; `held` marks their held-out rows."""
+
+    estimation: list[pd.DataFrame]
+    validation: list[pd.DataFrame]
+    notes: list[str]
+    tables: list[pd.DataFrame] = field(default_factory=list)
+    held: list[np.ndarray] = field(default_factory=list)
+
+
+@dataclass(frozen=True)
+class Dataset:
+    """Files and preparation steps. It is immutable: every change gives a new one.
+
+    >>> Dataset.from_paths(["log.csv"], steps=["rows 2..900", "holdout 30%"]).prepare()  # doctest: +SKIP
+    """
+
+    sources: tuple[Source, ...] = ()
+    steps: tuple[Step, ...] = ()
+
+    def __post_init__(self) -> None:
+        _check_counts(len(self.sources), len(self.steps))
+        if self.sources and self.sources[0].role == "join":
+            raise InputError(f"{self.sources[0].name} is the first file, so there is none to join it to.")
+
+    def __bool__(self) -> bool:
+        return bool(self.sources)
+
+    @classmethod
+    def from_paths(
+        cls,
+        paths: _Path | Iterable[_Path],
+        *,
+        join: Iterable[_Path] = (),
+        validation: Iterable[_Path] = (),
+        options: ReadOptions | Mapping[str, Any] | None = None,
+        steps: Iterable[Step | str] = (),
+    ) -> Dataset:
+        """Each of `paths` is an experiment. The files in `join` are joined on time to the first."""
+        chosen = options.to_dict() if isinstance(options, ReadOptions) else dict(options or {})
+        first, joined, held = (
+            [group] if isinstance(group, str | os.PathLike) else list(group)
+            for group in (paths, join, validation)
+        )
+        groups: list[tuple[list[_Path], Role]] = [
+            (first[:1], "experiment"),
+            (joined, "join"),
+            (first[1:], "experiment"),
+            (held, "validation"),
+        ]
+        parsed = tuple(parse_step(step) if isinstance(step, str) else step for step in steps)
+        _check_counts(len(first) + len(joined) + len(held), len(parsed))
+        return cls(
+            tuple(Source.from_path(path, role, **chosen) for group, role in groups for path in group), parsed
+        )
+
+    def add(self, source: Source) -> Dataset:
+        return replace(self, sources=(*self.sources, source))
+
+    def then(self, step: Step | str) -> Dataset:
+        return replace(self, steps=(*self.steps, parse_step(step) if isinstance(step, str) else step))
+
+    def undo(self) -> Dataset:
+        """Without the last step."""
+        return replace(self, steps=self.steps[:-1])
+
+    def replace_source(self, position: int, source: Source) -> Dataset:
+        return self._with_sources({**dict(enumerate(self.sources)), position: source})
+
+    def without(self, position: int) -> Dataset:
+        """Without one file. A file that was joined to it takes its place."""
+        kept = {place: source for place, source in enumerate(self.sources) if place != position}
+        if position + 1 in kept and kept[position + 1].role == "join":
+            kept[position + 1] = kept[position + 1].with_role(self.sources[position].role)
+        return self._with_sources(kept) if kept else Dataset()
+
+    def _with_sources(self, sources: dict[int, Source]) -> Dataset:
+        """Steps on one experiment follow its file, and go with it."""
+        before = [place for place, source in enumerate(self.sources) if source.role != "join"]
+        after = [place for place, source in sources.items() if source.role != "join"]
+        numbers = {before.index(place) + 1: new for new, place in enumerate(after, 1) if place in before}
+        steps = [
+            step.model_copy(update={"experiment": numbers[step.experiment]}) if step.experiment else step
+            for step in self.steps
+            if step.experiment is None or step.experiment in numbers
+        ]
+        return Dataset(tuple(sources.values()), tuple(steps))
+
+    @property
+    def experiments(self) -> list[Source]:
+        """The first file of each of `Prepared.tables`."""
+        return [source for source in self.sources if source.role != "join"]
+
+    def prepare(self) -> Prepared:
+        """Read the files, join them and apply the steps. The result is kept: do not change its tables."""
+        return self._prepared
+
+    @cached_property
+    def _prepared(self) -> Prepared:
+        tables: list[pd.DataFrame] = []
+        notes: list[str] = []
+        for source in self.sources:
+            notes += [f"{source.name}: {note}" for note in source.table.attrs["notes"]]
+            joined = source.role == "join"
+            tables.append(
+                join_tables(tables.pop(), source.table, source.name, notes) if joined else source.table
+            )
+        if beyond := [step for step in self.steps if (step.experiment or 0) > len(tables)]:
+            raise InputError(f"The step '{beyond[0]}' names an experiment, but there are only {len(tables)}.")
+        prepared = Prepared([], [], notes)
+        for number, (source, table) in enumerate(zip(self.experiments, tables, strict=True), 1):
+            said: list[str] = []
+            prefix = f"{source.name}: " if len(tables) > 1 else ""
+            try:
+                table, held = _apply(
+                    table, [s for s in self.steps if s.experiment in (None, number)], source, said
+                )
+            except InputError as error:
+                raise InputError(f"{prefix}{error}") from None
+            notes += [prefix + note for note in said]
+            prepared.tables.append(table)
+            prepared.held.append(held)
+            prepared.estimation.extend(table.iloc[first:last] for first, last in runs(~held))
+            prepared.validation.extend(table.iloc[first:last] for first, last in runs(held))
+        if self.sources and not prepared.estimation:
+            raise InputError("All the data is held out for validation, so none is left to fit.")
+        return prepared
+
+    @cached_property
+    def fingerprint(self) -> str:
+        """Changes whenever the files, their options or the steps do."""
+        return hashlib.sha256(json.dumps(self.to_dict(), sort_keys=True).encode()).hexdigest()
+
+    @property
+    def files(self) -> dict[str, bytes]:
+        """The files' contents by their SHA-256, which is how `to_dict` refers to them."""
+        return {source.digest: source.content for source in self.sources}
+
+    def to_dict(self) -> dict[str, Any]:
+        sources = [
+            {
+                "name": source.name,
+                "sha256": source.digest,
+                "options": source.options.to_dict(),
+                "role": source.role,
+            }
+            for source in self.sources
+        ]
+        return {
+            "format": FORMAT,
+            "version": VERSION,
+            "sources": sources,
+            "steps": [s.to_dict() for s in self.steps],
+        }
+
+    @classmethod
+    def from_dict(cls, content: object, read: Callable[[str], bytes]) -> Dataset:
+        """The inverse of `to_dict`. `read` gives a file's content from its SHA-256."""
+        if not isinstance(content, Mapping) or content.get("format") != FORMAT:
+            raise InputError("This is not a description of a data set.")
+        if content.get("version") != VERSION:
+            raise InputError(
+                f"This release reads version {VERSION} of a data set. A newer one needs a newer release."
+            )
+        sources, steps = content.get("sources"), content.get("steps")
+        if not isinstance(sources, list) or not isinstance(steps, list):
+            raise InputError("The data set's lists of files and steps are damaged.")
+        _check_counts(len(sources), len(steps))
+        return cls(tuple(_load_source(each, read) for each in sources), tuple(map(step_from_dict, steps)))
+
+
+def _check_counts(files: int, steps: int) -> None:
+    for count, limit, what in ((files, DATA_FILES, "files"), (steps, PREPARATION_STEPS, "steps")):
+        if count > limit:
+            raise InputError(f"The data set would have more {what} than the limit of {limit}.")
+
+
+def _apply(
+    table: pd.DataFrame, steps: list[Step], source: Source, notes: list[str]
+) -> tuple[pd.DataFrame, np.ndarray]:
+    for step in steps:
+        table = step.apply(table, notes)
+    held = np.full(len(table), source.role == "validation")
+    for step in steps:
+        if isinstance(step, Holdout) and source.role != "validation":
+            held[step.rows(table)] = True
+    return table, held
+
+
+def _load_source(entry: Any, read: Callable[[str], bytes]) -> Source:
+    if not (
+        isinstance(entry, Mapping)
+        and re.fullmatch("[0-9a-f]{64}", str(entry.get("sha256")))
+        and isinstance(entry.get("options"), Mapping)
+    ):
+        raise InputError("The data set's list of files is damaged.")
+    options = ReadOptions(**{str(key): value for key, value in entry["options"].items()})
+    try:
+        content = read(entry["sha256"])
+    except (KeyError, OSError):
+        raise InputError(f"The data file {str(entry.get('name'))[:80]!r} is missing.") from None
+    source = Source(entry.get("name", ""), content, options, entry.get("role", ""))
+    if source.digest != entry["sha256"]:
+        raise InputError(f"The data file {source.name!r} is damaged.")
+    return source

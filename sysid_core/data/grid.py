@@ -1,0 +1,72 @@
+"""A file's cells as text: what the text reader and the workbook reader both give."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import numpy as np
+
+from sysid_core.errors import InputError
+
+TEXT = np.dtypes.StringDType()
+_CHUNK = 200_000
+TABLE_ROWS = 5_000_000
+TABLE_COLUMNS = 100_000
+TABLE_CELLS = 30_000_000
+
+
+@dataclass(frozen=True)
+class Grid:
+    """Stripped `cells`, padded with empty ones; the file's number of each row; and its count of cells."""
+
+    cells: np.ndarray
+    rows: np.ndarray
+    lengths: np.ndarray
+
+
+def check_size(rows: int, columns: int) -> None:
+    for count, limit, what in (
+        (rows, TABLE_ROWS, "rows"),
+        (columns, TABLE_COLUMNS, "columns"),
+        (rows * columns, TABLE_CELLS, "cells"),
+    ):
+        if count > limit:
+            raise InputError(
+                f"The table would have more {what} than the limit of {limit:,}. Use a part of the data."
+            )
+
+
+def build_grid(records: Iterable[tuple[int, list[str]]]) -> Grid:
+    """Pack numbered rows, a chunk at a time, so that few Python strings exist at once."""
+    chunks: list[tuple[np.ndarray, np.ndarray, np.ndarray]] = []
+    numbers: list[int] = []
+    pending: list[list[str]] = []
+    width = count = 0
+
+    def pack() -> None:
+        check_size(count, width)
+        lengths = np.array([len(cells) for cells in pending], dtype=np.int32)
+        padded = [cells if len(cells) == width else cells + [""] * (width - len(cells)) for cells in pending]
+        block = np.strings.strip(np.array(padded, dtype=TEXT).reshape(len(padded), width))
+        chunks.append((block, np.array(numbers, dtype=np.int32), lengths))
+        numbers.clear()
+        pending.clear()
+
+    for number, cells in records:
+        numbers.append(number)
+        pending.append(cells)
+        count += 1
+        if len(cells) > width:
+            width = len(cells)
+            check_size(count, width)
+        if len(pending) * width > _CHUNK:
+            pack()
+    pack()
+    rows, lengths = (np.concatenate([chunk[part] for chunk in chunks]) for part in (1, 2))
+    table = np.zeros((count, width), dtype=TEXT)
+    while chunks:
+        block = chunks.pop()[0]
+        table[count - len(block) : count, : block.shape[1]] = block
+        count -= len(block)
+    return Grid(table, rows, lengths)

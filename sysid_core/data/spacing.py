@@ -1,0 +1,75 @@
+"""Placing rising times on an even grid, through jitter and skipped stamps."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from sysid_core.data.arrays import runs
+
+JITTER = 0.25
+"""A step may differ from a whole number of sample times by this share of one."""
+
+
+def _off_grid(steps: np.ndarray, step: float) -> np.ndarray:
+    counts = np.maximum(np.round(steps / step), 1)
+    return np.abs(steps / step - counts) > JITTER
+
+
+def usual_step(times: np.ndarray) -> float:
+    """The sample time that explains most steps. It is below the median where most stamps are skipped."""
+    steps = np.diff(times)
+    steps = np.sort(steps[steps > 0])
+    median, low = steps[(len(steps) - 1) // 2], steps[len(steps) // 10]
+    shortest = float(np.median(steps[np.abs(steps - low) <= JITTER * low]))
+    counts = steps / shortest
+    exact = (np.abs(counts - np.round(counts)) < 0.1).mean() > 0.9
+    step = shortest if exact and _off_grid(steps, shortest).sum() < _off_grid(steps, median).sum() else median
+    # The median of rounded stamps is itself rounded, so long gaps are counted with the mean.
+    return float(steps[np.abs(steps - step) <= JITTER * step].mean())
+
+
+def place(times: np.ndarray, step: float) -> np.ndarray | None:
+    """Each time's number on the grid, from 0, or None if the times follow no grid.
+
+    A few stray rows may share a number with a neighbour.
+    """
+    steps = np.diff(times)
+    off = _off_grid(steps, step)
+    counts = np.round(steps / step)
+    if off.sum() > max(2, 0.05 * len(steps)) or 2 * off.sum() > len(steps):
+        return _follow_phase(times, step)
+    for first, last in runs(off):
+        reached = np.round(np.cumsum(steps[first:last]) / step)
+        # A late stamp is followed by a short step: together they are as long as they should be.
+        counts[first:last] = 1 if reached[-1] == last - first else np.diff(reached, prepend=0)
+    return np.concatenate([[0], np.cumsum(counts)])
+
+
+def _follow_phase(times: np.ndarray, step: float) -> np.ndarray | None:
+    """For stamps that scatter widely around the ticks of a steady clock: track that clock's phase."""
+    if len(times) < 20:
+        return None
+    for _ in range(2):
+        ticks = (times - times[0]) / step
+        phase = np.convolve(np.exp(2j * np.pi * ticks), np.ones(15) / 15, mode="same")
+        slots = np.round(ticks - np.unwrap(np.angle(phase)) / (2 * np.pi))
+        if slots[-1] <= slots[0]:
+            return None
+        step, start = np.polyfit(slots, times, 1)
+        if not step > 0:
+            return None
+    if (np.diff(slots) >= 1).all() and np.abs(times - start - step * slots).max() < 0.45 * step:
+        return slots - slots[0]
+    return None
+
+
+def nominal(times: np.ndarray, slots: np.ndarray) -> float:
+    """The mean sample time, rounded as far as the jitter allows: a logger's 1.0015 s is 1 s."""
+    steps = np.diff(times)
+    single = steps[np.diff(slots) == 1]
+    single = single if single.size else steps / np.diff(slots)
+    mean = float(single.mean())
+    slack = max(1e-9 * mean, min(0.002 * mean, float(single.std())))
+    return next(
+        (short for digits in range(12) if abs((short := float(f"{mean:.{digits}e}")) - mean) <= slack), mean
+    )

@@ -1,0 +1,314 @@
+"""Preparation steps: values that can be stored, shown, typed on a command line, and applied to a table."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Callable, Mapping
+from typing import Annotated, Any, Literal, Self
+
+import numpy as np
+import pandas as pd
+from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_validator
+
+from sysid_core.data import filters
+from sysid_core.data.bounds import Bound, between, duration
+from sysid_core.data.columns import Finder, numeric_columns, replace_columns, take_numbers
+from sysid_core.data.grid import check_size
+from sysid_core.data.options import Text, explain
+from sysid_core.errors import InputError, listed
+
+STEP_HELP = (
+    "prepare the data, in the order given: 'rows 2..900', 'range 2024-05-01..2024-05-08T12:00', 'decimate 4', "
+    "'resample 15min', 'detrend linear' (or mean), 'outliers 6', 'missing -9999', 'holdout 30%' or "
+    "'holdout 400..600'. Add 'of 2' for the second file only; detrend, outliers and missing also take "
+    "'in COLUMN; COLUMN' at the end."
+)
+
+
+class Step(BaseModel):
+    """`experiment` is the number, from 1, of the one table that the step applies to; None means all."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
+
+    experiment: Annotated[int, Field(ge=1)] | None = None
+
+    def __init__(self, /, **fields: Any) -> None:
+        try:
+            super().__init__(**fields)
+        except ValidationError as error:
+            fault = error.errors()[0]
+            whole = f"{fault['msg'].removeprefix('Value error, ')}."
+            raise InputError(
+                explain(error, f"In the step {self.kind}, the") if fault["loc"] else whole
+            ) from None
+
+    @property
+    def kind(self) -> str:
+        return type(self).__name__.lower()
+
+    def apply(self, table: pd.DataFrame, notes: list[str]) -> pd.DataFrame:
+        """The changed table. The argument is left as it is."""
+        raise NotImplementedError
+
+    def _phrases(self) -> tuple[str, str]:
+        """The argument as it is typed, and the step in words."""
+        raise NotImplementedError
+
+    def describe(self) -> str:
+        columns = getattr(self, "columns", ())
+        return (
+            self._phrases()[1]
+            + (f" in {listed(columns, 3)}" if columns else "")
+            + (f" (experiment {self.experiment})" if self.experiment else "")
+        )
+
+    def __str__(self) -> str:
+        columns = getattr(self, "columns", ())
+        return (
+            f"{self.kind} {self._phrases()[0]}"
+            + (f" of {self.experiment}" if self.experiment else "")
+            + (f" in {'; '.join(columns)}" if columns else "")
+        )
+
+    def to_dict(self) -> dict[str, Any]:
+        return {"step": self.kind, **self.model_dump(mode="json", exclude_defaults=True)}
+
+
+def _span(first: object, last: object) -> tuple[str, str]:
+    start, end = (
+        "" if bound is None else f"{bound:.15g}" if isinstance(bound, float) else str(bound)
+        for bound in (first, last)
+    )
+    return f"{start}..{end}", f"{start or 'the start'} to {end or 'the end'}"
+
+
+def _require_rows(table: pd.DataFrame, step: Step, whole: pd.DataFrame) -> pd.DataFrame:
+    if len(table) < 2:
+        raise InputError(
+            f"The step '{step}' leaves fewer than two of the {len(whole):,} rows, "
+            f"which run from {whole.index[0]} to {whole.index[-1]}."
+        )
+    return table
+
+
+class Rows(Step):
+    """Keep the rows `first` to `last`, counted from 1."""
+
+    first: Annotated[int, Field(ge=1)] | None = None
+    last: Annotated[int, Field(ge=1)] | None = None
+
+    def _phrases(self) -> tuple[str, str]:
+        typed, words = _span(self.first, self.last)
+        return typed, f"Keep rows {words}"
+
+    def apply(self, table: pd.DataFrame, notes: list[str]) -> pd.DataFrame:
+        first, last = (min(bound, len(table) + 1) for bound in (self.first or 1, self.last or len(table)))
+        return _require_rows(table.iloc[first - 1 : last], self, table)
+
+
+class Range(Step):
+    """Keep the times from `first` to `last`, both included."""
+
+    first: Bound = None
+    last: Bound = None
+
+    def _phrases(self) -> tuple[str, str]:
+        typed, words = _span(self.first, self.last)
+        return typed, f"Keep {words}"
+
+    def apply(self, table: pd.DataFrame, notes: list[str]) -> pd.DataFrame:
+        return _require_rows(table.iloc[between(table, self.first, self.last)], self, table)
+
+
+class Holdout(Step):
+    """Set aside the last `percent` of the rows, or a range of times. It takes effect after all other steps."""
+
+    percent: Annotated[float, Field(gt=0, lt=100)] | None = None
+    first: Bound = None
+    last: Bound = None
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if (self.percent is None) == (self.first is None and self.last is None):
+            raise ValueError("Hold out either a percentage or a range")
+        return self
+
+    def _phrases(self) -> tuple[str, str]:
+        if self.percent:
+            return f"{self.percent:.15g}%", f"Hold out the last {self.percent:g}%"
+        typed, words = _span(self.first, self.last)
+        return typed, f"Hold out {words}"
+
+    def apply(self, table: pd.DataFrame, notes: list[str]) -> pd.DataFrame:
+        return table
+
+    def rows(self, table: pd.DataFrame) -> slice:
+        start = round(len(table) * (1 - (self.percent or 0) / 100))
+        held = slice(start, None) if self.percent else between(table, self.first, self.last)
+        _require_rows(table.iloc[held], self, table)
+        return held
+
+
+def _at_ratio(table: pd.DataFrame, ratio: float, step: Step) -> pd.DataFrame:
+    """The table with its rows `ratio` times as far apart."""
+    count = int(min((len(table) - 1) / ratio + 1e-9, 1e18)) + 1
+    check_size(count, table.shape[1])
+    at = np.minimum(ratio * np.arange(count), len(table) - 1)
+    before = (at + 1e-9).astype(int)
+    result = _require_rows(table.iloc[before], step, table)
+    positions = [int(place) for place in table.columns.get_indexer(numeric_columns(table))]
+    values = [filters.resample(row, at, ratio) for row in take_numbers(table, positions, strict=False)]
+    result = replace_columns(result, positions, np.reshape(values, (len(positions), count)).T)
+    if not float(ratio).is_integer():
+        start, end = table.index[before], table.index[np.minimum(before + 1, len(table) - 1)]
+        result.index = start + (end - start) * (at - before)
+        if table.attrs.get("time_column") in result.columns:
+            result[table.attrs["time_column"]] = result.index
+    sample_time = table.attrs.get("sample_time")
+    result.attrs["stamp_step"] = table.attrs.get("stamp_step", 1) * ratio
+    result.attrs["sample_time"] = sample_time and float(f"{sample_time * ratio:.12g}")
+    return result
+
+
+class Decimate(Step):
+    factor: Annotated[int, Field(ge=2, le=10**9)]
+
+    def _phrases(self) -> tuple[str, str]:
+        return str(self.factor), f"Filter, and keep one sample in {self.factor}"
+
+    def apply(self, table: pd.DataFrame, notes: list[str]) -> pd.DataFrame:
+        return _at_ratio(table, self.factor, self)
+
+
+class Resample(Step):
+    """`interval` is in the table's own time unit, or a text with a unit such as ``15min``."""
+
+    interval: Annotated[float, Field(gt=0)] | Text
+
+    def _phrases(self) -> tuple[str, str]:
+        text = self.interval if isinstance(self.interval, str) else f"{self.interval:.15g}"
+        return text, f"Resample to a sample time of {text}"
+
+    def apply(self, table: pd.DataFrame, notes: list[str]) -> pd.DataFrame:
+        if not table.attrs.get("sample_time"):
+            raise InputError("The data has no sample time. Set the reading option sample_time, or decimate.")
+        ratio = float(
+            f"{duration(self.interval, table.attrs.get('time_unit')) / table.attrs['sample_time']:.12g}"
+        )
+        if ratio < 1:
+            notes.append(
+                "Resampling to a shorter time adds no information: standard errors will be too small."
+            )
+        return _at_ratio(table, ratio, self)
+
+
+class _ColumnStep(Step):
+    """A step on the named columns, or on every signal."""
+
+    columns: Annotated[tuple[Text, ...], Field(max_length=100_000)] = ()
+
+    def _change(self, table: pd.DataFrame, change: Callable[[np.ndarray], np.ndarray]) -> pd.DataFrame:
+        signals, finder = set(numeric_columns(table)), Finder(table.columns)
+        chosen = {finder.find(name) for name in self.columns or signals}
+        if others := [repr(table.columns[place]) for place in chosen if table.columns[place] not in signals]:
+            raise InputError(
+                f"The step '{self.kind}' needs columns of measurements, and {listed(others)} is none."
+            )
+        positions = sorted(chosen)
+        values = [change(row) for row in take_numbers(table, positions, strict=False)]
+        return replace_columns(table, positions, np.reshape(values, (len(positions), len(table))).T)
+
+    def _flag(
+        self, table: pd.DataFrame, test: Callable[[np.ndarray], np.ndarray], notes: list[str]
+    ) -> pd.DataFrame:
+        result = self._change(table, lambda values: np.where(test(values), np.nan, values))
+        lost = table.count() - result.count()
+        where = listed((f"{count:,} in {name!r}" for name, count in lost[lost > 0].items()), 4)
+        notes.append(
+            f"The step '{self.kind}' marked {'values as missing: ' + where if where else 'no value'}."
+        )
+        return result
+
+
+class Detrend(_ColumnStep):
+    trend: Literal["mean", "linear"] = "linear"
+
+    def _phrases(self) -> tuple[str, str]:
+        return self.trend, "Remove the mean" if self.trend == "mean" else "Remove a linear trend"
+
+    def apply(self, table: pd.DataFrame, notes: list[str]) -> pd.DataFrame:
+        return self._change(table, lambda values: filters.detrend(values, int(self.trend == "linear")))
+
+
+class Outliers(_ColumnStep):
+    threshold: Annotated[float, Field(ge=1)] = 6.0
+
+    def _phrases(self) -> tuple[str, str]:
+        return f"{self.threshold:.15g}", f"Mark spikes of over {self.threshold:g} usual steps as missing"
+
+    def apply(self, table: pd.DataFrame, notes: list[str]) -> pd.DataFrame:
+        return self._flag(table, lambda values: filters.outliers(values, self.threshold), notes)
+
+
+class Missing(_ColumnStep):
+    value: float
+
+    def _phrases(self) -> tuple[str, str]:
+        return f"{self.value:.15g}", f"Mark the value {self.value:g} as missing"
+
+    def apply(self, table: pd.DataFrame, notes: list[str]) -> pd.DataFrame:
+        return self._flag(table, lambda values: values == self.value, notes)
+
+
+_KINDS: dict[str, type[Step]] = {
+    kind.__name__.lower(): kind
+    for kind in (Rows, Range, Decimate, Resample, Detrend, Outliers, Missing, Holdout)
+}
+_ARGUMENTS = {
+    "decimate": "factor",
+    "resample": "interval",
+    "detrend": "trend",
+    "outliers": "threshold",
+    "missing": "value",
+}
+
+
+def _kind(name: object) -> type[Step]:
+    if not isinstance(name, str) or name not in _KINDS:
+        raise InputError(f"There is no preparation step {repr(name)[:40]}. The steps are {listed(_KINDS)}.")
+    return _KINDS[name]
+
+
+def step_from_dict(content: object) -> Step:
+    if not isinstance(content, Mapping):
+        raise InputError("A preparation step must be a JSON object.")
+    return _kind(content.get("step"))(**{str(key): value for key, value in content.items() if key != "step"})
+
+
+def build_step(kind: str, argument: str, **fields: Any) -> Step:
+    """The step of this kind, from its argument as a person types it."""
+    build, argument = _kind(kind), argument.strip()
+    if kind == "holdout" and argument.endswith("%"):
+        fields["percent"] = argument[:-1].strip()
+    elif kind not in _ARGUMENTS:
+        first, dots, last = argument.partition("..")
+        if not dots:
+            raise InputError(f"Write the step as '{kind} FIRST..LAST'. Either end may be left out.")
+        fields |= {"first": first.strip() or None, "last": last.strip() or None}
+    elif argument:
+        fields[_ARGUMENTS[kind]] = argument
+    elif build.model_fields[_ARGUMENTS[kind]].is_required():
+        raise InputError(f"The step '{kind}' needs its {_ARGUMENTS[kind]}, as a number.")
+    return build(**fields)
+
+
+def parse_step(text: str) -> Step:
+    """A step from the form that ``str(step)`` gives, such as ``outliers 6 of 2 in T1; T2``."""
+    text, _, columns = text.strip().partition(" in ")
+    kind, _, argument = text.partition(" ")
+    fields: dict[str, Any] = {}
+    if found := re.search(r"\bof (\d{1,9})$", argument):
+        argument, fields["experiment"] = argument[: found.start()], int(found[1])
+    if columns:
+        fields["columns"] = [name.strip() for name in columns.split(";")]
+    return build_step(kind.lower(), argument, **fields)

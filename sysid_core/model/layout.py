@@ -7,6 +7,7 @@ from itertools import count, islice
 import networkx as nx
 import numpy as np
 from scipy.sparse.csgraph import shortest_path
+from scipy.spatial import KDTree
 from scipy.spatial.distance import pdist, squareform
 
 from sysid_core.model.network import Network
@@ -123,7 +124,7 @@ def _by_stress(graph: nx.DiGraph, inputs: set[str]) -> np.ndarray:
 def positions(network: Network) -> Positions:
     """Where each signal is drawn: its own position, or an automatic one below those that have theirs."""
     signals = (*network.inputs, *network.nodes)
-    own = {signal.name: signal.position for signal in signals if signal.position}
+    own = _in_pixels({signal.name: signal.position for signal in signals if signal.position})
     if len(own) == len(signals):
         return own
     automatic = {name: point for name, point in layout(network).items() if name not in own}
@@ -134,6 +135,21 @@ def positions(network: Network) -> Positions:
     return own | {name: (x + right, y + down) for name, (x, y) in automatic.items()}
 
 
+def _in_pixels(points: Positions) -> Positions:
+    """Rescale positions that came in other units, and drop those that all coincide."""
+    if len(points) < 2:
+        return points
+    array = np.array(list(points.values()))
+    distinct = np.unique(array, axis=0)
+    if len(distinct) < 2:
+        return {}
+    gap = float(np.median(KDTree(distinct).query(distinct, k=2, p=np.inf)[0][:, 1]))
+    if STEP / 10 <= gap <= STEP * 50:
+        return points
+    scaled = np.clip((array - array.min(axis=0)) / max(gap, 1e-9) * STEP, 0, 1e9).round()
+    return {name: (x, y) for name, (x, y) in zip(points, scaled.tolist(), strict=True)}
+
+
 def _at(network: Network, points: Positions) -> Network:
     return network.replace(
         nodes=[node.model_copy(update={"position": points[node.name]}) for node in network.nodes],
@@ -142,9 +158,10 @@ def _at(network: Network, points: Positions) -> Network:
 
 
 def placed(network: Network) -> Network:
-    """The network with a position for each signal that has none."""
-    complete = all(signal.position for signal in (*network.inputs, *network.nodes))
-    return network if complete else _at(network, positions(network))
+    """The network with each signal's position set to where it is drawn."""
+    points = positions(network)
+    settled = all(signal.position == points[signal.name] for signal in (*network.inputs, *network.nodes))
+    return network if settled else _at(network, points)
 
 
 def arranged(network: Network) -> Network:

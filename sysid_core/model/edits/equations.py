@@ -35,11 +35,21 @@ def set_order(network: Network, names: str | Iterable[str], order: int) -> Netwo
     return update_parts(network, changes)
 
 
-def set_link_order(network: Network, index: int, order: int, delay: int | None = None) -> Network:
-    """Set how many coefficients a link has, and its delay if one is given."""
-    link, order, fresh = find_link(network, index), checked_order(order, 1), Fresh(network)
-    b = [*link.b[:order], *(fresh(f"b{i + 1}", *owners(link)) for i in range(len(link.b), order))]
-    return update_link(network, index, b=b, delay=link.delay if delay is None else delay)
+def set_link_order(
+    network: Network, links: int | Iterable[int], order: int, delay: int | None = None
+) -> Network:
+    """Set how many coefficients links have, and their delay if one is given. Tied links stay tied."""
+    order, fresh = checked_order(order, 1), Fresh(network)
+    grown: dict[object, list[float | str]] = {}
+    changes = {}
+    for index in links if isinstance(links, Iterable) else [links]:
+        link = find_link(network, index)
+        key = link.b if names_in(link) else index
+        if key not in grown:
+            added = [fresh(f"b{i + 1}", *owners(link)) for i in range(len(link.b), order)]
+            grown[key] = [*link.b[:order], *added]
+        changes[index] = {"b": grown[key], "delay": link.delay if delay is None else delay}
+    return update_parts(network, {}, changes)
 
 
 def set_coefficient(network: Network, part: str | int, position: int, value: float | str | None) -> Network:
@@ -182,7 +192,7 @@ def make_independent(network: Network, names: Iterable[str]) -> Network:
             start[name] = affine.value(start)
         return name
 
-    # Last first: the last user of a name keeps it, and a shared name usually came from the first node.
+    # Last first, because the one that is left keeps a shared name, which usually came from the first node.
     changes = {
         node.name: {
             "a": [own(a, f"a{i}", node) for i, a in enumerate(node.a, 1)],

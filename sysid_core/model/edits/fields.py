@@ -44,7 +44,7 @@ def find_nodes(network: Network, names: Iterable[str]) -> list[Node]:
 
 
 def find_link(network: Network, index: int) -> Link:
-    if not isinstance(index, int) or not 0 <= index < len(network.links):
+    if not 0 <= index < len(network.links):
         raise InputError("That link is no longer in the network.")
     return network.links[index]
 

@@ -1,0 +1,243 @@
+// Keeps the Cytoscape canvas, and the layer of boxes and badges over it, in step with the server's drawing.
+(() => {
+  const editor = (window.sysidEditor ??= {});
+  const byId = (id) => document.getElementById(id);
+  const MOST_LABELLED = 24;
+  const MARGIN = 30;
+  let cy;
+  let starting;
+  let current = { signals: [], links: [] };
+  let opened;
+  let gains = { links: {}, source: "" };
+  let marks = [];
+  let fitted = false;
+  let layerFrame;
+
+  editor.ready = () =>
+    (starting ??= new Promise(function look(resolve) {
+      cy = byId("editor-canvas")?._cyreg?.cy;
+      if (!cy) return setTimeout(look, 20, resolve);
+      start();
+      resolve();
+    }));
+
+  function start() {
+    editor.cy = cy;
+    // dash-cytoscape would copy every gesture and element into Dash's properties, and from there back.
+    cy.off("tap mouseover mouseout select unselect add remove dragfree resize viewport");
+    const restyle = () => cy.style(editor.stylesheet());
+    restyle();
+    new MutationObserver(restyle).observe(document.documentElement, {
+      attributeFilter: ["data-theme"],
+    });
+    cy.on("viewport", moveLayer).on("position", drawLayerSoon);
+    cy.on("dragpan pinchzoom drag", () => (fitted = false));
+    let width = 0;
+    new ResizeObserver(([{ contentRect }]) => {
+      const wasInView = inView(cy.nodes());
+      cy.resize();
+      if ((fitted && contentRect.width !== width) || (wasInView && !inView(cy.nodes()))) editor.fit();
+      width = contentRect.width;
+    }).observe(byId("editor-stage"));
+    window.addEventListener("sysid:parameter", (event) => editor.highlight(event.detail));
+    document.addEventListener("pointerover", ({ target }) => {
+      const name = target.closest?.("[data-signal]")?.dataset.signal;
+      editor.flag("aimed", cy.nodes().filter((node) => node.data("name") === name));
+    });
+    document.addEventListener("click", ({ target }) => {
+      const toggle = target.closest?.("[data-toggle=issues]");
+      if (toggle && byId("editor-issues").firstChild) byId("editor-issues").toggleAttribute("hidden");
+      else if (toggle) editor.say(toggle.title, "info");
+    });
+    editor.startGestures();
+    editor.startActions();
+    editor.setTool(null);
+  }
+
+  /** Sets a data flag on exactly these elements. */
+  editor.flag = (name, elements) => {
+    const flagged = cy.elements(`[?${name}]`);
+    if (flagged.same(elements)) return;
+    cy.batch(() => {
+      flagged.data(name, false);
+      elements.data(name, true);
+    });
+  };
+
+  editor.highlight = (name) =>
+    editor.flag("lit", cy.elements().filter((element) => element.data("parameters")?.includes(name)));
+
+  function inView(nodes) {
+    const [box, view] = [nodes.boundingBox(), cy.extent()];
+    return nodes.empty() || (box.x1 >= view.x1 && box.x2 <= view.x2 && box.y1 >= view.y1 && box.y2 <= view.y2);
+  }
+
+  editor.reveal = (nodes) => inView(nodes) || cy.center(nodes);
+
+  editor.fit = () => {
+    cy.resize();
+    const box = cy.elements().boundingBox({ includeOverlays: false, includeUnderlays: false });
+    const [width, height] = [cy.width(), cy.height() - MARGIN / 2];
+    const room = Math.min((width - 2 * MARGIN) / box.w, (height - 2 * MARGIN) / box.h);
+    const zoom = cy.nodes().empty() ? 1 : Math.max(cy.minZoom(), Math.min(room, 1.3));
+    const pan = { x: width / 2 - (zoom * (box.x1 + box.x2)) / 2, y: height / 2 - (zoom * (box.y1 + box.y2)) / 2 };
+    cy.viewport({ zoom, pan: cy.nodes().empty() ? { x: 120, y: 100 } : pan });
+    fitted = cy.nodes().nonempty();
+  };
+
+  editor.zoom = (factor, renderedPosition = { x: cy.width() / 2, y: cy.height() / 2 }) => {
+    cy.zoom({ level: cy.zoom() * factor, renderedPosition });
+    fitted = false;
+  };
+
+  function put(group, data, position) {
+    const element = cy.getElementById(data.id);
+    if (element.empty()) return cy.add({ group, data, position });
+    for (const [key, value] of Object.entries(data)) {
+      if (JSON.stringify(element.data(key)) !== JSON.stringify(value)) element.data(key, value);
+    }
+    return element;
+  }
+
+  editor.draw = (drawing, token) => {
+    current = drawing;
+    const wanted = new Set([...drawing.signals, ...drawing.links].map(({ id }) => id));
+    const gone = cy.elements().filter((element) => !wanted.has(element.id()) && !element.data("proposed"));
+    const placed = cy.collection();
+    cy.batch(() => {
+      editor.quietly(() => gone.remove());
+      for (const { at: [x, y], ...signal } of drawing.signals) {
+        const isNew = cy.getElementById(signal.id).empty();
+        const node = put("nodes", { ...signal, ...(isNew && editor.label(signal.name)) }, { x, y });
+        const moved = node.position("x") !== x || node.position("y") !== y;
+        const movedHere = moved && (editor.busy() || editor.dragging);
+        if (moved && !movedHere) node.position({ x, y });
+        if (isNew || (moved && !movedHere)) placed.merge(node);
+      }
+      for (const link of drawing.links) {
+        put("edges", { ...link, bend: bend(link), ...look(link) });
+      }
+    });
+    drawMarks();
+    editor.showSelection();
+    if (token !== opened || (gone.nodes().length > 1 && placed.length > 1) || !inView(placed)) editor.fit();
+    opened = token;
+    editor.showHandles();
+  };
+
+  /** How far a link bows to clear the nodes that lie on its straight path. */
+  function bend({ source, target }) {
+    const [from, to] = [source, target].map((id) => cy.getElementById(id).position());
+    const [dx, dy] = [to.x - from.x, to.y - from.y];
+    const length = Math.hypot(dx, dy);
+    for (const { id, at: [x, y] } of length > 90 ? current.signals : []) {
+      const along = ((x - from.x) * dx + (y - from.y) * dy) / length;
+      const across = ((y - from.y) * dx - (x - from.x) * dy) / length;
+      if (id !== source && id !== target && along > 30 && along < length - 30 && Math.abs(across) < 26) {
+        return Math.round((across > 4 ? -1 : 1) * Math.min(60 + length / 8, 150));
+      }
+    }
+    return 0;
+  }
+
+  function look({ id, delay }) {
+    const gain = gains.links[id];
+    return {
+      label: [gain?.label, delay !== 1 && `delay ${delay}`].filter(Boolean).join(" · "),
+      labelled: current.links.length <= MOST_LABELLED,
+      width: gain ? 1.3 + 3.2 * gain.share : 2,
+      sign: gain?.sign ?? 0,
+    };
+  }
+
+  editor.showGains = async (given) => {
+    await editor.ready();
+    gains = given;
+    cy.batch(() => current.links.forEach((link) => put("edges", { id: link.id, ...look(link) })));
+    byId("editor-gain-source").textContent = given.source;
+    byId("editor").dataset.gains = Object.keys(given.links).length > 0;
+  };
+
+  editor.showMarks = async (given) => {
+    await editor.ready();
+    marks = given;
+    drawMarks();
+  };
+
+  editor.showVerdict = async ({ badge, issues }) => {
+    await editor.ready();
+    const before = byId("editor-issues").textContent;
+    editor.render("editor-badge", badge);
+    editor.render("editor-issues", issues);
+    if (byId("editor-issues").textContent !== before) byId("editor-issues").hidden = false;
+  };
+
+  function marked({ ends }) {
+    const [source, target] = ends.map((id) => cy.getElementById(id));
+    return target ? source.edgesTo(target) : source;
+  }
+
+  function drawMarks() {
+    cy.batch(() => {
+      editor.quietly(() => cy.edges("[?proposed]").remove());
+      cy.elements("[?tone]").data("tone", "");
+      for (const mark of marks) {
+        const [source, target] = mark.ends;
+        if (mark.ends.some((id) => cy.getElementById(id).empty())) continue;
+        if (marked(mark).empty()) {
+          const data = { source, target, proposed: true, width: 2, bend: bend({ source, target }), label: "" };
+          cy.add({ group: "edges", data, selectable: false });
+        }
+        marked(mark).data({ tone: mark.tone, halo: 6 + 16 * (mark.weight ?? 0) });
+      }
+    });
+    drawLayer();
+  }
+
+  function moveLayer() {
+    const [{ x, y }, zoom] = [cy.pan(), cy.zoom()];
+    byId("editor-layer").style.transform = `translate(${x}px, ${y}px) scale(${zoom})`;
+    const dots = 20 * zoom * 2 ** Math.max(0, Math.ceil(Math.log2(0.7 / zoom)));
+    Object.assign(byId("editor-stage").style, {
+      backgroundPosition: `${x - dots / 2}px ${y - dots / 2}px`,
+      backgroundSize: `${dots}px ${dots}px`,
+    });
+  }
+
+  function drawLayerSoon() {
+    cancelAnimationFrame(layerFrame);
+    layerFrame = requestAnimationFrame(drawLayer);
+  }
+
+  function piece(className, textContent, box) {
+    const element = Object.assign(document.createElement("div"), { className, textContent });
+    for (const [side, pixels] of Object.entries(box)) element.style[side] = `${pixels}px`;
+    return element;
+  }
+
+  function drawLayer() {
+    const subsystems = new Map();
+    for (const { id, subsystem } of current.signals.filter((signal) => signal.subsystem !== null)) {
+      subsystems.set(subsystem, (subsystems.get(subsystem) ?? cy.collection()).merge(cy.getElementById(id)));
+    }
+    const pieces = [...subsystems].map(([name, nodes]) => {
+      const { x1, y1, w, h } = nodes.boundingBox({ includeOverlays: false, includeUnderlays: false });
+      const box = piece("editor-subsystem", "", { left: x1 - 12, top: y1 - 12, width: w + 24, height: h + 24 });
+      const label = box.appendChild(piece("", name, {}));
+      label.title = "Select this subsystem";
+      label.onpointerdown = () => editor.select(nodes.map((node) => node.id()));
+      return box;
+    });
+    const stacked = new Map();
+    for (const mark of marks.filter(({ text }) => text)) {
+      const element = marked(mark).first();
+      if (element.empty()) continue;
+      const { x, y } = (element.isNode() ? element.position() : element.midpoint()) ?? {};
+      const rank = stacked.get(element.id()) ?? 0;
+      stacked.set(element.id(), rank + 1);
+      const top = y + (element.isNode() ? 24 : 9) + 19 * rank;
+      pieces.push(piece(`editor-mark ${mark.tone}`, mark.text, { left: x, top }));
+    }
+    byId("editor-layer").replaceChildren(...pieces);
+  }
+})();

@@ -1,0 +1,108 @@
+// The canvas's stylesheet. It selects by data, and takes its colours from the page's theme.
+(() => {
+  const editor = (window.sysidEditor ??= {});
+  const context = document.createElement("canvas").getContext("2d", { willReadFrequently: true });
+  const WIDEST_LABEL = 96;
+
+  /** Cytoscape reads only plain colours, so the browser paints each one and it is read back. */
+  function colour(name) {
+    const probe = document.getElementById("editor-layer");
+    probe.style.color = `var(--${name})`;
+    context.clearRect(0, 0, 1, 1);
+    context.fillStyle = getComputedStyle(probe).color;
+    context.fillRect(0, 0, 1, 1);
+    return `rgb(${context.getImageData(0, 0, 1, 1).data.slice(0, 3).join()})`;
+  }
+
+  const font = () => getComputedStyle(document.body).fontFamily;
+
+  /** A name's label and width. A long name loses its middle, since names often differ at the end. */
+  editor.label = (name) => {
+    context.font = `600 14px ${font()}`;
+    const letters = [...name];
+    let label = name;
+    for (let keep = Math.min(letters.length - 2, 18); context.measureText(label).width > WIDEST_LABEL; keep--) {
+      label = `${letters.slice(0, Math.max(keep - 3, 1)).join("")}…${letters.slice(-3).join("")}`;
+      if (keep < 5) break;
+    }
+    return { label, width: Math.max(52, Math.ceil(context.measureText(label).width) + 24) };
+  };
+
+  editor.stylesheet = () => {
+    const [surface, text, muted, accent] = ["surface", "text", "muted", "accent"].map(colour);
+    const line = (name) => ({ "line-color": colour(name), "target-arrow-color": colour(name) });
+    const halo = (tint, opacity, padding) => ({
+      "underlay-color": tint,
+      "underlay-opacity": opacity,
+      "underlay-padding": padding,
+    });
+    const rules = {
+      core: {
+        "active-bg-opacity": 0,
+        "selection-box-color": accent,
+        "selection-box-opacity": 0.15,
+        "selection-box-border-color": accent,
+      },
+      "node, edge": { "font-family": font(), "overlay-opacity": 0, "min-zoomed-font-size": 4 },
+      node: {
+        shape: "round-rectangle",
+        width: "data(width)",
+        height: 38,
+        label: "data(label)",
+        "text-valign": "center",
+        "font-size": 14,
+        "font-weight": 600,
+        color: "#fff",
+        "background-color": colour("editor-node"),
+        "border-color": colour("editor-node"),
+        "border-width": 2,
+      },
+      'node[kind = "hidden"]': {
+        "background-color": surface,
+        "border-color": accent,
+        "border-style": "dashed",
+        color: text,
+      },
+      'node[kind = "input"]': {
+        shape: "polygon",
+        "shape-polygon-points": [-1, -1, 0.62, -1, 1, 0, 0.62, 1, -1, 1],
+        height: 30,
+        "text-margin-x": -3,
+        "background-color": colour("editor-input"),
+        "border-color": muted,
+        "border-width": 1.5,
+        color: text,
+      },
+      edge: {
+        "curve-style": "bezier",
+        "control-point-step-size": 48,
+        width: "data(width)",
+        "target-arrow-shape": "triangle",
+        "target-distance-from-node": 2,
+        "arrow-scale": 1.1,
+        "font-size": 11,
+        color: text,
+        "text-background-color": surface,
+        "text-background-opacity": 0.92,
+        "text-background-padding": 2,
+        "text-background-shape": "round-rectangle",
+        "text-events": "yes",
+        ...line("editor-link"),
+      },
+      "edge[bend != 0]": { "curve-style": "unbundled-bezier", "control-point-distances": "data(bend)" },
+      "edge[?labelled], edge[?lit], edge[?hovered], edge:selected": { label: "data(label)" },
+      "edge[sign > 0]": line("editor-positive"),
+      "edge[sign < 0]": { ...line("editor-negative"), "line-style": "dashed", "line-dash-pattern": [9, 4] },
+      "edge[?proposed]": { ...line("good"), "line-style": "dotted", events: "no" },
+      "edge[?hovered]": halo(accent, 0.15, 7),
+    };
+    for (const tone of ["info", "good", "warning", "error"]) {
+      rules[`[tone = "${tone}"]`] = halo(colour(tone === "info" ? "accent" : tone), 0.28, "data(halo)");
+    }
+    rules["edge:selected"] = { ...halo(accent, 0.35, 8), "z-index": 2 };
+    rules["node:selected"] = { ...halo(accent, 0.35, 7), "border-color": text };
+    rules["[?lit]"] = { ...halo(colour("editor-lit"), 0.7, 9), "z-index": 3 };
+    rules["node[?aimed]"] = halo(colour("good"), 0.45, 9);
+    return Object.entries(rules).map(([selector, style]) => ({ selector, style }));
+  };
+})();

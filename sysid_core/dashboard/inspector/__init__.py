@@ -1,0 +1,1 @@
+"""The panel that shows and changes the selected part of the drawing."""

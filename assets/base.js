@@ -115,6 +115,9 @@
       sysid.showing[sysid.wiring.tabs.find((tab) => tab.key === key).place] = key;
       announce();
     },
-    hover: (data) => sysid.light(data?.points[0]?.customdata ?? null),
+    hover(data) {
+      const traces = document.querySelector("#live-parameters .js-plotly-plot")?.data;
+      sysid.light(traces?.[data?.points[0]?.curveNumber]?.meta?.[0] ?? null);
+    },
   };
 })();

@@ -3,6 +3,7 @@
 import importlib
 import traceback
 from pathlib import Path
+from typing import Any
 
 import flask
 from dash import Dash
@@ -33,7 +34,7 @@ def assets_folder() -> Path:
 
 
 def create_app(store: Store, token: str | None = None) -> Dash:
-    server = flask.Flask(__name__, static_folder=None)
+    server: Any = flask.Flask(__name__, static_folder=None)
     server.extensions["sysid-store"] = store
     security.protect(server, token)
     app = Dash(

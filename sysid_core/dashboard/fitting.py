@@ -96,6 +96,8 @@ class LiveFit:
 
         try:
             data = self.run.data
+            if not self.run.network.nodes:
+                raise InputError("There is no network yet. Draw one, or choose one from Examples.")
             if not data.tables:
                 raise InputError("There is no data yet. Upload a file or simulate some, in the Data tab.")
             result = fit(

@@ -56,7 +56,9 @@ class Folder:
         named: set[str] = set()
 
         def files(kept: Kept[Any]) -> tuple[str, ...]:
-            if not kept.files or not present.issuperset(kept.files):
+            if not kept.files:
+                self._write(kept)
+            elif not present.issuperset(kept.files):
                 with suppress(InputError):  # lost from both disk and memory: the rest must still be saved
                     self._write(kept)
             named.update(kept.files)
@@ -109,6 +111,9 @@ class Folder:
             work.network.value, work.context.data.value  # noqa: B018  (reading them proves that they are whole)
         except (OSError, ValueError, LookupError, TypeError) as error:
             raise InputError(f"The saved work cannot be read ({error}).") from None
+        for leftover in self.path.glob("*.partial"):
+            with suppress(OSError):
+                leftover.unlink()
         return work
 
     def _work(self, index: dict[str, Any]) -> Work:

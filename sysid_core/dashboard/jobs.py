@@ -36,7 +36,10 @@ def explain(error: BaseException) -> str:
 
 
 class Pool:
-    """Hands out a fixed number of places, first come first served."""
+    """Hands out a fixed number of places, first come first served.
+
+    A job that rested before its turn was used up returns ahead of the others, so a paced fit flows.
+    """
 
     def __init__(self, places: int = 2) -> None:
         self._free = places
@@ -48,6 +51,7 @@ class Pool:
         with self._lock:
             job.turn.clear()
             self._line.append(job)
+            self._line.sort(key=lambda waiting: not waiting.returning)
             self._admit()
 
     def leave(self, job: Job) -> None:
@@ -59,6 +63,10 @@ class Pool:
                 job.turn.clear()
                 self._free += 1
                 self._admit()
+
+    @property
+    def someone_returning(self) -> bool:
+        return any(job.returning for job in self._line[:1])
 
     def place_in_line(self, job: Job) -> int | None:
         with self._lock:
@@ -82,7 +90,8 @@ class Job:
         self.cancel = threading.Event()
         self.turn = threading.Event()
         self._pool, self._changed = pool, changed
-        self._turn_began = 0.0
+        self.returning = False
+        self._used = self._since = 0.0
         self._thread = threading.Thread(target=self._run, args=(work,), daemon=True)
 
     @property
@@ -115,23 +124,26 @@ class Job:
         self._changed()
 
     def share(self) -> None:
-        """Go to the back of the line after a long turn, so that no job holds up a class."""
-        if time.monotonic() - self._turn_began > TURN_SECONDS:
+        """Make way for a job that returns from a rest and, after a long turn, for all who wait."""
+        if self._pool.someone_returning or self._used + time.monotonic() - self._since > TURN_SECONDS:
             with self.resting():
                 pass
 
     @contextmanager
     def resting(self) -> Iterator[None]:
         """Lend the job's place to others while it does not compute."""
+        self._used += time.monotonic() - self._since
         self._pool.leave(self)
         yield
+        self.returning = self._used <= TURN_SECONDS
+        self._used = self._used if self.returning else 0.0
         self._pool.enter(self)
         self._await_turn()
 
     def _await_turn(self) -> None:
         while not self.turn.wait(0.1) and not self.cancel.is_set():
             pass
-        self._turn_began = time.monotonic()
+        self._since = time.monotonic()
 
     def _run(self, work: Callable[[Job], Any]) -> None:
         state: State = "cancelled"

@@ -22,7 +22,7 @@ def layout() -> html.Div:
             html.Figure(
                 [
                     html.Figcaption([html.Strong(title), html.Span(id=f"live-{key}-hint")]),
-                    theme.graph(f"live-{key}", height="100%", config=config),
+                    theme.graph(f"live-{key}", height="100%", config=config, clear_on_unhover=True),
                 ]
             )
             for key, title in _GRAPHS.items()

@@ -11,7 +11,7 @@ from itertools import cycle, islice
 from operator import attrgetter
 from typing import Any
 
-from sysid_core.dashboard import theme
+from sysid_core.dashboard import theme, widgets
 from sysid_core.engine.result import Iteration
 
 MOST_POINTS = 400
@@ -86,11 +86,11 @@ def parameters(track: Track, truth: Mapping[str, float] | None = None, cursor: i
         return theme.blank("Every coefficient is known")
     traces, true_lines = [], []
     for name, color in zip(islice(every, MOST_PARAMETERS), cycle(theme.COLORS)):
-        label = theme.plain(name if len(name) <= 14 else f"{name[:13]}…")
+        label = theme.plain(widgets.shortened(name, 14))
         if name in track.undetermined:
             label, color = f"{label} (?)", theme.faded(theme.GREY, 0.5)
         trace = track.line(partial(_estimate, name), label, color)
-        traces.append(trace | {"meta": {"parameter": name}, "showlegend": len(every) <= MOST_IN_LEGEND})
+        traces.append(trace | {"meta": [name], "showlegend": len(every) <= MOST_IN_LEGEND})
         if truth and name in truth:
             level = {"y0": truth[name], "y1": truth[name], "xref": "paper", "x0": 0, "x1": 1}
             true_lines.append({"type": "line", **level, "line": {"color": color, "width": 1, "dash": "dash"}})

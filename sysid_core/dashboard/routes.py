@@ -80,7 +80,7 @@ def _describe(job: Job) -> dict[str, Any]:
     text = job.text or "Working…"
     if job.cancel.is_set():
         text = "Stopping…"
-    elif place := job.place_in_line:
+    elif not job.returning and (place := job.place_in_line):
         text = run_bar.queue_text(place)
     return {"active": job.active, "text": job.error or text, "fraction": job.fraction, "state": job.state}
 

@@ -95,7 +95,7 @@ def _in_progress(live: LiveFit) -> dict[str, Any]:
     if live.job.cancel.is_set():
         return _status("stopping", "Stopping", "")
     history = live.history
-    if not history and (place := live.job.place_in_line):
+    if not (live.job.returning or live.paused) and (place := live.job.place_in_line):
         return _status("queued", "Queued", queue_text(place))
     detail = "Finding a starting point"
     if history:

@@ -87,6 +87,10 @@ class Run:
     def result(self) -> FitResult | None:
         return self.kept_result.value if self.kept_result else None
 
+    def load(self) -> tuple[Network, Dataset, FitResult | None]:
+        """Read the run from disk now, so that a damaged file fails here and not later."""
+        return self.network, self.data, self.result
+
 
 @dataclass(frozen=True, kw_only=True)
 class Mark:

@@ -8,6 +8,7 @@ import threading
 import time
 from collections.abc import Callable
 from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
 
 from sysid_core.dashboard import runs
@@ -91,6 +92,12 @@ class Store:
             aside = path.rename(path.with_name(f"{path.name}-unreadable-{time.time_ns()}"))
             workspace = Workspace(self._first_work(), Folder(path), self._pool)
             workspace.notify(f"{error} Its files are kept on the server, in {aside.name}.", "error")
+        try:
+            if workspace.run:
+                workspace.run.load()
+        except InputError as error:
+            workspace.change(lambda work: replace(work, context=replace(work.context, shown=None)))
+            workspace.notify(f"{error}, so the last results are lost. Press Run to fit again.", "error")
         if cut_short := [run.id for run in workspace.runs if run.status == "running"]:
             workspace.trouble = workspace.change(runs.interrupt).find(cut_short[-1])
         return workspace

@@ -10,7 +10,9 @@ from numpy.typing import ArrayLike
 
 BLUE, ORANGE, GREEN, RED, GREY = "#4c6ef5", "#e8790c", "#12a37f", "#e5484d", "#868e9c"
 COLORS = (BLUE, ORANGE, GREEN, "#c452c9", "#1ba3c6", RED, "#a08a12", "#8a63f0", "#b0714f", GREY)
-FONT = "Inter, system-ui, -apple-system, 'Segoe UI', Roboto, 'Liberation Sans', sans-serif"
+FONT = (
+    "Inter, -apple-system, BlinkMacSystemFont, 'Segoe UI', Roboto, 'Noto Sans', 'Liberation Sans', sans-serif"
+)
 
 _SMALL = ("Button", "TextInput", "NumberInput", "Select", "MultiSelect", "Autocomplete", "SegmentedControl")
 _DARK = "#e3e6ec #b8bec9 #939baa #6a7282 #3a404c #30353f #262a33 #1b1e25 #15171d #101216"

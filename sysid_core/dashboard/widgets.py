@@ -16,7 +16,8 @@ def icon(name: str) -> html.Span:
     """An icon in the colour of the text, by its name in `icons.PATHS` or from an SVG path."""
     svg = (
         "<svg xmlns='http://www.w3.org/2000/svg' viewBox='0 0 24 24' fill='none' stroke='black' "
-        f"stroke-width='1.9' stroke-linecap='round' stroke-linejoin='round'><path d='{PATHS.get(name, name)}'/></svg>"
+        f"stroke-width='1.9' stroke-linecap='round' stroke-linejoin='round'>"
+        f"<path d='{PATHS.get(name, name)}'/></svg>"
     )
     return html.Span(className="icon", style={"maskImage": f'url("data:image/svg+xml,{quote(svg)}")'})
 
@@ -64,3 +65,7 @@ def number(value: float | None, digits: int = 4) -> str:
     if 10**digits <= abs(value) < 1e9:
         return f"{value:.0f}"
     return f"{value + 0.0:.{digits}g}"
+
+
+def shortened(text: str, most: int) -> str:
+    return text if len(text) <= most else f"{text[: most - 1]}…"

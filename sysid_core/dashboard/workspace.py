@@ -125,7 +125,7 @@ class Workspace:
         """Go back to a run's network, data and settings, and show its results."""
         with self.lock:
             run = runs.require(self._work, run_id)
-            run.network, run.data, run.result  # noqa: B018  (a damaged file must fail before anything changes)
+            run.load()
             shown = run.id if run.kept_result else None
             self._go(Step(run.kept_network, Context(run.kept_data, run.objective, run.settings, shown)))
 
@@ -198,8 +198,10 @@ class Workspace:
             if new == old:
                 return old
             topics = _differences(old, new)
+            self._save(new)
             self._work = new
-            self.save()
+            if not self.unsaved:
+                _release_unused(new)
             if topics & {"model", "data", "result"} and (stale := _is_stale(new)) != self.stale:
                 self.stale = stale
                 topics.add("result")
@@ -210,16 +212,16 @@ class Workspace:
 
     def save(self) -> None:
         """Write the work to disk. Where that fails it stays in memory, and `unsaved` says why."""
-        if self._folder is None:
-            return
         with self.lock:
-            try:
-                self._folder.save(self._work)
-            except OSError as error:
-                self.unsaved = error.strerror or str(error)
-            else:
-                self.unsaved = None
-                _release_unused(self._work)
+            self._save(self._work)
+
+    def _save(self, work: Work) -> None:
+        try:
+            if self._folder:
+                self._folder.save(work)
+            self.unsaved = None
+        except OSError as error:
+            self.unsaved = error.strerror or str(error)
 
     def _set_context(self, **changes: Any) -> None:
         self.change(lambda work: replace(work, context=replace(work.context, **changes)))

@@ -3,7 +3,8 @@
 from playwright.sync_api import expect
 
 # Dash starts a dependent callback a few frames after the answer before it, hence the quiet spell.
-SETTLED = """(since) => window.sysid?.isSettled?.() && !document.querySelector('[data-dash-is-loading="true"]')
+SETTLED = """(since) => window.sysid?.isSettled?.()
+    && !document.querySelector('[data-dash-is-loading="true"]')
     && performance.now() - Math.max(since, sysid.lastActive) > 150"""
 IN_PROGRESS = ("queued", "running", "paused", "stopping")
 PACES = {"slow": "Slow", "normal": "Watch", "full": "Full speed"}

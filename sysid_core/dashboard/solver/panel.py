@@ -34,7 +34,7 @@ def install(app: Dash, page: Page) -> None:
     def show(_: Any, *present: Any) -> list[Any]:
         workspace = current()
         preset = fields.preset_of(workspace.settings)
-        values = [workspace.objective, preset, fields.PRESET_HINTS[preset]]
+        values: list[Any] = [workspace.objective, preset, fields.PRESET_HINTS[preset]]
         values += [fields.shown(workspace.settings, name) for name in fields.NAMES]
         return [no_update if new == old else new for new, old in zip(values, present, strict=True)]
 

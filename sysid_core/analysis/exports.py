@@ -1,0 +1,90 @@
+"""Every file that a project can be exported as: one list for the page, the command line and the API."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+
+from sysid_core.analysis.project import Project
+from sysid_core.analysis.report import format_report
+from sysid_core.analysis.scripts import format_control, format_script
+from sysid_core.analysis.tables import format_csv, parameter_table, signal_table
+from sysid_core.errors import InputError, listed
+from sysid_core.model.file import format_network
+
+
+@dataclass(frozen=True)
+class Export:
+    title: str
+    description: str
+    filename: str
+    make: Callable[[Project], str | bytes]
+
+
+def _network_with_estimates(project: Project) -> str:
+    return format_network(project.network.replace(start=dict(project.system().values)))
+
+
+EXPORTS = {
+    "report": Export(
+        "Report",
+        "One HTML file with the model, estimates and validation plots.",
+        "report.html",
+        format_report,
+    ),
+    "script": Export(
+        "Python script", "Repeats this fit. It holds the data and its preparation.", "fit.py", format_script
+    ),
+    "control": Export(
+        "python-control",
+        "A Python file that builds the system, with named signals.",
+        "fitted_system.py",
+        lambda project: format_control(project.system()),
+    ),
+    "npz": Export(
+        "SciPy",
+        "State-space matrices for scipy.signal.StateSpace(A, B, C, D, dt=dt).",
+        "system.npz",
+        lambda project: project.system().to_npz(),
+    ),
+    "mat": Export(
+        "MATLAB",
+        "State-space matrices for ss(A, B, C, D, Ts).",
+        "system.mat",
+        lambda project: project.system().to_mat(),
+    ),
+    "network": Export(
+        "Fitted network",
+        "The network file with the estimates as its values, ready to simulate.",
+        "fitted_network.json",
+        _network_with_estimates,
+    ),
+    "parameters": Export(
+        "Parameters",
+        "A table of the estimates, standard errors and intervals.",
+        "parameters.csv",
+        lambda project: format_csv(parameter_table(project.require_result())),
+    ),
+    "signals": Export(
+        "Signals",
+        "A table of every node over time, with the hidden ones reconstructed.",
+        "signals.csv",
+        lambda project: format_csv(signal_table(project.require_result())),
+    ),
+}
+
+
+def export(project: Project, kind: str, path: str | os.PathLike[str] | None = None) -> bytes:
+    """The content of an export, also written to `path` if that is given.
+
+    `kind` is report, script, control, npz, mat, network, parameters or signals.
+    """
+    if kind not in EXPORTS:
+        raise InputError(f"There is no export {kind!r}. The exports are {listed(EXPORTS)}.")
+    content = EXPORTS[kind].make(project)
+    content = content.encode() if isinstance(content, str) else content
+    if path is not None:
+        Path(path).write_bytes(content)
+    return content

@@ -1,0 +1,128 @@
+"""The project file: a network with its data, preparation, settings and result."""
+
+from __future__ import annotations
+
+import os
+from dataclasses import asdict, dataclass, field, replace
+from pathlib import Path
+from typing import Any
+
+from pydantic import FiniteFloat, TypeAdapter
+
+from sysid_core import limits
+from sysid_core.analysis.archive import Writer, opened
+from sysid_core.analysis.codec import decode_result, encode_result
+from sysid_core.analysis.system import System
+from sysid_core.analysis.validation import Validation, validate
+from sysid_core.data.dataset import Dataset
+from sysid_core.engine.result import FitResult
+from sysid_core.engine.settings import Objective, Settings
+from sysid_core.errors import InputError
+from sysid_core.model.network import Network
+from sysid_core.model.parts import Number
+
+FORMAT = "sysid-project"
+VERSION = 1
+SUFFIX = ".sysid"
+
+
+@dataclass(frozen=True, eq=False)
+class Project:
+    """Everything needed to reopen a piece of work, or to repeat its fit.
+
+    Attributes:
+        data: The original files, with their reading options and preparation steps.
+        result: The fit of this network to this data, if there is one.
+        truth: The values that the data was simulated with, if it was.
+        simulation: The samples, seed and noise scale of that simulation.
+    """
+
+    network: Network
+    data: Dataset = field(default_factory=Dataset)
+    objective: Objective = "ml"
+    settings: Settings = field(default_factory=Settings)
+    result: FitResult | None = None
+    truth: dict[str, float] | None = None
+    simulation: dict[str, float] | None = None
+
+    def fit(self, **options: Any) -> Project:
+        """A copy with a new result. The options are those of `sysid_core.fit`."""
+        from sysid_core.engine.fit import fit  # LAZY
+
+        tables = self.data.prepare().estimation if self.data else []
+        if not tables:
+            raise InputError("There is no data to fit. Give a data file.")
+        data = tables[0] if len(tables) == 1 else tables
+        return replace(
+            self, result=fit(self.fitted_network, data, self.objective, settings=self.settings, **options)
+        )
+
+    @property
+    def fitted_network(self) -> Network:
+        """The network with the starting values that the result came from."""
+        return self.network.replace(start=self.result.network.start) if self.result else self.network
+
+    def require_result(self) -> FitResult:
+        if self.result is None:
+            raise InputError("The project has no result yet. Fit it first.")
+        return self.result
+
+    def system(self) -> System:
+        return System.from_result(self.require_result(), self.data.prepare().estimation)
+
+    def validate(self) -> Validation:
+        prepared = self.data.prepare()
+        return validate(self.require_result(), prepared.estimation, prepared.validation)
+
+    def dump(self) -> bytes:
+        """The content of the project file."""
+        writer = Writer()
+        writer.members.update({f"data/{digest}": content for digest, content in self.data.files.items()})
+        content = {
+            "network": self.network.to_dict(),
+            "data": self.data.to_dict(),
+            "objective": self.objective,
+            "settings": asdict(self.settings),
+            "truth": self.truth,
+            "simulation": self.simulation,
+            "result": None if self.result is None else encode_result(self.result, writer),
+        }
+        if sum(map(len, writer.members.values())) > limits.UNPACKED_BYTES:
+            raise InputError(
+                f"The project would be above the limit of {limits.UNPACKED_BYTES // limits.MEGABYTE} MB, and "
+                "could not be opened again. Save the network and export the results instead."
+            )
+        return writer.finish(FORMAT, VERSION, content)
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        Path(path).write_bytes(self.dump())
+
+    @classmethod
+    def load(cls, source: bytes | str | os.PathLike[str]) -> Project:
+        """Open a project file, given its path or its content."""
+        with opened(_content(source), FORMAT, VERSION, "project file") as reader:
+            content = reader.content
+            return cls(
+                network=Network.from_dict(content["network"]),
+                data=Dataset.from_dict(content["data"], lambda digest: reader.read(f"data/{digest}")),
+                objective=TypeAdapter(Objective).validate_python(content["objective"]),
+                settings=Settings(**content["settings"]),
+                result=None if content["result"] is None else decode_result(content["result"], reader),
+                truth=TypeAdapter(dict[str, Number] | None).validate_python(content["truth"]),
+                simulation=TypeAdapter(dict[str, int | FiniteFloat] | None).validate_python(
+                    content["simulation"]
+                ),
+            )
+
+
+def _content(source: bytes | str | os.PathLike[str]) -> bytes:
+    if isinstance(source, bytes):
+        return source
+    try:
+        if os.path.getsize(source) > limits.UNPACKED_BYTES:
+            raise InputError(
+                f"The project file is above the limit of {limits.UNPACKED_BYTES // limits.MEGABYTE} MB."
+            )
+        return Path(source).read_bytes()
+    except OSError as error:
+        raise InputError(f"Cannot read the project file {source}: {error.strerror}.") from None

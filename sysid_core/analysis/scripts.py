@@ -1,0 +1,120 @@
+"""Python scripts to take away. Users' text enters them only as literals, through `repr`."""
+
+from __future__ import annotations
+
+import base64
+import zlib
+from dataclasses import asdict
+from pprint import pformat
+from string import Template
+
+from sysid_core.analysis.project import Project
+from sysid_core.analysis.system import System
+
+_FIT = Template('''\
+"""Repeat a fit with sysid-network.
+
+Run it as it is to use the copy of the data at the end of this file, or name as many data files as
+DATA lists to give new measurements the same treatment.
+"""
+
+import base64
+import sys
+import zlib
+
+import sysid_core as sysid
+
+NETWORK = $network
+
+OBJECTIVE = $objective
+
+SETTINGS = $settings
+
+DATA = $data
+
+
+def main(paths):
+    dataset = sysid.Dataset.from_dict(DATA, lambda key: zlib.decompress(base64.b64decode(FILES[key])))
+    if len(paths) not in (0, len(dataset.sources)):
+        raise SystemExit(f"Name {len(dataset.sources)} data files, or none.")
+    for number, (path, old) in enumerate(zip(paths, dataset.sources)):
+        dataset = dataset.replace_source(number, old.from_path(path, role=old.role, **old.options.to_dict()))
+    tables = dataset.prepare().estimation
+
+    network = sysid.Network.from_dict(NETWORK)
+    data = tables[0] if len(tables) == 1 else tables
+    result = sysid.fit(network, data, objective=OBJECTIVE, settings=sysid.Settings(**SETTINGS))
+
+    sys.stdout.reconfigure(errors="backslashreplace")
+    print(result.message, *result.warnings, sep="\\n")
+    print(result.to_pandas().to_string(float_format="{:.12g}".format))
+    for name, level in result.noise.items():
+        print(f"{name} (noise level)  {level:.12g}")
+    return result
+
+
+FILES = {
+$files}
+
+if __name__ == "__main__":
+    result = main(sys.argv[1:])
+''')
+
+_CONTROL = Template('''\
+"""A fitted network as a python-control system: import `system` from this file.
+
+x(k+1) = A x(k) + B u(k) + STATE_OFFSET and y(k) = C x(k) + D u(k) + OUTPUT_OFFSET.
+`system` leaves the two offsets out, so it describes changes about an operating point.
+"""
+
+import control
+import numpy as np
+
+NOTES = $notes
+SAMPLE_TIME = $step
+TIME_UNIT = $unit
+INPUTS = $inputs
+OUTPUTS = $outputs
+
+$matrices
+
+system = control.ss(A, B, C, D, SAMPLE_TIME, inputs=INPUTS, outputs=OUTPUTS)
+
+if __name__ == "__main__":
+    print(system)
+''')
+
+
+def _literal(value: object) -> str:
+    return pformat(value, width=110, sort_dicts=False, compact=True)
+
+
+def format_script(project: Project) -> str:
+    """A script that holds the network, the data, its preparation and the settings, and fits them."""
+    files = ""
+    for key, content in project.data.files.items():
+        files += f'    {key!r}: """\n{base64.encodebytes(zlib.compress(content, 3)).decode()}""",\n'
+    return _FIT.substitute(
+        network=_literal(project.fitted_network.to_dict()),
+        objective=_literal(project.objective),
+        settings=_literal(asdict(project.settings)),
+        data=_literal(project.data.to_dict()),
+        files=files,
+    )
+
+
+def format_control(system: System) -> str:
+    """A module that builds the system with python-control alone."""
+    inputs, outputs = system.control_names()
+    matrices = (
+        f"{name.upper()} = np.array({_literal(matrix.tolist())}).reshape{matrix.shape}"
+        for name, matrix in system.matrices().items()
+    )
+    return _CONTROL.substitute(
+        notes=_literal(list(system.notes)),
+        step=_literal(float(system.sample_time or 1)),
+        unit=_literal(system.unit),
+        inputs=_literal(inputs),
+        outputs=_literal(outputs),
+        matrices="\n".join(matrices),
+    )

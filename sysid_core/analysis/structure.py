@@ -1,0 +1,167 @@
+"""The choices that an order search makes, and the network that each set of choices stands for."""
+
+from __future__ import annotations
+
+from collections import Counter, defaultdict
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from typing import Any
+
+from sysid_core.errors import listed
+from sysid_core.model.edits.names import Fresh, names_in, owners
+from sysid_core.model.expression import Affine, parse
+from sysid_core.model.network import Network
+from sysid_core.model.parts import Link, Node
+
+Window = tuple[int, int]
+"""A delay, and a number of coefficients. A node's own past always has delay 1."""
+
+
+@dataclass(frozen=True)
+class Slot:
+    """The a of a node, or the b of a link: or of several that share the same parameters."""
+
+    parts: tuple[Node | Link, ...]
+    names: tuple[str, ...]
+    least_delay: int
+
+    @property
+    def is_link(self) -> bool:
+        return isinstance(self.parts[0], Link)
+
+    @property
+    def label(self) -> str:
+        return listed((" → ".join(owners(part)) for part in self.parts), 2)
+
+
+@dataclass(frozen=True)
+class Structure:
+    """A window for each slot, and the nodes that have sensor noise."""
+
+    windows: tuple[Window, ...]
+    noisy: frozenset[str]
+
+    def with_window(self, slot: int, window: Window) -> Structure:
+        return replace(self, windows=(*self.windows[:slot], window, *self.windows[slot + 1 :]))
+
+
+class Space:
+    """What may change in a network. Known values, and ties other than whole shared lists, may not."""
+
+    def __init__(self, network: Network, max_order: int, max_delay: int) -> None:
+        self.network, self.max_order, self.max_delay = network, max_order, max_delay
+        uses = Counter(name for part in (*network.nodes, *network.links) for name in names_in(part))
+        pairs = Counter(owners(link) for link in network.links)
+        inputs = {signal.name for signal in network.inputs}
+        groups: dict[tuple[Any, ...], list[Node | Link]] = defaultdict(list)
+        self.locked: list[Node | Link] = []
+        for part in (*network.nodes, *network.links):
+            names = _plain_names(part)
+            if names is None or (
+                isinstance(part, Link) and (part.source == part.target or pairs[owners(part)] > 1)
+            ):
+                self.locked.append(part)
+            else:
+                groups[names, type(part), window(part), None if names else owners(part)].append(part)
+        self.slots = []
+        for (names, kind, (delay, _), _), parts in groups.items():
+            if any(uses[name] != len(parts) for name in names):
+                self.locked += parts
+            else:
+                # Delay 0 between nodes could close a cycle, and data cannot tell which way it points.
+                instant = kind is Link and (delay == 0 or all(owners(part)[0] in inputs for part in parts))
+                self.slots.append(Slot(tuple(parts), names, 0 if instant else 1))
+        levels = Counter(node.sensor_noise for node in network.nodes)
+        self.sensors = [
+            node.name
+            for node in network.nodes
+            if node.measured and (node.sensor_noise is None or (isinstance(node.sensor_noise, str) and levels[node.sensor_noise] == 1))
+        ]  # fmt: skip
+        noisy = frozenset(node.name for node in network.nodes if node.has_sensor_noise)
+        self.current = Structure(tuple(window(slot.parts[0]) for slot in self.slots), noisy)
+
+    @property
+    def max_lag(self) -> int:
+        reach = [self.max_order + slot.is_link * (self.max_delay - 1) for slot in self.slots]
+        return max([self.network.max_lag, *reach])
+
+    def allows(self, slot: int, choice: Window) -> bool:
+        (delay, size), place = choice, self.slots[slot]
+        if not place.is_link:
+            return delay == 1 and 0 <= size <= self.max_order
+        return place.least_delay <= delay <= self.max_delay and 1 <= size <= self.max_order
+
+    def neighbours(self, structure: Structure, slot: int, *, far: bool = False) -> Iterator[Structure]:
+        """A coefficient more or fewer at either end, or the window moved: by one sample, or `far`."""
+        delay, size = structure.windows[slot]
+        moves = [(0, 1), (0, -1), (-1, 1), (1, -1), (1, 0), (-1, 0)]
+        moves += [(sign * 2**power, 0) for power in range(1, 6) for sign in (1, -1) if far]
+        for later, longer in moves:
+            if self.allows(slot, choice := (delay + later, size + longer)):
+                yield structure.with_window(slot, choice)
+
+    def build(self, structure: Structure) -> Network:
+        """Unchanged parts keep their names and starting values; changed ones keep the names they can."""
+        network, fresh, start = self.network, Fresh(self.network), dict(self.network.start)
+        changed: dict[tuple[str, ...], Any] = {}
+        for slot, before, (delay, size) in zip(
+            self.slots, self.current.windows, structure.windows, strict=True
+        ):
+            if before == (delay, size):
+                continue
+            start = {name: value for name, value in start.items() if name not in slot.names}
+            names = list(slot.names[:size])
+            names += [
+                fresh(f"{'ab'[slot.is_link]}{i + 1}", *owners(slot.parts[0])) for i in range(len(names), size)
+            ]
+            for part in slot.parts:
+                factor = next((parse(x).factors[0][1] for x in _coefficients(part)), 1.0)
+                new = [Affine(0.0, ((name, factor),)).coefficient() for name in names]
+                changed[owners(part)] = (
+                    part.replace(b=new, delay=delay) if slot.is_link else part.replace(a=new)
+                )
+        nodes = [changed.get(owners(node), node) for node in network.nodes]
+        for i, node in enumerate(nodes):
+            if node.name in structure.noisy ^ self.current.noisy:
+                start.pop(node.sensor_noise, None)
+                nodes[i] = node.replace(
+                    sensor_noise=None if node.sensor_noise else fresh("sensor", node.name)
+                )
+        links = [changed.get(owners(link), link) for link in network.links]
+        return network.replace(nodes=nodes, links=links, start=start)
+
+    def describe(self, structure: Structure) -> tuple[str, ...]:
+        """How a structure differs from the network's own, in words."""
+        changes = []
+        for slot, before, (delay, size) in zip(
+            self.slots, self.current.windows, structure.windows, strict=True
+        ):
+            if before != (delay, size):
+                terms = (
+                    f"delay {delay}, {size} coefficient{'s' * (size > 1)}"
+                    if slot.is_link
+                    else f"order {size}"
+                )
+                changes.append(f"{slot.label}: {terms}")
+        for name in self.sensors:
+            if name in structure.noisy ^ self.current.noisy:
+                changes.append(f"{name}: {'with' if name in structure.noisy else 'no'} sensor noise")
+        return tuple(changes)
+
+
+def window(part: Node | Link) -> Window:
+    return (part.delay, len(part.b)) if isinstance(part, Link) else (1, len(part.a))
+
+
+def _coefficients(part: Node | Link) -> tuple[float | str, ...]:
+    return part.b if isinstance(part, Link) else part.a
+
+
+def _plain_names(part: Node | Link) -> tuple[str, ...] | None:
+    """The part's parameters, if each coefficient is a different one and all have the same factor."""
+    parsed = [parse(coefficient) for coefficient in _coefficients(part)]
+    if any(affine.constant or len(affine.factors) != 1 for affine in parsed):
+        return None
+    names = tuple(affine.names[0] for affine in parsed)
+    alike = len({affine.factors[0][1] for affine in parsed}) <= 1
+    return names if alike and len(set(names)) == len(names) else None

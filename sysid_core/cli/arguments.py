@@ -1,0 +1,132 @@
+"""The commands and their flags. docs/command-line.md describes them."""
+
+from __future__ import annotations
+
+from argparse import ArgumentParser, Namespace
+from collections.abc import Callable, Sequence
+from importlib.metadata import version
+
+from sysid_core.analysis.exports import EXPORTS
+from sysid_core.cli import designing, fitting
+from sysid_core.data.options import OPTION_HELP
+from sysid_core.data.steps import STEP_HELP
+from sysid_core.engine.settings import PRESETS
+
+
+def parse(argv: Sequence[str] | None) -> Namespace:
+    parser = ArgumentParser(
+        prog="sysid",
+        description="Identify networks of dynamic systems from measurements.",
+        epilog="Exit status: 0 done, 1 did not converge, 2 bad input.",
+        allow_abbrev=False,
+    )
+    parser.add_argument("--version", action="version", version=f"%(prog)s {version('sysid-network')}")
+    commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
+
+    def command(run: Callable[[Namespace], int], *groups: Callable[[ArgumentParser], None]) -> ArgumentParser:
+        own = commands.add_parser(run.__name__, help=run.__doc__, description=run.__doc__, allow_abbrev=False)
+        own.set_defaults(run=run)
+        for add in groups:
+            add(own)
+        return own
+
+    add = command(designing.serve).add_argument
+    add("--host", default="127.0.0.1", help="any other than the default makes a token necessary")
+    add("--port", type=int, default=8050, help="default 8050; 0 takes any free port")
+    add("--no-browser", action="store_true", help="do not open a browser")
+    add("--data-dir", metavar="FOLDER", help="where the workspaces are kept")
+
+    add = command(designing.template).add_argument
+    add("name", nargs="?", metavar="NAME", help="leave it out to list the templates and their options")
+    add("options", nargs="*", metavar="KEY=VALUE")
+    add("-o", "--output", metavar="OUT.json", help="or OUT.graphml; by default the network is printed")
+
+    add = command(designing.check, _network, _json).add_argument
+    add("--samples", type=int, default=1000, metavar="N", help="the length of the experiment (default 1000)")
+
+    add = command(designing.simulate, _network).add_argument
+    add("--samples", type=int, required=True, metavar="N")
+    add("--seed", type=int, metavar="S", help="the same seed gives the same file")
+    add("--noise-scale", type=float, default=1.0, metavar="X", help="multiplies every noise level")
+    add("--all-nodes", action="store_true", help="write the hidden nodes too")
+    add("-o", "--output", required=True, metavar="OUT.csv")
+
+    add = command(fitting.read, _json).add_argument
+    add("data", nargs="+", metavar="DATA", help="CSV, TSV, text table or xlsx")
+    add("-o", "--output", metavar="OUT.csv", help="write the prepared table")
+    _preparation(commands.choices["read"])
+
+    add = command(fitting.suggest, _model, _scheduler, _json).add_argument
+    add(
+        "--max-order",
+        type=int,
+        default=5,
+        metavar="N",
+        help="the most coefficients in an a or a b (default 5)",
+    )
+    add("--max-delay", type=int, metavar="N", help="default: a tenth of the rows, at most 30")
+    add("--keep-sensor-noise", action="store_true", help="neither add nor remove sensor noise")
+    add("-o", "--output", metavar="OUT.json", help="write the suggested network")
+
+    add = command(fitting.fit, _model, _solver, _json).add_argument
+    add("--signals", metavar="OUT.csv", help="write one column per node, hidden ones included")
+    add("--project", metavar="OUT.sysid", help="save the network, data, preparation, settings and result")
+
+    command(fitting.validate, _model, _solver, _json)
+
+    add = command(fitting.export, _model, _solver).add_argument
+    for key, export in EXPORTS.items():
+        ending = export.filename.rpartition(".")[2]
+        add(f"--{key}", dest=f"export_{key}", metavar=f"OUT.{ending}", help=export.description)
+    add("--step", metavar="OUT.csv", help="The step response from --input to --node.")
+    add("--bode", metavar="OUT.csv", help="The frequency response from --input to --node.")
+    add("--input", metavar="NAME", help="needed where there are several")
+    add("--node", metavar="NAME", help="needed where there are several")
+
+    arguments, rest = parser.parse_known_args(argv)
+    # argparse gives a list of files nothing once a flag has come between it and the network.
+    several = getattr(arguments, "data", getattr(arguments, "options", None))
+    if rest and (several is None or any(word.startswith("-") for word in rest)):
+        commands.choices[arguments.command].error(f"unrecognized arguments: {' '.join(rest)}")
+    if several is not None:
+        several += rest
+    return arguments
+
+
+def _json(parser: ArgumentParser) -> None:
+    parser.add_argument("--json", action="store_true", help="print one JSON object")
+
+
+def _network(parser: ArgumentParser) -> None:
+    parser.add_argument("network", metavar="NETWORK", help="a network file, a .graphml file or a project")
+
+
+def _model(parser: ArgumentParser) -> None:
+    _network(parser)
+    parser.add_argument(
+        "data", nargs="*", metavar="DATA", help="one file per experiment; a project has its own"
+    )
+    _preparation(parser)
+
+
+def _preparation(parser: ArgumentParser) -> None:
+    group = parser.add_argument_group("reading and preparing (each can be repeated)")
+    for flag, value, text in [
+        ("--read", "KEY=VALUE", OPTION_HELP),
+        ("--prepare", "STEP", STEP_HELP),
+        ("--join", "FILE", "join its columns to the first DATA file, on time"),
+        ("--validation", "FILE", "an experiment that is held out of the fit"),
+    ]:
+        group.add_argument(flag, action="append", default=[], metavar=value, help=text.replace("%", "%%"))
+
+
+def _scheduler(parser: ArgumentParser) -> None:
+    parser.add_argument("--scheduler", metavar="ADDRESS", help="a Dask scheduler; 'local' starts one here")
+
+
+def _solver(parser: ArgumentParser) -> None:
+    add = parser.add_argument
+    add("--objective", choices=["ml", "paper"], help="maximum likelihood (default), or the paper's cost")
+    add("--preset", choices=list(PRESETS), help="the solver's settings; textbook is the paper's")
+    add("--max-iterations", type=int, metavar="N", help="the most ADMM iterations in one run")
+    _scheduler(parser)

@@ -1,0 +1,68 @@
+"""The commands that need no data."""
+
+from __future__ import annotations
+
+from argparse import Namespace
+
+from sysid_core.analysis import identifiability
+from sysid_core.analysis.tables import format_csv
+from sysid_core.cli.files import check_outputs, read_network, write, write_network
+from sysid_core.cli.terminal import DONE, print_json
+from sysid_core.errors import InputError, listed
+from sysid_core.model.file import format_network
+from sysid_core.model.simulate import simulate as simulate_network
+from sysid_core.model.templates import TEMPLATES
+
+
+def serve(arguments: Namespace) -> int:
+    """Open the dashboard."""
+    from sysid_core.dashboard import server
+
+    server.serve(arguments.host, arguments.port, not arguments.no_browser, arguments.data_dir)
+    return DONE
+
+
+def template(arguments: Namespace) -> int:
+    """Make a network from a template, or list the templates."""
+    if arguments.name is None:
+        for key, each in TEMPLATES.items():
+            print(f"{key}: {each.description}")
+            for option in each.options:
+                print(f"    {f'{option.name}={option.default}'.replace(' ', ''):<30}{option.help}")
+        return DONE
+    if arguments.name not in TEMPLATES:
+        raise InputError(
+            f"There is no template {arguments.name!r}. The templates are {listed(TEMPLATES, 20)}."
+        )
+    if bare := [repr(text) for text in arguments.options if "=" not in text]:
+        raise InputError(f"Write an option as KEY=VALUE, not {listed(bare)}.")
+    network = TEMPLATES[arguments.name].build(**dict(text.split("=", 1) for text in arguments.options))
+    if arguments.output:
+        write_network(arguments.output, network)
+    else:
+        print(format_network(network), end="")
+    return DONE
+
+
+def check(arguments: Namespace) -> int:
+    """Test identifiability and predict standard errors, before any data exists."""
+    result = identifiability.check(read_network(arguments.network), arguments.samples)
+    if arguments.json:
+        print_json(result.to_dict())
+    else:
+        print(result)
+    return DONE
+
+
+def simulate(arguments: Namespace) -> int:
+    """Simulate the network with its starting values, random ±1 inputs and Gaussian noise."""
+    check_outputs(arguments, [arguments.output])
+    table = simulate_network(
+        read_network(arguments.network),
+        arguments.samples,
+        arguments.seed,
+        noise_scale=arguments.noise_scale,
+        all_nodes=arguments.all_nodes,
+    )
+    write(arguments.output, format_csv(table))
+    return DONE

@@ -1,0 +1,168 @@
+"""The commands that take data: from reading it to exporting the model."""
+
+from __future__ import annotations
+
+from argparse import Namespace
+from dataclasses import replace
+
+from sysid_core.analysis import exports, orders, summaries
+from sysid_core.analysis.project import Project
+from sysid_core.analysis.tables import format_csv
+from sysid_core.cli.files import check_outputs, is_project, read_dataset, read_project, write, write_network
+from sysid_core.cli.terminal import DONE, UNFINISHED, cancellable, print_json, progress, say, warn
+from sysid_core.data.summary import describe, summarise
+from sysid_core.engine.result import Iteration
+from sysid_core.engine.settings import PRESETS
+from sysid_core.errors import InputError, listed
+
+_ROWS = 40
+
+
+def read(arguments: Namespace) -> int:
+    """Show how data files are read and prepared."""
+    check_outputs(arguments, [arguments.output])
+    prepared = read_dataset(arguments).prepare()
+    if arguments.output:
+        if len(prepared.estimation) > 1:
+            raise InputError(
+                f"There are {len(prepared.estimation)} experiments, and -o writes a single table."
+            )
+        write(arguments.output, format_csv(prepared.estimation[0]))
+    warn(prepared.notes, "Note")
+    if arguments.json:
+        tables = {"estimation": prepared.estimation, "held_out": prepared.validation}
+        print_json(
+            {key: list(map(summarise, own)) for key, own in tables.items()} | {"notes": prepared.notes}
+        )
+    else:
+        held_out = (f"Held out: {describe(table)}" for table in prepared.validation)
+        print(*map(describe, prepared.estimation), *held_out, sep="\n\n")
+    return DONE
+
+
+def suggest(arguments: Namespace) -> int:
+    """Suggest orders, delays and sensor noise by BIC."""
+    update = None if is_project(arguments.network) else arguments.output
+    check_outputs(arguments, [] if update else [arguments.output], update)
+    project = read_project(arguments)
+    warn(project.data.prepare().notes, "Note")
+    with cancellable() as cancel:
+        suggestion = orders.suggest(
+            project.network,
+            project.data.prepare().estimation,
+            max_order=arguments.max_order,
+            max_delay=arguments.max_delay,
+            sensor_noise=not arguments.keep_sensor_noise,
+            progress=lambda done, _, text: progress(f"{done} fitted. {text}"),
+            cancel=cancel,
+            client=arguments.scheduler,
+        )
+    if not suggestion.candidates:
+        raise KeyboardInterrupt
+    warn(suggestion.notes, "Note")
+    if arguments.output:
+        write_network(arguments.output, suggestion.network)
+    if arguments.json:
+        print_json(suggestion.to_dict())
+    else:
+        print(suggestion.summary, summaries.candidates(suggestion), sep="\n\n")
+    return UNFINISHED if suggestion.cancelled else DONE
+
+
+def fit(arguments: Namespace) -> int:
+    """Estimate the parameters and the hidden signals."""
+    update = arguments.project if is_project(arguments.network) else None
+    check_outputs(arguments, [arguments.signals, None if update else arguments.project], update)
+    project = _fitted(arguments, again=True)
+    result = project.require_result()
+    if arguments.signals:
+        write(arguments.signals, format_csv(result.signals))
+    if arguments.project:
+        write(arguments.project, project.dump())
+    if arguments.json:
+        print_json(result.to_dict() | {"warnings": [*project.data.prepare().notes, *result.warnings]})
+    else:
+        print(result.message, summaries.parameters(result), sep="\n\n")
+        if result.bic is not None:
+            print(f"\nLog-likelihood {result.log_likelihood:.2f}, AIC {result.aic:.2f}, BIC {result.bic:.2f}")
+        for name, error in list(result.reconstruction_rms.items())[:_ROWS]:
+            print(f"The hidden node {name} differs from its column by {error:.3g} RMS.")
+    return _status(project)
+
+
+def validate(arguments: Namespace) -> int:
+    """Compare the fitted model with the data, and show its poles, time constants and gains."""
+    project = _fitted(arguments)
+    if (result := project.require_result()).status == "diverged":
+        return UNFINISHED
+    validation = project.validate()
+    warn(validation.notes)
+    if arguments.json:
+        print_json({"status": result.status} | validation.to_dict())
+        return _status(project)
+    print(summaries.fits(validation).cut(_ROWS), validation.verdict, sep="\n\n")
+    for name, test in list((validation.held_out or validation.estimation).residuals.items())[:_ROWS]:
+        print(f"  {name}: {test.verdict}")
+    print(f"\n{validation.system.stability}")
+    try:
+        for summary in (summaries.modes(validation.system), summaries.gains(validation.system)):
+            if summary.rows:
+                print(f"\n{summary.cut(_ROWS)}")
+    except InputError as error:
+        warn([str(error)], "Note")
+    return _status(project)
+
+
+def export(arguments: Namespace) -> int:
+    """Write the fitted model for other tools, as a report, or as a script."""
+    paths = {key: path for key in exports.EXPORTS if (path := getattr(arguments, f"export_{key}"))}
+    responses = {key: path for key in ("step", "bode") if (path := getattr(arguments, key))}
+    if not paths and not responses:
+        flags = ", ".join(f"--{key}" for key in (*exports.EXPORTS, "step", "bode"))
+        raise InputError(f"Say what to export, with one or more of {flags}.")
+    check_outputs(arguments, [*paths.values(), *responses.values()])
+    project = _fitted(arguments)
+    if project.require_result().status == "diverged":
+        return UNFINISHED
+    system = project.system()
+    warn(system.notes)
+    contents = {path: exports.export(project, key) for key, path in paths.items()}
+    for key, path in responses.items():
+        pair = _one(arguments.input, system.inputs, "--input"), _one(arguments.node, system.outputs, "--node")
+        table = system.step(*pair).to_frame() if key == "step" else system.bode(*pair)
+        contents[path] = format_csv(table, index=True).encode()
+    for path, content in contents.items():
+        write(path, content)
+    return _status(project)
+
+
+def _one(given: str | None, names: list[str], flag: str) -> str:
+    if given is None and len(names) != 1:
+        raise InputError(f"Choose with {flag} among: {listed(names) or 'none'}.")
+    return names[0] if given is None else given
+
+
+def _fitted(arguments: Namespace, again: bool = False) -> Project:
+    """The project with a result: the saved one, unless the solver's flags ask for another."""
+    saved = read_project(arguments)
+    settings = PRESETS[arguments.preset] if arguments.preset else saved.settings
+    if arguments.max_iterations is not None:
+        settings = replace(settings, max_iterations=arguments.max_iterations)
+    project = replace(saved, objective=arguments.objective or saved.objective, settings=settings)
+    warn(project.data.prepare().notes, "Note")
+    if again or project.result is None or (project.objective, settings) != (saved.objective, saved.settings):
+        with cancellable() as cancel:
+            project = project.fit(callback=_show, cancel=cancel, notify=progress, client=arguments.scheduler)
+    result = project.require_result()
+    warn(result.warnings)
+    if result.status != "converged" and (not again or arguments.json):
+        say(result.message)
+    return project
+
+
+def _show(iteration: Iteration) -> None:
+    progress(f"{'Iteration' if iteration.phase == 'admm' else 'Newton step'} {iteration.number}")
+
+
+def _status(project: Project) -> int:
+    return DONE if project.require_result().status == "converged" else UNFINISHED

@@ -1,0 +1,66 @@
+"""Standard output holds the answer alone. All else goes to standard error."""
+
+from __future__ import annotations
+
+import json
+import math
+import signal
+import sys
+import threading
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
+
+import numpy as np
+
+DONE, UNFINISHED, BAD_INPUT, INTERRUPTED = 0, 1, 2, 130
+
+
+def say(text: str) -> None:
+    progress("")
+    print(text, file=sys.stderr)
+
+
+def warn(texts: Iterable[str], label: str = "Warning") -> None:
+    for text in texts:
+        say(f"{label}: {text}")
+
+
+def progress(text: str) -> None:
+    """One line that rewrites itself, on a terminal only."""
+    if sys.stderr.isatty():
+        print(f"\r{text[:78]:<78}\r", end="", file=sys.stderr, flush=True)
+
+
+def print_json(content: Mapping[str, object]) -> None:
+    print(json.dumps(_strict(content), indent=2, allow_nan=False))
+
+
+def _strict(value: object) -> object:
+    """JSON has no NaN and no infinity: they become null."""
+    if isinstance(value, np.ndarray | np.generic):
+        value = value.tolist()
+    if isinstance(value, Mapping):
+        return {str(key): _strict(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_strict(item) for item in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+@contextmanager
+def cancellable() -> Iterator[threading.Event]:
+    """The first Ctrl+C sets the event, so that the work ends with what it has. The second interrupts."""
+    cancel = threading.Event()
+
+    def interrupt(*_: object) -> None:
+        if cancel.is_set():
+            raise KeyboardInterrupt
+        cancel.set()
+
+    in_main = threading.current_thread() is threading.main_thread()
+    before = signal.signal(signal.SIGINT, interrupt) if in_main else None
+    try:
+        yield cancel
+    finally:
+        progress("")
+        if before is not None:
+            signal.signal(signal.SIGINT, before)

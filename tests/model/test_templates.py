@@ -1,0 +1,80 @@
+import networkx as nx
+import numpy as np
+import pytest
+
+from sysid_core import InputError, load_network
+from sysid_core.analysis.identifiability import check
+from sysid_core.model.dynamics import Dynamics
+from sysid_core.model.generators import random_network, small_world, tree
+from sysid_core.model.simulate import simulate
+from sysid_core.model.templates import TEMPLATES, arx_loop, heat_rod, pde
+from tests.shared_files import case
+
+SOIL = heat_rod([5, 10, 20, 30, 40, 50], hidden=[20], columns=[f"T_1_{i}_1" for i in range(1, 7)])
+
+
+@pytest.mark.parametrize(("name", "network"), [("arx_loop", arx_loop()), ("pde15", pde(15)), ("soil", SOIL)])
+def test_equals_the_reference_case(name, network):
+    path, _, expected = case(name)
+    unplaced = {
+        key: [part.replace(position=None) for part in getattr(network, key)] for key in ("nodes", "inputs")
+    }
+    assert network.replace(title=None, start={}, **unplaced) == load_network(path)
+    assert network.start == expected.get("truth", network.start)
+
+
+@pytest.mark.parametrize("key", TEMPLATES)
+def test_is_identifiable_stable_and_laid_out(key):
+    network = TEMPLATES[key].build()
+    places = [signal.position for signal in (*network.nodes, *network.inputs)]
+    assert check(network).summary == "Identifiable."
+    assert Dynamics.build(network, network.start).radius() < 1
+    assert len(set(places) - {None}) == len(places)
+
+
+@pytest.mark.parametrize("positions", [[0, 0.01, 0.04, 0.05, 0.1], [30, 20, -5, -10]])
+def test_the_heat_rod_settles_on_a_straight_line(positions):
+    rod = heat_rod(positions)
+    ends = dict(zip([signal.name for signal in rod.inputs], [positions[0], positions[-1]], strict=True))
+    last = simulate(rod, 2_000, inputs=ends, noise_scale=0).iloc[-1]
+    np.testing.assert_allclose(last[[node.name for node in rod.nodes]], positions[1:-1], rtol=1e-6)
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_generators_are_seeded_stable_and_reached_by_the_input(seed):
+    for generate in (
+        lambda seed: random_network(12, 40, seed),
+        lambda seed: small_world(30, 2, 0.9, seed),
+        lambda seed: tree(13, 3, seed),
+    ):
+        network = generate(seed)
+        assert network == generate(seed) != generate(seed + 1)
+        assert Dynamics.build(network, network.start).radius() < 1
+        assert len(nx.descendants(network.graph, "u")) == len(network.nodes)
+    assert len(random_network(12, 40, seed).links) == 41
+
+
+def test_options_are_read_as_typed():
+    rod = TEMPLATES["heat_rod"].build(positions="0; 1.5 3, 4", hidden=3, columns="a, b b,c,d")
+    assert [(n.name, n.column, n.measured) for n in rod.nodes] == [("T1.5", "b b", True), ("T3", "c", False)]
+
+
+@pytest.mark.parametrize(
+    ("key", "options", "message"),
+    [
+        ("pde", {"nodes": "6"}, "odd"),
+        ("pde", {"nodes": 10**9}, "from 5 to"),
+        ("chain", {"nodes": 2.5}, "whole number"),
+        ("chain", {"nodes": None}, "not a number"),
+        ("chain", {"size": 3}, "no option size"),
+        ("grid", {"rows": 50_000, "columns": 50_000}, "from 2 to"),
+        ("heat_rod", {"positions": "1, 3, 2"}, "in order"),
+        ("heat_rod", {"hidden": "5"}, "between the ends"),
+        ("heat_rod", {"hidden": "10 20 30 40"}, "stay measured"),
+        ("heat_rod", {"columns": "a"}, "one for each"),
+        ("small_world", {"neighbours": 3}, "even"),
+    ],
+)
+def test_bad_options(key, options, message):
+    with pytest.raises(InputError, match=message):
+        TEMPLATES[key].build(**options)

@@ -35,8 +35,8 @@ class Settings:
     balance: float = 10.0
     penalty_factor: float = 2.0
     min_penalty: float = 10.0
-    absolute_tolerance: float = 1e-6
-    relative_tolerance: float = 1e-3
+    absolute_tolerance: float = 0.02
+    relative_tolerance: float = 1e-4
     max_iterations: int = 500
     scaled: bool = True
     polish: bool = True
@@ -61,7 +61,15 @@ class Settings:
 
 PRESETS = {
     "default": Settings(),
-    "textbook": Settings(penalty=1.0, min_penalty=0.0, scaled=False, polish=False, search=False),
+    "textbook": Settings(
+        penalty=1.0,
+        min_penalty=0.0,
+        absolute_tolerance=1e-6,
+        relative_tolerance=1e-3,
+        scaled=False,
+        polish=False,
+        search=False,
+    ),
 }
 
 

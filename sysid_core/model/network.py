@@ -8,6 +8,7 @@ from functools import cached_property
 from typing import Annotated, Any, Literal, Self
 
 import networkx as nx
+from numpy.typing import ArrayLike
 from pydantic import Field, ValidationError, model_validator
 
 from sysid_core import limits
@@ -103,6 +104,28 @@ class Network(Part):
     @property
     def max_lag(self) -> int:
         return int(self.terms.lag.max(initial=0))
+
+    @classmethod
+    def from_networkx(cls, graph: nx.Graph) -> Network:
+        """A network from a graph whose vertices and edges carry the fields of nodes and links."""
+        from sysid_core.model.graphs import from_networkx
+
+        return from_networkx(graph)
+
+    def to_networkx(self) -> nx.DiGraph:
+        """A new graph that `from_networkx` turns back into this network."""
+        from sysid_core.model.graphs import to_networkx
+
+        return to_networkx(self)
+
+    @classmethod
+    def from_matrices(
+        cls, Gamma: ArrayLike, B: ArrayLike, C: ArrayLike, E: ArrayLike | None = None, **options: Any
+    ) -> Network:
+        """The paper's form: u = Γy + Bu₀, y₀ = Cy and θ = Eθ₀. docs/python.md lists the options."""
+        from sysid_core.model.matrices import from_matrices
+
+        return from_matrices(Gamma, B, C, E, **options)
 
     @classmethod
     def from_dict(cls, content: object) -> Network:

@@ -1,0 +1,144 @@
+"""Second derivatives of the cost: the observed information, and a cheap positive stand-in for it.
+
+With Q the sum of squares, eliminating x leaves ``Q_vv - Q_vx H⁻¹ Q_xv`` for the variables v. That is
+analytic. The log-determinant's own curvature needs no data, and comes from `log_det_curvature`.
+"""
+
+import math
+
+import numpy as np
+from scipy import sparse
+
+from sysid_core.engine.cost import Cost, Point
+from sysid_core.engine.filters import Filter
+from sysid_core.engine.indexing import matches, ranges, sums
+from sysid_core.engine.linear import Congruence, Matrix, assemble, dense, diagonal_matrix
+from sysid_core.engine.log_det import log_det_curvature
+
+_CHUNK = 4_000_000  # numbers in one block of right-hand sides
+
+
+class Curvature:
+    def __init__(self, cost: Cost) -> None:
+        self._cost = cost
+        problem, outline = cost.problem, cost.outline
+        terms, size, count = problem.terms, outline.size, outline.parameter_count
+        self._congruence = Congruence(cost.blocks.first, cost.blocks.second, terms.ties, size)
+        if not outline.unknowns:
+            return
+        term, parameter, self._factor = cost.tie
+        equations, used = len(problem.node), cost.uncertain_terms
+        touched = np.bincount(terms.equation[used], minlength=equations) > 0
+
+        # One row of J for each variable and each equation that it enters.
+        self._entered = entered = np.flatnonzero(touched[terms.equation[term]])
+        keys, row = np.unique(
+            parameter[entered] * equations + terms.equation[term[entered]], return_inverse=True
+        )
+        self._jacobian = Filter(
+            row, terms.signal[term[entered]], terms.lag[term[entered]], len(keys), problem.width
+        )
+        noisy = np.flatnonzero(touched & (problem.noise_level < size - count))
+        variable = np.concatenate([keys // equations, count + problem.noise_level[noisy]])
+        self._equation = np.concatenate([keys % equations, noisy])
+        source = np.concatenate([np.arange(len(keys)), len(keys) + noisy])
+
+        # One row of Q_vx for each variable and each uncertain signal that it reaches.
+        self._through, reached = matches(self._equation, terms.equation[used])
+        self._reached, self._of_level = used[reached], self._through >= len(keys)
+        self._direct = np.flatnonzero(cost.row[term] >= 0)
+        self._direct_term = term[self._direct]
+        both = np.concatenate([self._reached, self._direct_term])
+        signals = len(problem.uncertain)
+        self._sensors = np.flatnonzero(problem.observed.any(axis=1) & (problem.sensor_level < size - count))
+        wanted = np.concatenate([variable[self._through], parameter[self._direct]]) * signals + cost.row[both]
+        sensed = (count + problem.sensor_level[self._sensors]) * signals + self._sensors
+        rows, row = np.unique(np.concatenate([wanted, sensed]), return_inverse=True)
+        self._sensor_rows = row[len(wanted) :]
+        sources = np.concatenate([source[self._through], len(keys) + terms.equation[self._direct_term]])
+        self._mixed = Filter(row[: len(wanted)], sources, -terms.lag[both], len(rows), problem.width)
+        self._variable, self._signal = np.divmod(rows, max(signals, 1))
+
+    def complete(self, point: Point) -> Matrix:
+        """The information if the reconstructed samples had been measured: an upper bound, for damping."""
+        cost, problem, outline = self._cost, self._cost.problem, self._cost.outline
+        weights = cost.weights(point.variables) * problem.owned
+        gram = cost.blocks.gram(cost.signals(point.samples), problem.terms.signal)
+        (matrix,) = cost.channel.total(self._congruence(gram * weights[cost.blocks.equation]))
+        energy = (point.squares / outline.levels(point.variables) ** 2)[: len(outline.counts)]
+        return matrix + diagonal_matrix(np.concatenate([np.zeros(outline.parameter_count), 2 * energy]))
+
+    def gauss_newton(self, point: Point, complete: Matrix) -> Matrix:
+        """Jᵀ(I - P)J, with P the projection on what x can explain. Never indefinite."""
+        return complete + self._cost.channel.total(self._remainder(point, exact=False))[0]
+
+    def observed(self, point: Point, complete: Matrix) -> Matrix:
+        """The Hessian."""
+        cost = self._cost
+        matrix = self._remainder(point, exact=True)
+        if cost.likelihood:
+            matrix = matrix + log_det_curvature(cost, point)
+        return complete + cost.channel.total(matrix)[0]
+
+    def _remainder(self, point: Point, *, exact: bool) -> Matrix:
+        cost, problem, outline = self._cost, self._cost.problem, self._cost.outline
+        terms, count, size = problem.terms, outline.parameter_count, outline.size
+        weights = cost.weights(point.variables)
+        # A noise level scales its errors. The factor that keeps Gauss-Newton positive is √2, not 2.
+        by_level = -2.0 if exact else -math.sqrt(2.0)
+
+        term, parameter, factor = cost.tie
+        level = count + problem.noise_level[terms.equation[term]]
+        cross = by_level * factor * ((weights * problem.owned)[terms.equation] * point.slopes)[term]
+        free = level < size
+        rows, columns, values = (
+            [parameter[free], level[free]],
+            [level[free], parameter[free]],
+            [cross[free]] * 2,
+        )
+        if point.factor.parts:
+            mixed = self._mixed_derivatives(point, weights, by_level, exact)
+            for patch, _, cholesky in point.factor.parts:
+                for place in patch.places:
+                    variables, local = self._restrict(mixed, place)
+                    step = max(1, _CHUNK // len(place))
+                    for first in range(0, len(variables), step):
+                        chunk = local[first : first + step]
+                        solved = cholesky.solve(np.ascontiguousarray(dense(chunk).T))
+                        rows.append(np.repeat(variables, chunk.shape[0]))
+                        columns.append(np.tile(variables[first : first + step], len(variables)))
+                        values.append(-patch.sign * (local @ solved).ravel())
+        return assemble(np.concatenate(rows), np.concatenate(columns), np.concatenate(values), size)
+
+    def _mixed_derivatives(
+        self, point: Point, weights: np.ndarray, by_level: float, exact: bool
+    ) -> np.ndarray:
+        cost, problem = self._cost, self._cost.problem
+        jacobian = self._jacobian(self._factor[self._entered], cost.signals(point.samples))
+        jacobian[:, problem.idle] = 0.0
+        through = weights[self._equation[self._through]] * cost.coefficients(point.variables)[self._reached]
+        through[self._of_level] *= by_level
+        direct = exact * self._factor[self._direct] * weights[problem.terms.equation[self._direct_term]]
+        mixed = self._mixed(np.concatenate([through, direct]), np.vstack([jacobian, point.residuals]))
+        if len(self._sensors):
+            misses = (cost.rows(point.samples - cost.first_samples) * problem.observed)[self._sensors]
+            levels = cost.outline.levels(point.variables)[problem.sensor_level[self._sensors]]
+            mixed[self._sensor_rows] += by_level * misses / levels[:, None] ** 2
+        return mixed
+
+    def _restrict(self, mixed: np.ndarray, place: np.ndarray) -> tuple[np.ndarray, Matrix]:
+        """The variables that reach a patch, and their rows of Q_vx over its samples."""
+        problem = self._cost.problem
+        row_of_sample = self._cost.sample_row[place]
+        inside = np.zeros(len(problem.uncertain), dtype=bool)
+        inside[row_of_sample] = True
+        chosen = np.flatnonzero(inside[self._signal])
+        signal = self._signal[chosen]
+        variables, row = np.unique(self._variable[chosen], return_inverse=True)
+        counts = np.diff(problem.sample_starts)[signal]
+        starts = np.concatenate([[0], np.cumsum(sums(row, counts, len(variables)))]).astype(int)
+        columns = ranges(np.searchsorted(row_of_sample, signal), counts)
+        local = sparse.csr_array(
+            (mixed[chosen][problem.unknown[signal]], columns, starts), (len(variables), len(place))
+        )
+        return variables, local.toarray() if local.nnz * 5 > len(variables) * len(place) else local

@@ -1,0 +1,35 @@
+"""Banded operators on signals. A signal array has one row per signal and one column per time."""
+
+import numpy as np
+from scipy import sparse
+
+
+def windows(signals: np.ndarray, margin: int) -> np.ndarray:
+    """A view whose row ``margin + s * width - lag`` is signal s delayed by lag.
+
+    What is shifted in comes from the neighbouring row. That is harmless, since every experiment
+    begins with as many columns without equations as the largest lag: a delay spoils only those
+    columns, and an advance of a residual reads only their zeros.
+    """
+    width = signals.shape[1]
+    flat = np.empty(signals.size + 2 * margin + width)
+    flat[:margin] = flat[margin + signals.size :] = 0.0
+    flat[margin : margin + signals.size] = signals.ravel()
+    return np.ndarray((len(flat) - width + 1, width), buffer=flat, strides=(8, 8))
+
+
+class Filter:
+    """``out[row[t]](k) += coefficients[t] * signals[source[t]](k - lag[t])`` for every t."""
+
+    def __init__(self, row: np.ndarray, source: np.ndarray, lag: np.ndarray, rows: int, width: int) -> None:
+        self._margin = int(np.abs(lag).max(initial=0))
+        self._taps, column = np.unique(self._margin + source * width - lag, return_inverse=True)
+        self._order = np.argsort(row, kind="stable")
+        starts = np.concatenate([[0], np.cumsum(np.bincount(row, minlength=rows))])
+        self._matrix = sparse.csr_array(
+            (np.zeros(len(row)), column[self._order], starts), shape=(rows, len(self._taps))
+        )
+
+    def __call__(self, coefficients: np.ndarray, signals: np.ndarray) -> np.ndarray:
+        self._matrix.data = coefficients[self._order]
+        return self._matrix @ windows(signals, self._margin)[self._taps]

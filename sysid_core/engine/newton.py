@@ -1,0 +1,159 @@
+"""Descent on the cost with x eliminated: it scouts the rival optima, and polishes ADMM's answer."""
+
+from __future__ import annotations
+
+from collections import deque
+
+import numpy as np
+from scipy.linalg import eigh
+
+from sysid_core.engine.cost import Cost, Point
+from sysid_core.engine.curvature import Curvature
+from sysid_core.engine.linear import (
+    Matrix,
+    Operator,
+    dense,
+    diagonal_matrix,
+    firm_inverse,
+    inverse,
+    principal,
+)
+
+_MEMORY = 20
+_LEVEL_STEP = 2.0
+_LEAST_DAMPING = 1e-9
+_FAR = 10.0  # a fall in cost after which the matrix is out of date
+_OLD = 12  # steps after which it is
+
+
+class Descent:
+    """Limited-memory BFGS on top of a damped Gauss-Newton matrix, or of the Hessian.
+
+    `gain` is the fall in cost that the next step promises; ``sqrt(2 * gain)`` is about the
+    distance to the optimum, in standard errors.
+    """
+
+    def __init__(self, cost: Cost, curvature: Curvature, point: Point, *, damping: float = 0.0) -> None:
+        self.cost, self._curvature, self.point = cost, curvature, point
+        self.held = np.zeros(len(point.variables), dtype=bool)
+        self._damping = damping
+        self._pairs: deque[tuple[np.ndarray, np.ndarray]] = deque(maxlen=_MEMORY)
+        self._solve: Operator | None = None
+        self._free = np.arange(0)
+        self._direction: np.ndarray | None = None
+        self._age = 0
+
+    def free(self) -> np.ndarray:
+        """The variables that are neither held nor pressed against their bound."""
+        point = self.point
+        pressed = (point.variables <= self.cost.outline.lowest) & (point.gradient > 0)
+        return np.flatnonzero(~(self.held | pressed))
+
+    def _restart(self, solve: Operator) -> None:
+        self._solve, self._free, self._direction, self._age = solve, self.free(), None, 0
+        self._pairs.clear()
+
+    def use_gauss_newton(self) -> None:
+        complete = self._curvature.complete(self.point)
+        matrix = (
+            self._curvature.gauss_newton(self.point, complete) + max(self._damping, _LEAST_DAMPING) * complete
+        )
+        # A level that tends to zero loses its Gauss-Newton curvature faster than its gradient.
+        slopes = 0.7 * np.abs(self.point.gradient)
+        slopes[: self.cost.outline.parameter_count] = 0.0
+        self._restart(firm_inverse(principal(matrix + diagonal_matrix(slopes), self.free())))
+
+    def use_hessian(self, hessian: Matrix, complete: Matrix) -> bool:
+        """Whether the Hessian is positive, and so could be used."""
+        solve = inverse(principal(hessian + _LEAST_DAMPING * complete, self.free()))
+        if solve:
+            self._restart(solve)
+        return solve is not None
+
+    @property
+    def direction(self) -> np.ndarray:
+        if self._direction is None:
+            if self._solve is None or not np.array_equal(self._free, self.free()):
+                self.use_gauss_newton()
+            assert self._solve is not None
+            vector, shares = self.point.gradient[self._free], []
+            for moved, turned in reversed(self._pairs):
+                shares.append(moved @ vector / (moved @ turned))
+                vector = vector - shares[-1] * turned
+            vector = self._solve(vector)
+            for moved, turned in self._pairs:
+                vector = vector + (shares.pop() - turned @ vector / (moved @ turned)) * moved
+            self._direction = np.zeros(len(self.held))
+            self._direction[self._free] = -vector
+        return self._direction
+
+    @property
+    def gain(self) -> float:
+        return float(-self.point.gradient @ self.direction / 2)
+
+    def _try(self, step: np.ndarray) -> Point | None:
+        variables = np.maximum(self.point.variables + step, self.cost.outline.lowest)
+        return self.cost.evaluate(variables, self.point)
+
+    def step(self) -> bool:
+        """Move downhill; False if no step lowers the cost, as when rounding is all that is left."""
+        for _ in range(3):
+            if self._search():
+                return True
+            if self._age == 0 and self.gain < 1e-3:
+                return False
+            self._damping = max(30 * self._damping, 1e-3) if self._age == 0 else self._damping
+            self.use_gauss_newton()
+        return False
+
+    def _search(self) -> bool:
+        before, direction, slope = self.point, self.direction, -2 * self.gain
+        if not slope < 0:
+            return False
+        length = _LEVEL_STEP / np.abs(direction[self.cost.outline.parameter_count :]).max(initial=_LEVEL_STEP)
+        for _ in range(5):
+            after = self._try(length * direction)
+            rise = np.inf if after is None else after.value - before.value
+            if after is not None and rise <= 1e-3 * length * slope:
+                break
+            length *= np.clip(-slope * length / (2 * (rise - slope * length)), 0.1, 0.5)
+        else:
+            return False
+        self.point, self._direction = after, None
+        moved, turned = (
+            (after.variables - before.variables)[self._free],
+            (after.gradient - before.gradient)[self._free],
+        )
+        if moved @ turned > 1e-3 * -slope * length:
+            self._pairs.append((moved, turned))
+        if self._age == 0:
+            self._damping = max(4 * self._damping, 1e-4) if length < 0.5 else self._damping / 5
+        self._age += 1
+        if -rise > _FAR or self._age >= _OLD or length < 0.1:
+            self._solve = None
+        return True
+
+    def escape(self, hessian: Matrix, complete: Matrix) -> bool:
+        """Leave a saddle along its direction of most negative curvature; False if that gains nothing."""
+        free = self.free()
+        block = dense(principal(hessian, free))
+        if not np.isfinite(block).all():
+            return False
+        scale = (
+            np.maximum(np.abs(block.diagonal()), _LEAST_DAMPING * complete.diagonal()[free] + 1e-200) ** -0.5
+        )
+        _, vectors = eigh(block * scale * scale[:, None], subset_by_index=(0, 0))
+        direction = np.zeros(len(self.held))
+        direction[free] = scale * vectors[:, 0]
+        direction *= -1.0 if direction @ self.point.gradient > 0 else 1.0
+        direction /= max(1.0, np.abs(direction[self.cost.outline.parameter_count :]).max(initial=0.0) / 4)
+        best = self.point
+        for length in (0.25, 0.5, 1.0, 2.0, 4.0):
+            trial = self._try(length * direction)
+            if trial is None or trial.value >= best.value:
+                break
+            best = trial
+        if best.value > self.point.value - 1e-3:
+            return False
+        self.point, self._solve, self._direction = best, None, None
+        return True

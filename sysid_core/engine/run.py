@@ -1,0 +1,157 @@
+"""One run: ADMM from a starting point, then the polish."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from sysid_core.engine.admm import Admm, DivergedError
+from sysid_core.engine.cost import Cost, Point
+from sysid_core.engine.curvature import Curvature
+from sysid_core.engine.fisher import ambiguities
+from sysid_core.engine.linear import Matrix, inverse, principal
+from sysid_core.engine.newton import Descent
+from sysid_core.engine.result import Iteration, Status
+from sysid_core.engine.settings import Settings
+from sysid_core.engine.start import natural_sizes
+
+# Falls in cost. A fall of g is left at sqrt(2g) standard errors from the optimum.
+_STATIONARY = 5e-3
+_NEAR = 2e-3
+_EXACT = 1e-7
+_POLISH_STEPS = 150
+_PATIENCE = 10
+_ABSURD = 1e12
+
+
+@dataclass(eq=False)
+class Run:
+    """Its fields are valid at every moment, so a cancelled run still has something to show."""
+
+    cost: Cost
+    curvature: Curvature
+    start: Point
+    settings: Settings
+    number: int = 1
+    status: Status = "cancelled"
+    history: list[Iteration] = field(default_factory=list)
+    polish: list[Iteration] = field(default_factory=list)
+    information: tuple[Matrix, Matrix] | None = None  # observed, and complete
+
+    def __post_init__(self) -> None:
+        self.point = self.start
+        self.held = np.zeros(self.cost.outline.size, dtype=bool)
+        self.undetermined = self.held.copy()
+
+    def execute(self) -> Run:
+        status = self._iterate()
+        if status is None:
+            status = self._polish()
+        elif status == "converged":
+            self._inform(Descent(self.cost, self.curvature, self.point))
+        elif status == "max_iterations":
+            self.point = self.cost.evaluate(self.point.variables, self.point) or self.point
+        self.status = status
+        return self
+
+    def _iterate(self) -> Status | None:
+        """ADMM, until it ends the run or (None) hands over to the polish."""
+        cost, admm = self.cost, Admm(self.cost, self.start, self.settings, self.number)
+        self.history, best, next_test = admm.history, self.start, 0
+        terms = cost.outline.terms
+        bound = np.where(
+            terms.signal < len(cost.outline.hidden), _ABSURD * natural_sizes(cost.outline), np.inf
+        )
+        while True:
+            try:
+                last = admm.step()
+                if np.any(np.abs(terms.ties @ admm.variables[: terms.ties.shape[1]]) > bound):
+                    raise DivergedError
+            except DivergedError:
+                if not self.settings.polish or not self.history:
+                    return "diverged"
+                break
+            self.point = admm.point
+            best = self.point if self.point.value < best.value else best
+            self.settings = cost.channel.report(last) or self.settings
+            admm.change(self.settings)
+            if self.settings.polish and (_excess(last) <= 1 or self._crawling()):
+                break
+            if _excess(last) <= 1 and last.number >= next_test:
+                # Small residuals do not prove an optimum.
+                point, next_test = cost.evaluate(admm.variables, admm.point), last.number * 1.05
+                if point and Descent(cost, self.curvature, point).gain <= _STATIONARY:
+                    self.point = point
+                    return "converged"
+            if last.number >= self.settings.max_iterations:
+                return "max_iterations"
+        if self.point.value > best.value + 1:
+            self.point = best
+        self.point = cost.evaluate(self.point.variables, self.point) or self.start
+        return None
+
+    def _crawling(self) -> bool:
+        """Where the unknown samples hold most of the information, ADMM slows down as EM does."""
+        if len(self.history) < 3 * _PATIENCE:
+            return False
+        excess = [_excess(iteration) for iteration in self.history[-2 * _PATIENCE :]]
+        return min(excess[_PATIENCE:]) > min(excess[:_PATIENCE]) / 3
+
+    def _descend(self, descent: Descent, tolerance: float, most: int) -> None:
+        most = min(len(self.polish) + most, _POLISH_STEPS)
+        while len(self.polish) < most and descent.gain > tolerance and descent.step():
+            self._record(descent.point)
+
+    def _record(self, point: Point) -> None:
+        self.point = point
+        parameters, noise = self.cost.outline.named(point.variables)
+        number = len(self.history) + len(self.polish) + 1
+        shown = self.cost.shown(point)
+        self.polish.append(
+            Iteration(
+                run=self.number, number=number, phase="polish", cost=shown, parameters=parameters, noise=noise
+            )
+        )
+        self.cost.channel.report(self.polish[-1])
+
+    def _inform(self, descent: Descent) -> tuple[Matrix, Matrix]:
+        """The information here. Where some is very weak, ask whether any data could do better."""
+        problem = self.cost.problem
+        complete = self.curvature.complete(self.point)
+        hessian = self.curvature.observed(self.point, complete)
+        self.information = hessian, complete
+        weak = 4 * (problem.max_lag + 1) / problem.active.sum()  # as much as the priors can feign
+        if self.cost.outline.unknowns and not inverse(principal(hessian - weak * complete, descent.free())):
+            outline = self.cost.outline
+            found = ambiguities(outline.network)
+            names = [*outline.terms.parameters, *(outline.noise_names if self.cost.likelihood else [""])]
+            self.undetermined, self.held = np.isin(names, found.names), np.isin(names, found.pivots)
+            descent.held = self.held
+        return self.information
+
+    def _polish(self) -> Status:
+        descent = Descent(self.cost, self.curvature, self.point)
+        for _ in range(8):
+            self._descend(descent, _NEAR, 30)
+            information, value = self._inform(descent), self.point.value
+            if not descent.use_hessian(*information):
+                if descent.escape(*information):
+                    self._record(descent.point)
+                    continue
+                descent.use_gauss_newton()
+            self._descend(descent, _EXACT, 15)
+            if value - self.point.value <= 2 * _STATIONARY and descent.gain <= _STATIONARY:
+                return "converged"
+            if value == self.point.value:
+                break
+        return "max_iterations"
+
+
+def _excess(iteration: Iteration) -> float:
+    """The larger residual, as a multiple of its tolerance."""
+    pairs = (
+        (iteration.primal_residual, iteration.primal_tolerance),
+        (iteration.dual_residual, iteration.dual_tolerance),
+    )
+    return max((residual or 0.0) / max(tolerance or 0.0, 1e-300) for residual, tolerance in pairs)

@@ -1,0 +1,117 @@
+"""Scouting for the best optimum: quick, loose descents from the starts and from the rivals of the best."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from sysid_core.engine.cost import Cost, Point
+from sysid_core.engine.curvature import Curvature
+from sysid_core.engine.linear import Matrix
+from sysid_core.engine.newton import Descent
+from sysid_core.engine.rivals import Moves
+from sysid_core.engine.start import match_noise
+
+AS_GOOD = 2.0
+"""Optima whose log-likelihoods differ by less than this fit about equally well."""
+
+_LOOSE = 5e-3
+_STEPS = 60
+_DRAWS = 3  # for each kind of doubtful node, without finding anything better
+
+
+@dataclass(eq=False)
+class Optimum:
+    """Where a descent ended, the points on its way, and the curvature that says what is near it."""
+
+    path: list[np.ndarray]
+    value: float
+    curvature: Matrix
+
+    @property
+    def variables(self) -> np.ndarray:
+        return self.path[-1]
+
+    def near(self, variables: np.ndarray) -> bool:
+        """Within about a standard error."""
+        gap = variables - self.variables
+        return bool(gap @ (self.curvature @ gap) < 1.0)
+
+
+class Search:
+    """Keeps the optima found, best first. Its effort is counted in evaluations, never in seconds."""
+
+    def __init__(self, cost: Cost, curvature: Curvature) -> None:
+        self._cost, self._curvature = cost, curvature
+        self.moves = Moves(cost.outline)
+        self.optima: list[Optimum] = []
+        self.exhausted = False
+        outline = cost.outline
+        work = len(outline.terms.lag) * cost.problem.width + 30 * outline.unknowns
+        self._budget = int(np.clip(2e8 / work, 30, 1500))
+        self._scouts = 0
+
+    def add(self, point: Point, path: list[np.ndarray], curvature: Matrix | None = None) -> None:
+        if curvature is None:
+            curvature = self._curvature.gauss_newton(point, self._curvature.complete(point))
+        self.optima.append(Optimum(path, point.value, curvature))
+        self.optima.sort(key=lambda optimum: optimum.value)
+
+    def scout(self, start: Point) -> None:
+        self._scouts += 1
+        self._cost.channel.notify(f"Comparing starting points: number {self._scouts}")
+        descent, path = Descent(self._cost, self._curvature, start, damping=1e-2), [start.variables]
+        values = [start.value]
+        while descent.gain > _LOOSE and len(path) < _STEPS and descent.step():
+            path.append(descent.point.variables)
+            values.append(descent.point.value)
+            if any(values[-1] > known.value - _LOOSE and known.near(path[-1]) for known in self.optima):
+                return
+            if self.optima and len(path) > 3:
+                hope = 10 * descent.gain + 5 * (values[-3] - values[-1])
+                if values[-1] - hope > self.optima[0].value + 2 * AS_GOOD:
+                    return
+        if not any(values[-1] > known.value - 0.1 and known.near(path[-1]) for known in self.optima):
+            self.add(descent.point, path)
+
+    def _point(self, variables: np.ndarray) -> Point | None:
+        point = self._cost.evaluate(variables)
+        return point and match_noise(self._cost, point, np.full(len(variables), np.nan))
+
+    def _moved(self, best: Optimum, nodes: np.ndarray) -> list[np.ndarray]:
+        moves = self.moves
+        return [
+            moved
+            for move in (moves.flips, moves.swaps, moves.noise_shifts)
+            for moved in move(best.variables, nodes)
+        ]
+
+    def challenge(self, *, thorough: bool) -> None:
+        """Try the rivals of the best optimum until none is better.
+
+        Unless `thorough`, only those that come close to it before any descent.
+        """
+        cost, kinds = self._cost, self.moves.kinds
+        random = np.random.default_rng(0)
+        limit = cost.evaluations + self._budget
+        margin = np.inf if thorough else 10 + 0.02 * cost.outline.observations
+        for draws in (0, _DRAWS) if thorough and len(kinds) else (0,):
+            unbeaten = turn = 0
+            while unbeaten < len(kinds):
+                best, nodes = self.optima[0], kinds[turn % len(kinds)]
+                fresh = [self.moves.redraw(best.variables, nodes, random) for _ in range(draws)]
+                for variables in fresh or self._moved(best, nodes):
+                    if cost.evaluations >= limit:
+                        self.exhausted = not draws
+                        return
+                    if variables is None or any(known.near(variables) for known in self.optima):
+                        continue
+                    if (point := self._point(variables)) and point.value < best.value + margin:
+                        self.scout(point)
+                improved = self.optima[0].value < best.value - 0.5
+                if improved and draws:
+                    draws, retry = _DRAWS, self._moved(self.optima[0], nodes)
+                    for point in filter(None, map(self._point, retry)):
+                        self.scout(point)
+                unbeaten, turn = 0 if improved else unbeaten + 1, turn + 1

@@ -10,8 +10,9 @@ import pandas as pd
 
 from sysid_core.data.cells import MISSING, Numbers, readings, vote
 from sysid_core.data.filters import sentinels
-from sysid_core.data.grid import Grid
-from sysid_core.data.layout import Layout, spans, unique_names
+from sysid_core.data.grid import Grid, spans
+from sysid_core.data.heading import unique_names
+from sysid_core.data.layout import Layout
 from sysid_core.data.options import Ambiguous, ReadOptions
 from sysid_core.data.stamps import is_clock_only, is_date_only
 from sysid_core.errors import InputError, listed

@@ -19,6 +19,8 @@ _WORDS = re.compile(r'"([^"]*)"|(\S+)')
 def split_text(text: str, separator: str | None) -> tuple[Grid, str]:
     """The cells, and the name of the separator."""
     check_size(text.count("\n"), 1)
+    if len(text) > _LONGEST_ROW and text.find("\n", 0, _LONGEST_ROW) < 0:
+        raise _too_long()
     declared = re.match(r'"?sep=(.)"?[,;\t]*\n', text, re.IGNORECASE)
     if declared:
         text = text[declared.end() - 1 :]
@@ -32,12 +34,16 @@ def split_text(text: str, separator: str | None) -> tuple[Grid, str]:
     return build_grid(_spaced(text, width) if mark == " " else _separated(text, mark, width)), separator
 
 
+def _too_long() -> InputError:
+    return InputError(f"A row is longer than {_LONGEST_ROW:,} characters: this is not a table.")
+
+
 def _lines(text: str) -> Iterator[str]:
     start = 0
     while start < len(text):
         end = text.find("\n", start + 100_000) + 1 or len(text)
         if end - start > _LONGEST_ROW:
-            raise InputError(f"A row is longer than {_LONGEST_ROW:,} characters: this is not a table.")
+            raise _too_long()
         yield from (line + "\n" for line in text[start:end].removesuffix("\n").split("\n"))
         start = end
 

@@ -60,7 +60,7 @@ def extract(
     """
     tables = _tables(data)
     pieces: list[Experiment] = []
-    indexes, compared, notes, paces = [], [], [], []
+    indexes, compared, notes, paces, measured = [], [], [], [], []
     for number, table in enumerate(tables):
         prefix = f"Experiment {number + 1}: " if len(tables) > 1 else ""
         said: list[str] = []
@@ -74,8 +74,11 @@ def extract(
             raise InputError(f"{prefix}{error}") from None
         indexes.append(index)
         paces.append(pace)
+        measured.append(not np.isnan(y).all())
         compared.append(reference)
         notes += [prefix + note for note in said]
+    if not any(measured):
+        _refuse_empty(np.full((len(outputs), 1), np.nan), outputs)
     if not pieces:
         raise InputError(
             f"Too few rows: the network looks {lag} samples back, and the data has no stretch of more than "

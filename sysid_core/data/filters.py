@@ -7,9 +7,8 @@ import pandas as pd
 
 from sysid_core.data.arrays import interpolate
 
-_SENTINELS = np.array(
-    [-99999, -9999.9, -9999.99, -9999, -7999, -6999, -999.99, -999.9, -999.25, -999, 9999, 99999]
-)
+_SENTINELS = (-999, -999.25, -999.9, -999.99, -6999, -7999, -9999, -9999.9, -9999.99, -99999, -9.9e37)
+_SENTINELS_ABOVE = (9999, 99999, 9.9e37, 9.91e37)
 
 
 def low_pass(values: np.ndarray, ratio: float) -> np.ndarray:
@@ -66,13 +65,11 @@ def sentinels(values: np.ndarray) -> np.ndarray:
     flagged = (values <= -999) | (values >= 9999)
     if not flagged.any():
         return flagged
-    flagged = np.isin(values, _SENTINELS)
+    flagged = np.isin(values, _SENTINELS + _SENTINELS_ABOVE)
     others = values[~flagged & np.isfinite(values)]
     if not others.size:
         return flagged & (values < 0)
-    low, high = others.min(), others.max()
-    return (
-        flagged
-        & ((values < low - (high - low)) | (values > high + (high - low)))
-        & (np.abs(values) > 2 * max(-low, high))
-    )
+    # Further from zero than twice any other value, and further from those than their spread.
+    low, high = float(others.min()), float(others.max())
+    apart = (values < 2 * low - high) | (values > 2 * high - low)
+    return flagged & apart & (np.abs(values) > 2 * max(-low, high))

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sysid_core.errors import InputError
+from sysid_core.errors import InputError, listed
 
 TEXT = np.dtypes.StringDType()
 _CHUNK = 200_000
@@ -70,3 +70,13 @@ def build_grid(records: Iterable[tuple[int, list[str]]]) -> Grid:
         table[count - len(block) : count, : block.shape[1]] = block
         count -= len(block)
     return Grid(table, rows, lengths)
+
+
+def spans(rows: np.ndarray) -> str:
+    """``"row 3"`` or ``"rows 3 to 7 and 9"``, for a message."""
+    groups = np.split(rows[:5_000], np.flatnonzero(np.diff(rows[:5_000]) != 1)[:6] + 1)
+    texts = [f"{group[0]}" if len(group) == 1 else f"{group[0]} to {group[-1]}" for group in groups[:6]]
+    more = len(rows) - sum(map(len, groups[:6]))
+    return f"row{'s' * (len(rows) > 1)} " + listed([*texts, *[f"{more:,} more"] * bool(more)])
+
+

@@ -3,22 +3,20 @@
 from __future__ import annotations
 
 import re
-from collections import Counter
 from dataclasses import dataclass
 
 import numpy as np
 
-from sysid_core import limits
-from sysid_core.data.cells import MISSING, is_value, readings
-from sysid_core.data.columns import split_unit
-from sysid_core.data.grid import TEXT, Grid
-from sysid_core.errors import InputError, listed
+from sysid_core.data.cells import MISSING, is_value
+from sysid_core.data.grid import TEXT, Grid, spans
+from sysid_core.errors import InputError
 
 _TOP_ROWS = 2_000
 _SURVEYED = 24
-_COMMENT = re.compile(r"#(?![A-Z/]{3,}[0!?]*$)|%|//|```|\*\*\*")  # but #DIV/0! is a cell
+_COMMENT = re.compile(r"#|%|//|```|\*\*\*")
+_ERROR = re.compile(r"#[^\sa-z]+[!?]|#N/?[AVD]|Err:\d+")
 _SUMMARY = re.compile(
-    r"(grand )?(totals?|sum|summe|somme|gesamt|mean|average|avg|median|min(imum)?|max(imum)?|std\w*|count)\b.{0,12}",
+    r"((grand )?totals?|sum|summe|somme|gesamt|mean|average|avg|median|min(imum)?|max(imum)?|std\w*)\b.{0,12}",
     re.IGNORECASE,
 )
 _UNIT = re.compile(
@@ -36,14 +34,6 @@ class Layout:
     units: list[str]
     heading: list[list[str]]
     body: np.ndarray
-
-
-def spans(rows: np.ndarray) -> str:
-    """``"row 3"`` or ``"rows 3 to 7 and 9"``, for a message."""
-    groups = np.split(rows[:5_000], np.flatnonzero(np.diff(rows[:5_000]) != 1)[:6] + 1)
-    texts = [f"{group[0]}" if len(group) == 1 else f"{group[0]} to {group[-1]}" for group in groups[:6]]
-    more = len(rows) - sum(map(len, groups[:6]))
-    return f"row{'s' * (len(rows) > 1)} " + listed([*texts, *[f"{more:,} more"] * bool(more)])
 
 
 def _is_text(cell: str) -> bool:
@@ -82,7 +72,12 @@ def find_layout(grid: Grid, header: int | None, notes: list[str]) -> Layout:
     if (skipped := above[above != named]).size:
         notes.append(f"Titles, units or comments were skipped in {spans(grid.rows[skipped])}.")
     heading = [list(cells[row, :200]) for row in above[:500]]
-    body = _body(grid, np.arange(start, filled[-1] + 1), columns, heading, notes)
+    block = cells[start : filled[-1] + 1]
+    remarks = _remarks(block, columns, heading)
+    remarks[_end_of_data(block, columns, remarks) :] = True
+    if (dropped := np.intersect1d(start + np.flatnonzero(remarks), filled, assume_unique=True)).size:
+        notes.append(f"Comments, repeated names or totals were skipped in {spans(grid.rows[dropped])}.")
+    body = start + np.flatnonzero(~remarks)
     names = [""] * cells.shape[1] if named is None else list(cells[named])
     names[0] = names[0] if len(names[0]) < 2 else re.sub(r"^(#+ ?|% )", "", names[0])
     return Layout(0 if named is None else int(grid.rows[named]), names, units, heading, body)
@@ -120,7 +115,7 @@ def _first_data_row(cells: np.ndarray, filled: np.ndarray, columns: list[int]) -
         if length and (_COMMENT.match(cells[row, 0]) or not (values or texts)):
             continue
         labelled = 0 not in columns and not length and _is_text(cells[row, 0]) and not cells[filled[-1], 0]
-        if values > texts * (1 if length else 1e3) and not (labelled and values < len(columns)):
+        if values > texts and (length or not texts) and not (labelled and values < len(columns)):
             start, length = (start if length else int(row)), length + 1
             best = max(best, (length, start))
             if length >= 25:
@@ -143,8 +138,10 @@ def _find_header(cells: np.ndarray, above: np.ndarray, columns: list[int], first
     """The row that best names the columns of values: in full, in words, each differently, and not by units."""
     best, best_score = None, 0.0
     for row in above:
-        own = [cell for cell in cells[row, columns] if cell]
+        own = [cell for cell in cells[row, columns] if cell and not _ERROR.fullmatch(cell)]
         texts = sum(not is_value(cell) for cell in own)
+        if best is not None and own and not texts:
+            best_score += 1e-6  # below data, an equally good row is a repeat or a bad row
         whole = [cell for cell in cells[row] if cell]
         if 2 * len(own) < len(columns) or not texts:
             continue
@@ -166,95 +163,52 @@ def _find_header(cells: np.ndarray, above: np.ndarray, columns: list[int], first
     return best
 
 
+def _is_comment(row: np.ndarray, columns: list[int]) -> bool:
+    """A row such as ``#DIV/0!,1.5`` or ``###,1.5`` is data with a bad cell."""
+    if not _COMMENT.match(row[0]) or _ERROR.fullmatch(row[0]):
+        return False
+    others = [row[column] for column in columns if column]
+    return not others or not all(map(is_value, others))
+
+
 def _is_heading(row: np.ndarray, columns: list[int]) -> bool:
     """Whether a row just below the names is units or a comment, rather than the first of the data."""
     own = row[columns]
-    values = [cell for cell in own if is_value(cell) and cell != "1"]
-    if _COMMENT.match(row[0]) and not is_value(row[0]) and (0 in columns or not values):
+    if _is_comment(row, columns):
         return True
-    return not values and (any(map(_is_text, own)) or set(row) <= {"-", "--", "---", "----", ""})
+    if any(is_value(cell) and not (cell == "1" and _unit_share(row) == 1) for cell in own):
+        return False
+    return any(_is_text(cell) and not _ERROR.fullmatch(cell) for cell in own) or not "".join(row).strip("-:")
 
 
-def _body(
-    grid: Grid, rows: np.ndarray, columns: list[int], heading: list[list[str]], notes: list[str]
-) -> np.ndarray:
-    """`rows` without comments, repeated headings and what follows the data."""
-    cells = grid.cells
-    block = cells[rows[0] : rows[-1] + 1]
-    labels = {line[0] for line in heading if line[0] and _is_text(line[0])}
-    lead = np.strings.lstrip(block[:, 0], "0123456789+-.,") if 0 in columns else block[:, 0]
-    numeric_start = np.strings.str_len(lead) < np.strings.str_len(block[:, 0])
-    suspect = (lead != "") & ~numeric_start
-    if 0 not in columns and suspect.mean() > 0.5:
+def _remarks(block: np.ndarray, columns: list[int], heading: list[list[str]]) -> np.ndarray:
+    """The rows among the data that are comments, or repeat the heading, as where files were strung together."""
+    lead, probe = block[:, 0], block[:, columns[-1]]
+    # Few rows are looked at one by one: those that begin with a word, or echo a cell of the heading.
+    worded = (lead != "") & (np.strings.lstrip(lead, "0123456789+-.,") == lead)
+    labels = {line[0] for line in heading if _is_text(line[0])}
+    if 0 not in columns and worded.mean() > 0.5:
         labels.clear()
-        suspect &= (block[:, columns] == "").all(axis=1) | np.strings.startswith(lead, "#")
-    probe = block[:, columns[-1]]
-    suspect |= np.isin(
-        probe, np.array([line[columns[-1]] for line in heading if len(line) > columns[-1]], dtype=TEXT)
-    ) & (probe != "")
-    keep = np.ones(len(rows), dtype=bool)
-    for position in np.flatnonzero(suspect):
+        worded &= probe == ""
+    echoes = np.array([cell for line in heading[-10:] for cell in line if _is_text(cell)], dtype=TEXT)
+    found = np.zeros(len(block), dtype=bool)
+    for position in np.flatnonzero(worded | np.isin(probe, echoes[:200])):
         row = block[position]
-        if is_value(row[0]):
-            continue
-        remark = _COMMENT.match(row[0]) and (0 in columns or not any(map(is_value, row[columns])))
-        alone = len(columns) > 1 and _is_text(row[0]) and not (row[1:] != "").any()
-        keep[position] = not (remark or alone or row[0] in labels or list(row[:200]) in heading[-10:])
-    for position in range(len(rows) - 1, 0, -1):
-        row = block[position]
-        total = len(rows) - position < 10 and any(_SUMMARY.fullmatch(cell) for cell in row[:200])
-        if total and 0 not in columns:
-            total = (
-                len(rows) > 20
-                and not any(_SUMMARY.fullmatch(cell) for cell in block[:-10, 0][:500])
-                and bool(_SUMMARY.fullmatch(row[0]))
-            )
-        elif total:
-            total = not is_value(row[0])
-        words = any(map(_is_text, row[:200])) and not any(map(is_value, row[columns]))
-        if not (total or words or not keep[position] or not (row != "").any()):
+        alone = len(columns) > 1 and _is_text(row[0]) and not any(row[1:])
+        found[position] = alone or row[0] in labels or _is_comment(row, columns) or list(row[:200]) in heading
+    return found
+
+
+def _end_of_data(block: np.ndarray, columns: list[int], remarks: np.ndarray) -> int:
+    """How many rows come before the totals and closing words."""
+    labelled = 0 not in columns and any(map(_SUMMARY.fullmatch, block[: len(block) // 2, 0][:500]))
+    end = len(block)
+    while end > 1:
+        row = block[end - 1]
+        label = next((cell for cell in row if cell), "")
+        total = _SUMMARY.fullmatch(label) and not labelled and len(block) - end < 10
+        words = _is_text(label) and not _ERROR.fullmatch(label) and not any(map(is_value, row[columns]))
+        if label and not (total or words or remarks[end - 1]):
             break
-        keep[position] = False
-    if (dropped := rows[~keep & (block != "").any(axis=1)]).size:
-        notes.append(f"Comments, repeated names or totals were skipped in {spans(grid.rows[dropped])}.")
-    return rows[keep]
-
-
-def unique_names(names: list[str], notes: list[str]) -> list[str]:
-    """Number every column that shares its name, so that none of them is taken for another."""
-    names = [" ".join(name.split())[: limits.NAME_LENGTH - 10] for name in names]
-    counts, taken, seen = Counter(names), set(names), Counter[str]()
-    for position, name in enumerate(names):
-        while counts[name] > 1 and names[position] in taken:
-            seen[name] += 1
-            names[position] = f"{name} ({seen[name]})"
-        taken.add(names[position])
-    if shared := [repr(name) for name, count in counts.items() if count > 1]:
-        notes.append(
-            f"Several columns are called {listed(shared, 3)}. They were numbered (1), (2) and so on."
-        )
-    return names
-
-
-def stated_sample_time(heading: list[list[str]]) -> float | None:
-    """The seconds between samples, where a line of the heading gives them or the rate."""
-    scales = {"": 1, "s": 1, "sec": 1, "ms": 1e-3, "us": 1e-6, "µs": 1e-6, "ns": 1e-9, "min": 60, "h": 3600}
-    scales |= {"seconds": 1, "minutes": 60, "hours": 3600}
-    rates = {"hz": 1, "khz": 1e3, "mhz": 1e6, "s/s": 1, "ks/s": 1e3}
-    for line in heading:
-        text = " ".join(cell for cell in line if cell)[:200].lower().lstrip("#%/ ")
-        found = re.match(
-            r"(delta_x|dt|fs|sampl(?:e|ing)[ _]?(?:time|period|interval|rate|frequency))\b"
-            r"\s*([(\[]\S+[)\]])?[\s:=]*(\d[\d.,]*(?:e[-+]?\d+)?) ?([^\d\s]*)",
-            text,
-        )
-        if not found or not (ways := readings(found[3])):
-            continue
-        value, unit = next(iter(ways.values())), split_unit(f"x{found[2] or ''}")[1] or found[4]
-        if not 1e-15 < value < 1e15 or (len(set(ways.values())) > 1 and "," in found[3]):
-            continue
-        if unit in rates:
-            return 1 / (value * rates[unit])
-        if unit in scales and (unit or found[1] == "delta_x"):
-            return value * scales[unit]
-    return None
+        end -= 1
+    return end

@@ -14,8 +14,9 @@ from sysid_core.data.body import read_body
 from sysid_core.data.columns import split_unit
 from sysid_core.data.decode import decode
 from sysid_core.data.delimited import split_text
-from sysid_core.data.grid import Grid
-from sysid_core.data.layout import find_layout, spans, stated_sample_time
+from sysid_core.data.grid import Grid, spans
+from sysid_core.data.heading import stated_sample_time
+from sysid_core.data.layout import Layout, find_layout
 from sysid_core.data.options import Ambiguous, ReadOptions
 from sysid_core.data.timebase import regularise
 from sysid_core.data.timecolumn import find_time
@@ -99,15 +100,20 @@ def _cells(content: bytes, options: ReadOptions, notes: list[str]) -> tuple[Grid
     return grid, {"encoding": encoding, "separator": separator}
 
 
+def _is_one_column(grid: Grid, layout: Layout) -> bool:
+    """One name above rows such as 12,5 is one column with a decimal comma."""
+    if grid.cells.shape[1] != 2 or not layout.heading or grid.lengths[layout.body[0] - 1] != 1:
+        return False
+    whole, fraction = grid.cells[layout.body].T
+    return bool((np.strings.isdigit(fraction) | (fraction == "")).all() and "." not in "".join(whole[:500]))
+
+
 def _parse(content: bytes, name: str, options: ReadOptions) -> pd.DataFrame:
     notes: list[str] = []
     grid, detected = _cells(content, options, notes)
     layout = find_layout(grid, options.header, notes)
-    if layout.header and options.separator is None and detected.get("separator") == "comma":
-        # One name above rows such as 12,5 is one column with a decimal comma.
-        lengths = grid.lengths[layout.body]
-        if grid.lengths[grid.rows == layout.header][0] == 1 < lengths.max():
-            return _parse(content, name, options.replace(separator="semicolon"))
+    if options.separator is None and detected.get("separator") == "comma" and _is_one_column(grid, layout):
+        return _parse(content, name, options.replace(separator="semicolon"))
     body = read_body(grid, layout, options, detected.get("separator"), notes)
     del grid
     table = body.table

@@ -49,6 +49,10 @@ def _follow_phase(times: np.ndarray, step: float) -> np.ndarray | None:
     """For stamps that scatter widely around the ticks of a steady clock: track that clock's phase."""
     if len(times) < 20:
         return None
+    # Wide scatter biases the usual step. The true one makes spans of a few rows whole numbers of steps.
+    spans = np.concatenate([times[rows:1_000] - times[: min(len(times), 1_000) - rows] for rows in range(1, 8)])
+    trials = step * np.linspace(0.8, 1.2, 161)
+    step = trials[np.cos(2 * np.pi * spans / trials[:, None]).sum(axis=1).argmax()]
     for _ in range(2):
         ticks = (times - times[0]) / step
         phase = np.convolve(np.exp(2j * np.pi * ticks), np.ones(15) / 15, mode="same")

@@ -161,7 +161,10 @@ def _at_ratio(table: pd.DataFrame, ratio: float, step: Step) -> pd.DataFrame:
     result = replace_columns(result, positions, np.reshape(values, (len(positions), count)).T)
     if not float(ratio).is_integer():
         start, end = table.index[before], table.index[np.minimum(before + 1, len(table) - 1)]
-        result.index = start + (end - start) * (at - before)
+        if table.index.dtype.kind in "Mm":
+            result.index = start + pd.to_timedelta(np.round((end - start).total_seconds() * (at - before) * 1e6), "us")
+        else:
+            result.index = start + (end - start) * (at - before)
         if table.attrs.get("time_column") in result.columns:
             result[table.attrs["time_column"]] = result.index
     sample_time = table.attrs.get("sample_time")
@@ -192,9 +195,8 @@ class Resample(Step):
     def apply(self, table: pd.DataFrame, notes: list[str]) -> pd.DataFrame:
         if not table.attrs.get("sample_time"):
             raise InputError("The data has no sample time. Set the reading option sample_time, or decimate.")
-        ratio = float(
-            f"{duration(self.interval, table.attrs.get('time_unit')) / table.attrs['sample_time']:.12g}"
-        )
+        ratio = duration(self.interval, table.attrs.get("time_unit")) / table.attrs["sample_time"]
+        ratio = round(ratio) if abs(ratio - round(ratio)) < 1e-9 * ratio else ratio
         if ratio < 1:
             notes.append(
                 "Resampling to a shorter time adds no information: standard errors will be too small."

@@ -12,8 +12,7 @@ from sysid_core import limits
 from sysid_core.data import spacing
 from sysid_core.data.arrays import interpolate
 from sysid_core.data.columns import replace_columns
-from sysid_core.data.grid import check_size
-from sysid_core.data.layout import spans
+from sysid_core.data.grid import check_size, spans
 from sysid_core.data.options import Ambiguous, ReadOptions
 from sysid_core.data.timecolumn import Time
 

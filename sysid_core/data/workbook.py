@@ -63,8 +63,10 @@ def _check_archive(content: bytes) -> None:
                     continue
                 streamed = bool(re.search(r"worksheets/[^/]*$", part.filename))
                 while chunk:
-                    if not (streamed and re.search(rb"row>", chunk)):
+                    if not streamed:
                         whole += len(chunk)
+                    elif len(chunk) == _ROW_BYTES and not re.search(rb"[<:]row[ >]", chunk):
+                        raise InputError(f"A row is longer than {_ROW_BYTES:,} bytes. Save the sheet as CSV.")
                     if whole > WORKBOOK_TEXT_BYTES:
                         raise _too_large(WORKBOOK_TEXT_BYTES, " of text and styles")
                     chunk = stream.read(_ROW_BYTES)

@@ -1,4 +1,4 @@
-"""What a new browser opens on: a small network with a hidden node, and data simulated from it."""
+"""What a new browser opens on: a small network with two hidden nodes, and data simulated from it."""
 
 from functools import cache
 from itertools import pairwise
@@ -15,7 +15,12 @@ def first_work() -> Work:
 def _example() -> tuple[Network, Dataset]:
     names = ["T1", "T2", "T3", "T4", "T5"]
     nodes = [
-        {"name": name, "measured": i % 2 == 0, "a": ["2*alpha + loss - 1"], "position": (170 * i, 0)}
+        {
+            "name": name,
+            "measured": name not in ("T2", "T3"),
+            "a": ["2*alpha + loss - 1"],
+            "position": (170 * i, 0),
+        }
         for i, name in enumerate(names)
     ]
     links = [
@@ -25,13 +30,13 @@ def _example() -> tuple[Network, Dataset]:
     ]
     network = Network(
         title="Heated rod",
-        inputs=[{"name": "heater", "position": (170, -150)}, {"name": "cooler", "position": (680, -150)}],
+        inputs=[{"name": "heater", "position": (0, -150)}, {"name": "cooler", "position": (680, -150)}],
         nodes=nodes,
         links=[
             *links,
-            {"from": "heater", "to": "T2", "b": ["heat"]},
+            {"from": "heater", "to": "T1", "b": ["heat"]},
             {"from": "cooler", "to": "T5", "b": ["cool"]},
         ],
-        start={"alpha": 0.25, "loss": 0.08, "heat": 0.8, "cool": -0.4, "sigma": 0.1},
+        start={"alpha": 0.25, "loss": 0.1, "heat": 0.8, "cool": -0.4, "sigma": 0.1},
     )
-    return network, Dataset.simulated(network, samples=300, seed=1)
+    return network, Dataset.simulated(network, samples=400, seed=0)

@@ -59,10 +59,17 @@ class LiveFit:
         self._workspace = workspace
         self._settings = run.settings
         self._steps = 0
+        self._holding = False
         self._shown = 0
         self._waited = 0.0
         self._last = time.monotonic()
         self._control = threading.Condition()
+
+    @property
+    def at_rest(self) -> bool:
+        """Whether nothing will happen until the next command."""
+        with self._control:
+            return self.paused and self._holding and not self._steps
 
     def pause(self) -> None:
         self._command(paused=True, steps=0)
@@ -157,7 +164,9 @@ class LiveFit:
                     return
                 if not self.paused and self._remaining() <= 0:
                     return
+                self._holding = True
                 self._control.wait(None if self.paused else self._remaining())
+                self._holding = False
 
     def _end(self, result: FitResult | None, trouble: Run | None = None) -> None:
         workspace = self._workspace

@@ -60,7 +60,7 @@ def residuals(track: Track, others: Sequence[Track] = (), cursor: int | None = N
         )
         traces += [track.line(attrgetter(f"{kind}_residual"), kind, color), limit | {"showlegend": False}]
     caption = "tolerances dotted" + (", other runs' primal thin" if others else "")
-    return _frame(traces, track, others, cursor, caption, {"type": "log"})
+    return _frame(traces, track, others, cursor, caption, _log_axis(traces, room=0.2))
 
 
 def penalty(track: Track, others: Sequence[Track] = (), cursor: int | None = None) -> Figure:
@@ -72,10 +72,7 @@ def penalty(track: Track, others: Sequence[Track] = (), cursor: int | None = Non
         for other, color in zip(others, cycle(theme.COLORS[2:]))
     ]
     traces.append(track.line(read, "ρ", theme.BLUE, shape="hv") | {"showlegend": False})
-    powers = [math.log10(y) for trace in traces for y in trace["y"] if y] or [0.0]
-    low, high = min(powers) - 0.55, max(powers) + 0.55
-    axis = {"type": "log", "range": [low, high], "dtick": "D2" if high - low < 2.2 else (high - low) // 5 + 1}
-    return _frame(traces, track, others, cursor, "", axis | {"minorloglabels": "complete"})
+    return _frame(traces, track, others, cursor, "", _log_axis(traces, room=0.5))
 
 
 def parameters(track: Track, truth: Mapping[str, float] | None = None, cursor: int | None = None) -> Figure:
@@ -139,6 +136,21 @@ def _frame(
         shapes=shapes,
         annotations=words,
     )
+
+
+def _log_axis(traces: list[Figure], room: float) -> dict[str, Any]:
+    """A few round ticks: Plotly's own crowd a plot as low as these."""
+    powers = [math.log10(y) for trace in traces for y in trace["y"] if y] or [0.0]
+    low, high = min(powers) - room, max(powers) + room
+    decades = range(math.floor(low), math.ceil(high) + 1, int((high - low) // 6) + 1)
+    ticks = [digit * 10.0**power for power in decades for digit in ((1, 2, 5) if high - low < 2 else (1,))]
+    labels = [
+        f"{tick:g}"
+        if 1e-3 <= tick < 1e4
+        else f"{tick:.0e}".replace("e+", "e").replace("e0", "e").replace("-0", "-")
+        for tick in ticks
+    ]
+    return {"type": "log", "range": [low, high], "tickvals": ticks, "ticktext": labels}
 
 
 def _estimate(name: str, step: Iteration) -> float | None:

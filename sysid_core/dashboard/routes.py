@@ -41,16 +41,19 @@ def poll() -> flask.Response:
     workspace, asked = current(), flask.request.args
     feed = workspace.feed
     known = asked.get("epoch") == feed.epoch
-    status = run_bar.status(workspace)  # before the revisions: a run shown as ended has announced its result
+    # Read in this order, work that is reported as ended has already announced its result.
+    fit, jobs = workspace.live, {key: _describe(job) for key, job in list(workspace.jobs.items())}
+    busy = (fit is not None and not fit.at_rest) or any(job["active"] for job in jobs.values())
+    status = run_bar.status(workspace)
     revisions = feed.revisions
     answer: dict[str, Any] = {
         "epoch": feed.epoch,
         "revisions": revisions,
         "notices": feed.notices(asked.get("notice", type=int) if known else None),
         "status": status,
-        "jobs": {key: _describe(job) for key, job in list(workspace.jobs.items())},
+        "jobs": jobs,
         "unsaved": workspace.unsaved,
-        "busy": status["state"] in ("queued", "running", "stopping") or workspace.busy,
+        "busy": busy,
     }
     drawn = max(revisions.get(topic, 0) for topic in live.TOPICS)
     if "graphs" in asked and (not known or asked.get("graphs", type=int) != drawn):

@@ -106,8 +106,9 @@ def _in_progress(live: LiveFit) -> dict[str, Any]:
 
 
 def _effort(run: Run) -> str:
-    count, seconds = run.summary["iterations"], run.summary["seconds"]
-    return f"{count} iteration{'' if count == 1 else 's'} in {widgets.number(seconds, 2)} s"
+    counts = {"iteration": run.summary["iterations"], "polish step": run.summary["polish_steps"]}
+    steps = " and ".join(f"{count} {word}{'s' * (count > 1)}" for word, count in counts.items() if count)
+    return f"{steps} in {widgets.number(run.summary['seconds'], 2)} s".strip()
 
 
 def _status(state: str, headline: str, detail: str, advice: str = "") -> dict[str, Any]:

@@ -51,7 +51,7 @@ def finish(work: Work, run: Run, result: FitResult) -> Work:
         kept_result=Kept(result),
         status=result.status,
         message=result.message,
-        summary=summary | {"parameters": len(result.parameters)},
+        summary=summary | {"parameters": len(result.parameters), "polish_steps": len(result.polish)},
     )
     work = replace(_with(work, run), context=replace(work.context, shown=run.id))
     spare = [other for other in work.runs if not other.renamed and other is not run]

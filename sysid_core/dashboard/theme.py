@@ -38,6 +38,7 @@ _AXIS = {
     "linecolor": "rgba(134,142,156,0.4)",
     "zerolinecolor": "rgba(134,142,156,0.4)",
     "automargin": True,
+    "ticklabelstandoff": 3,
     "exponentformat": "power",
     "title": {"standoff": 6},
 }

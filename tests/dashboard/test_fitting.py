@@ -16,7 +16,7 @@ from tests.dashboard.support import example, finish, fitted, lag, small_work, un
 
 def held(workspace):
     fit = start_fit(workspace, paused=True)
-    until(lambda: fit.history)
+    until(lambda: fit.at_rest)
     return fit
 
 
@@ -42,7 +42,8 @@ def test_each_step_is_one_iteration_and_stepping_changes_no_number():
     fit = held(workspace)
     for count in (2, 3):
         fit.step()
-        until(lambda count=count: len(fit.history) == count and not fit.job.turn.is_set())
+        until(lambda: fit.at_rest)
+        assert len(fit.history) == count
     assert run_bar.status(workspace)["detail"] == "iteration 3"
     fit.resume()
     finish(fit.job)

@@ -51,6 +51,7 @@ def correlations(result: FitResult) -> Figure | None:
     axis = {
         "tickvals": list(range(len(names))),
         "ticktext": [theme.plain(widgets.shortened(name, 16)) for name in names],
+        "ticks": "",
         "showgrid": False,
         "zeroline": False,
         "fixedrange": True,

@@ -19,7 +19,7 @@ STALE = "Out of date: the network or the data has changed since this run. Press 
 
 def summary(run: Run, result: FitResult) -> list[Any]:
     scores = {"Log-likelihood": result.log_likelihood, "AIC": result.aic, "BIC": result.bic}
-    stats = [widgets.stat(OBJECTIVES[result.objective], widgets.shortened(run.label, 40))]
+    stats = [widgets.stat(widgets.shortened(run.label, 40), OBJECTIVES[result.objective])]
     if result.status == "diverged":
         return stats
     if result.objective == "paper":

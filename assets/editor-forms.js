@@ -50,7 +50,7 @@
       title: text.length > 12 ? text : undefined,
       "aria-label": label,
       "aria-invalid": Boolean(error),
-      "data-pristine": draft === null,
+      "data-pristine": draft === null || draft === sent.current,
       spellCheck: false,
       autoComplete: "off",
       onChange: ({ target }) => (eager ? commit(target.value) : setDraft(target.value)),

@@ -256,7 +256,7 @@
     editor.zoom(Math.exp(-Math.max(-100, Math.min(100, pixels)) / 600), onScreen(pointer));
   }
 
-  editor.focus = () => stage.focus({ preventScroll: true });
+  editor.focus = () => stage.focus({ preventScroll: true, focusVisible: false });
 
   editor.startGestures = () => {
     cy = editor.cy;

@@ -83,6 +83,7 @@ def _stage() -> html.Div:
         boxSelectionEnabled=True,
         minZoom=0.05,
         maxZoom=3,
+        wheelSensitivity=None,
         style={"position": "absolute", "inset": 0},
     )
     handles = [

@@ -111,7 +111,8 @@ def _explanation(checked: _Checked) -> Tree | None:
 
 def _with_parameters(issue: Issue) -> list[Any]:
     """The reason, with each parameter's name set apart so that hovering it lights up its uses."""
-    names, parts = set(issue.parameters), []
+    names = set(issue.parameters)
+    parts: list[Any] = []
     for word in issue.reason.split(" "):
         name = word.rstrip(",.")
         parts += (

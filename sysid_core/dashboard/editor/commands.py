@@ -5,9 +5,11 @@ below. A function returns the new network, or that and the ids to select next.
 """
 
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
 from typing import Any
 
 from sysid_core.dashboard.editor.selection import Selection, link_id, signal_id
+from sysid_core.data.columns import Finder
 from sysid_core.errors import InputError
 from sysid_core.model import edits
 from sysid_core.model.edits.equations import checked_order
@@ -27,10 +29,10 @@ def command(function: Callable[..., Outcome]) -> Callable[..., Outcome]:
 
 
 def _number(text: object) -> float:
-    affine = parse(str(text)) if str(text).strip() else None
-    if affine is None or affine.factors:
-        raise InputError("Enter a number, such as 0.5.")
-    return affine.constant
+    with suppress(InputError):
+        if not (affine := parse(str(text))).factors:
+            return affine.constant
+    raise InputError("Enter a number, such as 2 or 0.5.")
 
 
 def _optional_number(text: str) -> float | None:
@@ -114,8 +116,8 @@ def duplicate(network: Network, on: Selection) -> Outcome:
 @command
 def rename(network: Network, on: Selection, value: str, columns: Sequence[str] = ()) -> Outcome:
     """`columns` are those of the loaded data: a signal that reads one of them goes on reading it."""
-    old = _signal(on)
-    return edits.rename(network, old, value, keep_column=old in columns and value.strip() not in columns)
+    old, found = _signal(on), Finder(columns).candidates
+    return edits.rename(network, old, value, keep_column=bool(found(old)) and not found(value.strip()))
 
 
 @command

@@ -58,7 +58,7 @@ class Conversation:
             try:
                 self._apply(workspace, **command)
             except InputError as error:
-                self.errors.append((self.done, str(error)[:1].upper() + str(error)[1:]))
+                self.errors.append((self.done, str(error)))
             except (ValueError, TypeError, LookupError, AttributeError):
                 logging.getLogger(__name__).exception("The editor could not apply a command")
                 self.errors.append((self.done, "That edit could not be made. The drawing is unchanged."))

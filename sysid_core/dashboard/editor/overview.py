@@ -89,8 +89,8 @@ def overview(workspace: Workspace, window: Window) -> tuple[dict[str, Any], str]
     else:
         table, what = next(iter(workspace.data.tables), pd.DataFrame()), "The measured nodes"
         finder = Finder(table.columns)
-        found = ((node.name, finder.find(node.data_column)) for node in network.nodes if node.measured)
-        nodes = [(name, column) for name, column in found if column is not None]
+        found = ((node.name, finder.candidates(node.data_column)) for node in network.nodes if node.measured)
+        nodes = [(name, columns[0]) for name, columns in found if len(columns) == 1]
     if not nodes or table.empty:
         return theme.blank("Simulate or upload data in the Data tab to see the nodes over time."), ""
     thinned = len(nodes) > MOST_NODES or len(table) > MOST_SAMPLES

@@ -51,7 +51,7 @@ def _row(network: Network, counts: Counter[str], command: Command, value: float 
     others = network.noise_names if key.endswith("noise") else network.parameters
     options = [
         *([("none", "None", command | {"value": ""})] if optional else []),
-        ("free", "Estimated", command | {"value": None}),
+        ("free", "Free", command | {"value": None}),
         ("known", "Known", command | {"value": known}),
         *([("tied", "Tied", None)] if mode == "tied" else []),
         *((f"={n}", f"Tie to {n}", command | {"value": n}) for n in others[:_MOST_TIES] if n != value),

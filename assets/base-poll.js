@@ -146,11 +146,8 @@
   }
 
   async function showGraphs({ revision, figures }) {
-    have.graphs = revision;
-    for (const [id, figure] of Object.entries(figures)) {
-      sysid.set(id, { figure });
-      setText(byId(`${id}-hint`), figure.layout.meta?.caption || "");
-    }
+    if (await sysid.showGraphs(figures)) have.graphs = revision;
+    else await new Promise((done) => setTimeout(done, BUSY_MS)).then(sysid.refresh);
     // Let the browser draw before more is asked for.
     await new Promise((done) => (requestAnimationFrame(() => setTimeout(done)), setTimeout(done, 500)));
     sysid.lastActive = performance.now();
@@ -172,7 +169,7 @@
       if (!/run\/(run|step)$/.test(path) || state === "paused" || state === "running") return;
       const deadline = performance.now() + 3000;
       do await new Promise((done) => setTimeout(done, 40));
-      while (callbacks && performance.now() < deadline);
+      while ((callbacks || window.sysidEditor.busy()) && performance.now() < deadline);
     }
   }
 

@@ -41,6 +41,15 @@
     select(showing);
   };
 
+  // The bottom tabs begin at the window's lower edge, where a click on one would seem to do nothing.
+  document.addEventListener("click", (event) => {
+    const list = event.target.closest?.('.tabs.bottom > [role="tablist"]');
+    const top = list?.getBoundingClientRect().top;
+    if (!(top > 0.8 * innerHeight)) return;
+    const calm = matchMedia("(prefers-reduced-motion: reduce)").matches;
+    scrollBy({ top: top - 0.58 * innerHeight, behavior: calm ? "instant" : "smooth" });
+  });
+
   // Light and dark
 
   let scheme =
@@ -114,10 +123,6 @@
     tab(key) {
       sysid.showing[sysid.wiring.tabs.find((tab) => tab.key === key).place] = key;
       announce();
-    },
-    hover(data) {
-      const traces = document.querySelector("#live-parameters .js-plotly-plot")?.data;
-      sysid.light(traces?.[data?.points[0]?.curveNumber]?.meta?.[0] ?? null);
     },
   };
 })();

@@ -42,7 +42,6 @@ def install(app: Dash, page: Page) -> None:
     )
     app.clientside_callback(ClientsideFunction("shell", "show"), Input("show-request", "data"))
     app.clientside_callback(ClientsideFunction("shell", "view"), Input("view", "value"))
-    app.clientside_callback(ClientsideFunction("shell", "hover"), Input("live-parameters", "hoverData"))
     for place in _PLACES:
         app.clientside_callback(ClientsideFunction("shell", "tab"), Input(f"{place}-tabs", "value"))
 

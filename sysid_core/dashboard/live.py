@@ -4,7 +4,7 @@ from typing import Any
 
 from dash import html
 
-from sysid_core.dashboard import live_figures, theme
+from sysid_core.dashboard import live_figures
 from sysid_core.dashboard.live_figures import Track
 from sysid_core.dashboard.state import Run
 from sysid_core.dashboard.workspace import Workspace
@@ -16,13 +16,13 @@ _GRAPHS = {"residuals": "Residuals", "penalty": "Penalty ρ", "parameters": "Par
 
 
 def layout() -> html.Div:
-    config = theme.CONFIG | {"displayModeBar": False}
+    """Empty frames, which assets/base-live.js draws in."""
     return html.Div(
         [
             html.Figure(
                 [
                     html.Figcaption([html.Strong(title), html.Span(id=f"live-{key}-hint")]),
-                    theme.graph(f"live-{key}", height="100%", config=config, clear_on_unhover=True),
+                    html.Div(html.Div(), id=f"live-{key}", className="live-plot"),
                 ]
             )
             for key, title in _GRAPHS.items()

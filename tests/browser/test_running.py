@@ -1,0 +1,88 @@
+"""The run bar, the live graphs and the Solver tab."""
+
+import csv
+import json
+
+import pytest
+from playwright.sync_api import expect
+
+from tests.browser.helpers import (
+    expect_state,
+    open_tab,
+    parameter_table,
+    points,
+    set_pace,
+    settle,
+    wait_for_fit,
+)
+
+TRUTH = {"alpha": 0.25, "loss": 0.1, "heat": 0.8, "cool": -0.4}
+GRAPHS = ("live-residuals", "live-penalty", "live-parameters")
+
+
+def expect_iteration(page, number):
+    expect(page.locator("#run-status")).to_have_text(f"Pausediteration {number}")
+    settle(page)
+    assert [points(page, graph) for graph in GRAPHS] == [number] * 3
+
+
+def downloaded(page, label):
+    with page.expect_download() as download:
+        page.locator("#results").get_by_role("button", name=label).click()
+    return download.value.path().read_text()
+
+
+def test_the_example_runs_pauses_and_ends_in_the_right_results(page):
+    for name in (".drawing", "#run", *(f"#{graph}" for graph in GRAPHS)):
+        expect(page.locator(name)).to_be_in_viewport(ratio=1)
+    set_pace(page, "slow")
+    page.click("#run")
+    expect(page.locator("#run-status")).to_contain_text("iteration")
+    page.click("#pause")
+    expect_state(page, "paused")
+    settle(page)
+    paused_at = points(page, "live-parameters")
+    set_pace(page, "full")
+    expect_iteration(page, paused_at)
+
+    page.get_by_role("button", name="Resume").click()
+    assert wait_for_fit(page) == "converged"
+    assert points(page, "live-parameters") > paused_at
+    shown = parameter_table(page)
+    assert shown == pytest.approx(TRUTH, abs=0.04)
+
+    rows = {row["parameter"]: row for row in csv.DictReader(downloaded(page, "Parameters CSV").splitlines())}
+    summary = json.loads(downloaded(page, "JSON"))
+    assert float(rows["alpha"]["value"]) == summary["parameters"]["alpha"]["value"]
+    assert float(rows["alpha"]["value"]) == pytest.approx(shown["alpha"], rel=1e-3)
+
+    page.evaluate("addEventListener('sysid:parameter', event => window.lit = event.detail)")
+    page.locator("#results-parameters").get_by_text("loss").hover()
+    assert page.evaluate("window.lit") == "loss"
+
+    open_tab(page, "Signals")
+    expect(page.locator("#signals-graph")).to_contain_text("RMS error")
+    expect(page.locator("#signals-graph")).to_contain_text("95% band")
+
+
+def test_step_change_a_setting_reload_and_stop(page):
+    page.click("#step")
+    expect_iteration(page, 1)
+    open_tab(page, "Solver")
+    penalty = page.locator("#solver-penalty")
+    penalty.fill("none")
+    penalty.press("Enter")
+    expect(page.locator("#solver-penalty-error")).to_contain_text("stays at 10")
+    penalty.fill("77")
+    penalty.press("Enter")
+    expect(page.locator("#solver-preset-hint")).to_contain_text("Your own settings")
+    page.click("#step")
+    expect_iteration(page, 2)
+    assert page.evaluate("document.querySelector('#live-penalty .js-plotly-plot').data[0].y") == [10, 77]
+
+    page.reload()
+    expect_iteration(page, 2)
+    expect(penalty).to_have_value("77")
+    page.click("#stop")
+    assert wait_for_fit(page) == "cancelled"
+    expect(page.locator("#results-notes")).to_contain_text("not final")

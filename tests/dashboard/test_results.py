@@ -1,0 +1,132 @@
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from sysid_core.dashboard import live, live_figures, theme
+from sysid_core.dashboard.results import figures, report, signals
+from sysid_core.dashboard.solver import fields
+from sysid_core.dashboard.state import Dataset
+from sysid_core.dashboard.workspace import Workspace
+from sysid_core.engine.result import Rival
+from sysid_core.engine.settings import Settings
+from sysid_core.errors import InputError
+from tests.dashboard.support import example, fitted, lag
+
+
+@pytest.fixture(scope="module")
+def workspace():
+    return fitted(example())
+
+
+def text(component):
+    inner = getattr(component, "children", component)
+    return (
+        "".join(map(text, inner))
+        if isinstance(inner, list)
+        else inner
+        if isinstance(inner, str)
+        else text(inner)
+    )
+
+
+def cells(table):
+    return [[text(cell) for cell in row.children] for row in table.children.children[1].children]
+
+
+def fit_to(network, *tables):
+    workspace = Workspace()
+    workspace.open(network, Dataset(tables=tables))
+    return fitted(workspace).run
+
+
+def curves(figure):
+    return {trace["name"]: trace for trace in figure["data"]}
+
+
+def test_the_table_gives_estimate_error_interval_and_truth(workspace):
+    result = replace(workspace.run.result, parameters={"k": 15.4123}, stderr={"k": 0.0761})
+    assert cells(report.parameters(result, {"k": 15.0}, ["k"])) == [
+        ["k", "15.412", "0.076", "15.263 to 15.561", "15"]
+    ]
+
+
+def test_an_undetermined_parameter_has_no_number():
+    twice = lag().replace(links=[{"from": "u", "to": "y", "b": ["b + c"]}], start={})
+    result = fit_to(twice, Dataset.simulated(lag(), 100).tables[0]).result
+    rows = cells(report.parameters(result, None, ["a", "b", "c"]))
+    assert float(rows[0][1]) == pytest.approx(-0.6, abs=0.03)
+    assert rows[1:] == [[name, "not determined", "–", "–"] for name in "bc"]
+
+
+def test_a_rival_is_described_by_where_it_differs(workspace):
+    result = workspace.run.result
+    rival = Rival(parameters=result.parameters | {"cool": 7.0}, noise=result.noise, gap=0.5)
+    table = report.details(replace(result, rivals=(rival,)))[-1].children[-1]
+    ((gap, where),) = cells(table)
+    assert gap == "0.5" and where.startswith("cool = 7,")
+
+
+def test_live_graphs_show_tolerances_truth_and_polish(workspace):
+    result, drawn = workspace.run.result, live.figures(workspace)
+    residuals = curves(drawn["live-residuals"])
+    assert residuals["dual tolerance"]["y"][0] == pytest.approx(result.history[0].dual_tolerance, rel=1e-5)
+    polish, *truth = drawn["live-parameters"]["layout"]["shapes"]
+    assert (polish["x0"], polish["x1"]) == (result.iterations, result.iterations + len(result.polish))
+    assert [line["y0"] for line in truth] == [workspace.data.truth[name] for name in result.parameters]
+
+
+def test_a_long_diverging_run_is_thinned_and_holds_only_finite_numbers(workspace):
+    step = workspace.run.result.history[0]
+    wild = replace(step, primal_residual=np.inf, dual_residual=np.nan)
+    figure = live_figures.residuals(live_figures.Track("", [step] * 4999 + [wild]))
+    primal = curves(figure)["primal"]
+    assert len(primal["x"]) <= live_figures.MOST_POINTS + 1
+    assert (primal["x"][-1], primal["y"][-1]) == (5000, None)
+
+
+def test_a_hidden_signal_is_drawn_against_its_column_inside_its_band(workspace):
+    run = workspace.run
+    drawn = curves(figures.signals(run.result, signals.recorded(run, ["T2"])))
+    column = run.data.tables[0]["T2"].to_numpy()
+    np.testing.assert_array_equal(drawn["its column, unseen by the fit"]["y"], column)
+    high, low = drawn["95% band"]["y"][:400], drawn["95% band"]["y"][400:800][::-1]
+    assert 0.9 < np.mean((low < column) & (column < high)) < 0.99
+
+
+def test_signals_follow_the_chosen_experiment_and_its_dates():
+    tables = [Dataset.simulated(lag(), 50, seed).tables[0] for seed in (1, 2)]
+    for table, day in zip(tables, ("2024-01-01", "2024-06-01"), strict=True):
+        table.index = pd.date_range(day, periods=50, freq="min", tz="Europe/Oslo")
+    run = fit_to(lag(), tables[0], tables[1].drop(tables[1].index[20]))
+    window = ("2024-06-01 00:10", "2024-06-01 00:30")
+    drawn = curves(figures.signals(run.result, signals.recorded(run, ["y"]), 1, window))
+    assert drawn["measured"]["x"][0] == np.datetime64("2024-06-01T00:09")
+    expected = tables[1].y.where(np.arange(50) != 20).to_numpy()[9:32]
+    np.testing.assert_array_equal(drawn["measured"]["y"], expected)
+    assert np.isfinite(drawn["reconstructed"]["y"]).all()
+
+
+def test_thinning_keeps_spikes_gaps_and_ends():
+    values = np.sin(np.arange(100_001) / 500)
+    values[[777, 50_003]], values[70_000:71_000] = (9, -9), np.nan
+    kept = theme.thin(values)
+    assert len(kept) <= 2002 and {0, 777, 50_003, 100_000} <= set(kept)
+    assert np.isnan(values[kept]).any()
+
+
+def test_names_cannot_become_markup_in_a_figure():
+    assert theme.plain("<b>$x$ %{y}") == "&lt;b&gt;&#36;x&#36; &#37;{y}"
+
+
+def test_every_setting_is_explained_and_reads_back():
+    assert set(fields.NAMES) == set(vars(Settings()))
+    for name in fields.NAMES:
+        assert fields.changed(Settings(), name, fields.shown(Settings(), name)) == Settings()
+
+
+@pytest.mark.parametrize("entry", ["", "abc", "nan", "inf", "-1", "2.5"])
+def test_a_bad_setting_is_refused(entry):
+    with pytest.raises(InputError):
+        fields.changed(Settings(), "max_iterations", entry)

@@ -76,6 +76,12 @@ def read_body(
             columns[name][codes] = np.nan
         if bad.any():
             bad_cells += _report(name, column[bad], rows[bad], len(bad_cells), notes)
+    if numbers.assumed:
+        decimal = min(numbers.assumed)
+        notes.append(
+            f"Every {decimal} is followed by three digits. It was read as a decimal mark; if it groups "
+            "thousands, set the reading option decimal."
+        )
     if coded:
         notes.append(
             f"The value {listed(f'{code:g}' for code in sorted(set(coded.values())))} was read as missing in "

@@ -7,7 +7,7 @@ import re
 import unicodedata
 from collections import Counter
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
@@ -98,12 +98,16 @@ def vote(cells: Iterable[str]) -> str | None:
 
 @dataclass(frozen=True)
 class Numbers:
-    """Converts columns. `decimal` is the file's mark, if known; unless `forced`, a column may show another."""
+    """Converts columns. `decimal` is the file's mark, if known; unless `forced`, a column may show another.
+
+    `assumed` collects the marks that were taken for decimal marks with no proof.
+    """
 
     decimal: str | None
     forced: bool
     missing: frozenset[str]
     semicolons: bool
+    assumed: set[str] = field(default_factory=set)
 
     def convert(self, cells: np.ndarray, name: str, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray] | None:
         """The values and a mask of the bad cells, which are NaN; None for a column of text."""
@@ -151,8 +155,7 @@ class Numbers:
         found = [readings(cell) for cell in cells]
         mark = self.decimal if self.forced else vote(filled) or self.decimal
         if mark is None:
-            self._refuse_doubt(cells, found, name, rows)
-        mark = mark or "point"
+            mark = self._settle_doubt(cells, found, name, rows)
         values = np.full(len(cells), math.inf)
         for position, (cell, ways) in enumerate(zip(cells, found, strict=True)):
             if cell.casefold() in self.missing:
@@ -163,16 +166,23 @@ class Numbers:
                 (values[position],) = ways.values()
         return values
 
-    def _refuse_doubt(
-        self, cells: list[str], found: list[dict[str, float]], name: str, rows: np.ndarray
-    ) -> None:
-        """Nothing in the file shows the decimal mark. 1,234 is then in doubt, and so is 1.234 beside 987."""
+    def _settle_doubt(self, cells: list[str], found: list[dict[str, float]], name: str, rows: np.ndarray) -> str:
+        """The mark where no cell shows it. A point is a decimal mark, and so is a comma between semicolons.
+
+        Beside a whole number of three digits, though, either may well group thousands.
+        """
         hundreds = self.semicolons and any(re.fullmatch(r"-?[1-9]\d\d", cell) for cell in cells)
+        marks = set()
         for cell, ways, row in zip(cells, found, rows, strict=True):
-            if len(set(ways.values())) == 2 and ("," in cell or hundreds):
+            if len(set(ways.values())) < 2:
+                continue
+            marks.add("comma" if "," in cell else "point")
+            if hundreds or len(marks) > 1 or ("," in cell and not self.semicolons):
                 raise Ambiguous(
                     f"Row {row} of the column {name!r} holds {cell!r}, and nothing in the file shows "
                     "whether that mark is for decimals or for thousands.",
                     "decimal",
                     {mark: f"it is {value:g}" for mark, value in ways.items()},
                 )
+        self.assumed.update(marks)
+        return marks.pop() if marks else "point"

@@ -30,6 +30,11 @@ def split_unit(name: str) -> tuple[str, str | None]:
     return name[: -len(found[0])], (found[1] or found[2] or "").strip() or None
 
 
+def _squash(name: str) -> str:
+    """Without spaces and underscores, other than between digits: T_1_12 is not T_11_2."""
+    return re.sub(r"(?<!\d) | (?!\d)", "", name.replace("_", " "))
+
+
 class Finder:
     """Looks columns up: by exact name, then ignoring case and spacing, then ignoring a unit in brackets."""
 
@@ -49,8 +54,10 @@ class Finder:
             return exact
         if len(self._levels) == 1:
             folded = [fold(column) for column in self.names]
-            self._levels += [self._group(folded), self._group(split_unit(key)[0] for key in folded)]
-        return self._levels[1].get(fold(name)) or self._levels[2].get(fold(name)) or []
+            self._levels += [self._group(folded), self._group(map(_squash, folded))]
+            self._levels.append(self._group(_squash(split_unit(key)[0]) for key in folded))
+        keys = fold(name), _squash(fold(name)), _squash(fold(name))
+        return next((level[key] for level, key in zip(self._levels[1:], keys, strict=True) if key in level), [])
 
     def find(self, name: str, purpose: str = "") -> int:
         """The position of the one column called `name`."""

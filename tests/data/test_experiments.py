@@ -85,6 +85,7 @@ def test_separate_runs_in_one_file_are_separate_experiments():
 def test_columns_match_across_case_space_and_units():
     table = frame().rename(columns={"u": " FLOW ", "y": "Level (m)"})
     assert take(table, u="flow", y="level").pieces[0].outputs[0, 0] == 0.5
+    assert take(frame(**{"Gas Rate 1": 3.0}), y="gas_rate1").pieces[0].outputs[0, 0] == 3
     assert take(frame(Y=1.0), y="Y").pieces[0].outputs[0, 0] == 1
     assert take(frame().rename(columns={"y": "'-y"}), y="-y").pieces[0].outputs[0, 0] == 0.5
     with pytest.raises(InputError, match=r"no column 'Levle \(m\)' for y. Did you mean 'Level \(m\)'"):

@@ -161,6 +161,12 @@ def test_names_with_spaces_above_a_whitespace_table():
     assert (table["u (V)"].tolist(), table.attrs["time_unit"]) == (U, "ms")
 
 
+def test_three_decimals_between_semicolons_are_told():
+    table = read("u;y\n1;13,810\n2;13,834\n")
+    assert table["y"].tolist() == [13.81, 13.834]
+    assert "decimal mark" in table.attrs["notes"][0]
+
+
 def test_one_column():
     assert read(text("y", "{y}"))["y"].tolist() == Y
     assert read(text("y", "{y}").replace(".", ","))["y"].tolist() == Y

@@ -1,0 +1,1 @@
+"""The Data panel: uploading or simulating, mapping columns to signals, and preparing."""

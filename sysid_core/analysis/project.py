@@ -15,6 +15,7 @@ from sysid_core.analysis.codec import decode_result, encode_result
 from sysid_core.analysis.system import System
 from sysid_core.analysis.validation import Validation, validate
 from sysid_core.data.dataset import Dataset
+from sysid_core.engine.fit import fit
 from sysid_core.engine.result import FitResult
 from sysid_core.engine.settings import Objective, Settings
 from sysid_core.errors import InputError
@@ -47,8 +48,6 @@ class Project:
 
     def fit(self, **options: Any) -> Project:
         """A copy with a new result. The options are those of `sysid_core.fit`."""
-        from sysid_core.engine.fit import fit  # LAZY
-
         tables = self.data.prepare().estimation if self.data else []
         if not tables:
             raise InputError("There is no data to fit. Give a data file.")

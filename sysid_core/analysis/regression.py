@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import threading
 from collections.abc import Mapping, Sequence
 
 import numpy as np
@@ -84,12 +85,12 @@ class Regression:
             len(columns) - most, len(columns) + 1
         )
 
-    def ranked(self, penalty: float, most: int | None = None) -> list[Choice]:
+    def ranked(self, penalty: float, most: int, cancel: threading.Event) -> list[Choice]:
         """The best choices of up to `most` coefficients a slot, best first.
 
         Each link in turn tries every delay and length together with every order of the node.
         """
-        space, most = self.space, most or self.space.max_order
+        space = self.space
         links = [slot for slot in self.zero if slot != self.own]
         orders: list[Choice] = [{}] if self.own is None else [{self.own: (1, n)} for n in range(most + 1)]
         # A link not yet searched keeps all its lags, so that its effect is not put down to another.
@@ -106,6 +107,8 @@ class Regression:
                 # With wide links in the model, only the highest order is tried: the rest would be slow.
                 for order in orders if sweep or slot == links[-1] else orders[-1:]:
                     for delay in range(space.slots[slot].least_delay, space.max_delay + 1):
+                        if cancel.is_set():
+                            return []
                         bics = self._bics(best | order, slot, delay, penalty)
                         for size in range(1, most + 1):
                             tried[tuple(sorted((best | order | {slot: (delay, size)}).items()))] = bics[size]

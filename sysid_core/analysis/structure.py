@@ -3,9 +3,11 @@
 from __future__ import annotations
 
 from collections import Counter, defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
+
+import numpy as np
 
 from sysid_core.errors import listed
 from sysid_core.model.edits.names import Fresh, names_in, owners
@@ -72,11 +74,8 @@ class Space:
                 instant = kind is Link and (delay == 0 or all(owners(part)[0] in inputs for part in parts))
                 self.slots.append(Slot(tuple(parts), names, 0 if instant else 1))
         levels = Counter(node.sensor_noise for node in network.nodes)
-        self.sensors = [
-            node.name
-            for node in network.nodes
-            if node.measured and (node.sensor_noise is None or (isinstance(node.sensor_noise, str) and levels[node.sensor_noise] == 1))
-        ]  # fmt: skip
+        own = {None, *(level for level, count in levels.items() if isinstance(level, str) and count == 1)}
+        self.sensors = [node.name for node in network.nodes if node.measured and node.sensor_noise in own]
         noisy = frozenset(node.name for node in network.nodes if node.has_sensor_noise)
         self.current = Structure(tuple(window(slot.parts[0]) for slot in self.slots), noisy)
 
@@ -147,6 +146,19 @@ class Space:
             if name in structure.noisy ^ self.current.noisy:
                 changes.append(f"{name}: {'with' if name in structure.noisy else 'no'} sensor noise")
         return tuple(changes)
+
+
+def carried_over(values: Mapping[str, float], old: Network, new: Network) -> dict[str, float]:
+    """Starting values for a network from those of a neighbour, keeping each list's sum and so its gain."""
+    start = {name: values[name] for name in (*new.parameters, *new.noise_names) if name in values}
+    for before, after in zip((*old.nodes, *old.links), (*new.nodes, *new.links), strict=True):
+        (delay, size), (new_delay, new_size) = window(before), window(after)
+        if (delay, size) != (new_delay, new_size) and new_size:
+            moved = np.zeros(new_size)
+            places = np.arange(size) + (delay - new_delay) * (size != new_size)
+            np.add.at(moved, places.clip(0, new_size - 1), [values[x] for x in _plain_names(before) or ()])
+            start |= zip(_plain_names(after) or (), moved.tolist(), strict=True)
+    return start
 
 
 def window(part: Node | Link) -> Window:

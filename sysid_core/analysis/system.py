@@ -57,7 +57,9 @@ class System:
 
     @property
     def unit(self) -> str:
-        return self.time_unit or "time units" if self.sample_time else "samples"
+        if self.sample_time and self.time_unit:
+            return self.time_unit
+        return "samples" if self._step == 1 else "time units"
 
     @property
     def inputs(self) -> list[str]:

@@ -11,7 +11,18 @@ from sysid_core.cli.terminal import DONE, print_json
 from sysid_core.errors import InputError, listed
 from sysid_core.model.file import format_network
 from sysid_core.model.simulate import simulate as simulate_network
-from sysid_core.model.templates import TEMPLATES
+from sysid_core.model.templates import TEMPLATES, Option, Template, from_columns
+
+_COLUMNS = Template(
+    "Columns",
+    "A first model of a data file: every input drives a node for every output.",
+    from_columns,
+    (
+        Option("inputs", "Inputs", "names", "", "The columns that drive the system, with commas between."),
+        Option("outputs", "Outputs", "names", "", "The columns to explain."),
+    ),
+)
+_TEMPLATES = {"columns": _COLUMNS} | TEMPLATES
 
 
 def serve(arguments: Namespace) -> int:
@@ -25,18 +36,18 @@ def serve(arguments: Namespace) -> int:
 def template(arguments: Namespace) -> int:
     """Make a network from a template, or list the templates."""
     if arguments.name is None:
-        for key, each in TEMPLATES.items():
+        for key, each in _TEMPLATES.items():
             print(f"{key}: {each.description}")
             for option in each.options:
                 print(f"    {f'{option.name}={option.default}'.replace(' ', ''):<30}{option.help}")
         return DONE
-    if arguments.name not in TEMPLATES:
+    if arguments.name not in _TEMPLATES:
         raise InputError(
-            f"There is no template {arguments.name!r}. The templates are {listed(TEMPLATES, 20)}."
+            f"There is no template {arguments.name!r}. The templates are {listed(_TEMPLATES, 20)}."
         )
     if bare := [repr(text) for text in arguments.options if "=" not in text]:
         raise InputError(f"Write an option as KEY=VALUE, not {listed(bare)}.")
-    network = TEMPLATES[arguments.name].build(**dict(text.split("=", 1) for text in arguments.options))
+    network = _TEMPLATES[arguments.name].build(**dict(text.split("=", 1) for text in arguments.options))
     if arguments.output:
         write_network(arguments.output, network)
     else:

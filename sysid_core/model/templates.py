@@ -1,4 +1,4 @@
-"""Ready-made networks, each identifiable, laid out, and with true values in `start`."""
+"""Ready-made networks. Those in TEMPLATES are identifiable, laid out, and have true values in `start`."""
 
 from __future__ import annotations
 
@@ -12,6 +12,7 @@ import networkx as nx
 
 from sysid_core import limits
 from sysid_core.errors import InputError, listed
+from sysid_core.model.edits import nodes_from_columns
 from sysid_core.model.generators import SPACING, circle, count, populate, random_network, small_world, tree
 from sysid_core.model.network import Network
 from sysid_core.model.parts import Input, Link, Node
@@ -149,6 +150,13 @@ def grid(rows: int = 3, columns: int = 3) -> Network:
         + [Link(source=names[i], target=names[j], b=("alpha",)) for i, j in graph.to_directed().edges],
         start={"alpha": 0.15, "loss": 0.1, "gain": 1.0, "sigma": 0.3},
     )
+
+
+def from_columns(inputs: Sequence[str], outputs: Sequence[str]) -> Network:
+    """A first model of a data file: a first-order node for each output column, driven by every input."""
+    if not outputs:
+        raise InputError("Name at least one column among the outputs.")
+    return nodes_from_columns(Network(), outputs, inputs, link=True)
 
 
 @dataclass(frozen=True)

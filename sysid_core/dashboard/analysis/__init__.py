@@ -1,0 +1,1 @@
+"""The Validation, Orders and Export tabs, and opening and saving projects."""

@@ -12,6 +12,7 @@ from sysid_core.engine.cost import Cost, Point
 from sysid_core.engine.linear import firm_inverse
 from sysid_core.engine.metric import Metric, PlainMetric, ScaledMetric
 from sysid_core.engine.result import Iteration
+from sysid_core.engine.saddle import Saddle
 from sysid_core.engine.settings import Settings
 
 SUBSTEPS = ("consensus", "signals", "parameters", "duals")
@@ -42,6 +43,7 @@ class Admm:
         self.cost, self.settings, self.run = cost, settings, run
         self.scaled = settings.scaled
         self.copies = Copies(cost, everything=not self.scaled)
+        self._saddle = Saddle(cost, self.copies) if not self.scaled and Saddle.suits(cost) else None
         self.penalty = settings.penalty
         self.history: list[Iteration] = []
         self.point, self.variables = start, start.variables
@@ -126,7 +128,7 @@ class Admm:
         self._metric = self._measure()
 
     def _update_signals(self) -> None:
-        """With v = Ax + b - D⁻¹λ, eliminating z leaves ``½ (Tv)ᵀ W⁻¹ (Tv) + g(x)``, and H preconditions it."""
+        """With v = Ax + b - D⁻¹λ, eliminating z leaves ``½ (Tv)ᵀW⁻¹(Tv) + g(x)``. H preconditions it."""
         cost, copies, coefficients = self.cost, self.copies, self.local_parameters
         factor, half_log_det = cost.factorise(self.variables)
         if not np.isfinite(half_log_det):
@@ -136,9 +138,12 @@ class Admm:
             weigh = copies.weigher(coefficients, self._weights, compliance)
             slack = copies.errors(coefficients, compliance * self.signal_duals)
             errors = cost.errors(coefficients, self._signals) - slack
-            tolerance = (0.03, 0.0) if self.scaled else (1e-11, 0.0)
+            solve = factor.solve
+            tolerance: tuple[float, float] | None = (0.03, 0.0) if self.scaled else (1e-6, 0.0)
+            if self._saddle:
+                solve, tolerance = self._saddle.solver(coefficients, self.variables, compliance), None
             self.samples = cost.minimise_samples(
-                self.samples, errors, coefficients, weigh, self.variables, factor, tolerance
+                self.samples, errors, coefficients, weigh, self.variables, solve, tolerance
             )
             self._signals = cost.signals(self.samples)
             pull = copies.pull(coefficients, weigh(cost.errors(coefficients, self._signals) - slack))

@@ -85,6 +85,9 @@ class Blocks:
             matrices[batch.real_pairs] = flat[batch.pairs]
             scale = np.einsum("nii->ni", matrices)[:, :, None] ** -0.5
             matrices *= scale * scale.transpose(0, 2, 1)
-            answer = scale * np.linalg.solve(matrices, scale * vector[batch.terms][:, :, None])
+            try:
+                answer = scale * np.linalg.solve(matrices, scale * vector[batch.terms][:, :, None])
+            except np.linalg.LinAlgError:
+                answer = scale * np.nan  # NaN reaches every part of a cluster
             solution[batch.terms[batch.real]] = answer[batch.real, 0]
         return solution

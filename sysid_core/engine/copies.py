@@ -110,9 +110,7 @@ class Copies:
             factor, failed = lapack.dpbtrf(
                 matrix.reshape(-1, matrix.shape[-1]).T, lower=True, overwrite_ab=True
             )
-            if failed:
-                raise np.linalg.LinAlgError("W is not positive definite")
-            factors.append(factor)
+            factors.append(factor * np.nan if failed else factor)  # NaN reaches every part of a cluster
 
         def weigh(errors: np.ndarray) -> np.ndarray:
             weighed = errors * weights[:, None]

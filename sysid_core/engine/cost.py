@@ -11,7 +11,6 @@ move its minimiser.
 from __future__ import annotations
 
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
@@ -19,6 +18,7 @@ from sysid_core.engine.blocks import Blocks
 from sysid_core.engine.channel import Channel
 from sysid_core.engine.filters import Filter
 from sysid_core.engine.indexing import positions, sums
+from sysid_core.engine.lazy import lazy
 from sysid_core.engine.linear import Congruence, Operator, conjugate_gradients, entries
 from sysid_core.engine.precision import Factor, Precision
 from sysid_core.engine.problem import Problem
@@ -42,13 +42,13 @@ class Point:
     squares: np.ndarray
     value: float
 
-    @cached_property
+    @lazy
     def log_det_gradient(self) -> np.ndarray:
         if not self.cost.likelihood:
             return np.zeros(len(self.variables))
         return self.cost.channel.total(self.factor.gradient)[0]
 
-    @cached_property
+    @lazy
     def gradient(self) -> np.ndarray:
         """Valid where the samples minimise the cost."""
         cost, outline = self.cost, self.cost.outline
@@ -137,6 +137,13 @@ class Cost:
     def dot(self, left: np.ndarray, right: np.ndarray) -> float:
         return float(self.channel.total((left * self.kept) @ right)[0])
 
+    def diagonal(self, variables: np.ndarray) -> np.ndarray:
+        """What the sensors and priors add to the diagonal of H."""
+        diagonal = np.zeros(len(self._slots))
+        diagonal[self.sensed] = self.outline.levels(variables)[self.sensed_level] ** -2.0
+        diagonal[self._led] += self._prior_weight
+        return diagonal
+
     def minimise_samples(
         self,
         samples: np.ndarray,
@@ -144,12 +151,12 @@ class Cost:
         coefficients: np.ndarray,
         weigh: Operator,
         variables: np.ndarray,
-        factor: Factor,
+        solve: Operator,
         tolerance: tuple[float, float] | None,
     ) -> np.ndarray:
         """Minimise ``½ eᵀ weigh(e)`` plus the sensors' and priors' terms, from samples whose e is `errors`.
 
-        With no (relative, absolute) tolerance, the factor must be that of this very problem.
+        With no (relative, absolute) tolerance, `solve` must be exact; otherwise it preconditions.
         """
         own = coefficients[self.uncertain_terms]
         sensor_weight = self.outline.levels(variables)[self.sensed_level] ** -2.0
@@ -157,18 +164,18 @@ class Cost:
         right[self.sensed] -= sensor_weight * (samples[self.sensed] - self.first_samples[self.sensed])
         right[self._led] -= self._prior_weight * (samples[self._led] - self._prior_mean)
         if tolerance is None:
-            return samples + factor.solve(right)
+            return samples + solve(right)
+        diagonal = self.diagonal(variables)
 
         def apply(step: np.ndarray) -> np.ndarray:
             self.channel.pulse()
-            image = self.pick(self._backward(own, weigh(self._forward(own, self.rows(step)))))
-            image[self.sensed] += sensor_weight * step[self.sensed]
-            image[self._led] += self._prior_weight * step[self._led]
-            return image
+            return (
+                self.pick(self._backward(own, weigh(self._forward(own, self.rows(step))))) + diagonal * step
+            )
 
         relative, absolute = tolerance
         return samples + conjugate_gradients(
-            apply, factor.solve, self.dot, right, relative=relative, absolute=absolute
+            apply, solve, self.dot, right, relative=relative, absolute=absolute
         )
 
     def factorise(self, variables: np.ndarray) -> tuple[Factor, float]:
@@ -190,7 +197,7 @@ class Cost:
             errors = self.errors(coefficients, self.signals(samples))
             tolerance = None if self.problem.patches.exact else (1e-9, 1e-3)
             samples = self.minimise_samples(
-                samples, errors, coefficients, lambda e: weights * e, variables, factor, tolerance
+                samples, errors, coefficients, lambda e: weights * e, variables, factor.solve, tolerance
             )
         point = self.at(variables, samples, factor, half_log_det)
         return point if np.isfinite(point.value) else None

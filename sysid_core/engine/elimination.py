@@ -9,11 +9,12 @@ A record without gaps therefore takes O(log N) distinct fronts, with no approxim
 from __future__ import annotations
 
 from dataclasses import dataclass, field
-from functools import cached_property
 from itertools import groupby, pairwise
 from typing import Any
 
 import numpy as np
+
+from sysid_core.engine.lazy import lazy
 
 _LEAF = 48  # unknown samples in a stretch: fewer, and the calls cost more than the arithmetic
 _RUN = 4  # equal stretches that make joining pay
@@ -72,7 +73,7 @@ class Child:
     delay: int
     rows: np.ndarray
 
-    @cached_property
+    @lazy
     def tiles(self) -> list[tuple[Any, Any]]:
         """Matching indexes into the parent's matrix and the child's; slices, if a few will do."""
         cuts = [0, *(np.flatnonzero(np.diff(self.rows) != 1) + 1).tolist(), len(self.rows)]

@@ -5,11 +5,12 @@ import time
 from collections.abc import Callable
 from contextlib import ExitStack
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 
-from sysid_core.engine import patches
+from sysid_core.engine import cluster, patches
 from sysid_core.engine.channel import Channel
 from sysid_core.engine.prepare import Data, prepare, starting_values
 from sysid_core.engine.problem import Problem
@@ -59,9 +60,7 @@ def fit(
         problem, given, halo = compiled.problem, starting_values(compiled, settings), patches.HALO
         solver: Callable[..., Solution] = solve
         if client is not None:
-            from sysid_core.engine import cluster
-
-            solver = cluster.Solver(stack.enter_context(cluster.connect(client)))
+            solver = partial(cluster.solve_on, stack.enter_context(cluster.connect(client)))
             problem = replace(problem, patches=patches.cover(problem, halo, direct=0))
         solution = solver(problem, given, settings, channel)
 

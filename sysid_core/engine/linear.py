@@ -1,6 +1,7 @@
 """Symmetric matrices over the parameters, dense when small and sparse when large; conjugate gradients."""
 
 from collections.abc import Callable
+from typing import TypeAlias
 
 import numpy as np
 from scipy import sparse
@@ -9,7 +10,7 @@ from scipy.sparse.linalg import splu
 
 from sysid_core.engine.indexing import ranges, sums
 
-Matrix = np.ndarray | sparse.csr_array
+Matrix: TypeAlias = np.ndarray | sparse.csr_array
 Operator = Callable[[np.ndarray], np.ndarray]
 
 _DENSE_SIZE = 200
@@ -101,7 +102,7 @@ def conjugate_gradients(
     *,
     relative: float,
     absolute: float = 0.0,
-    most: int = 500,
+    most: int = 200,
 ) -> np.ndarray:
     """Solve ``apply(x) = right`` until the error's energy norm is within a tolerance.
 

@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from functools import cached_property
 
 import numpy as np
 
 from sysid_core.engine.copies import Copies
 from sysid_core.engine.cost import Cost
 from sysid_core.engine.indexing import sums
+from sysid_core.engine.lazy import lazy
 from sysid_core.engine.linear import Matrix, Operator, firm_inverse
 
 _PARAMETER_SHARE = 0.1  # at ρ = 10 the penalty on θ equals the cost's curvature, which converges fastest
@@ -27,7 +27,7 @@ class Metric(ABC):
     parameter: np.ndarray
     unit: float
 
-    @cached_property
+    @lazy
     def consensus(self) -> Matrix:
         """EᵀME over the whole network."""
         owned = self.cost.problem.owned[self.cost.blocks.equation]
@@ -72,7 +72,7 @@ class ScaledMetric(Metric):
         free = cost.free[blocks.first] & cost.free[blocks.second]
         self.parameter = _PARAMETER_SHARE * weights[blocks.equation] * ridged * free
 
-    @cached_property
+    @lazy
     def _inverse(self) -> Operator:
         return firm_inverse(self.consensus)
 

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field
-from functools import cached_property
 
 import numpy as np
 from scipy import sparse
@@ -12,6 +11,7 @@ from sysid_core.engine.channel import Channel
 from sysid_core.engine.cholesky import Cholesky
 from sysid_core.engine.elimination import Pattern, Plan
 from sysid_core.engine.indexing import matches, positions, ranges, sums
+from sysid_core.engine.lazy import lazy
 from sysid_core.engine.linear import Congruence, Matrix, entries
 from sysid_core.engine.problem import Problem
 
@@ -37,7 +37,7 @@ class Patch:
     def weight(self) -> int:
         return self.sign * len(self.places)
 
-    @cached_property
+    @lazy
     def index(self) -> np.ndarray:
         return self.places[0] if len(self.places) == 1 else np.stack(self.places, axis=1)
 
@@ -121,7 +121,7 @@ class Precision:
         starts = problem.sample_starts
         self._patches.setdefault(twin, patch).places.append(ranges(starts[signals], np.diff(starts)[signals]))
 
-    @cached_property
+    @lazy
     def congruence(self) -> Congruence:
         """From the weighted moments of all patches to a matrix over the parameters."""
         size = self.problem.outline.parameter_count
@@ -172,11 +172,11 @@ class Factor:
                 variances[place] += own
         return self._precision.channel.combine(variances)
 
-    @cached_property
+    @lazy
     def moments(self) -> list[np.ndarray]:
         return [cholesky.moments() for _, _, cholesky in self.parts]
 
-    @cached_property
+    @lazy
     def gradient(self) -> np.ndarray:
         """This part's share of the gradient of ½ log det H."""
         size = self._outline.parameter_count

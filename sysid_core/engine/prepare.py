@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -14,7 +15,7 @@ from sysid_core.engine.settings import Objective, Settings
 from sysid_core.errors import InputError
 from sysid_core.model.network import Network
 
-Data = pd.DataFrame | Sequence[pd.DataFrame]
+Data: TypeAlias = pd.DataFrame | Sequence[pd.DataFrame]
 
 
 def prepare(

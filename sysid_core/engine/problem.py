@@ -8,11 +8,11 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 from scipy import sparse
 
+from sysid_core.engine.lazy import lazy
 from sysid_core.engine.settings import Objective
 from sysid_core.model.network import Network
 from sysid_core.model.terms import Terms
@@ -64,7 +64,7 @@ class Outline:
     def size(self) -> int:
         return self.parameter_count + len(self.noise_names)
 
-    @cached_property
+    @lazy
     def lowest(self) -> np.ndarray:
         """Lower bounds of the variables. Noise-free data would drive a level to minus infinity."""
         return np.concatenate([np.full(self.parameter_count, -np.inf), np.log(1e-7 * self.noise_scale)])
@@ -135,20 +135,20 @@ class Problem:
     def width(self) -> int:
         return len(self.active)
 
-    @cached_property
+    @lazy
     def idle(self) -> np.ndarray:
         """The columns without equations."""
         return np.flatnonzero(~self.active)
 
-    @cached_property
+    @lazy
     def noise_level(self) -> np.ndarray:
         return self.outline.noise_level[self.node]
 
-    @cached_property
+    @lazy
     def sensor_level(self) -> np.ndarray:
         return self.outline.sensor_level[self.origin[self.uncertain]]
 
-    @cached_property
+    @lazy
     def sample_starts(self) -> np.ndarray:
         """Where each uncertain signal begins in x, which lists the unknown samples signal by signal."""
         return np.concatenate([[0], np.cumsum(self.unknown.sum(axis=1))])

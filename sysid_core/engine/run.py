@@ -58,7 +58,7 @@ class Run:
     def _iterate(self) -> Status | None:
         """ADMM, until it ends the run or (None) hands over to the polish."""
         cost, admm = self.cost, Admm(self.cost, self.start, self.settings, self.number)
-        self.history, best, next_test = admm.history, self.start, 0
+        self.history, best, next_test = admm.history, self.start, 0.0
         terms = cost.outline.terms
         bound = np.where(
             terms.signal < len(cost.outline.hidden), _ABSURD * natural_sizes(cost.outline), np.inf

@@ -66,6 +66,7 @@ PRESETS = {
         min_penalty=0.0,
         absolute_tolerance=1e-6,
         relative_tolerance=1e-3,
+        max_iterations=1000,
         scaled=False,
         polish=False,
         search=False,

@@ -111,8 +111,8 @@ class _Job:
         self.abandoned_start = guessed
         # ADMM takes another route than the scout did. If it ends elsewhere, it starts further along.
         for place in sorted({0, len(best.path) // 2, len(best.path) - 1}):
-            if start := self.cost.evaluate(best.path[place]):
-                run = self._run_from(start)
+            if point := self.cost.evaluate(best.path[place]):
+                run = self._run_from(point)
                 if run.point.value < best.value + 0.05 or (run.status == "max_iterations" and not run.polish):
                     return
 

@@ -27,7 +27,7 @@ def explain(error: ValidationError, fields: Mapping[str, Any]) -> str:
     sentences = [_sentence(problem, fields) for problem in problems[:_SHOWN]]
     if len(problems) > _SHOWN:
         sentences.append(f"There are {len(problems) - _SHOWN} more problems.")
-    return " ".join(sentences)
+    return " ".join(sentences).encode(errors="replace").decode()
 
 
 def _sentence(problem: Mapping[str, Any], fields: Mapping[str, Any]) -> str:
@@ -43,8 +43,6 @@ def _sentence(problem: Mapping[str, Any], fields: Mapping[str, Any]) -> str:
         cause = "it should be a list, in square brackets"
     elif problem["type"] == "model_type":
         cause = "it should be an object, in curly brackets"
-    elif problem["type"] == "too_long":
-        cause = f"there are more than the limit of {problem['ctx']['max_length']:,}"
     places = []
     if len(path) > 1 and path[0] in ("nodes", "inputs", "links"):
         places.append(_part_name(path[0], path[1], fields[path[0]]))

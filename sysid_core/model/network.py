@@ -21,6 +21,22 @@ FORMAT = "sysid-network"
 VERSION = 1
 
 
+def _check_counts(fields: Mapping[str, Any]) -> None:
+    """Refuse what is too large before any of it is built."""
+    coefficients = 0
+    for kind, limit in (("inputs", limits.NODES), ("nodes", limits.NODES), ("links", limits.LINKS)):
+        parts = fields.get(kind)
+        if not isinstance(parts, list | tuple):
+            continue
+        if len(parts) > limit:
+            raise InputError(f"The network has {len(parts):,} {kind}, more than the limit of {limit:,}.")
+        field = "b" if kind == "links" else "a"
+        lists = (part.get(field) if isinstance(part, dict) else getattr(part, field, None) for part in parts)
+        coefficients += sum(len(own) for own in lists if isinstance(own, list | tuple))
+    if coefficients > limits.COEFFICIENTS:
+        raise InputError(f"The network has more coefficients than the limit of {limits.COEFFICIENTS:,}.")
+
+
 class Network(Part):
     """Nodes, inputs and links. docs/network-file.md describes the fields.
 
@@ -31,12 +47,13 @@ class Network(Part):
     initial: Literal["unknown", "zero"] = "unknown"
     sample_time: Annotated[Number, Field(gt=0)] | None = None
     time_unit: Name | None = None
-    inputs: Annotated[tuple[Input, ...], Field(max_length=limits.NODES)] = ()
-    nodes: Annotated[tuple[Node, ...], Field(max_length=limits.NODES)] = ()
-    links: Annotated[tuple[Link, ...], Field(max_length=limits.LINKS)] = ()
-    start: dict[str, Number] = Field(default_factory=dict)
+    inputs: Annotated[tuple[Input, ...], Field(fail_fast=True)] = ()
+    nodes: Annotated[tuple[Node, ...], Field(fail_fast=True)] = ()
+    links: Annotated[tuple[Link, ...], Field(fail_fast=True)] = ()
+    start: dict[Name, Number] = Field(default_factory=dict, fail_fast=True)
 
     def __init__(self, /, **fields: Any) -> None:
+        _check_counts(fields)
         try:
             super().__init__(**fields)
         except ValidationError as error:
@@ -58,8 +75,6 @@ class Network(Part):
                 raise ValueError(
                     f"The link {link.source} → {link.target} ends at an input; links end at nodes"
                 )
-        if sum(len(n.a) for n in self.nodes) + sum(len(link.b) for link in self.links) > limits.COEFFICIENTS:
-            raise ValueError(f"The network has more coefficients than the limit of {limits.COEFFICIENTS:,}")
         instant = nx.DiGraph((link.source, link.target) for link in self.links if link.delay == 0)
         if not nx.is_directed_acyclic_graph(instant):
             cycle = [source for source, _ in nx.find_cycle(instant)]

@@ -52,12 +52,22 @@ def _visible(name: str) -> str:
 Number = Annotated[float, BeforeValidator(_number)]
 Name = Annotated[str, Field(max_length=limits.NAME_LENGTH), AfterValidator(_visible)]
 Coefficient = Annotated[float | str, BeforeValidator(_coefficient)]
+Coefficients = Annotated[tuple[Coefficient, ...], Field(fail_fast=True)]
 NoiseLevel = Annotated[float | str, BeforeValidator(_noise_level)]
 
 
 class Part(BaseModel):
     # A misspelt field that was ignored would fit another model than the one meant.
     model_config = ConfigDict(frozen=True, extra="forbid", populate_by_name=True)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _check_size(cls, fields: object) -> object:
+        if isinstance(fields, dict) and len(fields) > 3 * len(cls.model_fields):
+            raise ValueError(
+                f"it has {len(fields):,} fields; the known ones are {', '.join(cls.model_fields)}"
+            )
+        return fields
 
     def replace(self, **changes: Any) -> Self:
         """A validated copy with some fields changed."""
@@ -83,7 +93,7 @@ class Node(Signal):
     """One signal, with ``y(k) + a1 y(k-1) + ... = incoming links + offset + e(k)``."""
 
     measured: bool = True
-    a: tuple[Coefficient, ...] = ()
+    a: Coefficients = ()
     offset: Coefficient = 0.0
     noise: NoiseLevel = "sigma"
     sensor_noise: NoiseLevel | None = None
@@ -106,7 +116,7 @@ class Link(Part):
     source: Name = Field(alias="from")
     target: Name = Field(alias="to")
     delay: Annotated[int, BeforeValidator(_whole)] = 1
-    b: tuple[Coefficient, ...]
+    b: Coefficients
 
     @model_validator(mode="after")
     def _check_lags(self) -> Self:

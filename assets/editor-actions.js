@@ -42,6 +42,8 @@
     if (tone !== "hint") fading = setTimeout(editor.say, 3000 + 40 * text.length, "", "hint");
   };
 
+  editor.clearError = () => byId("editor-message").dataset.tone === "error" && editor.say("", "hint");
+
   editor.inspect = () => window.sysid.showing.side === "inspector" || window.sysid.show({ tab: "inspector" });
 
   const selected = () => editor.selection.map((id) => cy.getElementById(id)).filter((part) => part.nonempty());
@@ -61,6 +63,8 @@
       if (action in possible) button.setAttribute("aria-disabled", !possible[action]);
       if (button.hasAttribute("aria-pressed")) button.setAttribute("aria-pressed", action === editor.tool);
     }
+    const allHidden = nodes.length && nodes.every((node) => node.data("kind") === "hidden");
+    byId("editor-tools").querySelector("[data-action=measured]").lastChild.data = allHidden ? "Measure" : "Hide";
     kept = kept.filter((id) => editor.selection.includes(id));
   };
 
@@ -128,12 +132,15 @@
   const inTurn = (action) => (turn = turn.then(editor.settled).then(() => void action()).catch(console.error));
   const act = (name) => (actions[name] ?? (() => editor.run({ do: name })))();
 
+  editor.act = act;
+
   function onKey(event) {
     const control = event.ctrlKey || event.metaKey;
     const key = (control ? (event.shiftKey ? "ctrl+shift+" : "ctrl+") : "") + event.key?.toLowerCase();
     const { target } = event;
     const typing = target.matches?.("input:not([type=checkbox], [data-pristine=true]), textarea");
-    if (event.altKey || target.closest?.("[role=dialog]")) return;
+    if (key === "enter" && target.closest?.("#editor-dialog-options")) byId("editor-dialog-create").click();
+    if (event.altKey || target.closest?.("#editor-context") || target.closest?.("[role=dialog]")) return;
     if (key in HISTORY && !typing) {
       editor.run({ do: HISTORY[key] });
     } else if (key === "escape" && target.closest?.("#editor-inspector") && !typing) {

@@ -51,6 +51,7 @@
     });
     editor.startGestures();
     editor.startActions();
+    editor.startContextMenu();
     editor.setTool(null);
   }
 
@@ -142,10 +143,11 @@
 
   function look({ id, delay }) {
     const gain = gains.links[id];
+    const labelled = current.links.length <= MOST_LABELLED;
     return {
       label: [gain?.label, delay !== 1 && `delay ${delay}`].filter(Boolean).join(" · "),
-      labelled: current.links.length <= MOST_LABELLED,
-      width: gain ? 1.3 + 3.2 * gain.share : 2,
+      labelled,
+      width: gain ? 1.2 + (labelled ? 3.3 : 1.8) * gain.share : 2,
       sign: gain?.sign ?? 0,
     };
   }
@@ -209,10 +211,15 @@
     layerFrame = requestAnimationFrame(drawLayer);
   }
 
-  function piece(className, textContent, box) {
-    const element = Object.assign(document.createElement("div"), { className, textContent });
-    for (const [side, pixels] of Object.entries(box)) element.style[side] = `${pixels}px`;
-    return element;
+  function subsystemBox([name, nodes]) {
+    const { x1, y1, w, h } = nodes.boundingBox({ includeOverlays: false, includeUnderlays: false });
+    const style = { left: x1 - 12, top: y1 - 12, width: w + 24, height: h + 24 };
+    const onPointerDown = ({ button }) => {
+      editor.select(nodes.map((node) => node.id()));
+      if (button === 0) editor.carry(nodes[0]);
+    };
+    const label = ["div", { title: "Click to select this subsystem, or drag it", onPointerDown }, name];
+    return ["div", { className: "editor-subsystem", style }, label];
   }
 
   function drawLayer() {
@@ -220,24 +227,18 @@
     for (const { id, subsystem } of current.signals.filter((signal) => signal.subsystem !== null)) {
       subsystems.set(subsystem, (subsystems.get(subsystem) ?? cy.collection()).merge(cy.getElementById(id)));
     }
-    const pieces = [...subsystems].map(([name, nodes]) => {
-      const { x1, y1, w, h } = nodes.boundingBox({ includeOverlays: false, includeUnderlays: false });
-      const box = piece("editor-subsystem", "", { left: x1 - 12, top: y1 - 12, width: w + 24, height: h + 24 });
-      const label = box.appendChild(piece("", name, {}));
-      label.title = "Select this subsystem";
-      label.onpointerdown = () => editor.select(nodes.map((node) => node.id()));
-      return box;
-    });
+    const pieces = [...subsystems].map(subsystemBox);
     const stacked = new Map();
     for (const mark of marks.filter(({ text }) => text)) {
       const element = marked(mark).first();
       if (element.empty()) continue;
       const { x, y } = (element.isNode() ? element.position() : element.midpoint()) ?? {};
+      if (!Number.isFinite(x + y)) continue;
       const rank = stacked.get(element.id()) ?? 0;
       stacked.set(element.id(), rank + 1);
-      const top = y + (element.isNode() ? 24 : 9) + 19 * rank;
-      pieces.push(piece(`editor-mark ${mark.tone}`, mark.text, { left: x, top }));
+      const style = { left: x, top: y + (element.isNode() ? 24 : 9) + 19 * rank };
+      pieces.push(["div", { className: `editor-mark ${mark.tone}`, style }, mark.text]);
     }
-    byId("editor-layer").replaceChildren(...pieces);
+    editor.render("editor-layer", ["div", {}, ...pieces]);
   }
 })();

@@ -53,6 +53,7 @@
       return editor.send({ do: "select", on: editor.selection });
     }
     flush();
+    editor.clearError();
     const entry = { command: { ...command, number: ++number, seen: done } };
     entry.answer = new Promise((resolve) => (entry.resolve = resolve));
     queue.push(entry);
@@ -64,7 +65,9 @@
   /** Sends a command, and shows a refusal on the canvas. */
   editor.run = async (command) => {
     const error = await editor.send(command);
-    if (error) editor.say(error, "error");
+    const inSight = document.getElementById("editor").getBoundingClientRect().top >= 0;
+    if (error && inSight) editor.say(error, "error");
+    else if (error) window.sysid.notify({ text: error, tone: "error" });
     return error;
   };
 

@@ -126,7 +126,9 @@
 
   function onMove(event) {
     track(event);
-    if (editor.linking) {
+    if (editor.dragging?.carried) {
+      onDrag({ target: editor.dragging.node });
+    } else if (editor.linking) {
       editor.linking.target = signalHere(8, editor.linking.source);
       editor.aim(editor.linking.source, editor.linking.target);
     } else if (editor.tool === "node" || editor.tool === "input") {
@@ -154,6 +156,7 @@
   }
 
   function onUp(event) {
+    if (editor.dragging?.carried) onFree();
     if (!editor.tool || event.button !== 0) return;
     track(event);
     if (editor.linking) {
@@ -180,6 +183,12 @@
     const origins = nodes.map((each) => [each, { ...each.position() }]);
     editor.dragging = { node, nodes, origins, origin: { ...node.position() }, from: pointer, target: null };
   }
+
+  /** Starts a drag that Cytoscape does not see. */
+  editor.carry = (node) => {
+    onGrab({ target: node });
+    editor.dragging.carried = true;
+  };
 
   /** Moves the grabbed signals, in line with others where that is near. Over another one, offers a link. */
   function onDrag(event) {
@@ -256,6 +265,8 @@
     editor.zoom(Math.exp(-Math.max(-100, Math.min(100, pixels)) / 600), onScreen(pointer));
   }
 
+  editor.pointed = () => ({ at: onGrid(pointer), part: signalHere(4) ?? cy.edges("[?hovered]")[0] });
+
   editor.focus = () => stage.focus({ preventScroll: true, focusVisible: false });
 
   editor.startGestures = () => {
@@ -272,9 +283,9 @@
     // Cytoscape keeps the canvas's place on the page, which panels above it can change.
     stage.addEventListener("pointerenter", () => cy.resize());
     // Cytoscape takes the focus away on each press, and must not see the presses of a tool.
-    stage.addEventListener("mouseup", editor.focus);
+    stage.addEventListener("mouseup", ({ button }) => button === 0 && editor.focus());
     for (const type of ["mousedown", "touchstart"]) {
-      stage.addEventListener(type, (event) => editor.tool && event.stopPropagation(), true);
+      stage.addEventListener(type, (event) => (editor.tool || event.button) && event.stopPropagation(), true);
     }
     stage.addEventListener("dblclick", onDoubleClick);
     stage.addEventListener("wheel", onWheel, { capture: true, passive: false });

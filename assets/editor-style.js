@@ -75,7 +75,7 @@
       },
       edge: {
         "curve-style": "bezier",
-        "control-point-step-size": 48,
+        "control-point-step-size": 20,
         width: "data(width)",
         "target-arrow-shape": "triangle",
         "target-distance-from-node": 2,
@@ -89,6 +89,7 @@
         "text-events": "yes",
         ...line("editor-link"),
       },
+      "edge[?labelled], edge:loop": { "control-point-step-size": 44 },
       "edge[bend != 0]": { "curve-style": "unbundled-bezier", "control-point-distances": "data(bend)" },
       "edge[?labelled], edge[?lit], edge[?hovered], edge:selected": { label: "data(label)" },
       "edge[sign > 0]": line("editor-positive"),

@@ -52,5 +52,7 @@ def capped(code, *, setup="", megabytes=300, seconds=10):
         env=os.environ | {"OPENBLAS_NUM_THREADS": "1"},
         timeout=60 + 10 * seconds,
     )
-    assert child.returncode == 0, f"exit {child.returncode} at {megabytes} MB, {seconds} s\n{child.stderr[-3000:]}"
+    assert child.returncode == 0, (
+        f"exit {child.returncode} at {megabytes} MB, {seconds} s\n{child.stderr[-3000:]}"
+    )
     return child.stdout.splitlines()

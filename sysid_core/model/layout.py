@@ -118,7 +118,8 @@ def _by_stress(graph: nx.DiGraph, inputs: set[str]) -> np.ndarray:
     points = points @ np.linalg.svd(points, full_matrices=False)[2].T
     first = [i for i, name in enumerate(graph) if name in inputs][:1] or [0]
     points *= np.where(points[first].mean(axis=0) > 0, -1, 1)
-    return points * STEP * float(np.clip(0.55 / max(pdist(points).min(), 1e-9), 1, 2.5))
+    points *= (1.15 * STEP, ROW)
+    return points * float(np.clip(0.75 * ROW / max(pdist(points).min(), 1e-9), 1, 2.5))
 
 
 def positions(network: Network) -> Positions:

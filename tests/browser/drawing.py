@@ -9,7 +9,8 @@ from tests.browser.helpers import settle
 PLACE = """([source, target]) => {
     const {cy} = sysidEditor, box = cy.container().getBoundingClientRect();
     const named = (name) => cy.nodes().filter((node) => node.data("name") === name);
-    const {x, y} = target ? named(source).edgesTo(named(target)).renderedMidpoint() : named(source).renderedPosition();
+    const from = named(source);
+    const {x, y} = target ? from.edgesTo(named(target)).renderedMidpoint() : from.renderedPosition();
     return [box.left + x, box.top + y];
 }"""
 

@@ -158,9 +158,7 @@ def test_a_bad_file_leaves_the_drawing_alone():
 def test_what_is_sent_for_a_large_network_does_not_grow_with_it():
     sizes = []
     for nodes in (401, 2001):
-        answer = send(
-            opened(templates.pde(nodes)), {"do": "select", "value": "y400"}
-        )
+        answer = send(opened(templates.pde(nodes)), {"do": "select", "value": "y400"})
         assert answer["drawing"] is None
         assert "y400(k)" in text(answer["inspector"])
         sizes.append(len(json.dumps(answer)))
@@ -175,3 +173,19 @@ def test_the_overview_is_thinned_and_shows_every_node_of_a_zoomed_range():
     assert list(figure["layout"]["meta"]["nodes"].values()) == [f"n{i}" for i in range(600, 610)]
     shown = np.frombuffer(base64.b64decode(figure["data"][0]["z"]["bdata"]), "<f4").reshape(10, 40)
     assert np.allclose(shown[3], (table[603] - table[603].mean()) / table[603].std(ddof=0), atol=1e-6)
+
+
+def test_measuring_a_node_whose_gain_was_fixed_gives_a_warning():
+    workspace = opened(edits.update_link(templates.chain(2), 1, b=[1]))
+    toggle = {"do": "measured", "on": [signal_id("y1")]}
+    send(workspace, toggle)
+    assert workspace.feed.notices() == []
+    send(workspace, toggle, first=2)
+    assert "y1 → y2 is still fixed at 1" in workspace.feed.notices()[0]["text"]
+
+
+def test_opening_another_network_clears_the_selection():
+    workspace = opened(templates.chain(2))
+    assert send(workspace, {"do": "select", "value": "y1"})["selection"] == [signal_id("y1")]
+    workspace.open(templates.ring(3))
+    assert send(workspace)["selection"] == []

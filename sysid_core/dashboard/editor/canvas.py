@@ -40,19 +40,19 @@ _GESTURES = [
     ("Add a node", "Double-click the canvas", "N"),
     ("Add an input", "Shift + double-click", "I"),
     ("Link", "Drag a node, or its + handle, onto another", "L, arrows, Enter"),
-    ("Select", "Click", ". and ,"),
-    ("Select several", "Shift + click, or Shift + drag a box", "Space, then . or Ctrl+A"),
+    ("Select", "Click", "Full stop, comma"),
+    ("Select several", "Shift + click, or Shift + drag a box", "Space and step on; Ctrl+A"),
     ("Move", "Drag", "Arrows"),
     ("Rename", "Double-click a node", "F2"),
     ("Hide or measure", "Click the eye on a node", "H"),
     ("Edit the equation", "Use the inspector", "Enter; Esc returns"),
-    ("Make nodes identical", "Select several, then the inspector", "T"),
-    ("Group as a subsystem", "Select several, then the inspector", "G"),
-    ("Reverse a link", "Select it, then the inspector", "R"),
-    ("Duplicate", "Select, then the inspector", "Ctrl+D"),
-    ("Delete", "Select, then Delete", "Delete"),
+    ("Make nodes identical", "Select several, and right-click", "T"),
+    ("Group as a subsystem", "Select several, and right-click", "G"),
+    ("Reverse a link", "Right-click", "R"),
+    ("Duplicate", "Right-click", "Ctrl+D"),
+    ("Delete", "Right-click, or the Delete tool", "Delete"),
     ("Undo, redo", "The arrows at the top right", "Ctrl+Z, Ctrl+Shift+Z"),
-    ("Arrange", "Arrange", "A"),
+    ("Arrange", "The Arrange tool", "A"),
     ("Pan, zoom", "Drag the canvas; click it, then the wheel", "Arrows, +, -, F"),
 ]
 
@@ -83,7 +83,6 @@ def _stage() -> html.Div:
         boxSelectionEnabled=True,
         minZoom=0.05,
         maxZoom=3,
-        wheelSensitivity=None,
         style={"position": "absolute", "inset": 0},
     )
     handles = [
@@ -118,6 +117,7 @@ def card(overview: Any) -> html.Div:
         _legend(),
         html.Div(_buttons(_HISTORY), className="editor-corner history"),
         html.Div(_buttons(_VIEWING), className="editor-corner viewing"),
+        html.Div(id="editor-context"),
         html.Div(id="editor-message", role="status"),
         html.Div(id="editor-announcement", role="status"),
     ]

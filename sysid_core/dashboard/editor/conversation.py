@@ -9,7 +9,7 @@ from __future__ import annotations
 import logging
 import threading
 from collections import deque
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from typing import Any
 
 from sysid_core.dashboard.editor import checking
@@ -17,7 +17,7 @@ from sysid_core.dashboard.editor.commands import COMMANDS
 from sysid_core.dashboard.editor.drawing import is_drawn
 from sysid_core.dashboard.editor.selection import Selection, renamed
 from sysid_core.dashboard.workspace import Workspace
-from sysid_core.errors import InputError
+from sysid_core.errors import InputError, listed
 from sysid_core.model.layout import placed
 from sysid_core.model.network import Network
 
@@ -30,12 +30,24 @@ def data_columns(workspace: Workspace) -> list[str]:
     return list(dict.fromkeys(str(column) for table in workspace.data.tables for column in table.columns))
 
 
+def _warn_of_unit_gains(workspace: Workspace, network: Network, names: Collection[str]) -> None:
+    """A gain that was fixed to set a hidden node's scale is a wrong model once that node is measured."""
+    measured = {node.name for node in network.nodes if node.measured}.intersection(names)
+    if fixed := [f"{k.source} → {k.target}" for k in network.links if k.source in measured and k.b[0] == 1]:
+        workspace.notify(
+            f"The gain of {listed(fixed, 3)} is still fixed at 1. If that was only to set the scale of a "
+            "hidden node, select the link and make it Free.",
+            "warning",
+        )
+
+
 class Conversation:
     def __init__(self, done: int = 0, selection: list[str] | None = None) -> None:
         self.lock = threading.Lock()
         self.done = done
         self.selection = selection or []
         self.errors: deque[tuple[int, str]] = deque(maxlen=_RECENT)
+        self._opened: int | None = None
         self._renames: deque[tuple[int, str, str]] = deque(maxlen=_RECENT)
 
     @classmethod
@@ -50,7 +62,14 @@ class Conversation:
             return pages[page]
 
     def hear(self, workspace: Workspace, commands: list[dict[str, Any]]) -> None:
-        """Apply the commands that are new. One that is refused does not hold up the rest."""
+        """Apply the commands that are new. One that is refused does not hold up the rest.
+
+        The selection does not carry over to another network that was opened meanwhile.
+        """
+        opened = workspace.feed.revisions.get("opened", 0)
+        if self._opened not in (None, opened):
+            self.selection = []
+        self._opened = opened
         for command in commands:
             if command["number"] <= self.done:
                 continue
@@ -101,6 +120,8 @@ class Conversation:
             if do == "rename":
                 self._renames.append((number, parts.signals[0], arguments["value"].strip()))
                 self.selection = renamed(self.selection, *self._renames[-1][1:])
+            if do == "measured":
+                _warn_of_unit_gains(workspace, after, parts.nodes)
             return network if after is before or after == before else after
 
         workspace.edit(edit)

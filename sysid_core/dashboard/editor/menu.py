@@ -54,18 +54,20 @@ def open_file(workspace: Workspace, name: str, content: bytes) -> None:
     workspace.notify(f"Opened {name}.{advice}", "good")
 
 
-def _item(title: str, description: str, **properties: Any) -> dmc.MenuItem:
+def menu_item(title: str, description: str, **properties: Any) -> dmc.MenuItem:
     return dmc.MenuItem([html.Div(title), html.Small(description)], className="editor-example", **properties)
 
 
 def _examples() -> dmc.Menu:
     def template(key: str) -> dmc.MenuItem:
         found = TEMPLATES[key]
-        return _item(found.title + "…" * bool(found.options), found.description, id={"editor-template": key})
+        return menu_item(
+            found.title + "…" * bool(found.options), found.description, id={"editor-template": key}
+        )
 
     start = [
-        _item("Blank canvas", "Draw your own network.", id="editor-blank"),
-        _item("Heated rod", "The opening example: five nodes, two of them hidden.", id="editor-example"),
+        menu_item("Blank canvas", "Draw your own network.", id="editor-blank"),
+        menu_item("Heated rod", "The opening example: five nodes, two of them hidden.", id="editor-example"),
     ]
     items = [*start, dmc.MenuLabel("Templates and generators"), *map(template, TEMPLATES)]
     return dmc.Menu(
@@ -78,9 +80,8 @@ def _examples() -> dmc.Menu:
 
 
 def _option(option: Option) -> Any:
-    id = {"editor-option": option.name}
     shared: dict[str, Any] = {
-        "id": id,
+        "name": option.name,
         "label": option.label,
         "description": option.help,
         "value": option.default,
@@ -106,13 +107,15 @@ def _dialog() -> dmc.Modal:
 
 def install(app: Dash, page: Page) -> None:
     page.add("menu", _examples(), order=10)
-    page.add("hidden", _dialog(), dcc.Store(id="editor-template"))
+    page.add("hidden", _dialog(), dcc.Store(id="editor-template"), dcc.Store(id="editor-dialog-answer"))
     upload = page.upload("network", accept=".json,.graphml,.xml")
-    page.add("open", _item("Network…", "A network file (JSON) or GraphML.", **upload), order=10)
+    page.add("open", menu_item("Network…", "A network file (JSON) or GraphML.", **upload), order=10)
     page.add(
         "save",
-        _item("Network file", "The drawing and its equations, as JSON.", id="editor-save"),
-        _item("Network as GraphML", "For NetworkX, Gephi and other graph tools.", id="editor-save-graphml"),
+        menu_item("Network file", "The drawing and its equations, as JSON.", id="editor-save"),
+        menu_item(
+            "Network as GraphML", "For NetworkX, Gephi and other graph tools.", id="editor-save-graphml"
+        ),
         order=10,
     )
 
@@ -142,18 +145,26 @@ def install(app: Dash, page: Page) -> None:
         set_props("editor-dialog-error", {"children": None})
         set_props("editor-dialog", {"opened": True, "title": template.title})
 
-    @app.callback(
+    # The fields tell Dash of a change only after a delay, so a quick Enter would get the values before it.
+    app.clientside_callback(
+        """(clicks) => {
+            const inputs = [...document.querySelectorAll("#editor-dialog-options input")];
+            const simulate = document.getElementById("editor-dialog-simulate").checked;
+            const typed = Object.fromEntries(inputs.map((input) => [input.name, input.value]));
+            return {clicks, simulate, typed};
+        }""",
+        Output("editor-dialog-answer", "data"),
         Input("editor-dialog-create", "n_clicks"),
+    )
+
+    @app.callback(
+        Input("editor-dialog-answer", "data"),
         State("editor-template", "data"),
-        State({"editor-option": ALL}, "value"),
-        State({"editor-option": ALL}, "id"),
-        State("editor-dialog-simulate", "checked"),
         running=[(Output("editor-dialog-create", "loading"), True, False)],
     )
-    def create(_: int, key: str, values: list[object], ids: list[dict[str, str]], simulate: bool) -> None:
-        typed = {id["editor-option"]: value for id, value in zip(ids, values, strict=True)}
+    def create(answer: dict[str, Any], key: str) -> None:
         try:
-            open_template(current(), key, typed, simulate)
+            open_template(current(), key, answer["typed"], answer["simulate"])
         except InputError as error:
             set_props("editor-dialog-error", {"children": widgets.note(str(error), "error")})
         else:

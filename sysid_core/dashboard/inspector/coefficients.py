@@ -4,7 +4,7 @@ from collections import Counter
 from typing import Any
 
 from sysid_core.dashboard.inspector.markup import Command, Tree, choice, field, shown, tag
-from sysid_core.model.edits.names import names_in
+from sysid_core.model.edits.names import use_counts
 from sysid_core.model.expression import is_name, parse
 from sysid_core.model.network import Network
 from sysid_core.model.parts import Link, Node
@@ -21,8 +21,7 @@ def start_field(network: Network, name: str) -> Tree:
 
 
 def coefficient_table(network: Network, id: str, part: Node | Link) -> Tree:
-    parts: list[Node | Link] = [*network.nodes, *network.links]
-    counts = Counter(name for each in parts for name in names_in(each))
+    counts = use_counts(network)
     name = "a" if isinstance(part, Node) else "b"
     values = getattr(part, name)
     slots: list[tuple[str, int, Any]] = [(name, i, value) for i, value in enumerate(values[:_MOST_ROWS])]

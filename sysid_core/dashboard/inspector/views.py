@@ -193,16 +193,15 @@ def _several(network: Network, selection: Selection) -> Tree:
     )
 
 
-def summary(network: Network) -> str:
+def _summary(network: Network) -> str:
     hidden = sum(not node.measured for node in network.nodes)
-    return " · ".join(
-        [
-            counted(len(network.nodes), "node") + (f" ({hidden:,} hidden)" if hidden else ""),
-            counted(len(network.inputs), "input"),
-            counted(len(network.links), "link"),
-            counted(len(network.parameters), "parameter"),
-        ]
-    )
+    counts = [
+        counted(len(network.nodes), "node") + (f" ({hidden:,} hidden)" if hidden else ""),
+        counted(len(network.inputs), "input"),
+        counted(len(network.links), "link"),
+        counted(len(network.parameters), "parameter"),
+    ]
+    return " · ".join(count.replace(" ", "\u00a0") for count in counts)
 
 
 def _network(network: Network) -> Tree:
@@ -219,7 +218,7 @@ def _network(network: Network) -> Tree:
     return tag(
         "div",
         _title(setting("Title", "title", placeholder="Untitled network", className="editor-name")),
-        tag("p", summary(network)),
+        tag("p", _summary(network)),
         tag("small", "Select a node or a link to see and change its equation."),
         section(
             "Starting values",

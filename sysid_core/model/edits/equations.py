@@ -7,7 +7,7 @@ from typing import Any
 from sysid_core import limits
 from sysid_core.errors import InputError
 from sysid_core.model.edits.fields import find_link, find_nodes, update_link, update_parts, update_signal
-from sysid_core.model.edits.names import PREFIXES, Fresh, names_in, owners
+from sysid_core.model.edits.names import PREFIXES, Fresh, names_in, owners, use_counts
 from sysid_core.model.expression import parse
 from sysid_core.model.network import Network
 from sysid_core.model.parts import Link, Node
@@ -60,7 +60,7 @@ def set_coefficient(network: Network, part: str | int, position: int, value: flo
     if not 0 <= position < len(values):
         raise InputError("That coefficient is no longer in the equation.")
     if value is None:
-        if _is_private(values[position], _use_counts(network)):
+        if _is_private(values[position], use_counts(network)):
             return network
         value = Fresh(network)(f"{field}{position + 1}", *owners(found))
     values[position] = value
@@ -71,7 +71,7 @@ def set_coefficient(network: Network, part: str | int, position: int, value: flo
 
 def set_option(network: Network, names: str | Iterable[str], field: str, free: bool) -> Network:
     """Give nodes a free ``offset``, ``noise`` or ``sensor_noise`` of their own, or take it away."""
-    fresh, counts = Fresh(network), _use_counts(network)
+    fresh, counts = Fresh(network), use_counts(network)
     none = None if field == "sensor_noise" else 0.0
     changes = {
         node.name: {field: fresh(PREFIXES[field], node.name) if free else none}
@@ -79,11 +79,6 @@ def set_option(network: Network, names: str | Iterable[str], field: str, free: b
         if not (free and _is_private(getattr(node, field), counts))
     }
     return update_parts(network, changes)
-
-
-def _use_counts(network: Network) -> Counter[str]:
-    parts: list[Node | Link] = [*network.nodes, *network.links]
-    return Counter(name for part in parts for name in names_in(part))
 
 
 def _is_private(value: float | str | None, counts: Counter[str]) -> bool:
@@ -104,7 +99,7 @@ def set_measured(network: Network, names: str | Iterable[str], measured: bool) -
     """
     nodes = [node for node in find_nodes(network, names) if node.measured != measured]
     changes: dict[str, dict[str, Any]] = {node.name: {"measured": measured} for node in nodes}
-    counts = _use_counts(network)
+    counts = use_counts(network)
     if measured:
         others, fresh = [node for node in network.nodes if node.measured], Fresh(network)
         if all(_is_private(other.offset, counts) for other in others):
@@ -123,10 +118,14 @@ def set_measured(network: Network, names: str | Iterable[str], measured: bool) -
 
 def _upstream(network: Network, targets: list[str], barriers: set[str]) -> set[str]:
     """The signals that reach a target without passing a barrier."""
+    drivers: dict[str, set[str]] = defaultdict(set)
+    for link in network.links:
+        if link.source not in barriers:
+            drivers[link.target].add(link.source)
     found: set[str] = set()
     waiting = list(targets)
     while waiting:
-        sources = {s for s in network.graph.predecessors(waiting.pop()) if s not in barriers} - found
+        sources = drivers[waiting.pop()] - found
         found |= sources
         waiting += sources
     return found
@@ -181,7 +180,7 @@ def _link_roles(network: Network, nodes: Sequence[Node]) -> list[tuple[int, tupl
 def make_independent(network: Network, names: Iterable[str]) -> Network:
     """Give nodes and their incoming links parameters of their own. Known values stay known."""
     nodes = {node.name: node for node in find_nodes(network, names)}
-    fresh, counts, start = Fresh(network), _use_counts(network), dict(network.start)
+    fresh, counts, start = Fresh(network), use_counts(network), dict(network.start)
 
     def own(value: float | str | None, prefix: str, part: Node | Link) -> float | str | None:
         if not isinstance(value, str) or all(counts[name] == 1 for name in parse(value).names):

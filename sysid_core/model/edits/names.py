@@ -1,8 +1,11 @@
 """Readable names for new signals and parameters, such as ``a1_tank`` and ``b1_pump_tank``."""
 
 import re
+from collections import Counter
 from collections.abc import Container, Iterator
 from itertools import count
+
+import numpy as np
 
 from sysid_core import limits
 from sysid_core.model.expression import parse
@@ -24,6 +27,16 @@ def entries(part: Node | Link) -> Iterator[tuple[str, float | str]]:
 
 def names_in(part: Node | Link) -> list[str]:
     return [name for _, value in entries(part) if isinstance(value, str) for name in parse(value).names]
+
+
+def use_counts(network: Network) -> Counter[str]:
+    """In how many coefficients or noise fields each name stands."""
+    uses = np.bincount(network.terms.ties.indices, minlength=len(network.parameters)).tolist()
+    counts = Counter(dict(zip(network.parameters, uses, strict=True)))
+    counts.update(
+        level for n in network.nodes for level in (n.noise, n.sensor_noise) if isinstance(level, str)
+    )
+    return counts
 
 
 def owners(part: Node | Link) -> tuple[str, ...]:

@@ -38,7 +38,11 @@ def substituted(part: Node | Link, replacements: Mapping[str, Affine]) -> dict[s
     return {"a": [one(a) for a in part.a], **{field: one(getattr(part, field)) for field in PREFIXES}}
 
 
-def _substitute(network: Network, replacements: Mapping[str, Affine], start: Mapping[str, float]) -> Network:
+def substitute(network: Network, replacements: Mapping[str, Affine], start: Mapping[str, float]) -> Network:
+    """Replace names throughout the network, and take `start` for its starting values."""
+    if not replacements:
+        return network
+
     def affected(part: Node | Link) -> bool:
         return not replacements.keys().isdisjoint(names_in(part))
 
@@ -56,7 +60,7 @@ def _require(network: Network, names: Sequence[str]) -> None:
 def fix_parameter(network: Network, name: str, value: float) -> Network:
     """Make a parameter or a noise level known."""
     _require(network, [name])
-    return _substitute(network, {name: parse(float(value))}, network.start)
+    return substitute(network, {name: parse(float(value))}, network.start)
 
 
 def tie(network: Network, names: Sequence[str]) -> Network:
@@ -69,7 +73,7 @@ def tie(network: Network, names: Sequence[str]) -> Network:
         raise InputError("A coefficient cannot be tied to a noise level. Choose names of one kind.")
     values = [network.start[name] for name in names if name in network.start]
     start = network.start | ({names[0]: values[0]} if values else {})
-    return _substitute(network, dict.fromkeys(names[1:], parse(names[0])), start)
+    return substitute(network, dict.fromkeys(names[1:], parse(names[0])), start)
 
 
 def rename_parameter(network: Network, old: str, new: str) -> Network:
@@ -82,7 +86,7 @@ def rename_parameter(network: Network, old: str, new: str) -> Network:
     if new != old and new in Fresh(network).taken:
         raise InputError(f"{new} is already in use. Choose another name, or tie the two.")
     start = {new if name == old else name: value for name, value in network.start.items()}
-    return _substitute(network, {old: parse(new)}, start)
+    return substitute(network, {old: parse(new)}, start)
 
 
 def set_start(network: Network, values: Mapping[str, float | None]) -> Network:

@@ -17,7 +17,7 @@ from sysid_core.model.edits.names import (
     signal_names,
     unused,
 )
-from sysid_core.model.edits.parameters import substituted
+from sysid_core.model.edits.parameters import substitute, substituted
 from sysid_core.model.expression import parse
 from sysid_core.model.layout import free_positions, placed, positions
 from sysid_core.model.network import Network
@@ -124,17 +124,17 @@ def rename(network: Network, old: str, new: str, *, keep_column: bool = False) -
             if value == parameter_name(prefix, *owners(part)) != parameter_name(prefix, *after):
                 renamed[str(value)] = fresh(prefix, *after)
     replacements = {before: parse(after) for before, after in renamed.items()}
+    result = substitute(
+        network, replacements, {renamed.get(n, n): value for n, value in network.start.items()}
+    )
     own = {"name": new, "column": signal.data_column if keep_column else signal.column}
-    return network.replace(
-        inputs=[changed(u, **own) if u is signal else u for u in network.inputs],
-        nodes=[
-            changed(n, **substituted(n, replacements), **(own if n is signal else {})) for n in network.nodes
-        ],
+    return result.replace(
+        inputs=[changed(u, **own) if u.name == old else u for u in result.inputs],
+        nodes=[changed(n, **own) if n.name == old else n for n in result.nodes],
         links=[
-            changed(k, **substituted(k, replacements)) | {"from": name(k.source), "to": name(k.target)}
-            for k in network.links
+            changed(k) | {"from": name(k.source), "to": name(k.target)} if old in owners(k) else k
+            for k in result.links
         ],
-        start={renamed.get(key, key): value for key, value in network.start.items()},
     )
 
 

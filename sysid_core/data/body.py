@@ -87,7 +87,12 @@ def read_body(
             f"The value {listed(f'{code:g}' for code in sorted(set(coded.values())))} was read as missing in "
             f"{listed(map(repr, coded), 4)} (reading option sentinels)."
         )
-    table = pd.DataFrame(columns)
+    plain = all(isinstance(values, np.ndarray) for values in columns.values())
+    table = (
+        pd.DataFrame(np.array(list(columns.values())).T, columns=names)
+        if plain and columns
+        else pd.DataFrame(columns)
+    )
     stated = {name: units[position] for position, name in zip(kept, names, strict=True) if units[position]}
     remembered = [] if options.bad_cells == "missing" else bad_cells
     return Body(table, rows, blank, stated, decimal or "point", remembered)

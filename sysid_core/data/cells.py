@@ -140,7 +140,7 @@ class Numbers:
         filled = cells != ""
         try:
             with np.errstate(over="ignore", under="ignore"):
-                values[filled] = cells[filled].astype(float)
+                values[filled] = (cells if filled.all() else cells[filled]).astype(float)
         except ValueError:
             return None
         return None if self.missing != MISSING and np.isinf(values).any() else values
@@ -166,7 +166,9 @@ class Numbers:
                 (values[position],) = ways.values()
         return values
 
-    def _settle_doubt(self, cells: list[str], found: list[dict[str, float]], name: str, rows: np.ndarray) -> str:
+    def _settle_doubt(
+        self, cells: list[str], found: list[dict[str, float]], name: str, rows: np.ndarray
+    ) -> str:
         """The mark where no cell shows it. A point is a decimal mark, and so is a comma between semicolons.
 
         Beside a whole number of three digits, though, either may well group thousands.

@@ -6,6 +6,7 @@ import difflib
 import re
 import unicodedata
 from collections.abc import Hashable, Iterable, Sequence
+from functools import lru_cache
 
 import numpy as np
 import pandas as pd
@@ -15,7 +16,8 @@ from sysid_core.errors import InputError, listed
 _UNIT = re.compile(r"\s*(?:\(([^()]*)\)|\[([^\[\]]*)\])$")
 
 
-def fold(name: object) -> str:
+@lru_cache(maxsize=4096, typed=True)
+def fold(name: Hashable) -> str:
     """A name without the differences that people do not see or mean: case, spacing, Unicode form."""
     text = " ".join(unicodedata.normalize("NFKC", str(name)).casefold().split())
     # Exported tables guard a name that looks like a formula with an apostrophe.
@@ -30,6 +32,7 @@ def split_unit(name: str) -> tuple[str, str | None]:
     return name[: -len(found[0])], (found[1] or found[2] or "").strip() or None
 
 
+@lru_cache(maxsize=4096)
 def _squash(name: str) -> str:
     """Without spaces and underscores, other than between digits: T_1_12 is not T_11_2."""
     return re.sub(r"(?<!\d) | (?!\d)", "", name.replace("_", " "))
@@ -57,7 +60,9 @@ class Finder:
             self._levels += [self._group(folded), self._group(map(_squash, folded))]
             self._levels.append(self._group(_squash(split_unit(key)[0]) for key in folded))
         keys = fold(name), _squash(fold(name)), _squash(fold(name))
-        return next((level[key] for level, key in zip(self._levels[1:], keys, strict=True) if key in level), [])
+        return next(
+            (level[key] for level, key in zip(self._levels[1:], keys, strict=True) if key in level), []
+        )
 
     def find(self, name: str, purpose: str = "") -> int:
         """The position of the one column called `name`."""
@@ -94,8 +99,12 @@ def take_numbers(table: pd.DataFrame, positions: Sequence[int], *, strict: bool)
     """
     if not positions:
         return np.empty((0, len(table)))
-    values = table.to_numpy() if 4 * len(positions) >= table.shape[1] else None
-    values = table.iloc[:, list(positions)].to_numpy() if values is None else values[:, positions]
+    if 4 * len(positions) >= table.shape[1] and all(
+        dtype.kind == "f" for dtype in set(table.dtypes.tolist())
+    ):
+        values = table.to_numpy()[:, positions]  # far quicker, on a small table, than selecting
+    else:
+        values = table.take(list(positions), axis=1).to_numpy()
     if values.dtype.kind in "fiub":
         numbers = np.array(values.T, dtype=float, order="C")
     else:

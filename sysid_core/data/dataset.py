@@ -25,8 +25,6 @@ from sysid_core.errors import InputError
 
 FORMAT = "sysid-data"
 VERSION = 1
-DATA_FILES = 50
-PREPARATION_STEPS = 100
 
 Role = Literal["experiment", "join", "validation"]
 _Path = str | os.PathLike[str]
@@ -256,7 +254,10 @@ class Dataset:
 
 
 def _check_counts(files: int, steps: int) -> None:
-    for count, limit, what in ((files, DATA_FILES, "files"), (steps, PREPARATION_STEPS, "steps")):
+    for count, limit, what in (
+        (files, limits.DATA_FILES, "files"),
+        (steps, limits.PREPARATION_STEPS, "steps"),
+    ):
         if count > limit:
             raise InputError(f"The data set would have more {what} than the limit of {limit}.")
 

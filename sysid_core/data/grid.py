@@ -7,13 +7,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from sysid_core import limits
 from sysid_core.errors import InputError, listed
 
 TEXT = np.dtypes.StringDType()
 _CHUNK = 200_000
-TABLE_ROWS = 5_000_000
-TABLE_COLUMNS = 100_000
-TABLE_CELLS = 30_000_000
 
 
 @dataclass(frozen=True)
@@ -27,9 +25,9 @@ class Grid:
 
 def check_size(rows: int, columns: int) -> None:
     for count, limit, what in (
-        (rows, TABLE_ROWS, "rows"),
-        (columns, TABLE_COLUMNS, "columns"),
-        (rows * columns, TABLE_CELLS, "cells"),
+        (rows, limits.TABLE_ROWS, "rows"),
+        (columns, limits.TABLE_COLUMNS, "columns"),
+        (rows * columns, limits.TABLE_CELLS, "cells"),
     ):
         if count > limit:
             raise InputError(
@@ -41,26 +39,29 @@ def build_grid(records: Iterable[tuple[int, list[str]]]) -> Grid:
     """Pack numbered rows, a chunk at a time, so that few Python strings exist at once."""
     chunks: list[tuple[np.ndarray, np.ndarray, np.ndarray]] = []
     numbers: list[int] = []
-    pending: list[list[str]] = []
+    counts: list[int] = []
+    pending: list[str] = []
     width = count = 0
 
     def pack() -> None:
         check_size(count, width)
-        lengths = np.array([len(cells) for cells in pending], dtype=np.int32)
-        padded = [cells if len(cells) == width else cells + [""] * (width - len(cells)) for cells in pending]
-        block = np.strings.strip(np.array(padded, dtype=TEXT).reshape(len(padded), width))
-        chunks.append((block, np.array(numbers, dtype=np.int32), lengths))
-        numbers.clear()
-        pending.clear()
+        block = np.array(list(map(str.strip, pending)), dtype=TEXT).reshape(len(numbers), width)
+        chunks.append((block, np.array(numbers, dtype=np.int32), np.array(counts, dtype=np.int32)))
+        for packed in (numbers, counts, pending):
+            packed.clear()
 
     for number, cells in records:
-        numbers.append(number)
-        pending.append(cells)
-        count += 1
         if len(cells) > width:
+            pack()
             width = len(cells)
-            check_size(count, width)
-        if len(pending) * width > _CHUNK:
+            check_size(count + 1, width)
+        numbers.append(number)
+        counts.append(len(cells))
+        pending.extend(cells)
+        count += 1
+        if len(cells) < width:
+            pending.extend([""] * (width - len(cells)))
+        if len(pending) > _CHUNK:
             pack()
     pack()
     rows, lengths = (np.concatenate([chunk[part] for chunk in chunks]) for part in (1, 2))
@@ -78,5 +79,3 @@ def spans(rows: np.ndarray) -> str:
     texts = [f"{group[0]}" if len(group) == 1 else f"{group[0]} to {group[-1]}" for group in groups[:6]]
     more = len(rows) - sum(map(len, groups[:6]))
     return f"row{'s' * (len(rows) > 1)} " + listed([*texts, *[f"{more:,} more"] * bool(more)])
-
-

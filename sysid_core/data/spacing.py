@@ -10,7 +10,7 @@ JITTER = 0.25
 """A step may differ from a whole number of sample times by this share of one."""
 
 
-def _off_grid(steps: np.ndarray, step: float) -> np.ndarray:
+def off_grid(steps: np.ndarray, step: float) -> np.ndarray:
     counts = np.maximum(np.round(steps / step), 1)
     return np.abs(steps / step - counts) > JITTER
 
@@ -23,7 +23,7 @@ def usual_step(times: np.ndarray) -> float:
     shortest = float(np.median(steps[np.abs(steps - low) <= JITTER * low]))
     counts = steps / shortest
     exact = (np.abs(counts - np.round(counts)) < 0.1).mean() > 0.9
-    step = shortest if exact and _off_grid(steps, shortest).sum() < _off_grid(steps, median).sum() else median
+    step = shortest if exact and off_grid(steps, shortest).sum() < off_grid(steps, median).sum() else median
     # The median of rounded stamps is itself rounded, so long gaps are counted with the mean.
     return float(steps[np.abs(steps - step) <= JITTER * step].mean())
 
@@ -34,7 +34,7 @@ def place(times: np.ndarray, step: float) -> np.ndarray | None:
     A few stray rows may share a number with a neighbour.
     """
     steps = np.diff(times)
-    off = _off_grid(steps, step)
+    off = off_grid(steps, step)
     counts = np.round(steps / step)
     if off.sum() > max(2, 0.05 * len(steps)) or 2 * off.sum() > len(steps):
         return _follow_phase(times, step)
@@ -50,7 +50,9 @@ def _follow_phase(times: np.ndarray, step: float) -> np.ndarray | None:
     if len(times) < 20:
         return None
     # Wide scatter biases the usual step. The true one makes spans of a few rows whole numbers of steps.
-    spans = np.concatenate([times[rows:1_000] - times[: min(len(times), 1_000) - rows] for rows in range(1, 8)])
+    spans = np.concatenate(
+        [times[rows:1_000] - times[: min(len(times), 1_000) - rows] for rows in range(1, 8)]
+    )
     trials = step * np.linspace(0.8, 1.2, 161)
     step = trials[np.cos(2 * np.pi * spans / trials[:, None]).sum(axis=1).argmax()]
     for _ in range(2):
@@ -77,3 +79,16 @@ def nominal(times: np.ndarray, slots: np.ndarray) -> float:
     return next(
         (short for digits in range(12) if abs((short := float(f"{mean:.{digits}e}")) - mean) <= slack), mean
     )
+
+
+def spread(stamps: np.ndarray, counts: np.ndarray) -> np.ndarray:
+    """A time for each row, where `counts` rows share each of the `stamps` of a clock that is too coarse."""
+    tick = np.median(np.diff(stamps))
+    usual = np.median(counts[1:-1]) if len(counts) > 2 else counts.max()
+    shares = counts.astype(float)
+    shares[[0, -1]] = np.maximum(shares[[0, -1]], usual)
+    within = np.arange(counts.sum()) - np.repeat(np.cumsum(counts) - counts, counts).astype(float)
+    within[: counts[0]] += shares[0] - counts[0]  # logging began between two stamps
+    times = np.repeat(stamps, counts) + tick * within / np.repeat(shares, counts)
+    steady = np.diff(stamps).max() < 1.5 * tick and np.abs(shares - usual).max() <= 1
+    return np.linspace(times[0], times[-1], len(times)) if steady else np.sort(times)

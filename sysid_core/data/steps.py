@@ -162,7 +162,9 @@ def _at_ratio(table: pd.DataFrame, ratio: float, step: Step) -> pd.DataFrame:
     if not float(ratio).is_integer():
         start, end = table.index[before], table.index[np.minimum(before + 1, len(table) - 1)]
         if table.index.dtype.kind in "Mm":
-            result.index = start + pd.to_timedelta(np.round((end - start).total_seconds() * (at - before) * 1e6), "us")
+            result.index = start + pd.to_timedelta(
+                np.round((end - start).total_seconds() * (at - before) * 1e6), "us"
+            )
         else:
             result.index = start + (end - start) * (at - before)
         if table.attrs.get("time_column") in result.columns:
@@ -225,7 +227,7 @@ class _ColumnStep(Step):
     ) -> pd.DataFrame:
         result = self._change(table, lambda values: np.where(test(values), np.nan, values))
         lost = table.count() - result.count()
-        where = listed((f"{count:,} in {name!r}" for name, count in lost[lost > 0].items()), 4)
+        where = listed((f"{count:,} in {name!r}" for name, count in lost[lost > 0].items()), 2)
         notes.append(
             f"The step '{self.kind}' marked {'values as missing: ' + where if where else 'no value'}."
         )

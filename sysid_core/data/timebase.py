@@ -2,9 +2,6 @@
 
 from __future__ import annotations
 
-import datetime
-import zoneinfo
-
 import numpy as np
 import pandas as pd
 
@@ -14,20 +11,11 @@ from sysid_core.data.arrays import interpolate
 from sysid_core.data.columns import replace_columns
 from sysid_core.data.grid import check_size, spans
 from sysid_core.data.options import Ambiguous, ReadOptions
+from sysid_core.data.summer_time import undo_summer_time
 from sysid_core.data.timecolumn import Time
 
 BREAK = limits.LAG + 1
 """So many empty rows part two stretches of a table for any network."""
-
-_ZONES = (
-    "Europe/London",
-    "Europe/Berlin",
-    "Europe/Helsinki",
-    "America/New_York",
-    "Australia/Sydney",
-    "Pacific/Auckland",
-)
-_HOUR = 3600
 
 
 def is_even(times: np.ndarray) -> bool:
@@ -74,19 +62,17 @@ class _Mender:
             if len(self.times) == 1:
                 return self.table, self.times, None
             raise self._no_time(f"Every row of {self.time.column!r} has the same time.")
-        self._undo_summer_time()
+        if self.options.clock != "sort":
+            self.times = undo_summer_time(self.time, self.times, self.rows, self.notes)
         self._mend_reversals()
         self._merge_repeats()
         if self.options.irregular == "rows":
             step = self.options.sample_time or float(np.ptp(self.times)) / (len(self.times) - 1)
             self.notes.append(f"The rows were taken as evenly spaced, {self._span(step)} apart.")
             return self.table, self.times[0] + step * np.arange(len(self.times)), step
+        self._drop_events()
         step = spacing.usual_step(self.times)
         slots = spacing.place(self.times, step)
-        if slots is None or (np.diff(slots) == 0).any():
-            self._drop_events()
-            step = spacing.usual_step(self.times)
-            slots = spacing.place(self.times, step)
         if self.options.irregular == "interpolate":
             return self._interpolate(
                 self.options.sample_time or float(f"{np.median(np.diff(self.times)):.3g}")
@@ -130,33 +116,11 @@ class _Mender:
 
     def _drop_events(self) -> None:
         """Loggers write events, such as being plugged in, as rows with a stamp and no values."""
-        events = ~np.isfinite(self._values()).any(axis=1)
+        off = spacing.off_grid(np.diff(self.times), spacing.usual_step(self.times))
+        events = (np.append(off, False) | np.append(False, off)) & ~np.isfinite(self._values()).any(axis=1)
         if events.any() and (~events).sum() > 1:
             self.notes.append(f"There is a stamp but no value in {spans(self.rows[events])}: left out.")
             self._take(np.flatnonzero(~events))
-
-    def _undo_summer_time(self) -> None:
-        origin = self.time.origin
-        if not isinstance(origin, pd.Timestamp) or origin.tz is not None or self.options.clock == "sort":
-            return
-        steps = np.diff(self.times)
-        step = float(np.median(steps))
-        if not 0 < step <= _HOUR:
-            return
-        written = self.times.copy()
-        for row in np.flatnonzero(np.abs(np.abs(steps - step) - _HOUR) <= spacing.JITTER * step)[:1_000]:
-            forward = steps[row] > step
-            before, after = self.time.index(written[row : row + 2])
-            gap = datetime.timedelta(seconds=step)
-            # Forward, every skipped stamp is one that the clock never showed; back, it showed them twice.
-            moments = (before + gap, after - gap) if forward else (before, after)
-            if any(all(_is_changing(m, zone, forward) for m in moments) for zone in _ZONES):
-                self.times[row + 1 :] += -_HOUR if forward else _HOUR
-                self.notes.append(
-                    f"The clock went {'forward' if forward else 'back'} an hour for summer time before row "
-                    f"{self.rows[row + 1]} ({after}). Later stamps were moved to keep the earlier clock. If the "
-                    "logger knows no summer time, set the reading option clock=sort."
-                )
 
     def _mend_reversals(self) -> None:
         steps = np.diff(self.times)
@@ -217,7 +181,7 @@ class _Mender:
                 },
             )
         if rule == "spread":
-            self._spread(starts, counts)
+            self.times = spacing.spread(self.times[starts], counts)
             self.notes.append("Rows that share a stamp were spread evenly up to the next stamp.")
             return
         merged = self.table.iloc[:, self.signals].astype(float).groupby(self.times).agg(rule or "mean")
@@ -234,22 +198,6 @@ class _Mender:
                 else "so the rows were merged."
             )
         )
-
-    def _spread(self, starts: np.ndarray, counts: np.ndarray) -> None:
-        stamps = self.times[starts]
-        tick, usual = (
-            float(np.median(np.diff(stamps))),
-            float(np.median(counts[1:-1] if len(counts) > 2 else counts.max())),
-        )
-        within = np.arange(len(self.times)) - np.repeat(starts, counts)
-        shares = counts.astype(float)
-        shares[[0, -1]] = np.maximum(shares[[0, -1]], usual)
-        late = np.where(
-            np.arange(len(within)) < counts[0], shares[0] - counts[0], 0
-        )  # logging began mid-stamp
-        spread = self.times + tick * (within + late) / np.repeat(shares, counts)
-        steady = np.diff(stamps).max() < 1.5 * tick and np.abs(shares - usual).max() <= 1
-        self.times = np.linspace(spread[0], spread[-1], len(spread)) if steady else np.sort(spread)
 
     def _replace_signals(self, values: np.ndarray) -> None:
         self.table = replace_columns(self.table, self.signals, values)
@@ -309,13 +257,3 @@ class _Mender:
             "steps count as missing."
         )
         return self.table, ticks, step
-
-
-def _is_changing(moment: pd.Timestamp, zone: str, forward: bool) -> bool:
-    """Whether a wall clock in `zone` skips this moment (`forward`), or shows it twice."""
-    try:
-        local = moment.round("s").to_pydatetime().replace(tzinfo=zoneinfo.ZoneInfo(zone))
-    except zoneinfo.ZoneInfoNotFoundError:
-        return False
-    early, late = local.utcoffset(), local.replace(fold=1).utcoffset()
-    return early is not None and late is not None and (early < late if forward else early > late)

@@ -87,6 +87,11 @@ def _rank(name: str) -> int:
     return int(bool(_LIKELY.fullmatch(words)))
 
 
+def names_time(name: object) -> bool:
+    """Whether a column's name suggests a clock or a counter of rows, rather than a measurement."""
+    return _rank(str(name)) > (fold(split_unit(str(name))[0]) in ("t", "k", "n", "i"))
+
+
 def _unit(name: str, stated: str | None) -> str | None:
     base, bracketed = split_unit(name)
     last = re.findall(r"[^\W_]+", base)[-1:]
@@ -98,7 +103,7 @@ def _stamped(found: stamps.Stamps, column: Hashable | None) -> Time:
 
 
 def _texts(column: pd.Series) -> list[str]:
-    return [str(cell).strip() for cell in column.astype(object).where(column.notna(), "")]
+    return [str(cell).strip() for cell in column.astype(object).where(column.notna(), "").tolist()]
 
 
 def _share(column: pd.Series, test: object) -> float:
@@ -137,6 +142,8 @@ def _from_index(table: pd.DataFrame) -> Time | None:
         return _stamped(stamps.from_datetimes(index), column)
     if isinstance(index, pd.TimedeltaIndex):
         return Time(index.total_seconds().to_numpy(), column, "s", pd.Timedelta(0))
+    if column is not None and index.dtype.kind == "f" and index.name is None and "stamp_step" in table.attrs:
+        return Time(index.to_numpy(), column, table.attrs.get("time_unit"))  # as the reader left it
     if index.name is not None and _rank(str(index.name)) == 2:
         time = _read(index.to_frame(index=False), 0, ReadOptions())
         return Time(time.values, None, time.unit, time.origin, note=time.note)

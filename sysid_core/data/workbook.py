@@ -19,7 +19,6 @@ from sysid_core.data.options import Ambiguous
 from sysid_core.errors import InputError, listed
 
 _SHEET_ROWS = 1_048_576
-WORKBOOK_TEXT_BYTES = 50 * limits.MEGABYTE
 _ROW_BYTES = 2 * limits.MEGABYTE
 
 
@@ -67,8 +66,8 @@ def _check_archive(content: bytes) -> None:
                         whole += len(chunk)
                     elif len(chunk) == _ROW_BYTES and not re.search(rb"[<:]row[ >]", chunk):
                         raise InputError(f"A row is longer than {_ROW_BYTES:,} bytes. Save the sheet as CSV.")
-                    if whole > WORKBOOK_TEXT_BYTES:
-                        raise _too_large(WORKBOOK_TEXT_BYTES, " of text and styles")
+                    if whole > limits.WORKBOOK_TEXT_BYTES:
+                        raise _too_large(limits.WORKBOOK_TEXT_BYTES, " of text and styles")
                     chunk = stream.read(_ROW_BYTES)
 
 

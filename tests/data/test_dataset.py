@@ -74,7 +74,10 @@ def test_outliers_are_spikes_and_not_steps_or_switching():
 
 def test_a_held_out_range_is_in_no_estimation_table():
     prepared = timed(K, "holdout 200..398", "holdout 10%")
-    spans = [[table["y"].iloc[[0, -1]].tolist() for table in part] for part in (prepared.estimation, prepared.validation)]
+    spans = [
+        [table["y"].iloc[[0, -1]].tolist() for table in part]
+        for part in (prepared.estimation, prepared.validation)
+    ]
     assert spans == [[[0, 99], [200, 359]], [[100, 199], [360, 399]]]
 
 
@@ -125,7 +128,14 @@ def test_preparing_changes_no_source():
 
 @pytest.mark.parametrize(
     "text",
-    ["rows 2..", "range 2024-05-01 12:00..2024-05-08 of 2", "decimate 4", "resample 15min", "holdout 30%", "missing -9999 in a b; c"],
+    [
+        "rows 2..",
+        "range 2024-05-01 12:00..2024-05-08 of 2",
+        "decimate 4",
+        "resample 15min",
+        "holdout 30%",
+        "missing -9999 in a b; c",
+    ],
 )
 def test_steps_survive_text_and_json(text):
     step = parse_step(text)

@@ -13,7 +13,9 @@ def frame(rows=40, **columns):
 
 def take(data, lag=2, references=None, **columns):
     columns = {"u": "u", "y": "y"} | columns
-    return extract(data, inputs={"u": columns["u"]}, outputs={"y": columns["y"]}, references=references or {}, lag=lag)
+    return extract(
+        data, inputs={"u": columns["u"]}, outputs={"y": columns["y"]}, references=references or {}, lag=lag
+    )
 
 
 def test_short_input_gaps_are_filled_and_long_ones_split():

@@ -17,7 +17,10 @@ Y = [1234.5, 987.25, -1500.75, 12.5, 0.0, 2000.5]
 
 
 def text(head="t,u,y", row="{t},{u},{y}", tail="", number=str):
-    rows = [row.format(t=2 * k, k=k + 1, u=number(u), y=number(y)) for k, (u, y) in enumerate(zip(U, Y, strict=True))]
+    rows = [
+        row.format(t=2 * k, k=k + 1, u=number(u), y=number(y))
+        for k, (u, y) in enumerate(zip(U, Y, strict=True))
+    ]
     return "\n".join([*[head] * bool(head), *rows]) + "\n" + tail
 
 
@@ -138,7 +141,11 @@ def test_options_are_checked():
         "decimal": "comma",
         "date_order": "dmy",
     }
-    for setting, cause in [("sep=;", "no reading option 'sep'"), ("header=x", "header"), ("tab", "KEY=VALUE")]:
+    for setting, cause in [
+        ("sep=;", "no reading option 'sep'"),
+        ("header=x", "header"),
+        ("tab", "KEY=VALUE"),
+    ]:
         with pytest.raises(InputError, match=cause):
             ReadOptions.parse([setting])
     with pytest.raises(InputError, match="no text encoding"):
@@ -273,7 +280,8 @@ def test_a_workbook_with_dates_and_clock_times():
 
 
 @pytest.mark.parametrize(
-    ("line", "expected"), [("# Sample rate: 250 Hz", 0.004), ("Sampling interval (ms),20", 0.02), ("dt = 2 min", 120)]
+    ("line", "expected"),
+    [("# Sample rate: 250 Hz", 0.004), ("Sampling interval (ms),20", 0.02), ("dt = 2 min", 120)],
 )
 def test_a_heading_may_state_the_sample_time(line, expected):
     assert read(f"{line}\n" + text("u,y", "{u},{y}")).attrs["sample_time"] == expected
@@ -290,7 +298,14 @@ TEMPERATURE = "Temp., °C (LGR S/N: 10117166, SEN S/N: 10117166, LBL: Températu
         ("gas_furnace/gas-furnace.csv", 296, None, "InputGasRate", -0.109, -0.262),
         ("streambed/point034_T_measures.csv", 1436, 900, f"{TEMPERATURE} (2)", 13.834, 17.296),
         ("streambed/point034_P_measures.csv", 1460, 900, "#", 1, 1449.8),
-        ("air_toa5/CampbellScientific_HC2S3_20161201-000000.dat", 11520, 30, "AirTemp_HC2S3_S01", -1.849705, -6.746113),
+        (
+            "air_toa5/CampbellScientific_HC2S3_20161201-000000.dat",
+            11520,
+            30,
+            "AirTemp_HC2S3_S01",
+            -1.849705,
+            -6.746113,
+        ),
         ("impact_lvm/long_single_header_multi_ch.lvm", 16384, 0.000977, "m_2", 0.24444, 0.263686),
     ],
 )

@@ -14,8 +14,40 @@ from tests.capped import capped
 from tests.data.test_read import SPELLINGS
 
 CELLS = st.sampled_from(
-    ["", "0", "1", "2", "3", "5", "-1.5", "1,234", "1e308", "-1e308", "1e-320", "inf", "NaN", "-9999", '"', "#", "x"]
-    + ["t", "time", "y", "Date", "year", "month", "day", "Total", "s", "12:30", "99:99", "true", "202401011200"]
+    [
+        "",
+        "0",
+        "1",
+        "2",
+        "3",
+        "5",
+        "-1.5",
+        "1,234",
+        "1e308",
+        "-1e308",
+        "1e-320",
+        "inf",
+        "NaN",
+        "-9999",
+        '"',
+        "#",
+        "x",
+    ]
+    + [
+        "t",
+        "time",
+        "y",
+        "Date",
+        "year",
+        "month",
+        "day",
+        "Total",
+        "s",
+        "12:30",
+        "99:99",
+        "true",
+        "202401011200",
+    ]
     + ["2024-03-31 01:30", "2024-03-31 03:00", "01/02/24", "31.12.9999", "1700000000", "0001-01-01 00:00:00"]
 )
 OPTIONS = st.fixed_dictionaries(
@@ -140,6 +172,13 @@ def test_limits_are_refused_within_a_cap_on_memory_and_time(tmp_path):
         refused(Dataset, (Source("a", b""),) * 51)
     """
     causes = ["500 MB", "more rows", "row is longer", "more columns", "more cells", "more rows", "500 MB"]
-    causes += ["50 MB of text", "row is longer", "more cells", "rows that a workbook", "entities", "more files"]
+    causes += [
+        "50 MB of text",
+        "row is longer",
+        "more cells",
+        "rows that a workbook",
+        "entities",
+        "more files",
+    ]
     for message, cause in zip(capped(code, setup=setup, megabytes=200, seconds=10), causes, strict=True):
         assert cause in message

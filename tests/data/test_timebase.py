@@ -73,7 +73,9 @@ def test_date_order_is_asked_where_it_matters():
     assert read(dates, date_order="dmy").index[-1] == pd.Timestamp("2024-05-01")
 
 
-@pytest.mark.parametrize(("name", "unit"), [("Time (ms)", "ms"), ("t_min", "min"), ("Zeit [s]", "s"), ("t", None)])
+@pytest.mark.parametrize(
+    ("name", "unit"), [("Time (ms)", "ms"), ("t_min", "min"), ("Zeit [s]", "s"), ("t", None)]
+)
 def test_the_unit_comes_from_the_name(name, unit):
     assert read([0, 5, 10], name=name).attrs["time_unit"] == unit
 
@@ -138,7 +140,11 @@ def test_coarse_stamps_are_asked_about():
 @pytest.mark.parametrize("step", ["10min", "1h"])
 @pytest.mark.parametrize(
     ("start", "zone"),
-    [("2024-03-30 22:00", "Europe/Paris"), ("2024-10-26 22:00", "Europe/Paris"), ("2024-11-02 22:00", "America/Denver")],
+    [
+        ("2024-03-30 22:00", "Europe/Paris"),
+        ("2024-10-26 22:00", "Europe/Paris"),
+        ("2024-11-02 22:00", "America/Denver"),
+    ],
 )
 def test_summer_time_shifts_no_lag(start, zone, step):
     times = pd.date_range(start, periods=60, freq=step, tz=zone)

@@ -26,31 +26,41 @@ class Refused:
 
     sources: tuple[Source, ...]
     role: Role | None
-    position: int | None
+    position: int
     error: InputError
 
 
+def files_of(data: state.Dataset) -> Dataset:
+    """The files and steps behind the data. Simulated tables count as files."""
+    if data.recipe:
+        return Dataset.from_dict(data.recipe, data.files.__getitem__)
+    sources = [Source.from_table("simulated.csv", table) for table in data.tables]
+    sources += [Source.from_table("held-out.csv", table, "validation") for table in data.held_out]
+    return Dataset(tuple(sources))
+
+
 def recipe(workspace: Workspace) -> Dataset:
-    """The files and steps behind the workspace's data. Simulated tables count as files."""
+    """`files_of` the workspace's data, kept so that no file is read twice."""
     data = workspace.data
     known = workspace.memory.get("data-recipe")
     if known is None or known[0] is not data:
-        if data.recipe:
-            dataset = Dataset.from_dict(data.recipe, data.files.__getitem__)
-        else:
-            sources = [Source.from_table("Simulated", table) for table in data.tables]
-            sources += [Source.from_table("Held out", table, "validation") for table in data.held_out]
-            dataset = Dataset(tuple(sources))
-        known = workspace.memory["data-recipe"] = (data, dataset)
+        known = workspace.memory["data-recipe"] = (data, files_of(data))
     return known[1]
 
 
 def commit(workspace: Workspace, dataset: Dataset) -> None:
     """Make `dataset` the workspace's data, as a step that can be undone."""
-    data = _as_state(dataset, workspace.data)
+    truth = workspace.data.truth
+    if not (
+        truth
+        and all(step.kind in _KEEP_THE_TRUTH for step in dataset.steps)
+        and dataset.files.keys() == recipe(workspace).files.keys()
+    ):
+        truth = None
+    data = state_of(dataset, truth)
     with workspace.lock:
-        _remember(workspace, data)
         workspace.memory["data-recipe"] = (data, dataset)
+        _remember(workspace, data)
 
 
 def simulate(workspace: Workspace, samples: object, seed: object, noise: object) -> None:
@@ -62,7 +72,8 @@ def simulate(workspace: Workspace, samples: object, seed: object, noise: object)
     dismiss(workspace)
 
 
-def _as_state(dataset: Dataset, before: state.Dataset) -> state.Dataset:
+def state_of(dataset: Dataset, truth: dict[str, float] | None = None) -> state.Dataset:
+    """The prepared data, as a workspace holds it."""
     if not dataset:
         return state.Dataset()
     if sum(map(len, dataset.files.values())) > limits.UNPACKED_BYTES:
@@ -71,12 +82,11 @@ def _as_state(dataset: Dataset, before: state.Dataset) -> state.Dataset:
         )
     prepared = dataset.prepare()
     first, others = dataset.sources[0].name, len(dataset.sources) - 1
-    still_true = first == "Simulated" and not others and all(s.kind in _KEEP_THE_TRUTH for s in dataset.steps)
     return state.Dataset(
         tables=tuple(prepared.estimation),
         held_out=tuple(prepared.validation),
         label=first + f" and {others} more" * bool(others),
-        truth=before.truth if still_true else None,
+        truth=truth,
         files=dataset.files,
         recipe=dataset.to_dict(),
     )
@@ -103,20 +113,12 @@ def can_undo(workspace: Workspace) -> bool:
 def undo(workspace: Workspace) -> None:
     """Go back one change. After a restart, when only the recorded steps are left, take the last away."""
     earlier = _history(workspace)
-    data = earlier[-1] if earlier else workspace.data
-    if not data.recipe:
-        dataset = None
-    else:
-        dataset = Dataset.from_dict(data.recipe, data.files.__getitem__)
-        read = {
-            (source.digest, source.options, source.role, source.name): source
-            for source in recipe(workspace).sources
-        }
-        sources = (
-            read.get((each.digest, each.options, each.role, each.name), each) for each in dataset.sources
-        )
-        dataset = Dataset(tuple(sources), dataset.steps if earlier else dataset.steps[:-1])
-        data = _as_state(dataset, data)
+    data, dataset = earlier[-1] if earlier else workspace.data, None
+    if data.recipe:
+        dataset = files_of(data) if earlier else recipe(workspace).undo()
+        already_read = {source: source for source in recipe(workspace).sources}
+        dataset = replace(dataset, sources=tuple(already_read.get(each, each) for each in dataset.sources))
+        data = state_of(dataset, data.truth)
     with workspace.lock:
         workspace.memory["data-history"] = (data, earlier[:-1])
         workspace.memory["data-recipe"] = None if dataset is None else (data, dataset)
@@ -134,11 +136,10 @@ def dismiss(workspace: Workspace) -> None:
 
 def upload(workspace: Workspace, sources: Sequence[Source], role: Role | None) -> None:
     """Add files in this role, or with none replace the data. A failure is kept, so that it can be answered."""
-    position = None
+    tables = []
     try:
-        for position, source in enumerate(sources):  # noqa: B007  (the position is for the handler)
-            source.table  # noqa: B018  (reads the file)
-        position = None
+        for source in sources:
+            tables.append(source.table)
         dataset = recipe(workspace) if role else Dataset()
         for source in sources:
             dataset = dataset.add(source.with_role(role)) if role else _add_as_fits(dataset, source)
@@ -146,6 +147,7 @@ def upload(workspace: Workspace, sources: Sequence[Source], role: Role | None) -
     except InputError as error:
         # Without its traceback, which would keep the reader's cells alive.
         error.__context__ = None
+        position = min(len(tables), len(sources) - 1)
         workspace.memory[UPLOAD] = Refused(tuple(sources), role, position, error.with_traceback(None))
         workspace.touch(UPLOAD)
     else:
@@ -157,7 +159,7 @@ def upload(workspace: Workspace, sources: Sequence[Source], role: Role | None) -
 def answer(workspace: Workspace, options: ReadOptions) -> None:
     """Try the refused upload again, with other options for the file that it stopped at."""
     if failure := refused(workspace):
-        sources, position = list(failure.sources), failure.position or 0
+        sources, position = list(failure.sources), failure.position
         sources[position] = replace(sources[position], options=options)
         upload(workspace, sources, failure.role)
 

@@ -2,6 +2,8 @@
 
 from collections.abc import Iterable
 
+from sysid_core.data.timecolumn import names_time
+
 MOST_CHOICES = 2_000
 
 
@@ -16,3 +18,8 @@ def choices(columns: Iterable[str], always: Iterable[str | None] = ()) -> list[d
     labels = [short(name) for name in names]
     labels = labels if len(set(labels)) == len(labels) else names
     return [{"value": name, "label": label} for name, label in zip(names, labels, strict=True)]
+
+
+def measurements(columns: Iterable[str]) -> list[str]:
+    """Without the further clocks and the counters of rows that loggers add."""
+    return [name for name in columns if not names_time(name)]

@@ -8,7 +8,7 @@ import dash_mantine_components as dmc
 from dash import ALL, Dash, Input, Output, State, ctx, dcc, html, no_update
 
 from sysid_core.dashboard import widgets
-from sysid_core.dashboard.data.labels import choices
+from sysid_core.dashboard.data.labels import choices, measurements
 from sysid_core.dashboard.page import Page
 from sysid_core.dashboard.session import current
 from sysid_core.dashboard.state import Dataset
@@ -34,15 +34,9 @@ def _is_hidden(signal: Signal) -> bool:
 
 
 def layout() -> Any:
+    make = html.Button("Make nodes from these columns…", id="data-make", className="data-link")
     return html.Div(
-        widgets.section(
-            "Columns",
-            html.Div(id="data-mapping"),
-            dcc.Store(id="data-mapped"),
-            dmc.Button(
-                "Make nodes from these columns…", id="data-make", variant="default", mt=8, fullWidth=True
-            ),
-        ),
+        [widgets.section("Columns", make, html.Div(id="data-mapping")), dcc.Store(id="data-mapped")],
         id="data-columns",
     )
 
@@ -89,7 +83,7 @@ def install(app: Dash, page: Page) -> None:
         State("data-make-inputs", "value"),
     )
     def choose_the_rest(_: Any, offered: list[dict[str, str]], inputs: list[str]) -> list[str]:
-        return [choice["value"] for choice in offered if choice["value"] not in inputs]
+        return measurements(choice["value"] for choice in offered if choice["value"] not in inputs)
 
     @app.callback(
         Output("data-make-dialog", "opened", allow_duplicate=True),
@@ -126,19 +120,13 @@ def _rows(network: Network, data: Dataset) -> tuple[Any, list[list[str | None]]]
     columns = numeric_columns(data.tables[0])
     rows = []
     for number, signal in enumerate(shown):
-        role = (
-            "hidden, compared only"
-            if _is_hidden(signal)
-            else "measured"
-            if isinstance(signal, Node)
-            else "input"
-        )
+        role = "hidden" if _is_hidden(signal) else "measured" if isinstance(signal, Node) else "input"
         name: dict[str, Any] = {"data-signal": signal.name, "title": signal.name}
         select = dmc.Select(
             id={"type": "data-column", "row": number},
             data=choices(columns, [found[signal.name]]),
             value=found[signal.name],
-            placeholder="None" if _is_hidden(signal) else "Choose a column",
+            placeholder="Optional, to compare with" if _is_hidden(signal) else "Choose a column",
             error=not found[signal.name] and not _is_hidden(signal),
             searchable=True,
             allowDeselect=_is_hidden(signal),

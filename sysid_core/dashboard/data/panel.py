@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import Any
 
 import dash_mantine_components as dmc
@@ -107,22 +108,25 @@ def _install_upload(app: Dash, page: Page, key: str, role: Role | None) -> None:
             actions.upload(current(), sources, role)
 
 
-def _act(workspace: Workspace, action: str, position: int) -> None:
+def _act(workspace: Workspace, action: Any, position: int) -> None:
     failure = actions.refused(workspace)
     if action == "dismiss":
         actions.dismiss(workspace)
     elif action == "choose" and failure and isinstance(failure.error, Ambiguous):
-        options = failure.sources[failure.position or 0].options
+        options = failure.sources[failure.position].options
         for value in list(failure.error.choices)[position : position + 1]:
             actions.answer(workspace, options.replace(**{failure.error.option: value}))
-    elif action in ("remove", *_ROLES) and 0 <= position < len(
-        (dataset := actions.recipe(workspace)).sources
-    ):
+    elif action != "choose" and 0 <= position < len((dataset := actions.recipe(workspace)).sources):
+        source = dataset.sources[position]
         if action == "remove":
-            actions.commit(workspace, dataset.without(position))
+            dataset = dataset.without(position)
+        elif action == "excuse":
+            dataset = dataset.replace_source(
+                position, replace(source, options=source.options.replace(bad_cells="missing"))
+            )
         else:
-            changed = dataset.sources[position].with_role(action)  # type: ignore[arg-type]
-            actions.commit(workspace, dataset.replace_source(position, changed))
+            dataset = dataset.replace_source(position, source.with_role(action))
+        actions.commit(workspace, dataset)
 
 
 def _action(action: str, position: int = 0) -> dict[str, Any]:
@@ -209,6 +213,14 @@ def _file(dataset: Dataset, position: int) -> html.Div:
         className="data-link",
         title="See how the file was read, and overrule it",
     )
+    cell = next(iter(table.attrs["bad_cells"]), None)
+    bad = cell and [
+        html.Span(
+            f"Row {cell['row']} of {short(cell['column'], 24)} holds {cell['text']!r}, not a number.",
+            className="data-warning",
+        ),
+        html.Button("Read as missing", id=_action("excuse", position), className="data-link"),
+    ]
     roles = [
         dmc.MenuItem(label, id=_action(role, position), disabled=role == "join" and not position)
         for role, label in _ROLES.items()
@@ -228,6 +240,7 @@ def _file(dataset: Dataset, position: int) -> html.Div:
             html.Div([dmc.Menu([dmc.MenuTarget(role), dmc.MenuDropdown(roles)]), remove]),
             html.Span(" · ".join(facts), className="muted"),
             details,
+            *(bad or ()),
         ],
         className="data-file",
     )

@@ -10,7 +10,7 @@ from dash import ALL, Dash, Input, Output, State, ctx, html, no_update
 
 from sysid_core.dashboard import theme, widgets
 from sysid_core.dashboard.data import actions, figures
-from sysid_core.dashboard.data.labels import choices, short
+from sysid_core.dashboard.data.labels import choices, measurements, short
 from sysid_core.dashboard.data.mapping import matches
 from sysid_core.dashboard.page import Page
 from sysid_core.dashboard.session import current
@@ -160,8 +160,11 @@ def install(app: Dash, page: Page) -> None:
         page.changed("data", tab="prepare"),
         Input("prepare-table", "value"),
         Input("prepare-columns", "value"),
+        State("prepare-columns", "data"),
     )
-    def draw(_: Any, chosen: str | None, columns: list[str] | None) -> tuple[Any, ...]:
+    def draw(
+        _: Any, chosen: str | None, columns: list[str] | None, listed: list[Any] | None
+    ) -> tuple[Any, ...]:
         workspace = current()
         dataset = actions.recipe(workspace)
         if not dataset:
@@ -175,11 +178,12 @@ def install(app: Dash, page: Page) -> None:
         table = prepared.tables[number]
         offered = numeric_columns(table)
         columns = [column for column in columns or () if column in offered]
-        if not columns and ctx.triggered_id != "prepare-columns":
+        cleared = listed and list(ctx.triggered_prop_ids) == ["prepare-columns.value"]
+        if not columns and not cleared:
             used = [
                 column for column in matches(workspace.network, workspace.data).values() if column in offered
             ]
-            columns = list(dict.fromkeys(map(str, used or [name for name in offered if name != "#"])))[:5]
+            columns = list(dict.fromkeys(map(str, used or measurements(offered) or offered)))[:5]
         flagged = dataset.steps and dataset.steps[-1].kind in ("outliers", "missing")
         before = dataset.undo().prepare().tables[number] if flagged else None
         return (
@@ -193,7 +197,7 @@ def install(app: Dash, page: Page) -> None:
             choices(offered, columns),
             columns,
             figures.signals(table, columns, prepared.held[number], before),
-            {"height": max(320, 85 * len(columns))},
+            {"height": max(320, 95 * len(columns))},
             _steps(dataset),
         )
 

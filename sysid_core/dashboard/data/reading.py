@@ -116,7 +116,7 @@ def _source(workspace: Workspace, position: int) -> tuple[Source, InputError | N
         actions.recipe(workspace).sources if position != REFUSED else (),
     )
     if position == REFUSED and failure:
-        return failure.sources[failure.position or 0], failure.error
+        return failure.sources[failure.position], failure.error
     if not 0 <= position < len(sources):
         raise InputError("That file is no longer part of the data.")
     return sources[position], None

@@ -1,0 +1,37 @@
+"""What browser tests do in the Data and Prepare tabs."""
+
+from playwright.sync_api import expect
+
+from sysid_core.dashboard.data.labels import short
+from tests.browser.helpers import open_tab, settle
+
+
+def upload(page, file, role=None):
+    """Upload a path, or a pair of a name and a text. `role` is join, experiment or validation."""
+    if isinstance(file, tuple):
+        file = {"name": file[0], "mimeType": "text/csv", "buffer": file[1].encode()}
+    page.set_input_files(f"#upload-data-{role}" if role else "#upload-data", file)
+    settle(page)
+
+
+def column_of(page, signal):
+    return page.locator("#data-mapping").get_by_label(f"Column for {signal}", exact=True)
+
+
+def map_columns(page, columns):
+    open_tab(page, "Data")
+    for signal, column in columns.items():
+        column_of(page, signal).click()
+        page.get_by_role("option", name=short(column), exact=True).click()
+        settle(page)
+        expect(column_of(page, signal)).to_have_value(short(column))
+
+
+def add_step(page, title, *values):
+    page.click("#prepare-kind")
+    page.get_by_role("option", name=title, exact=True).click()
+    settle(page)
+    for number, value in enumerate(values):
+        page.fill(f"#prepare-field-{number}", value)
+    page.click("#prepare-apply")
+    settle(page)

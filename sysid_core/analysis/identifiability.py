@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from sysid_core.analysis.diagnosis import Diagnosis, Issue, diagnose
-from sysid_core.engine.fisher import Prediction, ambiguities, standard_errors
+from sysid_core.engine.fisher import Prediction, Progress, ambiguities, standard_errors
 from sysid_core.errors import InputError, listed
 from sysid_core.model.dynamics import MARGIN, Dynamics
 from sysid_core.model.network import Network
@@ -26,7 +26,7 @@ class CheckResult:
 
     Attributes:
         identifiable: Whether a long enough record determines every parameter and noise level, at
-            almost all of their values.
+            almost all of their values. None if a part is too densely linked to test, and the rest passes.
         unidentifiable: The parameters, then the noise levels, that it does not determine.
         predicted_stderr: By parameter, for `samples` rows of random ±1 inputs; None where there is none.
         values: The true values that the prediction assumes.
@@ -37,7 +37,7 @@ class CheckResult:
 
     network: Network
     samples: int
-    identifiable: bool
+    identifiable: bool | None
     unidentifiable: tuple[str, ...]
     predicted_stderr: dict[str, float | None]
     predicted_noise_stderr: dict[str, float | None]
@@ -79,7 +79,7 @@ class CheckResult:
         return "\n".join([*lines, "", *self.notes]).rstrip()
 
 
-def check(network: Network, samples: int = 1000) -> CheckResult:
+def check(network: Network, samples: int = 1000, *, progress: Progress | None = None) -> CheckResult:
     """Test identifiability, and predict standard errors with ``network.start`` as the true values.
 
     >>> from sysid_core.model.templates import pde
@@ -94,7 +94,7 @@ def check(network: Network, samples: int = 1000) -> CheckResult:
     if obstacle := instability(network, values) or _too_short(network, samples):
         notes.append(f"No errors are predicted. {obstacle}")
     elif values:
-        prediction = standard_errors(network, values, samples)
+        prediction = standard_errors(network, values, samples, progress)
         issues += _value_issues(network, values, prediction, {*found.names, *found.untested})
         notes += prediction.notes
         if assumed := [name for name in values if name not in network.start]:
@@ -116,7 +116,7 @@ def check(network: Network, samples: int = 1000) -> CheckResult:
     return CheckResult(
         network=network,
         samples=samples,
-        identifiable=not found.names,
+        identifiable=None if found.untested and not found.names else not found.names,
         unidentifiable=found.names,
         predicted_stderr={name: errors[name] for name in network.parameters},
         predicted_noise_stderr={name: errors[name] for name in network.noise_names},

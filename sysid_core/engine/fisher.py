@@ -8,7 +8,14 @@ import numpy as np
 
 from sysid_core.engine.fisher_information import information, invert
 from sysid_core.engine.fisher_system import System
-from sysid_core.engine.fisher_windows import Directions, Windows, directions, fits_whole, repeats_itself
+from sysid_core.engine.fisher_windows import (
+    Directions,
+    Progress,
+    Windows,
+    directions,
+    fits_whole,
+    repeats_itself,
+)
 from sysid_core.errors import listed
 from sysid_core.model.network import Network
 
@@ -76,7 +83,9 @@ def ambiguities(network: Network, values: Mapping[str, float] | None = None) -> 
     )
 
 
-def standard_errors(network: Network, values: Mapping[str, float], samples: int) -> Prediction:
+def standard_errors(
+    network: Network, values: Mapping[str, float], samples: int, progress: Progress | None = None
+) -> Prediction:
     """The Cramér-Rao bound for random ±1 inputs, at true `values` with which the network is stable."""
     system, names = System.of(network), (*network.parameters, *network.noise_names)
     point = np.array([values[name] for name in names], dtype=float)
@@ -92,7 +101,7 @@ def standard_errors(network: Network, values: Mapping[str, float], samples: int)
                 covariance, unresolved = invert(matrix[np.ix_(free, free)])
                 variances[free] = np.where(unresolved, np.nan, np.diag(covariance))
             else:
-                variances, settled = Windows(system).variances(point, rows, free)
+                variances, settled = Windows(system).variances(point, rows, free, progress)
                 notes.append("The errors are approximate: they leave out what travels between windows.")
         except np.linalg.LinAlgError:
             settled = True
@@ -106,6 +115,11 @@ def standard_errors(network: Network, values: Mapping[str, float], samples: int)
         errors[moving] = np.nan
     stderr = {n: e if 0 < e < np.inf else None for n, e in zip(names, errors.tolist(), strict=True)}
     return Prediction(stderr, tuple(notes))
+
+
+def forget() -> None:
+    """Drop the remembered answers."""
+    _remembered.clear()
 
 
 def _generic(system: System) -> tuple[Directions, np.ndarray]:
@@ -123,7 +137,7 @@ def _generic(system: System) -> tuple[Directions, np.ndarray]:
             found |= {unknown: np.array([unknown]) for unknown in blind}
             answer = found, np.setdiff1d(np.flatnonzero(windows.skipped), unseen)
         if len(_remembered) >= _REMEMBERED:
-            _remembered.clear()
+            forget()
         _remembered[system.fingerprint] = answer
     return answer
 

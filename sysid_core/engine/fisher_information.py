@@ -86,7 +86,7 @@ def _subdivide(integrand: "_Integrand") -> tuple[list[_Panel], bool]:
     while True:
         total = pool @ sum(panel.diagonal for panel in panels) + 1e-300
         errors = (pool @ np.array([panel.roughness for panel in panels]).T / total[:, None]).max(axis=0)
-        if errors.max() < _TOLERANCE or len(panels) >= most:
+        if not _TOLERANCE < errors.max() < np.inf or len(panels) >= most:
             return panels, bool(errors.max() < 5 * _TOLERANCE)
         worst = panels.pop(int(errors.argmax()))
         middle = (worst.low + worst.high) / 2

@@ -110,11 +110,13 @@ class System:
         """`known`, with the unknown levels taken from `values`."""
         return np.where(self.level_unknown >= 0, np.append(values, 0)[self.level_unknown], known)
 
-    def cut(self, nodes: np.ndarray) -> tuple[System, np.ndarray]:
-        """These nodes (sorted) without their links to the others, and the unknowns that remain."""
+    def cut(self, nodes: np.ndarray, fed: np.ndarray) -> tuple[System, np.ndarray]:
+        """These nodes (sorted) with the links among them that end in `fed`, and the unknowns that remain."""
         first, last = np.searchsorted(self.equation, [nodes, nodes + 1])
         terms = np.concatenate([np.arange(a, b) for a, b in zip(first, last, strict=True)])
-        terms = terms[(self.signal[terms] >= self.nodes) | np.isin(self.signal[terms], nodes)]
+        signal, equation = self.signal[terms], self.equation[terms]
+        linked = np.isin(equation, fed) & ((signal >= self.nodes) | np.isin(signal, nodes))
+        terms = terms[linked | (signal == equation)]
         signals = np.union1d(nodes, np.append(self.signal[terms], self.nodes + self.inputs))
         ties, levels = self.ties[terms], np.concatenate([nodes, nodes + self.nodes])
         named = self.level_unknown[levels]

@@ -4,6 +4,7 @@ A window is a core of neighbouring nodes with a halo around it. An unknown is lo
 window only, and shared otherwise. Windows that are alike are computed once.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -21,9 +22,14 @@ _REPEATED_TERMS = 1_100
 _CORE_NODES = 100
 _CORE_TERMS = 800
 _CORE_UNKNOWNS = 140
-_HALO_HOPS = 4
-_HALO_NODES = 40
+_HALO_HOPS = 5
+_HALO_NODES = 120
+_HALO_STEP = 10
+_WINDOW_TERMS = 1_500
 _MOST_SHARED = 1_000
+
+Progress = Callable[[int, int, str], object]
+"""Called with the work done, the total and a short text. It may raise, to cancel."""
 
 Directions = dict[int, np.ndarray]
 """For each unknown that has to be fixed, the unknowns that move with it, itself included."""
@@ -69,7 +75,7 @@ class Windows:
         self.uses = sparse.csr_array(
             (np.ones(len(nodes)), (nodes, unknowns)), (system.nodes, system.unknowns)
         )
-        self.spread = np.bincount(self.uses.indices, minlength=system.unknowns)
+        self.spread = np.bincount(unknowns, minlength=system.unknowns)
         self.terms = np.bincount(system.equation)
         self.neighbours = sparse.csr_array(system.sources + system.sources.T)
         self.shared = np.zeros(system.unknowns, dtype=bool)
@@ -95,20 +101,27 @@ class Windows:
             cores[-1].append(node)
         return [np.sort(core) for core in cores]
 
+    def with_halo(self, nodes: np.ndarray) -> np.ndarray:
+        """A hidden node is known through its neighbours only, so those come first."""
+        most = len(nodes) + _HALO_NODES
+        for _ in range(_HALO_HOPS):
+            more = np.setdiff1d(self.neighbours[nodes[~self.system.measured[nodes]]].indices, nodes)
+            if not len(more):
+                more = np.setdiff1d(self.neighbours[nodes].indices, nodes)[:_HALO_STEP]
+            nodes = np.union1d(nodes, more[: most - len(nodes)])
+        return nodes
+
     def window(self, core: np.ndarray) -> Window | None:
         system = self.system
         in_core = np.unique(self.uses[core].indices)
-        nodes = np.unique(system.sources[core].indices)
-        if (self.spread[in_core] < _CORE_NODES).any():
-            room = len(nodes) + _HALO_NODES
-            for _ in range(_HALO_HOPS - 1):
-                more = np.setdiff1d(self.neighbours[nodes].indices, nodes)
-                nodes = np.union1d(nodes, more[: room - len(nodes)])
-        part, unknowns = system.cut(nodes)
+        sources = np.unique(system.sources[core].indices)
+        nodes = self.with_halo(sources) if (self.spread[in_core] < _CORE_NODES).any() else sources
+        part, unknowns = system.cut(nodes, nodes)
+        if len(part.lag) > _WINDOW_TERMS or not fits_whole(part):
+            part, unknowns = system.cut(nodes := sources, core)
         if not fits_whole(part):
             return None
-        complete = np.bincount(part.equation) == self.terms[nodes]
-        inside = np.isin(unknowns, _all_within(self.uses[nodes[complete]].indices, self.spread))
+        inside = np.bincount(part.uses[1], minlength=len(unknowns)) == self.spread[unknowns]
         owned = np.isin(unknowns, in_core) & self.skipped[unknowns]
         self.skipped[unknowns[owned]] = False
         self.shared[unknowns[owned & ~inside]] = True
@@ -131,8 +144,8 @@ class Windows:
             if (key := (part.fingerprint, free.tobytes())) not in known:
                 known[key] = directions(part, free)
             for pivot, moving in known[key].items():
-                if window.owned[pivot]:
-                    found[int(window.unknowns[pivot])] = window.unknowns[moving]
+                if window.owned[moving].any():
+                    found.setdefault(int(window.unknowns[pivot]), window.unknowns[moving])
         return found
 
     def shared_directions(self, shared: np.ndarray) -> Directions:
@@ -163,14 +176,18 @@ class Windows:
             found[int(shared[free])] = np.union1d(shared[vector != 0], np.concatenate(moving))
         return found
 
-    def variances(self, values: np.ndarray, samples: int, free: np.ndarray) -> tuple[np.ndarray, bool]:
+    def variances(
+        self, values: np.ndarray, samples: int, free: np.ndarray, progress: Progress | None
+    ) -> tuple[np.ndarray, bool]:
         """Of every unknown (NaN where there is none), and whether all integrals settled."""
         (shared,) = np.nonzero(self.shared & free)
         pooled = np.zeros((len(shared), len(shared)))
         variances = np.full(self.system.unknowns, np.nan)
         known: dict[tuple[bytes, ...], tuple[np.ndarray, np.ndarray, np.ndarray, bool]] = {}
         leanings = []
-        for window in self.windows:
+        for done, window in enumerate(self.windows):
+            if progress:
+                progress(done, len(self.windows), "Predicting the errors")
             unknowns = window.unknowns
             local, common = free[unknowns] & ~self.shared[unknowns], free[unknowns] & self.shared[unknowns]
             key = (window.system.fingerprint, values[unknowns].tobytes(), local.tobytes(), common.tobytes())
@@ -194,11 +211,6 @@ class Windows:
 
 def _row(matrix: sparse.csr_array, row: int) -> list[int]:
     return matrix.indices[matrix.indptr[row] : matrix.indptr[row + 1]].tolist()
-
-
-def _all_within(used: np.ndarray, spread: np.ndarray) -> np.ndarray:
-    unknowns, counts = np.unique(used, return_counts=True)
-    return unknowns[counts == spread[unknowns]]
 
 
 def _moves(rows: np.ndarray, vector: np.ndarray) -> np.ndarray:

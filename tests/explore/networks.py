@@ -3,6 +3,9 @@
 import numpy as np
 
 from sysid_core import Network
+from sysid_core.engine.fisher import ambiguities
+from sysid_core.model import edits
+from sysid_core.model.generators import random_network
 from sysid_core.model.simulate import plausible_values
 
 
@@ -56,3 +59,17 @@ def untied(network):
     nodes = [node.replace(a=own(node.a)) for node in network.nodes]
     links = [link.replace(b=own(link.b)) for link in network.links]
     return network.replace(nodes=nodes, links=links, start=start)
+
+
+def partly_hidden(nodes, hidden, seed):
+    """A random untied network that is identifiable with so many nodes hidden."""
+    random = np.random.default_rng(seed)
+    while True:
+        network = random_network(nodes, seed=int(random.integers(2**31)))
+        names = random.choice([node.name for node in network.nodes], hidden, replace=False).tolist()
+        if not ambiguities(network := edits.set_measured(network, names, False)).names:
+            return network
+
+
+def ends(network):
+    return {(link.source, link.target) for link in network.links}

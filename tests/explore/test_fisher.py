@@ -6,61 +6,16 @@ import numpy as np
 import pytest
 
 from sysid_core import load_network
+from sysid_core.analysis.identifiability import check
 from sysid_core.engine import fisher, fisher_windows
 from sysid_core.engine.fisher import ambiguities, standard_errors
 from sysid_core.engine.fisher_information import information
 from sysid_core.engine.fisher_modular import PRIME, echelon, null_space, product
 from sysid_core.engine.fisher_system import System
 from sysid_core.model import edits, templates
-from sysid_core.model.expression import parse
 from tests.explore.networks import assorted, build, hidden_chain, untied
+from tests.explore.references import dense_information, derivatives
 from tests.shared_files import case
-
-
-def moments(network, values, shift):
-    """The transfer, the noise covariance and the mean of the sensors, with `shift` as the delay operator."""
-    names, size = [signal.name for signal in (*network.nodes, *network.inputs)], len(shift)
-    n = len(network.nodes)
-    blocks = np.zeros((n, size, len(names), size), dtype=shift.dtype)
-    for i, node in enumerate(network.nodes):
-        for lag, a in enumerate((1.0, *node.a)):
-            blocks[i, :, i] += parse(a).value(values) * np.linalg.matrix_power(shift, lag)
-    for link in network.links:
-        for lag, b in enumerate(link.b, link.delay):
-            delayed = parse(b).value(values) * np.linalg.matrix_power(shift, lag)
-            blocks[names.index(link.target), :, names.index(link.source)] -= delayed
-    matrix = blocks.reshape(n * size, -1)
-
-    def each(field):
-        given = [
-            getattr(node, field) if node.measured or field != "sensor_noise" else 0 for node in network.nodes
-        ]
-        return np.repeat([parse(value or 0.0).value(values) for value in given], size)
-
-    measured = np.repeat([node.measured for node in network.nodes], size)
-    response = np.linalg.inv(matrix[:, : n * size])[measured]
-    covariance = response * each("noise") ** 2 @ response.conj().T
-    covariance += np.diag(each("sensor_noise")[measured] ** 2)
-    return -response @ matrix[:, n * size :], covariance, response @ each("offset")
-
-
-def derivatives(network, shift):
-    for name, value in network.start.items():
-        up, down = (moments(network, network.start | {name: value + h}, shift) for h in (1e-5, -1e-5))
-        yield [(a - b) / 2e-5 for a, b in zip(up, down, strict=True)]
-
-
-def dense_information(network, samples):
-    """Of the Gaussian vector of all samples, from rest, averaged over white inputs."""
-    shift = np.eye(samples, k=-1)
-    whiten = np.linalg.inv(np.linalg.cholesky(moments(network, network.start, shift)[1]))
-    rows = np.array(
-        [
-            np.concatenate([whiten @ transfer, whiten @ noise @ whiten.T / 2**0.5, whiten @ mean], axis=None)
-            for transfer, noise, mean in derivatives(network, shift)
-        ]
-    )
-    return rows @ rows.T
 
 
 @pytest.mark.parametrize("seed", range(8))
@@ -177,11 +132,11 @@ def test_predictions_match_the_errors_of_the_reference_fits(name):
 def in_windows(monkeypatch):
     def switch():
         monkeypatch.setattr(fisher, "fits_whole", lambda system: False)
-        monkeypatch.setattr(fisher, "_remembered", {})
+        fisher.forget()
         monkeypatch.setattr(fisher_windows, "_CORE_UNKNOWNS", 60)
 
     yield switch
-    fisher._remembered.clear()
+    fisher.forget()
 
 
 def test_windows_give_the_errors_of_the_whole(in_windows):
@@ -201,6 +156,14 @@ def test_windows_find_the_ambiguities_of_the_whole(in_windows):
     in_windows()
     assert len(whole.pivots) == 3
     assert ambiguities(network).directions == whole.directions
+
+
+def test_a_hub_too_large_for_any_window_gets_no_verdict():
+    leaves = {f"y{i}": {"a": ["a"]} for i in range(310)}
+    result = check(build(leaves | {"hub": {}}, [(name, "hub", [f"b{name}"]) for name in leaves]))
+    assert result.identifiable is None
+    assert "could not be tested" in result.summary
+    assert result.predicted_stderr["by0"] is None
 
 
 def test_a_tied_ambiguity_is_found_in_a_large_network():

@@ -1,0 +1,153 @@
+"""Monte Carlo studies: simulate and fit many times, and compare the estimates with the truth."""
+
+import threading
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.special import ndtri
+
+from sysid_core.analysis.identifiability import check, instability
+from sysid_core.engine.cluster import each
+from sysid_core.engine.fit import fit
+from sysid_core.engine.settings import Objective, Settings, resolve
+from sysid_core.errors import InputError
+from sysid_core.model.generators import count
+from sysid_core.model.network import Network
+from sysid_core.model.simulate import simulate
+
+STUDY_RUNS = 10_000
+STUDY_ESTIMATES = 10_000_000
+
+_Outcome = tuple[str, list[float | None], list[float | None]]
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Study:
+    """The runs finished so far, of `runs` that were asked for.
+
+    Attributes:
+        network: With the truth as its starting values.
+        estimates: A row per run and a column per parameter. NaN where the run did not converge or its
+            data did not determine the parameter.
+        stderr: The standard errors that the fits reported, likewise.
+        statuses: Of each run's fit.
+        predicted: The standard errors that `check` predicts for maximum likelihood.
+    """
+
+    network: Network
+    samples: int
+    runs: int
+    objective: Objective
+    estimates: pd.DataFrame
+    stderr: pd.DataFrame
+    statuses: tuple[str, ...]
+    predicted: dict[str, float | None]
+
+    @property
+    def failures(self) -> int:
+        return sum(status != "converged" for status in self.statuses)
+
+    def __repr__(self) -> str:
+        return f"Study({len(self.statuses)} runs, {self.failures} not converged)\n{self.to_pandas()}"
+
+    def to_pandas(self) -> pd.DataFrame:
+        """One row per parameter.
+
+        `bias_error` is the standard error of `bias`, `spread` the standard deviation of the estimates,
+        and `coverage` the share of the reported 95% intervals that hold the truth.
+        """
+        truth = pd.Series({name: self.network.start[name] for name in self.estimates}, dtype=float)
+        errors, spread = self.estimates - truth, self.estimates.std()
+        covered = (errors.abs() <= ndtri(0.975) * self.stderr).astype(float).where(self.stderr.notna())
+        columns = {
+            "truth": truth,
+            "mean": self.estimates.mean(),
+            "bias": errors.mean(),
+            "bias_error": spread / np.sqrt(self.estimates.count()),
+            "spread": spread,
+            "predicted": pd.Series(self.predicted, dtype=float),
+            "coverage": covered.mean(),
+            "runs": self.estimates.count(),
+        }
+        return pd.DataFrame(columns).rename_axis("parameter")
+
+
+def monte_carlo(
+    network: Network,
+    samples: int = 1000,
+    runs: int = 100,
+    seed: int = 0,
+    *,
+    objective: Objective = "ml",
+    settings: Settings | str = "default",
+    from_truth: bool = False,
+    progress: Callable[[Study], object] | None = None,
+    cancel: threading.Event | None = None,
+    client: Any = None,
+) -> Study:
+    """Fit `runs` simulated records, with ``network.start`` as the truth.
+
+    Args:
+        from_truth: Start each fit at the truth and try no rivals. That is quicker, and shows the
+            spread around the right optimum only. By default a fit gets no guess.
+        progress: Called with the study so far, after each run.
+        cancel: Set it to end early; the finished runs are returned.
+        client: A Dask client, a scheduler's address or "local". The numbers do not depend on it.
+    """
+    runs, seed = count(runs, "The number of runs", 2, STUDY_RUNS), count(seed, "The seed", 0, 2**32 - 1)
+    if not network.parameters:
+        raise InputError("The network has no parameters to estimate, so there is nothing to study.")
+    if runs * len(network.parameters) > STUDY_ESTIMATES:
+        raise InputError(f"Runs × parameters is above the limit of {STUDY_ESTIMATES:,}. Ask for fewer runs.")
+    prediction = check(network, samples)
+    if obstacle := instability(network, prediction.values):
+        raise InputError(obstacle)
+    network, settings = network.replace(start=prediction.values), resolve(settings)
+    settings = replace(settings, use_start=from_truth, search=settings.search and not from_truth)
+    one = partial(_run, network, samples, seed, objective, settings, cancel if client is None else None)
+    numbers = np.full((2, runs, len(network.parameters)), np.nan)
+    statuses: list[str] = []
+
+    def so_far() -> Study:
+        columns = list(network.parameters)
+        estimates, stderr = (pd.DataFrame(n[: len(statuses)], columns=columns, copy=False) for n in numbers)
+        return Study(
+            network=network,
+            samples=samples,
+            runs=runs,
+            objective=objective,
+            estimates=estimates,
+            stderr=stderr,
+            statuses=tuple(statuses),
+            predicted=prediction.predicted_stderr,
+        )
+
+    for status, values, errors in each(one, range(runs), client):
+        if cancel is not None and cancel.is_set():
+            break
+        if status == "converged":
+            numbers[:, len(statuses)] = np.array([values, errors], dtype=float)
+        statuses.append(status)
+        if progress:
+            progress(so_far())
+    return so_far()
+
+
+def _run(
+    network: Network,
+    samples: int,
+    seed: int,
+    objective: Objective,
+    settings: Settings,
+    cancel: threading.Event | None,
+    run: int,
+) -> _Outcome:
+    data = simulate(network, samples, np.random.default_rng([seed, run]))
+    result = fit(network, data, objective, settings=settings, cancel=cancel)
+    lost = set(result.undetermined)
+    values = [None if name in lost else result.parameters[name] for name in network.parameters]
+    return result.status, values, [result.stderr[name] for name in network.parameters]

@@ -1,0 +1,1 @@
+"""The Explore view: designing an experiment, and comparing topologies."""

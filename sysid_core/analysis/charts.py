@@ -96,7 +96,7 @@ def response_charts(system: System, source: str, node: str) -> list[Chart]:
     per = system.unit if system.time_unit and system.sample_time else system.unit.removesuffix("s")
     label = "Frequency (Hz)" if per == "s" else f"Frequency (cycles per {per})"
     decibels = 20 * np.log10(bode["magnitude"].where(bode["magnitude"] > 0).to_numpy())
-    steps = Curve("", step.index.to_numpy(), step.to_numpy(), kind="steps" if len(step) < 200 else "line")
+    steps = Curve("", step.index.to_numpy(), step.to_numpy(), kind="steps" if len(step) < 80 else "line")
     return [
         Chart("Step response", f"Time ({system.unit})", node, (steps,)),
         Chart("Bode magnitude", label, "dB", (Curve("", frequency, decibels),), log_x=True),

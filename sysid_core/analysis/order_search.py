@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import threading
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
@@ -100,8 +100,8 @@ class Search:
         regressions = self._regressions()
         ranked = [self._ranked(regression) for regression in regressions]
         plain = replace(space.current, noisy=space.current.noisy - set(space.sensors))
-        best = _chosen(plain, (choices[0] for choices in ranked if choices))
-        runners_up = [_chosen(best, [choice]) for choices in ranked for choice in choices[1:]][:6]
+        best = plain.with_windows(*(choices[0] for choices in ranked if choices))
+        runners_up = [best.with_windows(choice) for choices in ranked for choice in choices[1:]][:6]
         best = self.best_of([best, plain, *runners_up], "Fitting the best regressions")
         if not self._least_squares_is_exact(best):
             best = self.descend(best)
@@ -110,12 +110,20 @@ class Search:
             noisy = replace(best, noisy=best.noisy | set(space.sensors))
             starts = [noisy, replace(space.current, noisy=noisy.noisy)]
             for most in range(1, min(space.max_order, 3) + 1):
-                starts.append(_chosen(noisy, (c for r in regressions for c in self._ranked(r, most)[:1])))
+                starts.append(
+                    noisy.with_windows(*(c for r in regressions for c in self._ranked(r, most)[:1]))
+                )
             noisy = self.best_of(starts, "Trying sensor noise")
             if self.bic(noisy) < self.bic(best) + (len(space.sensors) + 2) * self.penalty:
                 self.descend(noisy)
-        while True:
+        while self.scored:
             best = self.best_of([space.current, *self.scored], "")
+            # A simpler model that is nearly as good may be one step from a better one.
+            size, bar = self.scored[best].parameters, self.bic(best) + self.penalty / 2
+            close = [s for s, score in self.scored.items() if score.parameters < size and score.bic < bar]
+            for rival in sorted(close, key=self.bic)[:2]:
+                self.descend(rival)
+            best = self.best_of([best, *self.scored], "")
             toggled = [replace(best, noisy=best.noisy ^ {name}) for name in space.sensors]
             if (
                 other := self.best_of([best, *toggled], "Trying sensor noise node by node", near=True)
@@ -192,11 +200,6 @@ class Search:
             for i, slot in enumerate(self.space.slots):
                 moves = self.space.neighbours(structure, i, far=far and i not in self.proposed)
                 structure = self.best_of([structure, *moves], f"Trying changes to {slot.label}", near=True)
+            moves = self.space.cancellations(structure)
+            structure = self.best_of([structure, *moves], "Trying to cancel poles and zeros", near=True)
         return structure
-
-
-def _chosen(structure: Structure, choices: Iterable[Choice]) -> Structure:
-    for choice in choices:
-        for slot, window in choice.items():
-            structure = structure.with_window(slot, window)
-    return structure

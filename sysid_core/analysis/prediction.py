@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -12,7 +13,7 @@ from scipy.sparse.linalg import spsolve
 
 from sysid_core.data.experiments import Experiment, Experiments, extract
 from sysid_core.errors import InputError
-from sysid_core.model.dynamics import Dynamics
+from sysid_core.model.dynamics import Dynamics, for_stepping
 from sysid_core.model.network import Network
 
 FILTER_STATES = 1_000
@@ -20,7 +21,7 @@ NOISE_FLOOR = 1e-6
 """No noise level counts as less than this share of its signal's spread, so exact data stays solvable."""
 _SMOOTHED_ROWS = 200
 
-Tables = pd.DataFrame | Sequence[pd.DataFrame]
+Tables: TypeAlias = pd.DataFrame | Sequence[pd.DataFrame]
 
 
 def experiments_for(network: Network, data: Tables, lag: int) -> Experiments:
@@ -77,6 +78,7 @@ class Predictor:
         newest = self.dynamics.M @ sparse.csr_array((self.gain[past], where), shape=(nodes, states))
         older = sparse.eye_array(states, format="csr")[place[self.age[nodes:] - 1, self.node[nodes:]]]
         self.F = sparse.vstack([newest, older], format="csr")
+        self.step = for_stepping(self.F)
 
     def _levels(self, levels: list[float | str | None]) -> np.ndarray:
         return np.array([self.values.get(x, 1.0) if isinstance(x, str) else x or 0.0 for x in levels])
@@ -91,7 +93,8 @@ class Predictor:
         y[:, self.measured] = piece.outputs.T
         level, scale = self._scales(piece, y)
         noise = np.maximum(self.noise, NOISE_FLOOR * scale)
-        result = Prediction(*np.full((2, rows, nodes), np.nan), np.zeros(rows), np.zeros(len(self.age)))
+        mean, spread = np.full((2, rows, nodes), np.nan)
+        result = Prediction(mean, spread, np.zeros(rows), np.zeros(len(self.age)))
         variance = np.zeros(len(self.age))
         if first:
             # A wide prior, then each sample's own measurement where there is one.
@@ -109,11 +112,10 @@ class Predictor:
     def simulate(self, piece: Experiment, at_rest: bool, state: np.ndarray) -> np.ndarray:
         """Every node from the inputs alone, starting at `state`."""
         drive, first, nodes = self._drive(piece), self.first_row(at_rest), len(self.noise)
-        step = self.F.toarray() if len(state) <= 150 else self.F
         path = np.full_like(drive, np.nan)
         with np.errstate(over="ignore", invalid="ignore"):
             for k in range(first, len(drive)):
-                state = step @ state
+                state = self.step @ state
                 state[:nodes] += drive[k]
                 path[k] = state[:nodes]
         return path
@@ -176,7 +178,7 @@ class Predictor:
                 f"Prediction with hidden nodes, gaps or sensor noise is limited to {FILTER_STATES:,} states, "
                 f"and this network has {len(variance):,}."
             )
-        nodes, F, M = len(noise), self.F.toarray(), self.dynamics.M.toarray()
+        nodes, F, M = len(noise), self.step, self.dynamics.M.toarray()
         Q, R = (M * noise**2) @ M.T, self.sensor**2
         present = ~np.isnan(y)
         changes = np.r_[True, (present[1:] != present[:-1]).any(axis=1)]
@@ -186,7 +188,7 @@ class Predictor:
             for k in range(first, len(y)):
                 if changes[k] or not settled:
                     seen, before = np.flatnonzero(present[k]), P.diagonal()
-                    P = F @ P @ F.T
+                    P = F @ (F @ P).T
                     P[:nodes, :nodes] += Q
                     spread = np.sqrt(np.abs(P.diagonal()[:nodes]) + R)
                     whiten, constant = _whitener(P[seen][:, seen] + np.diag(R[seen]))
@@ -202,7 +204,7 @@ class Predictor:
                 state += gain @ innovation
                 out.log_density[k] = constant - 0.5 * (innovation @ innovation)
                 if cross is not None and k < first + _SMOOTHED_ROWS:
-                    cross = cross @ F.T
+                    cross = (F @ cross.T).T
                     back = cross[:, seen] @ whiten.T
                     out.state[:] += back @ innovation
                     cross -= back @ gain.T

@@ -7,7 +7,7 @@ from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
-from pydantic import FiniteFloat, TypeAdapter
+from pydantic import NonNegativeInt, TypeAdapter
 
 from sysid_core import limits
 from sysid_core.analysis.archive import Writer, opened
@@ -108,10 +108,15 @@ class Project:
                 settings=Settings(**content["settings"]),
                 result=None if content["result"] is None else decode_result(content["result"], reader),
                 truth=TypeAdapter(dict[str, Number] | None).validate_python(content["truth"]),
-                simulation=TypeAdapter(dict[str, int | FiniteFloat] | None).validate_python(
-                    content["simulation"]
-                ),
+                simulation=_simulation(content["simulation"]),
             )
+
+
+def _simulation(content: Any) -> dict[str, float] | None:
+    if content is None:
+        return None
+    kinds: dict[str, Any] = {"samples": NonNegativeInt, "seed": NonNegativeInt, "noise_scale": Number}
+    return {key: TypeAdapter(kind).validate_python(content[key]) for key, kind in kinds.items()}
 
 
 def _content(source: bytes | str | os.PathLike[str]) -> bytes:

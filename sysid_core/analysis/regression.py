@@ -52,7 +52,7 @@ class Regression:
                 block = np.column_stack([*lagged[:-1], np.ones(end - begin), lagged[-1]])
                 block = block[np.isfinite(block).all(axis=1)]
                 self.rows += len(block)
-                self.R = np.linalg.qr(np.vstack([self.R, block]), mode="r")
+                self.R = _triangle(self.R, block)
         if node.offset:
             self.fixed.append(len(columns) - 1)
         self.floor = self.rows * (NOISE_FLOOR * np.nanstd(np.hstack([s[node.name] for s in pieces]))) ** 2
@@ -77,9 +77,7 @@ class Regression:
         columns = self._columns({i: w for i, w in choice.items() if i != slot} | {slot: (delay, most)})
         # The faint ridge keeps a constant or repeated column from explaining anything by rounding.
         ridge = 1e-11 * np.eye(len(columns), len(columns) + 1)
-        last = np.linalg.qr(
-            np.vstack([self.R[:, [*columns, -1]], ridge, np.zeros(len(columns) + 1)]), mode="r"
-        )[:, -1]
+        last = _triangle(self.R[:, [*columns, -1]], ridge, np.zeros(len(columns) + 1))[:, -1]
         squares = np.maximum(np.cumsum(last[::-1] ** 2)[most::-1], self.floor)
         return self.rows * np.log(squares / self.rows) + penalty * np.arange(
             len(columns) - most, len(columns) + 1
@@ -118,3 +116,8 @@ class Regression:
             if best == before or len(links) == 1:
                 break
         return [dict(key) for key in sorted(scores, key=scores.__getitem__)[:4]]
+
+
+def _triangle(*blocks: np.ndarray) -> np.ndarray:
+    """R of the QR factorisation of the stacked blocks."""
+    return np.asarray(np.linalg.qr(np.vstack(blocks), mode="r"))

@@ -19,7 +19,8 @@ _PLOTTED_NODES, _PLOTTED_PAIRS, _DRAWN_NODES, _ROWS = 12, 6, 200, 200
 
 _STYLE = """
 :root { color-scheme: light dark; --line: #868e9c40; }
-body { font: 15px/1.5 system-ui, sans-serif; max-width: 60rem; margin: 2rem auto; padding: 0 1rem; overflow-wrap: anywhere; }
+body { font: 15px/1.5 system-ui, sans-serif; max-width: 60rem; margin: 2rem auto; padding: 0 1rem; }
+p, h1, h3, td, pre, figcaption { overflow-wrap: anywhere; }
 h1 { font-size: 1.7rem; margin-bottom: .3rem; }
 h2 { font-size: 1.2rem; margin-top: 2.2rem; border-bottom: 1px solid var(--line); }
 h3 { font-size: 1rem; margin: 1.4rem 0 .3rem; }
@@ -33,10 +34,11 @@ figcaption { font-size: 13px; display: flex; flex-wrap: wrap; gap: 0 1rem; }
 figcaption i { display: inline-block; width: 14px; height: 3px; margin: 0 5px 3px 0; }
 svg { width: 100%; display: block; } svg text { font-size: 11px; fill: currentColor; }
 .grid { stroke: var(--line); } .network { max-height: 30rem; margin: auto; } svg .name { font-size: 14px; }
-.link { fill: none; stroke: #868e9c; stroke-width: 1.5; } .measured { fill: #4c6ef5; } .input { fill: #e8790c; }
+.link { fill: none; stroke: #868e9c; stroke-width: 1.5; } .measured { fill: #4c6ef5; }
+.input { fill: #e8790c; }
 .hidden { fill: none; stroke: #4c6ef5; stroke-width: 2; stroke-dasharray: 4 3; }
 pre { font-size: 12px; white-space: pre-wrap; }
-"""  # noqa: E501
+"""
 
 
 def format_report(project: Project) -> str:
@@ -113,9 +115,13 @@ def _model(network: Network) -> Iterator[str]:
         return ", ".join(x if isinstance(x, str) else f"{x:.10g}" for x in coefficients if x is not None)
 
     nodes = [
-        [n.name, n.data_column if n.measured else "hidden", *(joined(*x) for x in (n.a, [n.offset], [n.noise], [n.sensor_noise]))]
+        [
+            n.name,
+            n.data_column if n.measured else "hidden",
+            *(joined(*x) for x in (n.a, [n.offset], [n.noise], [n.sensor_noise])),
+        ]
         for n in network.nodes
-    ]  # fmt: skip
+    ]
     yield _table(Summary(["Node", "Column", "a", "Offset", "Noise", "Sensor noise"], nodes, ()))
     links = [[link.source, link.target, str(link.delay), joined(*link.b)] for link in network.links]
     yield _table(Summary(["From", "To", "Delay", "b"], links, [2]))
@@ -166,9 +172,14 @@ def _dynamics(project: Project) -> Iterator[str]:
 def _data(project: Project) -> Iterator[str]:
     yield "<h2>Data</h2>"
     files = [
-        [source["name"], source["role"], ", ".join(f"{k}={v}" for k, v in source["options"].items()), source["sha256"][:16]]
+        [
+            source["name"],
+            source["role"],
+            ", ".join(f"{k}={v}" for k, v in source["options"].items()),
+            source["sha256"][:16],
+        ]
         for source in project.data.to_dict()["sources"]
-    ]  # fmt: skip
+    ]
     yield _table(Summary(["File", "Use", "Reading options", "SHA-256 begins"], files, ()))
     if project.data.steps:
         yield f"<ol>{''.join(f'<li>{escape(step.describe())}</li>' for step in project.data.steps)}</ol>"

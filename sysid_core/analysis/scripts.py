@@ -45,7 +45,8 @@ def main(paths):
     data = tables[0] if len(tables) == 1 else tables
     result = sysid.fit(network, data, objective=OBJECTIVE, settings=sysid.Settings(**SETTINGS))
 
-    sys.stdout.reconfigure(errors="backslashreplace")
+    if hasattr(sys.stdout, "reconfigure"):  # a console may lack some letters
+        sys.stdout.reconfigure(errors="backslashreplace")
     print(result.message, *result.warnings, sep="\\n")
     print(result.to_pandas().to_string(float_format="{:.12g}".format))
     for name, level in result.noise.items():

@@ -43,8 +43,9 @@ class Structure:
     windows: tuple[Window, ...]
     noisy: frozenset[str]
 
-    def with_window(self, slot: int, window: Window) -> Structure:
-        return replace(self, windows=(*self.windows[:slot], window, *self.windows[slot + 1 :]))
+    def with_windows(self, *choices: Mapping[int, Window]) -> Structure:
+        merged = {slot: window for choice in choices for slot, window in choice.items()}
+        return replace(self, windows=tuple(merged.get(i, old) for i, old in enumerate(self.windows)))
 
 
 class Space:
@@ -52,12 +53,12 @@ class Space:
 
     def __init__(self, network: Network, max_order: int, max_delay: int) -> None:
         self.network, self.max_order, self.max_delay = network, max_order, max_delay
-        uses = Counter(name for part in (*network.nodes, *network.links) for name in names_in(part))
+        uses = Counter(name for part in _parts(network) for name in names_in(part))
         pairs = Counter(owners(link) for link in network.links)
         inputs = {signal.name for signal in network.inputs}
         groups: dict[tuple[Any, ...], list[Node | Link]] = defaultdict(list)
         self.locked: list[Node | Link] = []
-        for part in (*network.nodes, *network.links):
+        for part in _parts(network):
             names = _plain_names(part)
             if names is None or (
                 isinstance(part, Link) and (part.source == part.target or pairs[owners(part)] > 1)
@@ -97,7 +98,18 @@ class Space:
         moves += [(sign * 2**power, 0) for power in range(1, 6) for sign in (1, -1) if far]
         for later, longer in moves:
             if self.allows(slot, choice := (delay + later, size + longer)):
-                yield structure.with_window(slot, choice)
+                yield structure.with_windows({slot: choice})
+
+    def cancellations(self, structure: Structure) -> Iterator[Structure]:
+        """A node's order and all its links shortened together, as when a pole cancels a zero."""
+        into = defaultdict(set)
+        for i, slot in enumerate(self.slots):
+            for part in slot.parts:
+                into[owners(part)[-1]].add(i)
+        for slots in into.values():
+            shorter = {i: (structure.windows[i][0], structure.windows[i][1] - 1) for i in slots}
+            if len(allowed := {i: choice for i, choice in shorter.items() if self.allows(i, choice)}) > 1:
+                yield structure.with_windows(allowed)
 
     def build(self, structure: Structure) -> Network:
         """Unchanged parts keep their names and starting values; changed ones keep the names they can."""
@@ -151,7 +163,7 @@ class Space:
 def carried_over(values: Mapping[str, float], old: Network, new: Network) -> dict[str, float]:
     """Starting values for a network from those of a neighbour, keeping each list's sum and so its gain."""
     start = {name: values[name] for name in (*new.parameters, *new.noise_names) if name in values}
-    for before, after in zip((*old.nodes, *old.links), (*new.nodes, *new.links), strict=True):
+    for before, after in zip(_parts(old), _parts(new), strict=True):
         (delay, size), (new_delay, new_size) = window(before), window(after)
         if (delay, size) != (new_delay, new_size) and new_size:
             moved = np.zeros(new_size)
@@ -163,6 +175,10 @@ def carried_over(values: Mapping[str, float], old: Network, new: Network) -> dic
 
 def window(part: Node | Link) -> Window:
     return (part.delay, len(part.b)) if isinstance(part, Link) else (1, len(part.a))
+
+
+def _parts(network: Network) -> list[Node | Link]:
+    return [*network.nodes, *network.links]
 
 
 def _coefficients(part: Node | Link) -> tuple[float | str, ...]:

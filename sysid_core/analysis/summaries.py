@@ -6,6 +6,8 @@ import math
 from collections.abc import Collection
 from dataclasses import dataclass
 
+import numpy as np
+
 from sysid_core.analysis.charts import percent
 from sysid_core.analysis.orders import Suggestion
 from sysid_core.analysis.system import System
@@ -16,19 +18,19 @@ from sysid_core.engine.result import FitResult
 
 @dataclass(frozen=True)
 class Summary:
-    """`numeric` holds the columns that are set flush right. `omitted` says what was left out."""
+    """`numeric` holds the columns that are set flush right. `total` counts omitted rows too."""
 
     head: list[str]
     rows: list[list[str]]
     numeric: Collection[int]
-    omitted: str = ""
+    total: int = 0
 
     def cut(self, most: int) -> Summary:
-        if len(self.rows) <= most:
-            return self
-        return Summary(
-            self.head, self.rows[:most], self.numeric, f"The first {most} of {len(self.rows):,} rows."
-        )
+        return Summary(self.head, self.rows[:most], self.numeric, max(self.total, len(self.rows)))
+
+    @property
+    def omitted(self) -> str:
+        return f"The first {len(self.rows)} of {self.total:,} rows." if self.total > len(self.rows) else ""
 
     def __str__(self) -> str:
         table = [self.head, *self.rows]
@@ -97,19 +99,12 @@ def modes(system: System) -> Summary:
 def gains(system: System) -> Summary:
     """The input and node of each steady-state gain that is not zero."""
     table, units = system.gains(), {s.name: s.unit for s in (*system.network.nodes, *system.network.inputs)}
-    table = table.iloc[:, : max(10_000 // max(len(table), 1), 1)]
-    rows = [
-        [
-            source,
-            node,
-            "does not settle" if math.isnan(gain) else number(gain),
-            _ratio(units[node], units[source]),
-        ]
-        for source in table
-        for node, gain in table[source].items()
-        if gain
-    ]
-    return Summary(["Input", "Node", "Steady-state gain", ""], rows, [2])
+    found, rows = np.argwhere(table.to_numpy().T != 0), []
+    for column, row in found[:1_000]:
+        source, node, gain = table.columns[column], table.index[row], table.iat[row, column]
+        shown = "not stable" if math.isnan(gain) else number(gain)
+        rows.append([source, node, shown, _ratio(units[node], units[source])])
+    return Summary(["Input", "Node", "Steady-state gain", ""], rows, [2], len(found))
 
 
 def _ratio(above: str | None, below: str | None) -> str:

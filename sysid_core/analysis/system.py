@@ -22,6 +22,7 @@ from sysid_core.model.edits.names import unused
 from sysid_core.model.network import Network
 
 _LONGEST_STEP = 20_000
+_PATHS = 200
 _NO_INPUTS = "The network has no inputs, and this kind of system needs one. Export its matrices instead."
 
 
@@ -49,10 +50,12 @@ class System:
         if result.status == "diverged" or not all(map(math.isfinite, result.values.values())):
             raise InputError(f"The fit gave no model. {result.message}")
         tables = [] if data is None else [data] if isinstance(data, pd.DataFrame) else list(data)
-        bases = [*map(_time_base, [*tables[:1], result.signals]), (result.network.sample_time, None)]
-        step, unit = next((base for base in bases if base[0]), (None, None))
-        if step == result.network.sample_time:
-            unit = unit or result.network.time_unit
+        network, bases = result.network, map(_time_base, [*tables[:1], result.signals])
+        step, unit = next((base for base in bases if base[0]), (1, None))
+        if unit is None and step == 1:  # the data only counts its rows
+            step = network.sample_time
+        if unit is None and network.sample_time in (None, step):
+            unit = network.time_unit
         return cls(result.network, result.values, step, unit, cautions(result))
 
     @property
@@ -82,7 +85,7 @@ class System:
     def stability(self) -> str:
         """In a sentence."""
         if self.stable:
-            return f"Stable: every pole lies inside the unit circle (the largest magnitude is {self.radius:.6g})."
+            return f"Stable: every pole lies inside the unit circle (largest magnitude {self.radius:.6g})."
         if self.radius <= 1 + MARGIN:
             return "Marginally stable: a pole lies on the unit circle, so the network does not settle."
         return f"Unstable: a pole of magnitude {self.radius:.6g} lies outside the unit circle."
@@ -112,11 +115,16 @@ class System:
         return pd.DataFrame(columns)
 
     def gains(self) -> pd.DataFrame:
-        """Where each node (row) settles after a unit step in each input (column). NaN if it does not."""
+        """Where each node (row) settles after a unit step in each input (column).
+
+        NaN where it does not settle, and throughout a large network that is not stable.
+        """
         self._refuse_large()
         d = self._dynamics
         if self.stable:
             gains = (d.C @ self._resolve(1.0, d.B.toarray()) + d.D.toarray()).real
+        elif d.D.shape[0] * d.D.shape[1] > _PATHS:
+            gains = np.full(d.D.shape, np.nan)
         else:
             gains = np.array([[self._gain(u, y) for u in self.inputs] for y in self.outputs], dtype=float)
         return pd.DataFrame(gains.reshape(d.D.shape), index=self.outputs, columns=self.inputs)
@@ -182,7 +190,7 @@ class System:
         return StateSpace(*self._state_space(offset), dt=self._step)
 
     def to_control(self, *, offset: bool = False) -> Any:
-        """A python-control system with named signals, in which "_" stands for ".". `offset` as in `to_scipy`."""
+        """A python-control system with named signals ("_" stands for "."). `offset` is as in `to_scipy`."""
         try:
             import control
         except ImportError:
@@ -214,8 +222,9 @@ class System:
         """The content of a NumPy file, for ``scipy.signal.StateSpace(A, B, C, D, dt=dt)``."""
         names = {"inputs": self.inputs, "outputs": self.outputs, "notes": self.notes, "time_unit": self.unit}
         content: dict[str, Any] = {key: np.array(value, dtype=str) for key, value in names.items()}
+        content |= self.matrices()
         file = io.BytesIO()
-        np.savez_compressed(file, **(self.matrices() | content), dt=self._step)
+        np.savez_compressed(file, **content, dt=self._step)
         return file.getvalue()
 
     @cached_property

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+import shutil
 from argparse import Namespace
 from collections.abc import Iterable
 from dataclasses import replace
@@ -99,9 +100,17 @@ def check_outputs(arguments: Namespace, outputs: Iterable[str | None], update: s
 
 
 def write(path: str, content: str | bytes) -> None:
+    """An existing file is replaced only once its successor is whole."""
+    target = Path(path) if os.path.isfile(path) and not os.path.islink(path) else None
+    draft = target.with_name(f".{os.getpid()}.sysid-draft") if target else Path(path)
     try:
-        Path(path).write_bytes(content.encode() if isinstance(content, str) else content)
+        draft.write_bytes(content.encode() if isinstance(content, str) else content)
+        if target:
+            shutil.copymode(target, draft)
+            draft.replace(target)
     except OSError as error:
+        if target:
+            draft.unlink(missing_ok=True)
         raise InputError(f"Cannot write {path}: {error.strerror}.") from None
 
 

@@ -72,7 +72,7 @@ class Dynamics:
         """y (samples × nodes) for u (samples × inputs) and w (samples × nodes), from rest or `state`."""
         nodes = len(self.offset)
         added = np.broadcast_to(0.0 if added is None else added, (len(inputs), nodes))
-        step = self.A.toarray() if self.states <= 150 else self.A
+        step = for_stepping(self.A)
         x = np.zeros(self.states) if state is None else state
         outputs = np.empty((len(inputs), nodes))
         rows = max(1, 1_000_000 // max(self.states, 1))
@@ -118,6 +118,11 @@ class Dynamics:
 
     def _eigenvalues(self, loop: np.ndarray) -> np.ndarray:
         return np.linalg.eigvals(self.A[loop][:, loop].toarray())
+
+
+def for_stepping(matrix: sparse.csr_array) -> sparse.csr_array | np.ndarray:
+    """The form of a square matrix that multiplies fastest: dense while it is small."""
+    return matrix.toarray() if matrix.shape[0] <= 150 else matrix
 
 
 def _through_instant_links(links: sparse.csr_array) -> sparse.csr_array:

@@ -135,7 +135,7 @@ def parse_graphml(content: str | bytes) -> Network:
         raise
     except Exception as error:  # NetworkX passes on whatever a malformed file makes it trip over
         raise InputError(f"This is not a GraphML file that can be read: {str(error)[:200]}.") from None
-    parts = [(graph.graph, {})]
+    parts: list[tuple[dict[str, Any], dict[str, Any]]] = [(graph.graph, {})]
     parts += [(data, graph.graph.get("node_default", {})) for data in graph.nodes.values()]
     parts += [(data, graph.graph.get("edge_default", {})) for *_, data in graph.edges(data=True)]
     for data, defaults in parts:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numbers
 from collections.abc import Mapping
+from typing import TypeAlias
 
 import networkx as nx
 import numpy as np
@@ -17,7 +18,7 @@ from sysid_core.model.network import Network
 
 SIMULATED_VALUES = 100_000_000
 
-Inputs = pd.DataFrame | Mapping[str, ArrayLike]
+Inputs: TypeAlias = pd.DataFrame | Mapping[str, ArrayLike]
 
 
 def simulate(

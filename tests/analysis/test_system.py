@@ -110,7 +110,8 @@ def test_the_sample_time_comes_from_the_data_and_then_from_the_network():
     network = arx(["a"], ["b"], 1).replace(sample_time=2, time_unit="min", start={"a": -0.5, "b": 1})
     data = pd.DataFrame(simulate(network, 100, seed=0).to_dict("list"))
     dated = data.set_axis(pd.date_range("2020", periods=100, freq="15min"))
-    for table, expected in ((data, (2, "min")), (dated, (900, "s"))):
+    counted = data.set_axis(np.arange(100.0))
+    for table, expected in ((data, (2, "min")), (counted, (2, "min")), (dated, (900, "s"))):
         system = System.from_result(fit(network, table))
         assert (system.sample_time, system.unit) == expected
 

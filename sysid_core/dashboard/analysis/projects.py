@@ -7,11 +7,11 @@ from dash import Dash, Input
 from sysid_core import limits
 from sysid_core.analysis.project import SUFFIX, Project
 from sysid_core.dashboard import state
+from sysid_core.dashboard.data.actions import files_of, state_of
 from sysid_core.dashboard.editor.menu import menu_item
 from sysid_core.dashboard.page import Page
 from sysid_core.dashboard.session import current, download, take_uploads
 from sysid_core.dashboard.workspace import Workspace
-from sysid_core.data.dataset import Dataset, Source
 
 
 def install(app: Dash, page: Page) -> None:
@@ -51,39 +51,20 @@ def project_of(workspace: Workspace) -> Project:
         objective, settings, stale = workspace.objective, workspace.settings, workspace.stale
     if run is not None and not stale:
         return replace(project_of_run(run), network=network)
-    return Project(network, _files(data), objective, settings, None, data.truth, data.simulation)
+    return Project(network, files_of(data), objective, settings, None, data.truth, data.simulation)
 
 
 def project_of_run(run: state.Run) -> Project:
     data = run.data
     return Project(
-        run.network, _files(data), run.objective, run.settings, run.result, data.truth, data.simulation
+        run.network, files_of(data), run.objective, run.settings, run.result, data.truth, data.simulation
     )
 
 
 def open_project(workspace: Workspace, project: Project, label: str) -> None:
     """Whatever can fail comes first, so that a bad file leaves the work untouched."""
-    data = _prepared(project)
+    data = replace(state_of(project.data, project.truth), simulation=project.simulation)
     with workspace.lock:
         workspace.open(project.network, data, project.objective, project.settings)
         if project.result:
             workspace.add_result(project.result, label.removesuffix(SUFFIX))
-
-
-def _files(data: state.Dataset) -> Dataset:
-    if data.recipe:
-        return Dataset.from_dict(data.recipe, data.files.__getitem__)
-    return Dataset(tuple(Source.from_table("simulated.csv", table) for table in data.tables))
-
-
-def _prepared(project: Project) -> state.Dataset:
-    prepared = project.data.prepare()
-    return state.Dataset(
-        tables=tuple(prepared.estimation),
-        held_out=tuple(prepared.validation),
-        label=", ".join(source.name for source in project.data.sources),
-        truth=project.truth,
-        simulation=project.simulation,
-        files=project.data.files,
-        recipe=project.data.to_dict() if project.data else None,
-    )

@@ -13,10 +13,12 @@ from sysid_core.dashboard import widgets
 from sysid_core.dashboard.analysis import views
 from sysid_core.dashboard.page import Page
 from sysid_core.dashboard.session import current
+from sysid_core.dashboard.state import Tone
 from sysid_core.dashboard.workspace import Workspace
 from sysid_core.errors import InputError
 
 JOB = "validation"
+_TONES: dict[bool | None, Tone] = {True: "good", False: "warning", None: "info"}
 _FIT_HINT = (
     "One-step prediction uses all earlier measurements. Free simulation uses the inputs alone, and is "
     "the harder test. 100% is exact; 0% is no better than the mean."
@@ -130,11 +132,11 @@ def _choice(names: list[str], chosen: str | None, default: str | None = None) ->
 
 def _overview(validation: Validation, stale: bool) -> list[Any]:
     warnings = [*[views.STALE] * stale, *validation.notes]
-    advice = "For a fairer test, hold out a range or a file in the Data tab, and fit again."
+    advice = "For a fairer test, hold out a range (Prepare tab) or a file (Data tab), and fit again."
     verdict = [
-        widgets.note(validation.verdict, "info" if validation.passed is None else "good" if validation.passed else "warning"),
+        widgets.note(validation.verdict, _TONES[validation.passed]),
         *([] if validation.held_out else [widgets.note(advice)]),
-    ]  # fmt: skip
+    ]
     sections = [
         widgets.section("Fit", views.table(summaries.fits(validation), "validation-fits"), hint=_FIT_HINT),
         widgets.section("Verdict", html.Div(verdict, id="validation-verdict")),
@@ -158,9 +160,7 @@ def _node(validation: Validation, node: str) -> list[Any]:
     parts = [html.Div(plots, className="columns")]
     if (test := (validation.held_out or validation.estimation).residuals.get(node)) is None:
         return [*parts, widgets.note("This node is hidden: the fit never saw the measurements shown here.")]
-    parts.append(
-        widgets.note(test.verdict, "info" if test.passed is None else "good" if test.passed else "warning")
-    )
+    parts.append(widgets.note(test.verdict, _TONES[test.passed]))
     shown = [("Autocorrelation of the errors", test.auto)] if test.auto else []
     worst = sorted(test.cross, key=lambda source: test.cross[source].p_value)[:5]
     shown += [(f"Cross-correlation with {source}", test.cross[source]) for source in worst]

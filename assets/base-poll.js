@@ -1,9 +1,9 @@
-// Keeps the page in step with its workspace: one poll at a time, ten a second while something runs.
+// Keeps the page in step with its workspace: one poll at a time, up to ten a second while something runs.
 (function () {
   "use strict";
   const sysid = (window.sysid = window.sysid || {});
-  const BUSY_MS = 100;
-  const IDLE_MS = 2000;
+  const SOON_MS = 100;
+  const RETRY_MS = 1000;
   const plainFetch = window.fetch.bind(window);
   const byId = (id) => document.getElementById(id);
 
@@ -52,16 +52,19 @@
   async function poll() {
     polling = true;
     wanted = false;
-    let busy = false;
+    let wait = RETRY_MS;
+    const began = performance.now();
     try {
       const query = new URLSearchParams(have);
       if (document.hidden || sysid.showing.view === "explore") query.delete("graphs");
       const response = await plainFetch(`/api/poll?${query}`, { signal: AbortSignal.timeout(30000) }).catch(() => null);
-      if (response?.ok) busy = await apply(await response.json());
+      if (response?.ok) wait = await apply(await response.json());
       else disconnect(response?.status);
     } finally {
       polling = false;
-      schedule(wanted ? 0 : busy && !document.hidden ? BUSY_MS : lost ? IDLE_MS / 2 : IDLE_MS);
+      // Time spent drawing counts towards the wait, but half of the wait is always left for the user's input.
+      wait = document.hidden ? 2 * RETRY_MS : Math.max(wait / 2, wait - (performance.now() - began));
+      schedule(wanted ? 0 : wait);
     }
   }
 
@@ -79,7 +82,7 @@
   }
 
   async function apply(answer) {
-    if (!byId("run-status")) return true;
+    if (!byId("run-status")) return SOON_MS;
     if (lost || answer.epoch !== have.epoch) {
       // Whatever the page shows may be out of date, or was never received: redraw it all.
       for (const name of Object.keys(fired)) delete fired[name];
@@ -100,7 +103,7 @@
     showJobs(answer.jobs);
     wake(answer.revisions);
     if (answer.graphs) await showGraphs(answer.graphs);
-    return answer.busy;
+    return 1000 * answer.wait;
   }
 
   function wake(revisions) {
@@ -147,7 +150,7 @@
 
   async function showGraphs({ revision, figures }) {
     if (await sysid.showGraphs(figures)) have.graphs = revision;
-    else await new Promise((done) => setTimeout(done, BUSY_MS)).then(sysid.refresh);
+    else await new Promise((done) => setTimeout(done, SOON_MS)).then(sysid.refresh);
     // Let the browser draw before more is asked for.
     await new Promise((done) => (requestAnimationFrame(() => setTimeout(done)), setTimeout(done, 500)));
     sysid.lastActive = performance.now();

@@ -101,7 +101,8 @@ def compare_polls(port: int, students: list[Student], pace: str) -> bool:
     polls = [seconds for client in clients for seconds in client.polls]
     single, together = np.percentile(alone.polls, 95), np.percentile(polls, 95)
     print(
-        f"Pace {pace}: {len(clients)} right answers. 95th percentile of a poll: {1000 * single:.1f} ms alone, "
+        f"Pace {pace}: {len(clients)} right answers. 95th percentile of a poll: "
+        f"{1000 * single:.1f} ms alone, "
         f"{1000 * together:.1f} ms together ({len(polls)} polls), "
         f"ratio {together / single:.1f} (target: at most {POLL_RATIO})."
     )
@@ -116,7 +117,7 @@ def follow_memory(port: int, process: psutil.Process, students: list[Student], r
             list(pool.map(Student.fit, students, clients))
             megabytes.append(process.memory_info().rss / 1e6)
     growth = megabytes[-1] / megabytes[(len(megabytes) - 1) // 2] - 1
-    print(f"Memory in MB after each {len(students)} runs: {[round(value) for value in megabytes]}")
+    print(f"MB after each {len(students)} runs: {[round(value) for value in megabytes]}")
     print(f"Growth over the second half: {growth:.1%} (target: at most {GROWTH:.0%}).")
     return growth <= GROWTH
 

@@ -7,7 +7,6 @@ import time
 from typing import Any
 from urllib.parse import urlencode
 
-POLL_SECONDS = 0.1
 IN_PROGRESS = ("queued", "running", "stopping")
 SHOWING = (None, "fit", "inspector", "results")
 
@@ -55,7 +54,7 @@ class PageClient:
         while (status := self.poll(timed=True))["state"] in IN_PROGRESS:
             if time.monotonic() > deadline:
                 raise TimeoutError("A fit did not end")
-            time.sleep(POLL_SECONDS)
+            time.sleep(self._wait)
         if status["state"] != "converged":
             raise RuntimeError(f"A fit ended in {status}")
         (answer,) = self.change("results-download-json", "n_clicks", 1)
@@ -68,7 +67,7 @@ class PageClient:
         if timed:
             self.polls.append(time.perf_counter() - began)
         answer = json.loads(content)
-        self._have["epoch"] = answer["epoch"]
+        self._have["epoch"], self._wait = answer["epoch"], answer["wait"]
         if "graphs" in answer:
             self._have["graphs"] = answer["graphs"]["revision"]
         for notice in answer["notices"]:

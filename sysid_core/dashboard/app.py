@@ -1,7 +1,5 @@
 """Puts the dashboard together."""
 
-import importlib
-import traceback
 from pathlib import Path
 from typing import Any
 
@@ -9,22 +7,20 @@ import flask
 from dash import Dash
 from werkzeug.exceptions import HTTPException
 
-from sysid_core.dashboard import frame, routes, security
+from sysid_core.dashboard import frame, routes, run_bar, security
+from sysid_core.dashboard.analysis import panel as analysis
+from sysid_core.dashboard.data import panel as data
+from sysid_core.dashboard.editor import panel as editor
+from sysid_core.dashboard.explore import panel as explore
 from sysid_core.dashboard.jobs import explain
+from sysid_core.dashboard.learn import panel as learn
 from sysid_core.dashboard.page import Page
+from sysid_core.dashboard.results import panel as results
 from sysid_core.dashboard.session import current
+from sysid_core.dashboard.solver import panel as solver
 from sysid_core.dashboard.store import Store
 
-PANELS = (
-    "run_bar",
-    "solver.panel",
-    "results.panel",
-    "editor.panel",
-    "data.panel",
-    "analysis.panel",
-    "explore.panel",
-    "learn.panel",
-)
+PANELS = (run_bar, solver, results, editor, data, analysis, explore, learn)
 
 
 def assets_folder() -> Path:
@@ -54,12 +50,8 @@ def create_app(store: Store, token: str | None = None) -> Dash:
         "{%favicon%}", '<link rel="icon" href="/assets/icon.svg">'
     )
     page = Page()
-    for name in PANELS:
-        try:
-            importlib.import_module(f"sysid_core.dashboard.{name}").install(app, page)
-        except Exception as error:
-            if not (isinstance(error, ModuleNotFoundError) and name.split(".")[0] in str(error)):
-                traceback.print_exc()
+    for panel in PANELS:
+        panel.install(app, page)
     frame.install(app, page)
     routes.install(server, set(page.uploads))
     return app

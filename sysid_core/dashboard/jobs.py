@@ -42,6 +42,7 @@ class Pool:
     """
 
     def __init__(self, places: int = 2) -> None:
+        self.active: set[Job] = set()
         self._free = places
         self._line: list[Job] = []
         self._lock = threading.Lock()
@@ -103,6 +104,7 @@ class Job:
         return self._pool.place_in_line(self)
 
     def start(self) -> None:
+        self._pool.active.add(self)
         self._pool.enter(self)
         self._thread.start()
         self._changed()
@@ -159,5 +161,6 @@ class Job:
             self.error, state = explain(error), "failed"
         finally:
             self._pool.leave(self)
+            self._pool.active.discard(self)
             self.state = state
             self._changed()

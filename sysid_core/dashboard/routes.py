@@ -6,11 +6,14 @@ import flask
 
 from sysid_core import limits
 from sysid_core.dashboard import live, run_bar
-from sysid_core.dashboard.jobs import Job
+from sysid_core.dashboard.jobs import Job, Pool
 from sysid_core.dashboard.session import current
 from sysid_core.errors import InputError
 
 UPLOAD_FILES = 100
+IDLE_SECONDS = 2.0
+BUSY_SECONDS = 0.1
+POLLS_PER_SECOND = 60
 
 
 def install(server: flask.Flask, upload_keys: set[str]) -> None:
@@ -53,7 +56,7 @@ def poll() -> flask.Response:
         "status": status,
         "jobs": jobs,
         "unsaved": workspace.unsaved,
-        "busy": busy,
+        "wait": _wait(workspace.pool) if busy else IDLE_SECONDS,
     }
     drawn = max(revisions.get(topic, 0) for topic in live.TOPICS)
     if "graphs" in asked and (not known or asked.get("graphs", type=int) != drawn):
@@ -77,6 +80,11 @@ def cancel(key: str) -> dict[str, str]:
     if job := current().job(key):
         job.cancel.set()
     return {}
+
+
+def _wait(pool: Pool) -> float:
+    """Pages poll less often when many watch at once, which leaves the server time for their fits."""
+    return min(max(BUSY_SECONDS, len(pool.active) / POLLS_PER_SECOND), IDLE_SECONDS)
 
 
 def _describe(job: Job) -> dict[str, Any]:

@@ -86,7 +86,7 @@ def status(workspace: Workspace) -> dict[str, Any]:
         hint = "Upload or simulate data in the Data tab" if workspace.network.nodes else "Draw a network"
         return _status("idle", "Ready", workspace.data.label) if ready else _status("idle", "Not ready", hint)
     if workspace.stale:
-        return _status("stale", "Out of date", "The network or the data has changed since the last run")
+        return _status("stale", "Out of date", "The network or the data has changed")
     advice = run.message if run.status in ("max_iterations", "diverged") else ""
     return _status(run.status, HEADLINES[run.status], _effort(run), advice)
 

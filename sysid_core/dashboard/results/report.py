@@ -98,7 +98,11 @@ def _estimate(result: FitResult, name: str, value: float, stderr: float | None) 
     label = html.Span(name, className="result-name", **hook)
     if name in result.undetermined or not math.isfinite(value):
         return [label, html.Span("not determined", className="undetermined"), "–"]
-    return [label, _precise(value, stderr, 4), widgets.number(stderr, 2)]
+    return [
+        label,
+        _precise(value, stderr, 4),
+        f"{stderr:#.2g}" if stderr and stderr < 10 else widgets.number(stderr, 2),
+    ]
 
 
 def _precise(value: float, stderr: float | None, least: int) -> str:

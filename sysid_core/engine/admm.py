@@ -11,12 +11,14 @@ from sysid_core.engine.copies import Copies
 from sysid_core.engine.cost import Cost, Point
 from sysid_core.engine.linear import firm_inverse
 from sysid_core.engine.metric import Metric, PlainMetric, ScaledMetric
+from sysid_core.engine.precision import Factor
 from sysid_core.engine.result import Iteration
 from sysid_core.engine.saddle import Saddle
 from sysid_core.engine.settings import Settings
 
 SUBSTEPS = ("consensus", "signals", "parameters", "duals")
 _LEVEL_STEP = 1.5  # the most that a log noise level moves in one iteration
+_FIRM_PENALTY = 10.0
 _MAX_PENALTY = 1e12
 
 
@@ -60,10 +62,13 @@ class Admm:
             self.samples = np.zeros(len(start.samples))
             self.signal_duals = np.zeros(self.copies.free.shape)
             self.parameter_duals = np.zeros(len(self.local_parameters))
-        self._signals = cost.signals(self.samples)
-        self.local_signals = self._signals[self.copies.signal]
+        self._signals = cost.samples.signals(self.samples)
+        self.local_signals = self._originals = self._signals[self.copies.signal]
         self._gram = self._local_gram()
         self._metric = self._measure()
+        self._owned = cost.problem.owned[cost.problem.terms.equation]
+        self._known_squares = _row_squares(cost.samples.signals(0 * self.samples))[self.copies.signal]
+        self._constraints = self.copies.free.sum(axis=1) @ self.copies.owned + (cost.free * self._owned).sum()
 
     @property
     def unit(self) -> float:
@@ -91,7 +96,7 @@ class Admm:
             yield "signals"
             self._update_parameters()
             yield "parameters"
-            iteration = self._update_duals(*before)
+            iteration = self._account(self._update_duals(), *before)
         except np.linalg.LinAlgError as error:
             raise DivergedError from error
         self.history.append(iteration)
@@ -111,7 +116,7 @@ class Admm:
         count = cost.outline.parameter_count
         gap = self.local_parameters - cost.coefficients(self.variables)
         pull = self.parameter_duals + self.penalty * cost.blocks.times(metric.parameter, gap)
-        (right,) = cost.channel.total(cost.gather(pull * cost.problem.owned[terms.equation]))
+        (right,) = cost.channel.total(cost.gather(pull * self._owned))
         matrix = self.penalty * metric.consensus
         if cost.likelihood and cost.outline.unknowns:
             right = right - self.point.log_det_gradient[:count]
@@ -123,33 +128,52 @@ class Admm:
         # The duals are gradients of the weighted cost, so they follow the weights.
         weights = cost.weights(self.variables)
         change, self._weights = weights / self._weights, weights
-        self.parameter_duals = self.parameter_duals * change[terms.equation]
-        self.signal_duals = self.signal_duals * change[self.copies.equation, None]
+        self.parameter_duals *= change[terms.equation]
+        self.signal_duals *= change[self.copies.equation, None]
         self._metric = self._measure()
 
     def _update_signals(self) -> None:
         """With v = Ax + b - D⁻¹λ, eliminating z leaves ``½ (Tv)ᵀW⁻¹(Tv) + g(x)``. H preconditions it."""
         cost, copies, coefficients = self.cost, self.copies, self.local_parameters
-        factor, half_log_det = cost.factorise(self.variables)
-        if not np.isfinite(half_log_det):
-            raise DivergedError
+        factor, half_log_det = self._factorise()
         if cost.outline.unknowns or not self.scaled:
             compliance = copies.free / (self.penalty * self._metric.signal[:, None])
-            weigh = copies.weigher(coefficients, self._weights, compliance)
-            slack = copies.errors(coefficients, compliance * self.signal_duals)
-            errors = cost.errors(coefficients, self._signals) - slack
-            solve = factor.solve
-            tolerance: tuple[float, float] | None = (0.03, 0.0) if self.scaled else (1e-6, 0.0)
-            if self._saddle:
-                solve, tolerance = self._saddle.solver(coefficients, self.variables, compliance), None
-            self.samples = cost.minimise_samples(
-                self.samples, errors, coefficients, weigh, self.variables, solve, tolerance
+            errors = cost.errors(coefficients, self._signals)
+            errors -= copies.errors(coefficients, compliance * self.signal_duals)
+            solve = (
+                self._saddle.solver(coefficients, self.variables, compliance)
+                if self._saddle
+                else factor.solve
             )
-            self._signals = cost.signals(self.samples)
-            pull = copies.pull(coefficients, weigh(cost.errors(coefficients, self._signals) - slack))
-            self.local_signals = self._signals[copies.signal] - compliance * (self.signal_duals + pull)
+            # At a firm scaled penalty W is so near diagonal that one step from the last x is as good as many.
+            direct = self._saddle or (self.scaled and self.penalty >= _FIRM_PENALTY)
+            self.samples, weighed = cost.samples.minimise(
+                self.samples,
+                errors,
+                coefficients,
+                cost.outline.levels(self.variables),
+                copies.weigher(coefficients, self._weights, compliance),
+                solve,
+                steps=1 if direct else 100,
+                relative=0.03 if self.scaled else 1e-6,
+            )
+            self._signals = cost.samples.signals(self.samples)
+            self._originals = self._signals[copies.signal]
+            self.local_signals = self._originals - compliance * (
+                self.signal_duals + copies.pull(coefficients, weighed)
+            )
             self._gram = self._local_gram()
-        self.point = cost.at(self.variables, self.samples, factor, half_log_det)
+        self.point = cost.at(self.variables, self.samples, self._signals, factor, half_log_det)
+
+    def _factorise(self) -> tuple[Factor, float]:
+        """H at θ₀. The paper's cost needs it only as a preconditioner, and a recent one will do."""
+        number = len(self.history) + 1
+        if not self.cost.likelihood and number > 3 and number % 4:
+            return self.point.factor, 0.0
+        factor, half_log_det = self.cost.factorise(self.variables)
+        if not np.isfinite(half_log_det):
+            raise DivergedError
+        return factor, half_log_det
 
     def _update_parameters(self) -> None:
         cost, blocks = self.cost, self.cost.blocks
@@ -162,46 +186,52 @@ class Admm:
         gradient = (blocks.times(curvature, shared) + self.parameter_duals) * cost.free
         self.local_parameters = shared - blocks.solve(matrix, gradient)
 
-    def _update_duals(self, signals_before: np.ndarray, parameters_before: np.ndarray) -> Iteration:
+    def _update_duals(self) -> float:
+        """Returns this part's share of the squared primal residual."""
+        signal_gap = self.local_signals - self._originals
+        parameter_gap = self.local_parameters - self.cost.coefficients(self.variables)
+        square = self._square(_row_squares(signal_gap), parameter_gap)
+        signal_gap *= self.penalty * self._metric.signal[:, None]
+        self.signal_duals += signal_gap
+        self.parameter_duals += self.penalty * self.cost.blocks.times(self._metric.parameter, parameter_gap)
+        return square
+
+    def _square(self, by_copy: np.ndarray, parameters: np.ndarray) -> float:
+        """This part's share of the squared norm of (z, θ), given each copy's sum of squares."""
+        metric = self._metric
+        by_parameter = (parameters * self._owned) @ self.cost.blocks.times(metric.parameter, parameters)
+        return (by_copy @ (metric.signal * self.copies.owned) + by_parameter) / metric.unit
+
+    def _account(
+        self, primal_square: float, signals_before: np.ndarray, parameters_before: np.ndarray
+    ) -> Iteration:
+        """The residuals and tolerances of the paper's stopping rule, in the metric."""
         cost, copies, metric, settings = self.cost, self.copies, self._metric, self.settings
-        problem, outline = cost.problem, cost.outline
-        originals, shared = self._signals[copies.signal], cost.coefficients(self.variables)
-        signal_gap, parameter_gap = self.local_signals - originals, self.local_parameters - shared
-        self.signal_duals = self.signal_duals + self.penalty * metric.signal[:, None] * signal_gap
-        self.parameter_duals = self.parameter_duals + self.penalty * cost.blocks.times(
-            metric.parameter, parameter_gap
-        )
-
-        owned = problem.owned[problem.terms.equation]
-
-        def square(signals: np.ndarray, parameters: np.ndarray) -> float:
-            by_signal = np.einsum("ck,ck->c", signals, signals) @ (metric.signal * copies.owned)
-            return (
-                by_signal + (parameters * owned) @ cost.blocks.times(metric.parameter, parameters)
-            ) / metric.unit
-
-        known, constant = (
-            cost.signals(np.zeros(len(self.samples)))[copies.signal] * copies.free,
-            problem.terms.constant,
-        )
+        outline, constant = cost.outline, cost.problem.terms.constant
+        unknown = np.maximum(_row_squares(self._originals) - self._known_squares, 0.0)
         squares = [
-            square(signal_gap, parameter_gap),
-            square(originals * copies.free - known, shared - constant),
-            square(self.local_signals * copies.free, self.local_parameters),
-            square(known, constant),
-            (copies.free.sum(axis=1) @ copies.owned) + (cost.free * owned).sum(),
+            primal_square,
+            self._square(unknown, cost.coefficients(self.variables) - constant),
+            self._square(_row_squares(self.local_signals), self.local_parameters),
+            self._square(self._known_squares, constant),
+            self._constraints,
         ]
         moved = cost.blocks.times(metric.parameter, parameters_before - self.local_parameters)
         totals, moved, duals = cost.channel.total(
-            np.array(squares), cost.gather(moved * owned), cost.gather(self.parameter_duals * owned)
+            np.array(squares),
+            cost.gather(moved * self._owned),
+            cost.gather(self.parameter_duals * self._owned),
         )
-        primal, *sizes, root_count = np.sqrt(np.abs(totals)).tolist()
-        moved_signals = copies.collect(metric.signal[:, None] * (signals_before - self.local_signals))
-        dual = self.penalty * math.sqrt(abs(metric.dual_square(moved_signals, moved)))
-        dual_size = math.sqrt(abs(metric.dual_square(copies.collect(self.signal_duals), duals)))
+        primal, *sizes, root_constraints = np.sqrt(np.abs(totals)).tolist()
+        root_variables = math.sqrt(outline.unknowns + outline.parameter_count)
+        dual = self.penalty * metric.dual_norm(
+            copies.collect(signals_before - self.local_signals, metric.signal), moved
+        )
+        dual_size = metric.dual_norm(copies.collect(self.signal_duals), duals)
         if not math.isfinite(primal + dual + dual_size + max(sizes) + self.point.value):
             raise DivergedError
         parameters, noise = outline.named(self.variables)
+        absolute, relative = settings.absolute_tolerance, settings.relative_tolerance
         return Iteration(
             run=self.run,
             number=len(self.history) + 1,
@@ -211,10 +241,8 @@ class Admm:
             noise=noise,
             primal_residual=primal,
             dual_residual=dual,
-            primal_tolerance=root_count * settings.absolute_tolerance
-            + settings.relative_tolerance * max(sizes),
-            dual_tolerance=math.sqrt(outline.unknowns + outline.parameter_count) * settings.absolute_tolerance
-            + settings.relative_tolerance * dual_size,
+            primal_tolerance=root_constraints * absolute + relative * max(sizes),
+            dual_tolerance=root_variables * absolute + relative * dual_size,
             penalty=self.penalty,
         )
 
@@ -229,3 +257,7 @@ class Admm:
             self.penalty = min(self.penalty * settings.penalty_factor, _MAX_PENALTY)
         elif dual > settings.balance * primal and self.penalty > settings.min_penalty:
             self.penalty = max(self.penalty / settings.penalty_factor, settings.min_penalty)
+
+
+def _row_squares(rows: np.ndarray) -> np.ndarray:
+    return np.vecdot(rows, rows)

@@ -65,15 +65,14 @@ class Blocks:
             flat[batch.pairs] = (regressors @ regressors.transpose(0, 2, 1))[batch.real_pairs]
         return flat
 
-    def residuals(self, signals: np.ndarray, coefficients: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """e = Φc, and Φᵀe."""
-        residuals = np.empty((len(self._problem.node), self._problem.width))
-        slopes = np.empty(len(coefficients))
+    def slopes(self, signals: np.ndarray, errors: np.ndarray) -> np.ndarray:
+        """Φᵀe."""
+        slopes = np.empty(len(self.diagonal))
         for batch, regressors in self._regressors(signals, self._problem.terms.signal):
-            errors = ((coefficients[batch.terms] * batch.real)[:, None, :] @ regressors)[:, 0]
-            residuals[batch.equations] = errors
-            slopes[batch.terms[batch.real]] = (regressors @ errors[:, :, None])[batch.real, 0]
-        return residuals, slopes
+            slopes[batch.terms[batch.real]] = (regressors @ errors[batch.equations][:, :, None])[
+                batch.real, 0
+            ]
+        return slopes
 
     def times(self, flat: np.ndarray, vector: np.ndarray) -> np.ndarray:
         return sums(self.first, flat * vector[self.second], len(vector))

@@ -39,13 +39,13 @@ class Copies:
         self._cost = cost
         problem, terms = cost.problem, cost.problem.terms
         count, width, equations = len(problem.values), problem.width, len(problem.node)
-        self.terms = used = np.flatnonzero(terms.signal < count - 1) if everything else cost.uncertain_terms
+        self.terms = used = np.flatnonzero(terms.signal < count - 1) if everything else cost.samples.terms
         keys, first, self.of_term = np.unique(
             problem.subsystem[terms.equation[used]] * count + terms.signal[used],
             return_index=True,
             return_inverse=True,
         )
-        self.signal, self.row = keys % count, cost.row[used[first]]
+        self.signal, self.row = keys % count, cost.samples.term_row[used[first]]
         self.equation = terms.equation[used[first]]
         self.owned = problem.owned[self.equation]
         if everything:
@@ -93,9 +93,10 @@ class Copies:
         """Tᵀe."""
         return self._backward(coefficients[self.terms], errors) * self.free
 
-    def collect(self, copies: np.ndarray) -> np.ndarray:
-        """Aᵀz."""
-        return self._cost.pick(self._collect(np.ones(len(self._linked)), copies))
+    def collect(self, copies: np.ndarray, weights: np.ndarray | None = None) -> np.ndarray:
+        """Aᵀz, with a weight for each copy."""
+        weights = np.ones(len(copies)) if weights is None else weights
+        return self._cost.samples.pick(self._collect(weights[self._linked], copies))
 
     def weigher(self, coefficients: np.ndarray, weights: np.ndarray, compliance: np.ndarray) -> Operator:
         """Multiplication by W⁻¹, where W = diag(1/weights) + T diag(compliance) Tᵀ: banded, by subsystem."""

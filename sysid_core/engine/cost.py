@@ -17,11 +17,12 @@ import numpy as np
 from sysid_core.engine.blocks import Blocks
 from sysid_core.engine.channel import Channel
 from sysid_core.engine.filters import Filter
-from sysid_core.engine.indexing import positions, sums
+from sysid_core.engine.indexing import sums
 from sysid_core.engine.lazy import lazy
-from sysid_core.engine.linear import Congruence, Operator, conjugate_gradients, entries
+from sysid_core.engine.linear import Congruence, entries
 from sysid_core.engine.precision import Factor, Precision
 from sysid_core.engine.problem import Problem
+from sysid_core.engine.samples import Samples
 
 
 @dataclass(eq=False)
@@ -29,7 +30,7 @@ class Point:
     """The cost at some variables and samples.
 
     Attributes:
-        residuals, slopes: Each equation's e, and each term's Φᵀe, unweighted.
+        residuals: Each equation's e, unweighted.
         squares: For each noise level, the sum of its equations' squared errors.
     """
 
@@ -38,9 +39,13 @@ class Point:
     factor: Factor
     samples: np.ndarray
     residuals: np.ndarray
-    slopes: np.ndarray
     squares: np.ndarray
     value: float
+
+    @lazy
+    def slopes(self) -> np.ndarray:
+        """Φᵀe, unweighted."""
+        return self.cost.blocks.slopes(self.cost.samples.signals(self.samples), self.residuals)
 
     @lazy
     def log_det_gradient(self) -> np.ndarray:
@@ -77,30 +82,13 @@ class Cost:
         self.problem, self.outline, self.channel = problem, problem.outline, channel
         self.likelihood = self.outline.objective == "ml"
         self.blocks = Blocks(problem)
+        self.samples = Samples(problem, channel)
         self.precision = Precision(problem, channel)
-        terms, width, equations = problem.terms, problem.width, len(problem.node)
+        terms = problem.terms
         self.tie = entries(terms.ties, np.arange(len(terms.lag)))
         self.free = np.diff(terms.ties.indptr) > 0
-        self.congruence = Congruence(self.blocks.first, self.blocks.second, terms.ties, terms.ties.shape[1])
-        self.errors = Filter(terms.equation, terms.signal, terms.lag, equations, width)
-
-        self.row = positions(problem.uncertain, len(problem.values))[terms.signal]
-        self.uncertain_terms = used = np.flatnonzero(self.row >= 0)
-        self._forward = Filter(terms.equation[used], self.row[used], terms.lag[used], equations, width)
-        self._backward = Filter(
-            self.row[used], terms.equation[used], -terms.lag[used], len(problem.uncertain), width
-        )
-
-        self._slots = np.flatnonzero(problem.unknown)
-        self.sample_row, time = np.divmod(self._slots, width)
-        self._places = problem.uncertain[self.sample_row] * width + time
-        self.first_samples = problem.values.ravel()[self._places]
-        self.kept = problem.kept[self.sample_row].astype(float)
-        self.sensed = np.flatnonzero(problem.observed.ravel()[self._slots])
-        self.sensed_level = problem.sensor_level[self.sample_row[self.sensed]]
-        self._led = np.flatnonzero(problem.lead[time])
-        self._prior_mean = problem.prior_mean[self.sample_row[self._led]]
-        self._prior_weight = problem.prior_width[self.sample_row[self._led]] ** -2.0
+        self.congruence = Congruence(self.blocks.first, self.blocks.second, terms.ties)
+        self._errors = Filter(terms.equation, terms.signal, terms.lag, len(problem.node), problem.width)
         self.evaluations = 0
 
     def coefficients(self, variables: np.ndarray) -> np.ndarray:
@@ -118,65 +106,11 @@ class Cost:
         """1/σ² for each equation."""
         return self.outline.levels(variables)[self.problem.noise_level] ** -2.0
 
-    def signals(self, samples: np.ndarray) -> np.ndarray:
-        """All signals, with these values at the unknown samples."""
-        signals = self.problem.values.copy()
-        signals.ravel()[self._places] = samples
-        return signals
-
-    def rows(self, samples: np.ndarray) -> np.ndarray:
-        """A vector over the unknown samples as one row per uncertain signal, zero elsewhere."""
-        rows = np.zeros(self.problem.unknown.shape)
-        rows.ravel()[self._slots] = samples
-        return rows
-
-    def pick(self, rows: np.ndarray) -> np.ndarray:
-        """The transpose of `rows`."""
-        return rows.ravel()[self._slots]
-
-    def dot(self, left: np.ndarray, right: np.ndarray) -> float:
-        return float(self.channel.total((left * self.kept) @ right)[0])
-
-    def diagonal(self, variables: np.ndarray) -> np.ndarray:
-        """What the sensors and priors add to the diagonal of H."""
-        diagonal = np.zeros(len(self._slots))
-        diagonal[self.sensed] = self.outline.levels(variables)[self.sensed_level] ** -2.0
-        diagonal[self._led] += self._prior_weight
-        return diagonal
-
-    def minimise_samples(
-        self,
-        samples: np.ndarray,
-        errors: np.ndarray,
-        coefficients: np.ndarray,
-        weigh: Operator,
-        variables: np.ndarray,
-        solve: Operator,
-        tolerance: tuple[float, float] | None,
-    ) -> np.ndarray:
-        """Minimise ``½ eᵀ weigh(e)`` plus the sensors' and priors' terms, from samples whose e is `errors`.
-
-        With no (relative, absolute) tolerance, `solve` must be exact; otherwise it preconditions.
-        """
-        own = coefficients[self.uncertain_terms]
-        sensor_weight = self.outline.levels(variables)[self.sensed_level] ** -2.0
-        right = -self.pick(self._backward(own, weigh(errors)))
-        right[self.sensed] -= sensor_weight * (samples[self.sensed] - self.first_samples[self.sensed])
-        right[self._led] -= self._prior_weight * (samples[self._led] - self._prior_mean)
-        if tolerance is None:
-            return samples + solve(right)
-        diagonal = self.diagonal(variables)
-
-        def apply(step: np.ndarray) -> np.ndarray:
-            self.channel.pulse()
-            return (
-                self.pick(self._backward(own, weigh(self._forward(own, self.rows(step))))) + diagonal * step
-            )
-
-        relative, absolute = tolerance
-        return samples + conjugate_gradients(
-            apply, solve, self.dot, right, relative=relative, absolute=absolute
-        )
+    def errors(self, coefficients: np.ndarray, signals: np.ndarray) -> np.ndarray:
+        """e, unweighted."""
+        errors = self._errors(coefficients, signals)
+        errors[:, self.problem.idle] = 0.0
+        return errors
 
     def factorise(self, variables: np.ndarray) -> tuple[Factor, float]:
         """H, and half its log-determinant, which is not finite where H is singular."""
@@ -190,33 +124,48 @@ class Cost:
         factor, half_log_det = self.factorise(variables)
         if not np.isfinite(half_log_det):
             return None
-        samples = self.first_samples if near is None else near.samples
+        samples = self.samples.first if near is None else near.samples
         if self.outline.unknowns:
-            coefficients = self.coefficients(variables)
+            coefficients, levels = self.coefficients(variables), self.outline.levels(variables)
             weights = self.weights(variables)[:, None] * self.problem.active
-            errors = self.errors(coefficients, self.signals(samples))
-            tolerance = None if self.problem.patches.exact else (1e-9, 1e-3)
-            samples = self.minimise_samples(
-                samples, errors, coefficients, lambda e: weights * e, variables, factor.solve, tolerance
-            )
-        point = self.at(variables, samples, factor, half_log_det)
+            errors = self.errors(coefficients, self.samples.signals(samples))
+            if self.problem.patches.exact:
+                samples = samples + factor.solve(
+                    self.samples.descent(samples, weights * errors, coefficients, levels)
+                )
+            else:
+                samples, _ = self.samples.minimise(
+                    samples,
+                    errors,
+                    coefficients,
+                    levels,
+                    weights.__mul__,
+                    factor.solve,
+                    relative=1e-9,
+                    absolute=1e-3,
+                )
+        point = self.at(variables, samples, self.samples.signals(samples), factor, half_log_det)
         return point if np.isfinite(point.value) else None
 
-    def at(self, variables: np.ndarray, samples: np.ndarray, factor: Factor, half_log_det: float) -> Point:
-        """The cost at given samples."""
+    def at(
+        self,
+        variables: np.ndarray,
+        samples: np.ndarray,
+        signals: np.ndarray,
+        factor: Factor,
+        half_log_det: float,
+    ) -> Point:
+        """The cost at given samples, and the signals that hold them."""
         problem, outline = self.problem, self.outline
         levels = outline.levels(variables)
-        residuals, slopes = self.blocks.residuals(self.signals(samples), self.coefficients(variables))
-        misses = (samples[self.sensed] - self.first_samples[self.sensed]) ** 2 * self.kept[self.sensed]
+        residuals = self.errors(self.coefficients(variables), signals)
         squares = sums(
             problem.noise_level, np.einsum("ik,ik->i", residuals, residuals) * problem.owned, len(levels)
         )
-        squares += sums(self.sensed_level, misses, len(levels))
-        prior = (self._prior_weight * self.kept[self._led]) @ (samples[self._led] - self._prior_mean) ** 2
-        squares, prior = self.channel.total(squares, prior)
-        value = (squares @ levels**-2.0 + prior) / 2 + outline.counts @ variables[outline.parameter_count :]
+        (squares,) = self.channel.total(squares + self.samples.squares(samples, len(levels)))
+        value = squares @ levels**-2.0 / 2 + outline.counts @ variables[outline.parameter_count :]
         value += outline.constant + (half_log_det if self.likelihood else 0.0)
-        return Point(self, variables, factor, samples, residuals, slopes, squares, float(value))
+        return Point(self, variables, factor, samples, residuals, squares, float(value))
 
     def shown(self, point: Point) -> float:
         """The cost as users know it: the negative log-likelihood, or the paper's ‖e‖²."""

@@ -12,7 +12,7 @@ from scipy import sparse
 from sysid_core.engine.cost import Cost, Point
 from sysid_core.engine.filters import Filter
 from sysid_core.engine.indexing import matches, ranges, sums
-from sysid_core.engine.linear import Congruence, Matrix, assemble, dense, diagonal_matrix
+from sysid_core.engine.linear import Matrix, assemble, dense, diagonal_matrix
 from sysid_core.engine.log_det import log_det_curvature
 
 _CHUNK = 4_000_000  # numbers in one block of right-hand sides
@@ -23,11 +23,10 @@ class Curvature:
         self._cost = cost
         problem, outline = cost.problem, cost.outline
         terms, size, count = problem.terms, outline.size, outline.parameter_count
-        self._congruence = Congruence(cost.blocks.first, cost.blocks.second, terms.ties, size)
         if not outline.unknowns:
             return
         term, parameter, self._factor = cost.tie
-        equations, used = len(problem.node), cost.uncertain_terms
+        equations, used = len(problem.node), cost.samples.terms
         touched = np.bincount(terms.equation[used], minlength=equations) > 0
 
         # One row of J for each variable and each equation that it enters.
@@ -46,12 +45,15 @@ class Curvature:
         # One row of Q_vx for each variable and each uncertain signal that it reaches.
         self._through, reached = matches(self._equation, terms.equation[used])
         self._reached, self._of_level = used[reached], self._through >= len(keys)
-        self._direct = np.flatnonzero(cost.row[term] >= 0)
+        self._direct = np.flatnonzero(cost.samples.term_row[term] >= 0)
         self._direct_term = term[self._direct]
         both = np.concatenate([self._reached, self._direct_term])
         signals = len(problem.uncertain)
         self._sensors = np.flatnonzero(problem.observed.any(axis=1) & (problem.sensor_level < size - count))
-        wanted = np.concatenate([variable[self._through], parameter[self._direct]]) * signals + cost.row[both]
+        wanted = (
+            np.concatenate([variable[self._through], parameter[self._direct]]) * signals
+            + cost.samples.term_row[both]
+        )
         sensed = (count + problem.sensor_level[self._sensors]) * signals + self._sensors
         rows, row = np.unique(np.concatenate([wanted, sensed]), return_inverse=True)
         self._sensor_rows = row[len(wanted) :]
@@ -63,8 +65,8 @@ class Curvature:
         """The information if the reconstructed samples had been measured: an upper bound, for damping."""
         cost, problem, outline = self._cost, self._cost.problem, self._cost.outline
         weights = cost.weights(point.variables) * problem.owned
-        gram = cost.blocks.gram(cost.signals(point.samples), problem.terms.signal)
-        (matrix,) = cost.channel.total(self._congruence(gram * weights[cost.blocks.equation]))
+        gram = cost.blocks.gram(cost.samples.signals(point.samples), problem.terms.signal)
+        (matrix,) = cost.channel.total(cost.congruence(gram * weights[cost.blocks.equation], outline.size))
         energy = (point.squares / outline.levels(point.variables) ** 2)[: len(outline.counts)]
         return matrix + diagonal_matrix(np.concatenate([np.zeros(outline.parameter_count), 2 * energy]))
 
@@ -114,14 +116,14 @@ class Curvature:
         self, point: Point, weights: np.ndarray, by_level: float, exact: bool
     ) -> np.ndarray:
         cost, problem = self._cost, self._cost.problem
-        jacobian = self._jacobian(self._factor[self._entered], cost.signals(point.samples))
+        jacobian = self._jacobian(self._factor[self._entered], cost.samples.signals(point.samples))
         jacobian[:, problem.idle] = 0.0
         through = weights[self._equation[self._through]] * cost.coefficients(point.variables)[self._reached]
         through[self._of_level] *= by_level
         direct = exact * self._factor[self._direct] * weights[problem.terms.equation[self._direct_term]]
         mixed = self._mixed(np.concatenate([through, direct]), np.vstack([jacobian, point.residuals]))
         if len(self._sensors):
-            misses = (cost.rows(point.samples - cost.first_samples) * problem.observed)[self._sensors]
+            misses = (cost.samples.rows(point.samples - cost.samples.first) * problem.observed)[self._sensors]
             levels = cost.outline.levels(point.variables)[problem.sensor_level[self._sensors]]
             mixed[self._sensor_rows] += by_level * misses / levels[:, None] ** 2
         return mixed
@@ -129,7 +131,7 @@ class Curvature:
     def _restrict(self, mixed: np.ndarray, place: np.ndarray) -> tuple[np.ndarray, Matrix]:
         """The variables that reach a patch, and their rows of Q_vx over its samples."""
         problem = self._cost.problem
-        row_of_sample = self._cost.sample_row[place]
+        row_of_sample = self._cost.samples.row[place]
         inside = np.zeros(len(problem.uncertain), dtype=bool)
         inside[row_of_sample] = True
         chosen = np.flatnonzero(inside[self._signal])

@@ -24,6 +24,7 @@ class Filter:
     def __init__(self, row: np.ndarray, source: np.ndarray, lag: np.ndarray, rows: int, width: int) -> None:
         self._margin = int(np.abs(lag).max(initial=0))
         self._taps, column = np.unique(self._margin + source * width - lag, return_inverse=True)
+        self._plain = not self._margin and np.array_equal(self._taps, np.arange(len(self._taps)) * width)
         self._order = np.argsort(row, kind="stable")
         starts = np.concatenate([[0], np.cumsum(np.bincount(row, minlength=rows))])
         self._matrix = sparse.csr_array(
@@ -32,4 +33,6 @@ class Filter:
 
     def __call__(self, coefficients: np.ndarray, signals: np.ndarray) -> np.ndarray:
         self._matrix.data = coefficients[self._order]
+        if self._plain:
+            return self._matrix @ signals[: len(self._taps)]
         return self._matrix @ windows(signals, self._margin)[self._taps]

@@ -1,4 +1,4 @@
-"""Symmetric matrices over the parameters, dense when small and sparse when large; conjugate gradients."""
+"""Symmetric matrices over the parameters, dense when small and sparse when large."""
 
 from collections.abc import Callable
 from typing import TypeAlias
@@ -47,14 +47,15 @@ def entries(matrix: sparse.csr_array, rows: np.ndarray) -> tuple[np.ndarray, np.
 class Congruence:
     """EᵀME for a fixed E, and an M with changing values at the fixed places (first, second)."""
 
-    def __init__(self, first: np.ndarray, second: np.ndarray, ties: sparse.csr_array, size: int) -> None:
+    def __init__(self, first: np.ndarray, second: np.ndarray, ties: sparse.csr_array) -> None:
         pair, rows, left = entries(ties, first)
         which, self._columns, right = entries(ties, second[pair])
         self._pair, self._rows, self._factor = pair[which], rows[which], left[which] * right
-        self._size = size
+        self._size = ties.shape[1]
 
-    def __call__(self, values: np.ndarray) -> Matrix:
-        return assemble(self._rows, self._columns, values[self._pair] * self._factor, self._size)
+    def __call__(self, values: np.ndarray, size: int | None = None) -> Matrix:
+        """A larger `size` pads the result with zeros."""
+        return assemble(self._rows, self._columns, values[self._pair] * self._factor, size or self._size)
 
 
 def inverse(matrix: Matrix, ridge: float = 1e-13) -> Operator | None:
@@ -92,36 +93,3 @@ def firm_inverse(matrix: Matrix) -> Operator:
         if solve := inverse(matrix, ridge):
             return solve
     raise np.linalg.LinAlgError("the matrix is not positive definite")
-
-
-def conjugate_gradients(
-    apply: Operator,
-    precondition: Operator,
-    dot: Callable[[np.ndarray, np.ndarray], float],
-    right: np.ndarray,
-    *,
-    relative: float,
-    absolute: float = 0.0,
-    most: int = 200,
-) -> np.ndarray:
-    """Solve ``apply(x) = right`` until the error's energy norm is within a tolerance.
-
-    SciPy's routine takes no inner product, and on a cluster that is a sum over the workers.
-    """
-    solution = np.zeros_like(right)
-    residual, direction = right, precondition(right)
-    energy = dot(residual, direction)
-    target = max(relative**2 * energy, absolute**2)
-    for _ in range(most):
-        if not energy > target:
-            break
-        image = apply(direction)
-        curvature = dot(direction, image)
-        if not curvature > 0:
-            break
-        solution += energy / curvature * direction
-        residual = residual - energy / curvature * image
-        smoothed = precondition(residual)
-        energy, previous = dot(residual, smoothed), energy
-        direction = smoothed + energy / previous * direction
-    return solution

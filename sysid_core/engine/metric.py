@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from abc import ABC, abstractmethod
 
 import numpy as np
@@ -13,7 +14,7 @@ from sysid_core.engine.lazy import lazy
 from sysid_core.engine.linear import Matrix, Operator, firm_inverse
 
 _PARAMETER_SHARE = 0.1  # at ρ = 10 the penalty on θ equals the cost's curvature, which converges fastest
-_SIGNAL_SHARE = 0.3
+_SIGNAL_SHARE = 0.2
 
 
 class Metric(ABC):
@@ -34,8 +35,8 @@ class Metric(ABC):
         return self.cost.channel.total(self.cost.congruence(self.parameter * owned))[0]
 
     @abstractmethod
-    def dual_square(self, by_sample: np.ndarray, by_parameter: np.ndarray) -> float:
-        """The squared norm of a gradient over the whole network. `by_parameter` is already a total."""
+    def dual_norm(self, by_sample: np.ndarray, by_parameter: np.ndarray) -> float:
+        """The norm of a gradient over the whole network. `by_parameter` is already a total."""
 
 
 class PlainMetric(Metric):
@@ -47,8 +48,10 @@ class PlainMetric(Metric):
         self.signal = np.full(len(copies.signal), self.unit)
         self.parameter = self.unit * (cost.blocks.first == cost.blocks.second) * cost.free[cost.blocks.first]
 
-    def dual_square(self, by_sample: np.ndarray, by_parameter: np.ndarray) -> float:
-        return (self.cost.dot(by_sample, by_sample) + by_parameter @ by_parameter) / self.unit**2
+    def dual_norm(self, by_sample: np.ndarray, by_parameter: np.ndarray) -> float:
+        return (
+            math.sqrt(self.cost.samples.dot(by_sample, by_sample) + by_parameter @ by_parameter) / self.unit
+        )
 
 
 class ScaledMetric(Metric):
@@ -57,9 +60,9 @@ class ScaledMetric(Metric):
     def __init__(self, cost: Cost, copies: Copies, variables: np.ndarray, gram: np.ndarray) -> None:
         self.cost, self.unit = cost, 1.0
         problem, blocks, terms = cost.problem, cost.blocks, cost.problem.terms
-        weights, used = cost.weights(variables), cost.uncertain_terms
+        weights, used = cost.weights(variables), cost.samples.terms
         strength = weights[terms.equation[used]] * cost.coefficients(variables)[used] ** 2
-        self._stiffness = _SIGNAL_SHARE * sums(cost.row[used], strength, len(problem.uncertain))
+        self._stiffness = _SIGNAL_SHARE * sums(cost.samples.term_row[used], strength, len(problem.uncertain))
         self._stiffness = cost.channel.combine_signals(self._stiffness * problem.kept)
         self.signal = self._stiffness[copies.row]
 
@@ -67,7 +70,7 @@ class ScaledMetric(Metric):
         natural = problem.active.sum() * cost.outline.roughness[problem.origin[terms.signal]] ** 2
         ridged = gram.copy()
         ridged[blocks.diagonal] += (
-            1e-11 * gram[blocks.diagonal] + np.where(cost.row >= 0, 1e-4, 1e-10) * natural
+            1e-11 * gram[blocks.diagonal] + np.where(cost.samples.term_row >= 0, 1e-4, 1e-10) * natural
         )
         free = cost.free[blocks.first] & cost.free[blocks.second]
         self.parameter = _PARAMETER_SHARE * weights[blocks.equation] * ridged * free
@@ -76,6 +79,6 @@ class ScaledMetric(Metric):
     def _inverse(self) -> Operator:
         return firm_inverse(self.consensus)
 
-    def dual_square(self, by_sample: np.ndarray, by_parameter: np.ndarray) -> float:
-        by_signal = self.cost.dot(by_sample, by_sample / self._stiffness[self.cost.sample_row])
-        return by_signal + by_parameter @ self._inverse(by_parameter)
+    def dual_norm(self, by_sample: np.ndarray, by_parameter: np.ndarray) -> float:
+        by_signal = self.cost.samples.dot(by_sample, by_sample / self._stiffness[self.cost.samples.row])
+        return math.sqrt(abs(by_signal + by_parameter @ self._inverse(by_parameter)))

@@ -133,9 +133,7 @@ class Precision:
         first, second, term, parameter, factor = map(
             np.concatenate, zip(*parts or [[np.arange(0)] * 5], strict=True)
         )
-        return Congruence(
-            first, second, sparse.csr_array((factor, (term, parameter)), (starts[-1], size)), size
-        )
+        return Congruence(first, second, sparse.csr_array((factor, (term, parameter)), (starts[-1], size)))
 
 
 class Factor:

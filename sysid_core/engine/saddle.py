@@ -30,10 +30,10 @@ class Saddle:
         self._rows = (terms.equation[copies.terms, None] * width + times).ravel()
         self._columns = ((copies.of_term * width - terms.lag[copies.terms])[:, None] + times).ravel()
         self._shape = len(problem.node) * width, copies.free.size
-        number = np.vstack([cost.rows(np.arange(len(cost.first_samples)) + 1.0), np.zeros(width)])
+        number = np.vstack([cost.samples.rows(np.arange(len(cost.samples.first)) + 1.0), np.zeros(width)])
         sample = number[copies.row].ravel().astype(int) - 1
         copied = np.flatnonzero(sample >= 0)
-        shape = copies.free.size, len(cost.first_samples)
+        shape = copies.free.size, len(cost.samples.first)
         self._spread = sparse.csr_array((np.ones(len(copied)), (copied, sample[copied])), shape)
 
     def solver(self, coefficients: np.ndarray, variables: np.ndarray, compliance: np.ndarray) -> Operator:
@@ -44,7 +44,7 @@ class Saddle:
         coupling = errors @ self._spread
         blocks = [
             [weights + errors * compliance.ravel() @ errors.T, coupling],
-            [coupling.T, sparse.diags_array(-cost.diagonal(variables))],
+            [coupling.T, sparse.diags_array(-cost.samples.diagonal(cost.outline.levels(variables)))],
         ]
         try:
             factor = splu(sparse.block_array(blocks, format="csc"))

@@ -35,7 +35,7 @@ class Settings:
     balance: float = 10.0
     penalty_factor: float = 2.0
     min_penalty: float = 10.0
-    absolute_tolerance: float = 0.02
+    absolute_tolerance: float = 0.1
     relative_tolerance: float = 1e-4
     max_iterations: int = 500
     scaled: bool = True

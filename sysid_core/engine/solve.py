@@ -98,7 +98,11 @@ class _Job:
             run = self._run_from(starts[0])
             if run.status == "max_iterations" and not run.polish:
                 return
-            search.add(run.point, [run.point.variables])
+            search.add(
+                run.point,
+                [run.point.variables],
+                run.information[0] if run.status == "converged" and run.information else None,
+            )
             starts = []
         # A guess that the answer confirms needs no second opinion from the data.
         if thorough := not guessed or not self._confirms(self.run):

@@ -34,11 +34,11 @@ def regress(cost: Cost, given: np.ndarray, *, from_neighbours: bool) -> np.ndarr
     """
     problem, outline, blocks, terms = cost.problem, cost.outline, cost.blocks, cost.problem.terms
     count, rows = outline.parameter_count, problem.active.sum()
-    samples = cost.first_samples
+    samples = cost.samples.first
     if not from_neighbours:
-        hidden = outline.hidden[problem.origin[problem.uncertain]][cost.sample_row]
-        samples = np.where(hidden, problem.prior_mean[cost.sample_row], samples)
-    signals = cost.signals(samples)
+        hidden = outline.hidden[problem.origin[problem.uncertain]][cost.samples.row]
+        samples = np.where(hidden, problem.prior_mean[cost.samples.row], samples)
+    signals = cost.samples.signals(samples)
     variables = np.where(
         np.isnan(given), np.concatenate([np.zeros(count), np.log(outline.noise_scale)]), given
     )
@@ -53,13 +53,15 @@ def regress(cost: Cost, given: np.ndarray, *, from_neighbours: bool) -> np.ndarr
             * outline.roughness[problem.origin[terms.signal]] ** 2
             * (weights * problem.owned)[terms.equation]
         )
-        ridge *= np.where(outline.hidden[problem.node][terms.equation] | (cost.row >= 0), 1e-3, 1e-9)
+        ridge *= np.where(
+            outline.hidden[problem.node][terms.equation] | (cost.samples.term_row >= 0), 1e-3, 1e-9
+        )
         gram[blocks.diagonal] += ridge
         gradient += ridge * (coefficients - mild_coefficients(outline)[problem.term])
         matrix, gradient = cost.channel.total(cost.congruence(gram), cost.gather(gradient))
         variables[free] -= firm_inverse(principal(matrix, free))(gradient[free])
 
-    residuals, _ = blocks.residuals(signals, cost.coefficients(variables))
+    residuals = cost.errors(cost.coefficients(variables), signals)
     variance = np.einsum("ik,ik->i", residuals, residuals) / rows
     noisy = outline.sensor_level[problem.node] != len(outline.noise_names)
     level = np.concatenate([problem.noise_level, outline.sensor_level[problem.node]])

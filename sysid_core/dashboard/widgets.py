@@ -1,6 +1,5 @@
 """Small pieces that all panels share, so that they look alike."""
 
-import math
 from collections.abc import Collection, Iterable, Sequence
 from typing import Any
 from urllib.parse import quote
@@ -8,6 +7,7 @@ from urllib.parse import quote
 import dash_mantine_components as dmc
 from dash import html
 
+from sysid_core.analysis.summaries import number as number
 from sysid_core.dashboard.icons import PATHS
 from sysid_core.dashboard.state import Tone
 
@@ -56,15 +56,6 @@ def table(
 
     body = html.Tbody([line(html.Td, row) for row in rows])
     return html.Div(html.Table([html.Thead(line(html.Th, head)), body], **properties), className="table")
-
-
-def number(value: float | None, digits: int = 4) -> str:
-    """A number to so many significant digits, or a dash where there is none."""
-    if value is None or not math.isfinite(value):
-        return "–"
-    if 10**digits <= abs(value) < 1e9:
-        return f"{value:.0f}"
-    return f"{value + 0.0:.{digits}g}"
 
 
 def shortened(text: str, most: int) -> str:

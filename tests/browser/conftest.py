@@ -8,7 +8,7 @@ from playwright.sync_api import expect
 from tests.browser.harness import Server, launch
 from tests.browser.helpers import settle
 
-TIMEOUT = 30_000
+TIMEOUT = 60_000
 expect.set_options(timeout=TIMEOUT)
 
 

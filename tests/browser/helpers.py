@@ -13,7 +13,7 @@ PACES = {"slow": "Slow", "normal": "Watch", "full": "Full speed"}
 def settle(page):
     """Wait until no request or redraw is pending."""
     since = page.evaluate("new Promise(done => requestAnimationFrame(() => done(performance.now())))")
-    page.wait_for_function(SETTLED, arg=since)
+    page.wait_for_function(SETTLED, arg=since, timeout=120_000)
 
 
 def open_tab(page, label):

@@ -1,0 +1,227 @@
+// The player of the Steps tab. It holds a whole run, so stepping and scrubbing never wait for the server.
+(function () {
+  "use strict";
+  const learn = (window.sysidLearn = window.sysidLearn || {});
+  const byId = (id) => document.getElementById(id);
+  const calm = () => matchMedia("(prefers-reduced-motion: reduce)").matches;
+  const [CONSENSUS, SIGNALS, COPIES, DUALS] = [0, 1, 2, 3];
+  const SHORTEST_AXIS = 6;
+
+  let trace = null;
+  let parts = null;
+  let visible = false;
+  // Both count sub-steps. The picture is at `time`, and glides to `frame`.
+  let frame = 0;
+  let time = 0;
+  let playing = false;
+  let clock = null;
+  let pointing = false;
+
+  const last = () => 4 * trace.iterations.length;
+
+  function build() {
+    const { make } = learn;
+    const button = (id, text, title, action) =>
+      make("button", { id: `learn-${id}`, className: "learn-button", title, onclick: action }, text);
+    const slider = make("input", { id: "learn-scrub", type: "range", ariaLabel: "Sub-step" });
+    slider.oninput = () => go(Number(slider.value), true);
+    const play = button("play", "Play", "Play the run", () => {
+      if (!playing && frame === last()) time = frame = 0;
+      playing = !playing;
+      update();
+    });
+    const bar = [
+      play,
+      button("back", "Back", "One sub-step back", () => go(frame - 1)),
+      button("next", "Next", "One sub-step on", () => go(frame + 1)),
+      slider,
+      make("output", { id: "learn-position" }),
+    ];
+    const equations = learn.SUBSTEPS.map(({ name }, index) => {
+      const onclick = () => go(4 * Math.max(Math.ceil(frame / 4) - 1, 0) + index + 1);
+      const children = [make("b", {}, index + 1), make("strong", {}, name), make("span")];
+      return make("button", { className: "learn-equation", title: name, onclick }, ...children);
+    });
+    const plots = ["copies", "estimate", "duals"].map((name) =>
+      make("figure", { id: `learn-${name}` }, make("figcaption", {}, make("strong"), make("span")), make("div")),
+    );
+    const [words, key] = [make("p", { id: "learn-words" }), make("div", { id: "learn-key" })];
+    byId("learn-player").replaceChildren(
+      make("div", { className: "learn-row" }, ...bar),
+      make("div", { className: "learn-equations" }, ...equations),
+      words,
+      make("div", { className: "learn-plots" }, ...plots),
+      key,
+    );
+    const resized = new ResizeObserver(draw);
+    for (const plot of plots) resized.observe(plot.lastChild);
+    return { slider, play, equations, plots, words, key };
+  }
+
+  learn.load = function (loaded) {
+    parts ??= build();
+    const atEnd = trace && frame === last() && frame > 0;
+    const fresh = trace?.opened !== loaded.opened;
+    trace = loaded;
+    if (fresh) playing = false;
+    frame = fresh ? 0 : atEnd ? last() : Math.min(frame, last());
+    time = playing ? Math.min(time, frame) : frame;
+    // The equations are constants. Users' names only ever go into text nodes.
+    parts.equations.forEach((element, i) => (element.lastChild.innerHTML = learn.SUBSTEPS[i].equation(trace)));
+    const entry = (text, color, kind = "") => learn.make("span", { className: kind, style: `--color:${color}` }, text);
+    const entries = trace.copies.map((label, i) => entry(label, color(i)));
+    if (trace.parameter) entries.unshift(entry("consensus", "var(--text)", "bold"));
+    if (trace.copyCount > trace.copies.length) entries.push(`the first ${trace.copies.length} of ${trace.copyCount} copies`);
+    if (trace.truth !== null || trace.errors) entries.push(entry(trace.simulated ? "truth" : "data", "var(--muted)", "dashed"));
+    parts.key.replaceChildren(...entries);
+    parts.plots[0].hidden = parts.plots[2].hidden = !trace.parameter;
+    parts.plots[1].hidden = !trace.signal;
+    update();
+  };
+
+  learn.showing = function (showing) {
+    if (showing === visible) return;
+    visible = showing;
+    playing = false;
+    if (trace) update();
+  };
+
+  /** Tell the server which moment to mark on the drawing and in the live graphs. */
+  learn.point = function () {
+    if (pointing) return;
+    pointing = true;
+    window.sysid.pending += 1;
+    const send = () => {
+      pointing = false;
+      window.sysid.pending -= 1;
+      learn.send({ do: "point", frame: visible && trace ? frame : null }, "point");
+    };
+    setTimeout(send, playing ? 400 : 80);
+  };
+
+  function go(wanted, atOnce) {
+    playing = false;
+    frame = Math.min(Math.max(wanted, 0), last());
+    if (atOnce || calm() || Math.abs(frame - time) > 4) time = frame;
+    update();
+  }
+
+  function tick(now) {
+    // A run plays slowly while there is much to see, and then ever faster.
+    const rate = playing ? 1.6 * Math.max(1, (time / 8) ** 1.5) : 3;
+    const step = (rate * Math.min(Math.max(now - clock, 0), 100)) / 1000;
+    const goal = playing ? last() : frame;
+    time = time < goal ? Math.min(time + step, goal) : Math.max(time - step, goal);
+    clock = time === goal ? null : now;
+    if (clock !== null) requestAnimationFrame(tick);
+    if (playing && (Math.ceil(time) !== frame || time === goal)) {
+      frame = Math.ceil(time);
+      playing = time < goal;
+      update();
+    } else draw();
+  }
+
+  function update() {
+    const active = frame ? (frame - 1) % 4 : null;
+    parts.slider.max = last();
+    parts.slider.value = frame;
+    parts.play.textContent = playing ? "Pause" : "Play";
+    byId("learn-back").disabled = !frame;
+    byId("learn-next").disabled = frame === last();
+    parts.slider.ariaValueText = byId("learn-position").value = frame
+      ? `Iteration ${Math.ceil(frame / 4)} of ${last() / 4}`
+      : "At the start";
+    parts.equations.forEach((element, index) => (element.ariaCurrent = index === active));
+    const lit = [[CONSENSUS, COPIES], [SIGNALS], [DUALS]];
+    parts.plots.forEach((plot, index) => plot.classList.toggle("active", lit[index].includes(active)));
+    parts.words.textContent = learn.narrate(trace, frame);
+    draw();
+    learn.point();
+    if (clock === null && (playing || time !== frame)) {
+      clock = performance.now();
+      requestAnimationFrame(tick);
+    }
+  }
+
+  const color = (index) => trace.colors[index % trace.colors.length];
+  const mix = (from, to, share) => (from === null || to === null ? null : from + share * (to - from));
+
+  /** How far a quantity that `substep` sets has come: between its rows k and k + 1, by `share`. */
+  function progress(substep) {
+    const k = Math.min(Math.floor(time / 4), last() / 4 - 1);
+    return k < 0 ? [0, 0, 0] : [k, k + 1, Math.min(Math.max(time - 4 * k - substep, 0), 1)];
+  }
+
+  function now(values, substep) {
+    const [from, to, share] = progress(substep);
+    return mix(values[from], values[to], share);
+  }
+
+  /** A quantity's line, which moves only in its own sub-step. What is still to come is faint. */
+  function history(values, substep, color, kind, reach) {
+    const points = [[0, values[0]]];
+    for (let k = 0; k < Math.min(reach, values.length - 1); k++) {
+      points.push([k + substep / 4, values[k]], [k + (substep + 1) / 4, values[k + 1]], [k + 1, values[k + 1]]);
+    }
+    const head = [time / 4, now(values, substep)];
+    return {
+      lines: [
+        { points: [head, ...points.filter(([x]) => x > head[0])], color, kind: `${kind} future` },
+        { points: [...points.filter(([x]) => x < head[0]), head], color, kind },
+      ],
+      dot: { x: head[0], y: head[1], color, kind },
+    };
+  }
+
+  function caption(plot, title, detail) {
+    plot.firstChild.firstChild.textContent = title;
+    plot.firstChild.lastChild.textContent = detail;
+  }
+
+  function draw() {
+    if (!trace) return;
+    const [copies, estimate, duals] = parts.plots;
+    const reach = Math.max(Math.min(Math.max(SHORTEST_AXIS, (1.15 * time) / 4), last() / 4), 1);
+    const within = (values) => values.slice(0, Math.ceil(reach) + 1);
+    const overTime = (plot, curves, y, extra) =>
+      learn.chart(plot.lastChild, {
+        x: [0, reach],
+        y: learn.range(y),
+        label: "iteration",
+        lines: [...extra, ...curves.flatMap((curve) => curve.lines)],
+        dots: curves.map((curve) => curve.dot),
+      });
+
+    if (trace.parameter) {
+      const shared = history(trace.consensus, CONSENSUS, "var(--text)", "bold", reach);
+      const local = trace.local.map((values, i) => history(values, COPIES, color(i), "", reach));
+      const springs = local.map(({ dot }) => ({ points: [[dot.x, dot.y], [dot.x, shared.dot.y]], color: dot.color, kind: "spring" }));
+      const truth = { points: [0, reach].map((x) => [x, trace.truth]), color: "var(--muted)", kind: "dashed" };
+      overTime(copies, [shared, ...local], [trace.truth, ...[trace.consensus, ...trace.local].flatMap(within)], [truth, ...springs]);
+      caption(copies, `Copies of ${trace.parameter}`, `consensus ${learn.number(shared.dot.y, 4)}`);
+
+      const prices = trace.duals.map((values, i) => history(values, DUALS, color(i), "", reach));
+      overTime(duals, prices, [0, ...trace.duals.flatMap(within)], []);
+      const sum = prices.reduce((total, { dot }) => total + dot.y, 0);
+      const norm = trace.signalDuals.at(-1) ? [`‖λ‖ ${learn.number(now(trace.signalDuals, DUALS))}`] : [];
+      const total = trace.copies.length > 1 && trace.copies.length === trace.copyCount ? [`sum ${learn.number(sum)}`] : [];
+      caption(duals, "Their duals μ", [...total, ...norm].join(" · "));
+    }
+    if (trace.signal) {
+      const [from, to, share] = progress(SIGNALS);
+      const line = (values) => trace.rows.map((row, i) => [row, values[i]]);
+      const present = trace.estimates[from].map((value, i) => mix(value, trace.estimates[to][i], share));
+      learn.chart(estimate.lastChild, {
+        x: [trace.rows[0], trace.rows.at(-1) + (trace.rows.length < 2)],
+        y: learn.range([...trace.reference, ...present]),
+        label: "sample",
+        lines: [
+          { points: line(trace.reference), color: "var(--muted)", kind: "dashed" },
+          { points: line(present), color: "var(--accent)" },
+        ],
+      });
+      const error = trace.errors ? `RMS error ${learn.number(now(trace.errors, SIGNALS))}` : "";
+      caption(estimate, `Estimate of ${trace.signal}`, error);
+    }
+  }
+})();

@@ -1,0 +1,198 @@
+// The Learn view's commands, knobs and clicks on figures; opening a share link; presentation mode.
+(function () {
+  "use strict";
+  const sysid = (window.sysid = window.sysid || {});
+  const learn = (window.sysidLearn = window.sysidLearn || {});
+  const root = document.documentElement;
+  const byId = (id) => document.getElementById(id);
+  const GIVE_UP_MS = 20000;
+
+  learn.make = function (tag, properties = {}, ...children) {
+    const element = Object.assign(document.createElement(tag), properties);
+    element.append(...children);
+    return element;
+  };
+  const make = learn.make;
+
+  // Commands. One is in flight at a time; of those that share a `slot`, only the newest waits.
+
+  const waiting = [];
+  let flying = null;
+  let count = 0;
+
+  learn.send = function (command, slot) {
+    const earlier = slot ? waiting.findIndex((other) => other.slot === slot) : -1;
+    if (earlier >= 0) waiting.splice(earlier, 1);
+    else sysid.pending += 1;
+    waiting.push({ command, slot });
+    next();
+  };
+
+  function next() {
+    if (flying || !waiting.length) return;
+    const number = (count += 1);
+    flying = { number, timer: setTimeout(() => done(number), GIVE_UP_MS) };
+    sysid.set("learn-command", { data: { ...waiting.shift().command, number } });
+  }
+
+  function done(number) {
+    if (flying?.number !== number) return;
+    clearTimeout(flying.timer);
+    flying = null;
+    sysid.pending -= 1;
+    sysid.lastActive = performance.now();
+    setTimeout(next);
+  }
+
+  document.addEventListener("click", (event) => {
+    const command = event.target.closest?.("[data-learn]")?.dataset.learn;
+    if (command) learn.send(JSON.parse(command));
+  });
+
+  // Knobs. They are updated in place, so that one that is being dragged or has the focus keeps it.
+
+  const rows = new Map();
+  const short = (value) => (value && (value < 1e-3 || value >= 1e6) ? value.toExponential() : String(value));
+
+  function row({ name, label, hint, stops }) {
+    const input = make("input", { id: `learn-knob-${name}`, type: stops ? "range" : "checkbox" });
+    const output = make("output");
+    const element = make("label", { className: "learn-knob", title: hint }, make("span", {}, label), input, output);
+    const knob = { element, input, output, stops };
+    const value = () => (knob.stops ? knob.stops[input.value] : input.checked);
+    const turn = () => learn.send({ do: "turn", values: { [name]: value() } }, name);
+    input.addEventListener("input", () => {
+      if (!stops) return;
+      output.value = short(value());
+      if (root.dataset.run === "running") turn();
+    });
+    input.addEventListener("change", turn);
+    if (!stops) {
+      input.role = "switch";
+      output.value = hint;
+    }
+    return knob;
+  }
+
+  function knobs(described) {
+    const host = byId("learn-knobs");
+    if (!host.firstChild) host.append(make("div"), make("details", {}, make("summary", {}, "More settings"), make("div")));
+    const groups = [[], []];
+    for (const each of described) {
+      if (!rows.has(each.name)) rows.set(each.name, row(each));
+      const knob = rows.get(each.name);
+      groups[each.featured ? 0 : 1].push(knob.element);
+      knob.element.classList.toggle("idle", each.idle);
+      if (knob.input.matches(":active") || waiting.some(({ slot }) => slot === each.name)) continue;
+      if (each.stops) {
+        knob.stops = each.stops;
+        knob.input.max = each.stops.length - 1;
+        knob.input.value = each.stops.indexOf(each.value);
+        knob.input.ariaValueText = knob.output.value = short(each.value);
+      } else knob.input.checked = each.value;
+    }
+    [host.firstChild, host.lastChild.lastChild].forEach((group, index) => {
+      const wanted = groups[index];
+      if (wanted.length !== group.children.length || wanted.some((e, i) => e !== group.children[i])) {
+        group.replaceChildren(...wanted);
+      }
+    });
+  }
+
+  // Clicks on figures. Plotly reports only clicks on its points, and a start may lie anywhere.
+
+  function clicked(event, id) {
+    const plot = event.target.closest?.(`#${id} .js-plotly-plot`);
+    const area = plot?.querySelector(".nsewdrag")?.getBoundingClientRect();
+    if (!area || event.button || !plot.closest(".is-drawn")) return null;
+    const across = (event.clientX - area.left) / area.width;
+    const up = (area.bottom - event.clientY) / area.height;
+    return across >= 0 && across <= 1 && up >= 0 && up <= 1 ? { plot, area, across, up } : null;
+  }
+
+  const along = ({ range: [low, high] }, share) => low + share * (high - low);
+  const share = ({ range: [low, high] }, value) => (value - low) / (high - low);
+
+  function chooseStart({ plot: { layout }, across, up }) {
+    // More digits than a pixel can tell would only clutter the starting values.
+    const round = (axis, part) => {
+      const digits = 3 - Math.floor(Math.log10(axis.range[1] - axis.range[0]));
+      return Number(along(axis, part).toFixed(Math.min(Math.max(digits, 0), 100)));
+    };
+    const [x, y] = [round(layout.xaxis, across), round(layout.yaxis, up)];
+    learn.send({ do: "start", names: layout.meta.names, x, y }, "start");
+  }
+
+  function choosePenalty({ plot: { data, layout }, area, across, up }) {
+    const points = data.flatMap((trace) =>
+      (trace.customdata || []).map(([adaptive], i) => ({
+        values: { penalty: trace.x[i], adaptive },
+        distance: Math.hypot(
+          3 * area.width * (share(layout.xaxis, Math.log10(trace.x[i])) - across),
+          area.height * (share(layout.yaxis, trace.y[i]) - up),
+        ),
+      })),
+    );
+    const [nearest] = points.sort((a, b) => a.distance - b.distance);
+    if (nearest) learn.send({ do: "turn", values: nearest.values, again: true }, "sweep");
+  }
+
+  document.addEventListener("pointerdown", (event) => {
+    for (const [id, choose] of [["learn-ground", chooseStart], ["learn-iterations", choosePenalty]]) {
+      const place = clicked(event, id);
+      if (place) choose(place);
+    }
+  });
+
+  // Share links. The address is cleared at once, so that a reload does not open the link over later work.
+
+  function openLink() {
+    if (!location.hash.startsWith("#share=")) return;
+    const link = location.hash;
+    history.replaceState(null, "", location.pathname + location.search);
+    learn.send({ do: "link", link });
+  }
+
+  document.addEventListener("click", async (event) => {
+    if (event.target.id === "share-link") event.target.select();
+    if (!event.target.closest?.("#share-copy")) return;
+    const field = byId("share-link");
+    field.select();
+    // Browsers offer the clipboard only to localhost and to https.
+    const copied = await (navigator.clipboard?.writeText(field.value) ?? Promise.reject()).then(
+      () => true,
+      () => document.execCommand("copy"),
+    );
+    sysid.notify(copied ? { text: "The link is copied.", tone: "good" } : { text: "Press Ctrl+C to copy it.", tone: "info" });
+  });
+
+  // Presentation mode
+
+  function present(on) {
+    root.toggleAttribute("data-presenting", on);
+    sessionStorage.setItem("sysid-presenting", on ? "yes" : "");
+    byId("present")?.setAttribute("aria-pressed", on);
+    window.dispatchEvent(new Event("resize"));
+  }
+
+  document.addEventListener("click", (event) => {
+    if (event.target.closest?.("#present")) present(!root.hasAttribute("data-presenting"));
+  });
+
+  let started = false;
+
+  window.dash_clientside = window.dash_clientside || {};
+  window.dash_clientside.learn = {
+    start() {
+      if (started) return;
+      started = true;
+      present(Boolean(sessionStorage.getItem("sysid-presenting")));
+      window.addEventListener("hashchange", openLink);
+      openLink();
+    },
+    done,
+    knobs,
+    trace: (trace) => learn.load(trace),
+    tab: (key) => learn.showing(key === "steps"),
+  };
+})();

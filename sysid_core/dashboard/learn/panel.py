@@ -1,0 +1,33 @@
+"""Puts the Learn view, the share link and presentation mode on the page."""
+
+from typing import Any
+
+from dash import ClientsideFunction, Dash, Input, Output, dcc
+
+from sysid_core.dashboard import session, widgets
+from sysid_core.dashboard.jobs import explain
+from sysid_core.dashboard.learn import commands, guide, lab, sharing
+from sysid_core.dashboard.page import Page
+
+
+def install(app: Dash, page: Page) -> None:
+    for part in (guide, lab, sharing):
+        part.install(app, page)
+    page.add("header", widgets.header_button("Present", "present", id="present"), order=20)
+    page.add("hidden", dcc.Store(id="learn-command"), dcc.Store(id="learn-done"))
+    app.clientside_callback(ClientsideFunction("learn", "start"), page.changed("learn-start"))
+    app.clientside_callback(ClientsideFunction("learn", "done"), Input("learn-done", "data"))
+    app.clientside_callback(ClientsideFunction("learn", "tab"), Input("bottom-tabs", "value"))
+
+    @app.callback(Output("learn-done", "data"), Input("learn-command", "data"))
+    def command(sent: dict[str, Any]) -> int:
+        """Every command is answered, even one that fails: the page sends the next only then."""
+        workspace = session.current()
+        try:
+            if sent["do"] == "link":
+                sharing.open_and_show(workspace, str(sent["link"]))
+            elif tab := commands.obey(workspace, sent):
+                session.show(tab)
+        except Exception as error:
+            workspace.notify(explain(error), "error")
+        return sent["number"]

@@ -68,7 +68,7 @@ def read_body(
         column = np.where(ragged, "", cells[:, position]) if ragged.any() else cells[:, position]
         converted = numbers.convert(column, name, rows)
         if converted is None:
-            columns[name] = pd.Series(np.where(column == "", None, column.astype(object)), dtype=object)
+            columns[name] = pd.Series([cell or None for cell in column.tolist()], dtype=object)
             continue
         columns[name], bad = converted
         if options.sentinels != "keep" and (codes := sentinels(columns[name])).any():
@@ -101,9 +101,9 @@ def read_body(
 def _report(
     name: str, texts: np.ndarray, rows: np.ndarray, earlier: int, notes: list[str]
 ) -> list[dict[str, Any]]:
-    """Note a column's bad cells, and give some of them, spread over the file, to stop a fit that uses them."""
+    """Note a column's bad cells. Return some, spread over the file, to stop a fit that uses them."""
     if sum(note.startswith("The column") for note in notes) < _REPORTED:
-        notes.append(f"The column {name!r} has no finite number in {spans(rows)}, such as {texts[0][:40]!r}.")
+        notes.append(f"The column {name!r} has no usable number in {spans(rows)}, such as {texts[0][:40]!r}.")
     chosen = np.unique(np.linspace(0, len(rows) - 1, 20 if earlier < _REMEMBERED else 1).astype(int))
     return [{"column": name, "row": int(rows[each]), "text": texts[each][:40]} for each in chosen]
 
@@ -155,8 +155,8 @@ def _ragged(
     ragged = filled[:, named:].any(axis=1) | (short & (separator == "space"))
     if separator == "space" and usual < named:
         raise InputError(
-            f"There are {named} names for rows of {usual} values. Put names that hold spaces in quotation marks, "
-            "or set the reading option header=0."
+            f"There are {named} names for rows of {usual} values. Put names that hold spaces in quotation "
+            "marks, or set the reading option header=0."
         )
     cut = short[-1] and not short[:-1].any()
     ragged[-1] &= not cut

@@ -118,7 +118,7 @@ class Numbers:
             if found is None:
                 return None
             values = found[codes]
-        bad = np.isinf(values)
+        bad = np.abs(values) > 1e150  # its square would be infinite
         if 2 * bad.sum() > (~np.isnan(values)).sum() and bad.sum() > 2:
             return None
         values[bad] = np.nan

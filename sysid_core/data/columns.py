@@ -35,7 +35,7 @@ def split_unit(name: str) -> tuple[str, str | None]:
 @lru_cache(maxsize=4096)
 def _squash(name: str) -> str:
     """Without spaces and underscores, other than between digits: T_1_12 is not T_11_2."""
-    return re.sub(r"(?<!\d) | (?!\d)", "", name.replace("_", " "))
+    return re.sub(r"(?<!\d) | (?!\d)", "", name.replace("_", " ").lstrip("#%") or name)
 
 
 class Finder:
@@ -147,7 +147,7 @@ def _refuse_bad_cells(table: pd.DataFrame, positions: Sequence[int], numbers: np
         if cell["at"] in map(str, table.index[np.isnan(numbers[rows[cell["column"]]])]):
             raise InputError(
                 f"Row {cell['row']} of {cell['file']!r}, column {cell['column']!r}, holds {cell['text']!r}, "
-                "which is not a finite number. Correct it, or read such cells as missing "
+                "which is not a usable number. Correct it, or read such cells as missing "
                 "(reading option bad_cells=missing)."
             )
 

@@ -93,7 +93,7 @@ def _detect(content: bytes, notes: list[str]) -> tuple[str, str]:
 
 
 def _code_page(sample: bytes) -> str:
-    # A table has too few words for statistics: a lone ° or é is far more often Western than the detector thinks.
+    # A table has too few words for statistics: a lone ° or é is more often Western than the detector thinks.
     letters = {c.lower() for c in sample.decode("cp1252", errors="replace") if not c.isascii()}
     if letters <= _WESTERN and not re.search(rb"[\x80-\xff]{4}", sample):
         return "cp1252"

@@ -98,7 +98,8 @@ def _separated(text: str, mark: str, width: int) -> Iterator[tuple[int, list[str
             row = reader.line_num + 1
     except csv.Error:
         raise InputError(
-            f"Row {row} opens a quotation mark that is never closed, or holds a very long cell. Correct that row."
+            f"Row {row} opens a quotation mark that is never closed, or holds a very long cell. Correct "
+            "that row."
         ) from None
 
 
@@ -110,8 +111,10 @@ def _swallows_rows(cells: list[str], mark: str, width: int) -> bool:
 def _spaced(text: str, width: int) -> Iterator[tuple[int, list[str]]]:
     for row, line in enumerate(_lines(text), 1):
         cells = _split(line, " ")
-        if len(cells) != width and cells and not is_value(cells[0]):
-            cells = _heading(line.strip(), width)
+        if cells and (len(cells) != width or "#" in line):
+            cells = (
+                _split(line.partition(" #")[0], " ") if is_value(cells[0]) else _heading(line.strip(), width)
+            )
         yield row, cells
 
 

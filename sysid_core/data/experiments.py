@@ -97,9 +97,9 @@ def _common_pace(paces: list[_Pace]) -> _Pace:
         convertible = unit in SECONDS and first_unit in SECONDS
         scale = SECONDS[str(unit)] / SECONDS[str(first_unit)] if convertible else 1.0
         if (convertible or unit == first_unit) and abs(step * scale / first - 1) > 0.05:
+            both = f"{first:g} and {step * scale:g} {first_unit or ''}".strip()
             raise InputError(
-                f"The experiments have different sample times: {first:g} and {step * scale:g} {first_unit or ''}".strip()
-                + ". Resample them to the same one."
+                f"The experiments have different sample times: {both}. Resample them to the same one."
             )
     return known[0] if known else (None, None)
 

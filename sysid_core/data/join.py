@@ -23,8 +23,9 @@ def join(base: pd.DataFrame, other: pd.DataFrame, name: str, notes: list[str]) -
     ours, theirs = _common_clock(base, other, name)
     if not ((theirs[0] <= ours) & (ours <= theirs[-1])).any():
         raise InputError(
-            f"{name} cannot be joined: it runs from {other.index[0]} to {other.index[-1]}, and the first file "
-            f"from {base.index[0]} to {base.index[-1]}. Check the date order, or add it as another experiment."
+            f"{name} cannot be joined: it runs from {other.index[0]} to {other.index[-1]}, and the first "
+            f"file from {base.index[0]} to {base.index[-1]}. Check the date order, or add it as another "
+            "experiment."
         )
     signals = numeric_columns(other)
     check_size(len(base), base.shape[1] + len(signals))
@@ -74,7 +75,8 @@ def _common_clock(base: pd.DataFrame, other: pd.DataFrame, name: str) -> tuple[n
     dated = [isinstance(times, pd.DatetimeIndex) for times in (ours, theirs)]
     if dated[0] != dated[1] or (dated[0] and (ours.tz is None) != (theirs.tz is None)):
         raise InputError(
-            f"{name} cannot be joined: its times look like {theirs[0]}, and those of the first file like {ours[0]}."
+            f"{name} cannot be joined: its times look like {theirs[0]}, and those of the first file like "
+            f"{ours[0]}."
         )
     if dated[0]:
         return (ours - ours[0]).total_seconds().to_numpy(), (theirs - ours[0]).total_seconds().to_numpy()

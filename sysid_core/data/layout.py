@@ -16,18 +16,20 @@ _SURVEYED = 24
 _COMMENT = re.compile(r"#|%|//|```|\*\*\*")
 _ERROR = re.compile(r"#[^\sa-z]+[!?]|#N/?[AVD]|Err:\d+")
 _SUMMARY = re.compile(
-    r"((grand )?totals?|sum|summe|somme|gesamt|mean|average|avg|median|min(imum)?|max(imum)?|std\w*)\b.{0,12}",
+    r"((grand )?totals?|sum|summe|somme|gesamt|mean|average|avg|median"
+    r"|min(imum)?|max(imum)?|std\w*)\b.{0,12}",
     re.IGNORECASE,
 )
 _UNIT = re.compile(
     r"[(\[].*[)\]]|.*[°%/^²³].*|deg ?\w*|-+|1|[munµμkMhcd]?(s|m|g|V|A|W|K|N|J|Pa|Hz|l|L|bar|Nm|Wh|Ohm|rad)"
-    r"|(?i:sec\w*|min\w*|h|hours?|C|F|rpm|pp[mb]|psi|volts?|amps?|counts?|units?|TS|RN|smp|avg|tot|max|a\.u\.)"
+    r"|(?i:sec\w*|min\w*|h|hours?|C|F|rpm|pp[mb]|psi|volts?|amps?|counts?|units?"
+    r"|TS|RN|smp|avg|tot|max|a\.u\.)"
 )
 
 
 @dataclass(frozen=True)
 class Layout:
-    """`body` holds positions in the grid. `heading` is the text above the data, a list of cells for each row."""
+    """`body` holds positions in the grid. `heading` holds the cells of the rows above the data."""
 
     header: int
     names: list[str]
@@ -135,7 +137,7 @@ def _unit_share(row: np.ndarray) -> float:
 
 
 def _find_header(cells: np.ndarray, above: np.ndarray, columns: list[int], first: int) -> int | None:
-    """The row that best names the columns of values: in full, in words, each differently, and not by units."""
+    """The row that best names the columns of values: all of them, in distinct words that are no units."""
     best, best_score = None, 0.0
     for row in above:
         own = [cell for cell in cells[row, columns] if cell and not _ERROR.fullmatch(cell)]
@@ -182,7 +184,7 @@ def _is_heading(row: np.ndarray, columns: list[int]) -> bool:
 
 
 def _remarks(block: np.ndarray, columns: list[int], heading: list[list[str]]) -> np.ndarray:
-    """The rows among the data that are comments, or repeat the heading, as where files were strung together."""
+    """The rows among the data that are comments, or repeat the heading of files strung together."""
     lead, probe = block[:, 0], block[:, columns[-1]]
     # Few rows are looked at one by one: those that begin with a word, or echo a cell of the heading.
     worded = (lead != "") & (np.strings.lstrip(lead, "0123456789+-.,") == lead)

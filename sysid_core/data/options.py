@@ -70,8 +70,9 @@ class ReadOptions(BaseModel):
     clock: Literal["split", "continue", "sort"] | None = Field(
         None, description="Where time runs back: split into runs, continue, or sort and trust the stamps."
     )
-    irregular: Literal["interpolate", "rows"] | None = Field(
-        None, description="Uneven stamps: interpolate onto an even grid, or take the rows as evenly spaced."
+    irregular: Literal["interpolate", "rows", "gaps"] | None = Field(
+        None,
+        description="Uneven stamps: interpolate, take the rows as even, or read long steps as gaps.",
     )
 
     def __init__(self, /, **options: Any) -> None:

@@ -39,7 +39,7 @@ def read_table(
     """Read measurements from a CSV, TSV, whitespace or xlsx file, with one row for each tick of its clock.
 
     The time stays a column, and is the index too. ``attrs`` holds ``sample_time``, ``time_unit``,
-    ``time_column``, ``units``, what was ``detected``, and ``notes`` on everything that was changed or guessed.
+    ``time_column``, ``units``, what was ``detected``, and ``notes`` on all that was changed or guessed.
     The `options` overrule the detection: docs/data.md lists them. A DataFrame only has its time base mended.
     """
     chosen = ReadOptions(**options)
@@ -72,7 +72,8 @@ def read_bytes(path: str | os.PathLike[str]) -> bytes:
 def _check_bytes(size: int, name: str) -> None:
     if size > limits.UNPACKED_BYTES:
         raise InputError(
-            f"{name} is larger than the limit of {limits.UNPACKED_BYTES // limits.MEGABYTE} MB. Use a part of it."
+            f"{name} is larger than the limit of {limits.UNPACKED_BYTES // limits.MEGABYTE} MB. Use a part "
+            "of it."
         )
 
 

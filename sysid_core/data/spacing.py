@@ -92,3 +92,10 @@ def spread(stamps: np.ndarray, counts: np.ndarray) -> np.ndarray:
     times = np.repeat(stamps, counts) + tick * within / np.repeat(shares, counts)
     steady = np.diff(stamps).max() < 1.5 * tick and np.abs(shares - usual).max() <= 1
     return np.linspace(times[0], times[-1], len(times)) if steady else np.sort(times)
+
+
+def looks_rounded(slots: np.ndarray) -> bool:
+    """Whether single ticks are skipped as regularly as when a steady, slower clock has its stamps rounded."""
+    steps = np.diff(slots)
+    drift = slots - np.linspace(0, slots[-1], len(slots))
+    return bool(steps.max() == 2 and (steps == 2).sum() >= 5 and np.ptp(drift) <= 1.2)

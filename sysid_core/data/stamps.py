@@ -4,7 +4,9 @@ from __future__ import annotations
 
 import datetime
 import re
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -84,7 +86,7 @@ def from_text(cells: list[str], order: str | None) -> Stamps:
     seconds = seconds - offsets + offsets[0]
     options = {}
     for name in [order] if order else _ORDERS:
-        options[name] = _each(dates, lambda date, name=name: _day(date, name)) * DAY
+        options[name] = _each(dates, partial(_day, order=name)) * DAY
     example = next((cell for cell, date in zip(cells, dates, strict=True) if date), "")
     chosen, note = _choose_order(options, seconds, example)
     days = options[chosen]
@@ -97,9 +99,9 @@ def from_text(cells: list[str], order: str | None) -> Stamps:
     )
 
 
-def _each(texts: pd.Series, convert: object) -> np.ndarray:
+def _each(texts: pd.Series, convert: Callable[[str], float]) -> np.ndarray:
     codes, distinct = pd.factorize(texts)
-    return np.array(list(map(convert, distinct)), dtype=float)[codes]  # type: ignore[call-overload]
+    return np.array(list(map(convert, distinct)), dtype=float)[codes]
 
 
 def _clock_seconds(clock: str) -> float:
@@ -171,7 +173,8 @@ def _choose_order(
     ]
     if doubtful:
         raise Ambiguous(
-            f"Dates such as {example!r} can be read in more than one order, with different sample times or gaps.",
+            f"Dates such as {example!r} can be read in more than one order, with different sample times or "
+            "gaps.",
             "date_order",
             {name: _ORDERS[name] for name in [best, *doubtful]},
         )

@@ -18,8 +18,8 @@ from sysid_core.data.options import Text, explain
 from sysid_core.errors import InputError, listed
 
 STEP_HELP = (
-    "prepare the data, in the order given: 'rows 2..900', 'range 2024-05-01..2024-05-08T12:00', 'decimate 4', "
-    "'resample 15min', 'detrend linear' (or mean), 'outliers 6', 'missing -9999', 'holdout 30%' or "
+    "prepare the data, in the order given: 'rows 2..900', 'range 2024-05-01..2024-05-08T12:00', 'decimate "
+    "4', 'resample 15min', 'detrend linear' (or mean), 'outliers 6', 'missing -9999', 'holdout 30%' or "
     "'holdout 400..600'. Add 'of 2' for the second file only; detrend, outliers and missing also take "
     "'in COLUMN; COLUMN' at the end."
 )
@@ -121,7 +121,7 @@ class Range(Step):
 
 
 class Holdout(Step):
-    """Set aside the last `percent` of the rows, or a range of times. It takes effect after all other steps."""
+    """Set aside the last `percent` of the rows, or a range of times, after all other steps."""
 
     percent: Annotated[float, Field(gt=0, lt=100)] | None = None
     first: Bound = None

@@ -85,7 +85,16 @@ class _Mender:
                 "irregular",
                 {"interpolate": "interpolate onto an even grid", "rows": "take the rows as evenly spaced"},
             )
+        if self.options.irregular is None and spacing.looks_rounded(slots):
+            self._doubt_rounding(slots, step)
         return self._fill(self._drop_strays(slots, step), step)
+
+    def _doubt_rounding(self, slots: np.ndarray, step: float) -> None:
+        cause = f"Steps of {self._span(step)} and twice that alternate, as if the stamps were rounded."
+        if slots[-1] > 1.26 * (len(slots) - 1):
+            choices = {"rows": "the stamps are rounded and the rows even", "gaps": "samples were skipped"}
+            raise Ambiguous(cause, "irregular", choices)
+        self.notes.append(f"{cause} If so, set the reading option irregular=rows.")
 
     def _take(self, positions: np.ndarray) -> None:
         self.table = self.table.iloc[positions].reset_index(drop=True)
@@ -112,6 +121,7 @@ class _Mender:
                 f"The time in {self.time.column!r} is empty or cannot be read in {spans(self.rows[lost])}, "
                 "so the values there were left out."
             )
+        self.times[np.abs(self.times) < 1e-100] = 0
         self._take(np.flatnonzero(~unread))
 
     def _drop_events(self) -> None:
@@ -157,7 +167,7 @@ class _Mender:
     def _differs(self) -> np.ndarray:
         """For each row but the first: whether a value disagrees with the row before."""
         with np.errstate(invalid="ignore", over="ignore"):
-            return (np.abs(np.diff(self._values(), axis=0)) > 0).any(axis=1)
+            return np.count_nonzero(np.abs(np.diff(self._values(), axis=0)) > 0, axis=1) > 0
 
     def _merge_repeats(self) -> None:
         same = np.diff(self.times) == 0
@@ -169,9 +179,9 @@ class _Mender:
         counts = np.diff(starts, append=len(self.times))
         if rule is None and clashes.sum() > max(2, 0.05 * len(same)):
             raise Ambiguous(
-                f"Rows with different values share a time, such as {self.time.show(self.times[clashes.argmax()])} "
-                f"in row {self.rows[clashes.argmax() + 1]}. (If the rows belong to different sensors, give each "
-                "sensor its own column.)",
+                "Rows with different values share a time, such as "
+                f"{self.time.show(self.times[clashes.argmax()])} in row {self.rows[clashes.argmax() + 1]}. "
+                "(If the rows belong to different sensors, give each sensor its own column.)",
                 "repeated",
                 {
                     "spread": "the stamps are coarser than the sampling",
@@ -221,7 +231,7 @@ class _Mender:
         skipped = np.diff(slots) - 1
         if not skipped.any():
             return self.table, self.times, sample_time
-        # A pause that dwarfs the record is not filled in full. Where empty rows precede it, it has been cut before.
+        # A pause that dwarfs the record is cut short. Where empty rows precede it, that has been done.
         vast = skipped > max(10 * BREAK, 10 * len(slots))
         empty = ~np.isfinite(self._values()).any(axis=1)
         added = np.where(vast, np.where(empty[:-1], 0, BREAK), skipped)
@@ -234,10 +244,9 @@ class _Mender:
         if added.any():
             gaps = np.flatnonzero(skipped)
             self.notes.append(
-                f"The time skips {skipped.sum():,.0f} sample{'s' * int(skipped.sum() > 1)} of {self._span(sample_time)}, "
-                f"before {spans(np.sort(self.rows[gaps + 1]))}. They count as missing."
-                + f" Very long pauses were cut to {BREAK:,} empty rows."
-                * bool(vast.any())
+                f"The time skips {skipped.sum():,.0f} sample{'s' * int(skipped.sum() > 1)} of "
+                f"{self._span(sample_time)}, before {spans(np.sort(self.rows[gaps + 1]))}. They count as "
+                "missing." + f" Very long pauses were cut to {BREAK:,} empty rows." * bool(vast.any())
             )
         return self.table.set_axis(places).reindex(ticks), times, sample_time
 
@@ -253,7 +262,7 @@ class _Mender:
         self._take(np.searchsorted(self.times, ticks, side="right") - 1)
         self._replace_signals(values)
         self.notes.append(
-            f"The values were interpolated onto an even grid of {self._span(step)}. Pauses of more than five usual "
-            "steps count as missing."
+            f"The values were interpolated onto an even grid of {self._span(step)}. Pauses of more than "
+            "five usual steps count as missing."
         )
         return self.table, ticks, step

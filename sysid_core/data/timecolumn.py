@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Collection, Hashable, Iterator
-from dataclasses import dataclass
+from collections.abc import Callable, Collection, Hashable, Iterator
+from dataclasses import dataclass, replace
 from functools import lru_cache
 
 import numpy as np
@@ -30,8 +30,8 @@ _UNITS = {
     for name in names.split()
 }
 _TIME_WORDS = (
-    "time|timestamp|date|datetime|zeit|uhrzeit|zeitstempel|datum|temps|heure|horodatage|tiempo|fecha|hora|tempo|"
-    "tijd|tid|czas|aika|время|дата|时间|時間|時刻|日時|시간|elapsed|epoch|unix|utc|x value"
+    "time|timestamp|date|datetime|zeit|uhrzeit|zeitstempel|datum|temps|heure|horodatage|tiempo|"
+    "fecha|hora|tempo|tijd|tid|czas|aika|время|дата|时间|時間|時刻|日時|시간|elapsed|epoch|unix|utc|x value"
 )
 _CERTAIN = re.compile(
     rf"(?:(?:{_TIME_WORDS}|stamp|start|end|local|rel|relative|sim|test|run|log|in) ?)+(?:{'|'.join(_UNITS)})?"
@@ -106,9 +106,9 @@ def _texts(column: pd.Series) -> list[str]:
     return [str(cell).strip() for cell in column.astype(object).where(column.notna(), "").tolist()]
 
 
-def _share(column: pd.Series, test: object) -> float:
+def _share(column: pd.Series, test: Callable[[str], bool]) -> float:
     cells = [cell for cell in _texts(column.iloc[:: len(column) // 30 + 1]) if cell]
-    return sum(map(test, cells)) / len(cells) if cells else 0.0  # type: ignore[call-overload]
+    return sum(map(test, cells)) / len(cells) if cells else 0.0
 
 
 def _read(table: pd.DataFrame, position: int, options: ReadOptions) -> Time:
@@ -151,7 +151,7 @@ def _from_index(table: pd.DataFrame) -> Time | None:
 
 
 def _counts_up(values: np.ndarray, share: float) -> bool:
-    """Whether the values rise by the same step in at least this share of the rows, and hardly ever do not rise."""
+    """Whether the values nearly always rise, and by the same step in at least this share of the rows."""
     steps = np.diff(values[np.isfinite(values)])
     if len(steps) < max(2, 0.9 * len(values) - 1):
         return False
@@ -216,7 +216,10 @@ def find_time(
     for position in [*likely, *[0] * (guess and len(names) > 1 and len(table) >= 8)]:
         time = _read(table, position, options)
         if _counts_up(time.values, 0.6 if position in likely else 0.9):
-            return time
+            note = (
+                f"The column {names[position]!r} counts up, and was taken for the time (reading option time)."
+            )
+            return time if time.note or _counts_up(time.values, 1) else replace(time, note=note)
         if position in likely and fold(names[position]) != "t" and _counts_up(-time.values, 0.6):
             return time
     return None

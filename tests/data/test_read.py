@@ -60,6 +60,7 @@ SPELLINGS = {
     "markdown": text("| t | u | y |\n|---|---|---|", "| {t} | {u} | {y} |"),
     "aligned": text("    t     u        y", "{t:5} {u:>6} {y:>9}"),
     "savetxt": text("# made by hand\n# t u y", "{t} {u} {y}"),
+    "remark after values": text("t u y", "{t} {u} {y}").replace("12.5", "12.5 # valve opened"),
     "commented names": text("# t,u,y"),
     "decimal comma": text("t;u;y", "{t};{u};{y}", number=lambda x: str(x).replace(".", ",")),
     "decimal comma and spaces": text("t u y", "{t} {u} {y}", number=lambda x: str(x).replace(".", ",")),

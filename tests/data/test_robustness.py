@@ -13,43 +13,11 @@ from sysid_core.errors import InputError
 from tests.capped import capped
 from tests.data.test_read import SPELLINGS
 
-CELLS = st.sampled_from(
-    [
-        "",
-        "0",
-        "1",
-        "2",
-        "3",
-        "5",
-        "-1.5",
-        "1,234",
-        "1e308",
-        "-1e308",
-        "1e-320",
-        "inf",
-        "NaN",
-        "-9999",
-        '"',
-        "#",
-        "x",
-    ]
-    + [
-        "t",
-        "time",
-        "y",
-        "Date",
-        "year",
-        "month",
-        "day",
-        "Total",
-        "s",
-        "12:30",
-        "99:99",
-        "true",
-        "202401011200",
-    ]
-    + ["2024-03-31 01:30", "2024-03-31 03:00", "01/02/24", "31.12.9999", "1700000000", "0001-01-01 00:00:00"]
-)
+NUMBERS = ["", "0", "1", "2", "3", "5", "-1.5", "1,234", "1e308", "-1e308", "1e-320", "inf", "NaN", "-9999"]
+WORDS = ['"', "#", "x", "t", "time", "y", "Date", "year", "month", "day", "Total", "s", "true"]
+CLOCKS = ["12:30", "99:99", "202401011200", "1700000000"]
+DATES = ["2024-03-31 01:30", "2024-03-31 03:00", "01/02/24", "31.12.9999", "0001-01-01 00:00:00"]
+CELLS = st.sampled_from(NUMBERS + WORDS + CLOCKS + DATES)
 OPTIONS = st.fixed_dictionaries(
     {},
     optional={
@@ -146,7 +114,7 @@ def test_limits_are_refused_within_a_cap_on_memory_and_time(tmp_path):
             return file.getvalue()
 
         def sheet(*chunks):
-            start = b'<worksheet xmlns="http://schemas.openxmlformats.org/spreadsheetml/2006/main"><sheetData>'
+            start = b'<worksheet xmlns="%s"><sheetData>' % openpyxl.xml.constants.SHEET_MAIN_NS.encode()
             return workbook("xl/worksheets/sheet1.xml", [start, *chunks, b"</sheetData></worksheet>"])
 
         with open(huge := {str(tmp_path / "huge.csv")!r}, "wb") as file:

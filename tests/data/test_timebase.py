@@ -177,6 +177,16 @@ def test_irregular_sampling_is_asked_about():
     assert read(times, irregular="rows")["y"].tolist() == list(range(200))
 
 
+def test_rounded_stamps_are_not_taken_for_gaps():
+    times = np.round(np.arange(200) / 60, 2)
+    with pytest.raises(Ambiguous, match="as if the stamps were rounded"):
+        read(times)
+    assert read(times, irregular="rows").attrs["sample_time"] == pytest.approx(1 / 60, rel=0.01)
+    assert read(times, irregular="gaps").attrs["sample_time"] == 0.01
+    assert read(np.round(np.arange(200) / 40, 2))["y"].tolist() == list(range(200))
+    assert told(read(np.round(1.05 * np.arange(200))), "irregular=rows")
+
+
 def test_an_unreadable_stamp_is_reported_by_row():
     table = read([0, 1, "two", 3, 4, 5], name="time")
     np.testing.assert_array_equal(table["y"], [0, 1, NAN, 3, 4, 5])

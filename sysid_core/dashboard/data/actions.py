@@ -135,7 +135,7 @@ def dismiss(workspace: Workspace) -> None:
 
 
 def upload(workspace: Workspace, sources: Sequence[Source], role: Role | None) -> None:
-    """Add files in this role, or with none replace the data. A failure is kept, so that it can be answered."""
+    """Add files in this role, or with none replace the data. A failure is kept, to be answered."""
     tables = []
     try:
         for source in sources:
@@ -179,7 +179,7 @@ def _add_as_fits(dataset: Dataset, source: Source) -> Dataset:
 
 
 def _match_by_name(network: Network, dataset: Dataset) -> Network:
-    """A signal whose column was in an earlier file goes back to the column of its own name, if there is one."""
+    """A signal whose column was in an earlier file goes back to the column of its own name, if any."""
     finder = Finder(dataset.prepare().tables[0].columns)
     lost = [
         signal.name

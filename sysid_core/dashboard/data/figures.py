@@ -21,7 +21,7 @@ def _plain(times: pd.Index) -> list[Any]:
 def signals(
     table: pd.DataFrame, columns: Sequence[str], held: np.ndarray, before: pd.DataFrame | None = None
 ) -> dict[str, Any]:
-    """A strip for each column. Held-out rows are shaded, and values that `before` still had are crossed out."""
+    """A strip for each column. Held-out rows are shaded; values that `before` had are crossed out."""
     if not columns:
         return theme.blank("Choose columns to plot.")
     times, traces, labels = axis(table), [], []

@@ -132,7 +132,7 @@ def _rows(network: Network, data: Dataset) -> tuple[Any, list[list[str | None]]]
             allowDeselect=_is_hidden(signal),
             limit=200,
             nothingFoundMessage="No such column",
-            **{"aria-label": f"Column for {signal.name}"},  # type: ignore[arg-type]
+            **{"aria-label": f"Column for {signal.name}"},
         )
         rows.append(
             html.Div(

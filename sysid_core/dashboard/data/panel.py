@@ -164,7 +164,7 @@ def _layout(zones: dict[str, dict[str, Any]]) -> html.Div:
                         id="data-undo",
                         variant="default",
                         size="lg",
-                        **{"aria-label": "Undo the last change to the data"},  # type: ignore[arg-type]
+                        **{"aria-label": "Undo the last change to the data"},
                     ),
                 ],
                 className="data-top",

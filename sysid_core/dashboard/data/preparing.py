@@ -79,14 +79,14 @@ def _layout() -> html.Div:
         html.Div(
             dmc.Select(id="prepare-table", allowDeselect=False, **{"aria-label": "Experiment"}),
             id="prepare-tables",
-        ),  # type: ignore[arg-type]
+        ),
         dmc.MultiSelect(
             id="prepare-columns",
             maxValues=_MOST_PLOTTED,
             searchable=True,
             limit=200,
             **{"aria-label": "Plotted columns"},
-        ),  # type: ignore[arg-type]
+        ),
     ]
     form = [
         dmc.Select(
@@ -95,7 +95,7 @@ def _layout() -> html.Div:
             value="range",
             allowDeselect=False,
             maxDropdownHeight=320,
-            **{"aria-label": "Step"},  # type: ignore[arg-type]
+            **{"aria-label": "Step"},
         ),
         html.P(_DRAG, id="prepare-hint", className="muted"),
         html.Div(

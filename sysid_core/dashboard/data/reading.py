@@ -39,7 +39,7 @@ _FIELDS: dict[str, tuple[str, str, tuple[str, ...]]] = {
     "empty_rows": ("Empty rows", "detect", ("skip", "missing")),
     "repeated": ("Repeated stamps", "mean, or ask", ("mean", "first", "last", "spread")),
     "clock": ("Time runs back", "sort, or ask", ("split", "continue", "sort")),
-    "irregular": ("Uneven stamps", "ask", ("interpolate", "rows")),
+    "irregular": ("Uneven stamps", "ask", ("interpolate", "rows", "gaps")),
 }
 
 

@@ -53,8 +53,8 @@
       make("div", { className: "learn-plots" }, ...plots),
       key,
     );
-    const resized = new ResizeObserver(draw);
-    for (const plot of plots) resized.observe(plot.lastChild);
+    const observer = new ResizeObserver(resized);
+    for (const element of [words, ...plots.map((plot) => plot.lastChild)]) observer.observe(element);
     return { slider, play, equations, plots, words, key };
   }
 
@@ -79,25 +79,25 @@
     update();
   };
 
-  learn.showing = function (showing) {
-    if (showing === visible) return;
-    visible = showing;
+  function resized() {
+    if (visible === Boolean(byId("learn-player").offsetParent)) return draw();
+    visible = !visible;
     playing = false;
-    if (trace) update();
-  };
+    update();
+  }
 
   /** Tell the server which moment to mark on the drawing and in the live graphs. */
-  learn.point = function () {
+  function point() {
     if (pointing) return;
     pointing = true;
     window.sysid.pending += 1;
     const send = () => {
       pointing = false;
       window.sysid.pending -= 1;
-      learn.send({ do: "point", frame: visible && trace ? frame : null }, "point");
+      learn.send({ do: "point", frame: visible ? frame : null }, "point");
     };
     setTimeout(send, playing ? 400 : 80);
-  };
+  }
 
   function go(wanted, atOnce) {
     playing = false;
@@ -136,7 +136,7 @@
     parts.plots.forEach((plot, index) => plot.classList.toggle("active", lit[index].includes(active)));
     parts.words.textContent = learn.narrate(trace, frame);
     draw();
-    learn.point();
+    point();
     if (clock === null && (playing || time !== frame)) {
       clock = performance.now();
       requestAnimationFrame(tick);
@@ -205,7 +205,7 @@
       const sum = prices.reduce((total, { dot }) => total + dot.y, 0);
       const norm = trace.signalDuals.at(-1) ? [`‖λ‖ ${learn.number(now(trace.signalDuals, DUALS))}`] : [];
       const total = trace.copies.length > 1 && trace.copies.length === trace.copyCount ? [`sum ${learn.number(sum)}`] : [];
-      caption(duals, "Their duals μ", [...total, ...norm].join(" · "));
+      caption(duals, "Duals μ", [...total, ...norm].join(" · "));
     }
     if (trace.signal) {
       const [from, to, share] = progress(SIGNALS);

@@ -48,17 +48,17 @@
     const next = trace.iterations[k]?.penalty ?? penalty;
     return [
       () =>
-        ofParameter(
-          () =>
-            `The consensus moves to the mean of the copies, shifted by their duals: ${trace.parameter} goes from ` +
-            `${number(trace.consensus[k - 1], 4)} to ${number(trace.consensus[k], 4)}. ` +
-            "This step never looks at the errors e.",
-        ),
+        ofParameter(() => {
+          const [from, to] = [k - 1, k].map((row) => number(trace.consensus[row], 4));
+          const move = from === to ? `stays at ${to}` : `goes from ${from} to ${to}`;
+          return `The consensus becomes the mean of the copies, shifted by their duals: ${trace.parameter} ${move}.`;
+        }),
       () =>
         trace.signal
           ? "With the parameters held, the unknown samples x and each subsystem's copy z of them are chosen " +
             "together, to make the equations' errors e small."
-          : "Every sample is measured here, so there is no hidden signal x to find.",
+          : "Every sample is measured here, so there is no hidden signal x to find." +
+            (trace.signalDuals.at(-1) ? " Only the copies z move." : ""),
       () =>
         ofParameter(() => {
           const widest = Math.max(...trace.local.map((values) => Math.abs(values[k] - trace.consensus[k])));

@@ -140,7 +140,11 @@
   document.addEventListener("pointerdown", (event) => {
     for (const [id, choose] of [["learn-ground", chooseStart], ["learn-iterations", choosePenalty]]) {
       const place = clicked(event, id);
-      if (place) choose(place);
+      if (!place) continue;
+      choose(place);
+      const ping = make("div", { className: "learn-ping", style: `left:${event.clientX}px;top:${event.clientY}px` });
+      document.body.append(ping);
+      ping.animate({ opacity: [1, 0], scale: [1, 2] }, 600).onfinish = () => ping.remove();
     }
   });
 
@@ -193,6 +197,5 @@
     done,
     knobs,
     trace: (trace) => learn.load(trace),
-    tab: (key) => learn.showing(key === "steps"),
   };
 })();

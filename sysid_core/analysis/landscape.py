@@ -60,6 +60,7 @@ class Path:
     """A fit has a further leg each time that its search starts over."""
 
     legs: tuple[Leg, ...]
+    end: Values
     status: str
     iterations: int
     cost: float | None
@@ -114,4 +115,4 @@ def follow(setup: Setup, cancel: threading.Event | None = None) -> Path:
         )
         for start, steps in zip(starts, runs, strict=True)
     )
-    return Path(legs, result.status, result.iterations, result.cost)
+    return Path(legs, result.parameters, result.status, result.iterations, result.cost)

@@ -130,8 +130,8 @@ _ALL = (
         idea="Four identical tanks share one gain, but each has only its own noisy record. ADMM gives every "
         "tank a private copy of the gain, lets each fit its own data, and then makes them agree.",
         task="Press Next to go through an iteration, one sub-step at a time. Then loosen the pull.",
-        notice="The copies part at first, and further when ρ is small. Each dual grows until it cancels its "
-        "tank's pull: the duals sum to zero, and the copies meet at the fit to all four records.",
+        notice="The copies part at first, and further when ρ is small. Each dual builds up until it cancels "
+        "its tank's pull: the duals sum to zero, and the copies meet at the fit to all four records.",
         moves=(Move("ρ = 10", {"penalty": 10.0}),),
         stage="steps",
         controls=("penalty",),
@@ -149,7 +149,7 @@ _ALL = (
         title="ρ too small, too large",
         idea="ρ is the stiffness of the spring between each copy and the consensus. It does not move the "
         "optimum. It decides how soon ADMM gets there, and whether it does.",
-        task="Click a point of the sweep to run with that ρ, at each end.",
+        task="Click points at each end of the sweep, to run with that ρ. Watch the residuals below.",
         notice="Too small: the copies never agree, and the primal residual stays high. Too large: they agree "
         "at once but can hardly move, and the dual residual stays high. The best ρ lies between.",
         moves=(Move("ρ = 0.01", {"penalty": 0.01}), Move("ρ = 1000", {"penalty": 1000.0})),
@@ -165,7 +165,7 @@ _ALL = (
         key="adaptation",
         title="Adaptive ρ and scaling",
         idea="This run starts with ρ far too large, and crawls. Adaptation divides or multiplies ρ by τ "
-        "whenever one residual is μ times the other. Scaling measures each copy by its effect on the cost.",
+        "whenever one residual far exceeds the other. Scaling measures each copy by its effect on the cost.",
         task="Let ρ adapt. Then take the scaling away.",
         notice="Adapting walks ρ down, and the run converges. Without scaling it does not: B's numbers are "
         "forty times A's, and no single ρ suits both.",

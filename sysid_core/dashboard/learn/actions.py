@@ -117,12 +117,6 @@ def try_out(workspace: Workspace) -> None:
             workspace.live.discard()
         earlier = tidy(workspace, TRIES - 1)
         run = start_fit(workspace).run
-        label = f"{run.label}: {knobs.summary(workspace.objective, workspace.settings)}"
-        workspace.change(
-            lambda work: replace(
-                work, runs=tuple(replace(r, label=label) if r.id == run.id else r for r in work.runs)
-            )
-        )
         workspace.put(_TRIED, workspace.get(_TRIED, {}) | {run.id: workspace.network.title})
         workspace.put("overlay", list(dict.fromkeys([*overlaid(workspace), *earlier[-1:]])))
 

@@ -21,9 +21,13 @@ def obey(workspace: Workspace, command: Mapping[str, Any]) -> str | None:
     """Carry out a command. The answer is a tab that should come to the front."""
     match command:
         case {"do": "lesson", "key": str(key)}:
-            return actions.open_lesson(workspace, key).stage
+            with workspace.lock:
+                computing.abandon(workspace)
+                return actions.open_lesson(workspace, key).stage
         case {"do": "leave"}:
-            actions.leave_lessons(workspace)
+            with workspace.lock:
+                computing.abandon(workspace)
+                actions.leave_lessons(workspace)
         case {"do": "move", "index": int(index)}:
             actions.make_move(workspace, index)
         case {"do": "noise"}:

@@ -63,6 +63,15 @@ def restart(workspace: Workspace) -> None:
             workspace.touch(f"job:learn-{name}")
 
 
+def abandon(workspace: Workspace) -> None:
+    """End the jobs in progress, since the work that they are about is being replaced."""
+    with workspace.lock:
+        for name in JOBS:
+            if (job := workspace.job(f"learn-{name}")) and job.active:
+                job.cancel.set()
+                workspace.memory.pop(("learn", name), None)
+
+
 def _published(job: Job, parts: Iterable[Any], total: int, text: str) -> Any:
     job.progress(0, total, text)
     for done, part in enumerate(parts, 1):

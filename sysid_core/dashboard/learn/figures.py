@@ -13,7 +13,7 @@ _OUTCOMES = {
     "converged": ("converged", "circle", theme.BLUE),
     "elsewhere": ("worse optimum", "diamond", theme.ORANGE),
     "slow": ("not converged", "triangle-up", theme.GREY),
-    "diverged": ("diverged", "x", theme.RED),
+    "diverged": ("diverged, or ended above its start", "x", theme.RED),
 }
 _OBJECTIVES = {
     "paper": ("the paper's cost", theme.ORANGE, "square"),

@@ -38,7 +38,7 @@ def install(app: Dash, page: Page) -> None:
     def show_overlays(_: Any) -> list[Any]:
         return _overlays(current())
 
-    @app.callback(page.changed("opened"))
+    @app.callback(page.changed("opened", "learn-start"))
     def opened(_: Any) -> None:
         actions.tidy(current())
         point(current(), None)
@@ -84,7 +84,6 @@ def _overlays(workspace: Workspace) -> list[Any]:
     chips = []
     for run in (run for place, run in enumerate(runs) if place < live.OVERLAYS or run.id in chosen):
         state: dict[str, Any] = {"aria-pressed": str(run.id in chosen).lower(), "title": run.label}
-        chips.append(
-            button(widgets.shortened(run.label, 32), {"do": "overlay", "run": run.id}, "learn-chip", **state)
-        )
+        label = f"{widgets.shortened(run.label, 14)}: {knobs.summary(run.objective, run.settings)}"
+        chips.append(button(label, {"do": "overlay", "run": run.id}, "learn-chip", **state))
     return [html.Span("Overlay on the live graphs"), *chips] if chips else []

@@ -1,6 +1,5 @@
 """The settings as sliders and switches, which assets/learn.js draws."""
 
-import math
 from dataclasses import replace
 from typing import Any
 
@@ -64,10 +63,10 @@ def turned(objective: Objective, settings: Settings, values: dict[str, Any]) -> 
 
 def summary(objective: Objective, settings: Settings) -> str:
     """A few words that tell one try from another."""
-    penalty = f"{settings.penalty:g}" if abs(math.log10(settings.penalty)) < 6 else f"{settings.penalty:.0e}"
     words = {
-        f"ρ {'from' if settings.adaptive else '='} {penalty}": True,
+        f"ρ {'from' if settings.adaptive else '='} {settings.penalty:g}": True,
         "unscaled": not settings.scaled,
+        "search": settings.search,
         "paper's cost": objective == "paper",
     }
     return ", ".join(text for text, due in words.items() if due)

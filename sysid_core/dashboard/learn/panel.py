@@ -17,7 +17,6 @@ def install(app: Dash, page: Page) -> None:
     page.add("hidden", dcc.Store(id="learn-command"), dcc.Store(id="learn-done"))
     app.clientside_callback(ClientsideFunction("learn", "start"), page.changed("learn-start"))
     app.clientside_callback(ClientsideFunction("learn", "done"), Input("learn-done", "data"))
-    app.clientside_callback(ClientsideFunction("learn", "tab"), Input("bottom-tabs", "value"))
 
     @app.callback(Output("learn-done", "data"), Input("learn-command", "data"))
     def command(sent: dict[str, Any]) -> int:

@@ -10,7 +10,7 @@ from sysid_core.dashboard import theme, widgets
 from sysid_core.dashboard.learn.figures import LEGEND, Figure
 
 _SHADES = [[0, theme.faded(theme.BLUE, 0.62)], [1, theme.faded(theme.BLUE, 0.0)]]
-_LEVELS = 16
+_LEVELS = 20
 
 
 def figure(
@@ -53,6 +53,12 @@ def figure(
         traces.append(
             marker([leg.iterates[0] for leg in path.legs], "start", "circle-open", theme.ORANGE, 15)
         )
+    if ended := [each for each in (*trails, path) if each and each.status == "converged" and each.legs]:
+        costs = {f"cost {widgets.number(each.cost, 4)}": each.end for each in ended}
+        traces.append(
+            marker(list(costs.values()), "end", "square", theme.GREY, 8)
+            | {"mode": "markers+text", "text": [f"{cost}<br> " for cost in costs], "textposition": "top center"}
+        )
     if rivals := [rival.parameters for rival in ground.best.rivals]:
         traces.append(marker(rivals, "local optimum", "diamond", theme.RED, 11))
     traces.append(marker([ground.best.parameters], "best optimum", "star", theme.GREEN, 15))
@@ -88,7 +94,7 @@ def _contours(ground: Landscape) -> Figure:
     """The levels are spaced by ratio, so that the valleys show as much detail as the slopes."""
     heights = ground.heights
     known = heights[np.isfinite(heights)]
-    floor = max(float(np.quantile(known, 0.02)) if len(known) else 0.0, 1e-300)
+    floor = max(float(np.quantile(known, 0.01)) if len(known) else 0.0, 1e-300)
     levels = np.log10(heights + floor)
     low, high = np.log10([floor, max(float(np.quantile(known, 0.97)) if len(known) else 0.0, floor) + floor])
     return {

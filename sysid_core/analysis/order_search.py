@@ -15,6 +15,7 @@ from sysid_core.analysis.prediction import Predictor, Tables, experiments_for
 from sysid_core.analysis.regression import Choice, Regression
 from sysid_core.analysis.structure import Space, Structure, carried_over
 from sysid_core.data.experiments import Experiment
+from sysid_core.engine import cluster
 from sysid_core.engine.fit import fit
 from sysid_core.engine.settings import Settings
 from sysid_core.errors import InputError
@@ -77,12 +78,13 @@ def _score(
 
 
 class Search:
-    """`each` maps a function over networks: the built-in `map`, or a cluster's."""
+    """Every structure is fitted at most once: here, or on the cluster of `client`."""
 
     def __init__(
-        self, space: Space, data: Tables, progress: Progress, cancel: threading.Event, each: Any
+        self, space: Space, data: Tables, progress: Progress, cancel: threading.Event, client: Any
     ) -> None:
-        self.space, self.data, self.progress, self.cancel, self.each = space, data, progress, cancel, each
+        self.space, self.data, self.progress, self.cancel = space, data, progress, cancel
+        self.client = client
         self.pieces = experiments_for(space.network, data, space.max_lag).pieces
         at_rest = space.network.initial == "zero" and not any(piece.first_row for piece in self.pieces)
         self.skip = 0 if at_rest else space.max_lag
@@ -175,11 +177,11 @@ class Search:
         if near and new and first in self.scored:
             values, parent = self.scored[first].values, self.space.build(first)
             networks = [network.replace(start=carried_over(values, parent, network)) for network in networks]
-        cancel = self.cancel if self.each is map else None  # an event cannot travel to a cluster
+        cancel = self.cancel if self.client is None else None  # an event cannot travel to a cluster
         score = partial(
             _score, data=self.data, pieces=self.pieces, skip=self.skip, penalty=self.penalty, cancel=cancel
         )
-        scores = iter(self.each(score, networks))
+        scores = cluster.each(score, networks, self.client)
         for number, structure in enumerate(new):
             self._report(done + number, len(new) - number, text)
             found = next(scores)

@@ -3,10 +3,9 @@
 from __future__ import annotations
 
 import threading
-from collections.abc import Callable, Iterable, Iterator
-from contextlib import ExitStack
+from collections.abc import Iterator
+from contextlib import nullcontext
 from dataclasses import dataclass
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -16,6 +15,7 @@ from sysid_core import limits
 from sysid_core.analysis.order_search import MOST_FITS, WORTHWHILE, Progress, Search
 from sysid_core.analysis.prediction import Tables, experiments_for
 from sysid_core.analysis.structure import Space, Structure
+from sysid_core.engine import cluster
 from sysid_core.errors import InputError, listed
 from sysid_core.model.edits.names import owners
 from sysid_core.model.generators import count
@@ -113,13 +113,8 @@ def suggest(
     space = Space(network, max_order, count(max_delay, "The longest delay", 1, limits.LAG - max_order))
     if not sensor_noise:
         space.sensors = []
-    with ExitStack() as stack:
-        each: Callable[..., Iterable[Any]] = map
-        if client is not None:
-            from sysid_core.engine import cluster
-
-            each = partial(cluster.each, client=stack.enter_context(cluster.connect(client)))
-        search = Search(space, data, progress or (lambda *_: None), cancel or threading.Event(), each)
+    with nullcontext() if client is None else cluster.connect(client) as connected:
+        search = Search(space, data, progress or (lambda *_: None), cancel or threading.Event(), connected)
         search.run()
     if search.failed and not search.scored:
         raise InputError(next(iter(search.failed.values())))

@@ -64,7 +64,8 @@ def format_report(project: Project) -> str:
     return (
         '<!doctype html>\n<html lang="en"><head><meta charset="utf-8">'
         '<meta name="viewport" content="width=device-width, initial-scale=1">'
-        """<meta http-equiv="Content-Security-Policy" content="default-src 'none'; style-src 'unsafe-inline'">"""
+        '<meta http-equiv="Content-Security-Policy" '
+        """content="default-src 'none'; style-src 'unsafe-inline'">"""
         f"<title>{title}</title><style>{_STYLE}</style></head>\n<body>\n"
         + "\n".join(body)
         + "\n</body></html>\n"
@@ -125,7 +126,8 @@ def _model(network: Network) -> Iterator[str]:
     yield _table(Summary(["Node", "Column", "a", "Offset", "Noise", "Sensor noise"], nodes, ()))
     links = [[link.source, link.target, str(link.delay), joined(*link.b)] for link in network.links]
     yield _table(Summary(["From", "To", "Delay", "b"], links, [2]))
-    yield f"<details><summary>The network file</summary><pre>{escape(format_network(network))}</pre></details>"
+    file = escape(format_network(network))
+    yield f"<details><summary>The network file</summary><pre>{file}</pre></details>"
 
 
 def _validation(project: Project) -> Iterator[str]:

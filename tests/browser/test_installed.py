@@ -1,0 +1,85 @@
+"""The package works when it is installed outside the checkout, from a wheel and from a git URL."""
+
+import json
+import os
+import re
+import shutil
+import subprocess
+import sys
+import sysconfig
+import venv
+from pathlib import Path
+from urllib.parse import urljoin
+
+import pytest
+from playwright.sync_api import expect
+
+from sysid_core import save_network
+from sysid_core.model.simulate import simulate
+from sysid_core.model.templates import chain
+from tests.browser.harness import ROOT
+
+
+def run(*command, cwd):
+    done = subprocess.run(list(map(str, command)), cwd=cwd, capture_output=True, text=True, timeout=300)
+    assert done.returncode == 0, done.stdout + done.stderr
+    return done.stdout
+
+
+def install(kind, folder):
+    """A new environment that borrows our dependencies, but cannot see the checkout. Returns `sysid`."""
+    source = folder / "source"
+    shutil.copytree(ROOT, source, ignore=shutil.ignore_patterns(".git", ".venv", ".*_cache", "__pycache__"))
+    if kind == "wheel":
+        run(sys.executable, "-m", "build", "--no-isolation", "--outdir", folder / "dist", cwd=source)
+        (requirement,) = (folder / "dist").glob("*.whl")
+    else:
+        git = [
+            "git",
+            "-c",
+            "user.name=test",
+            "-c",
+            "user.email=test@example.org",
+            "-c",
+            "commit.gpgsign=false",
+        ]
+        for command in (["init"], ["add", "."], ["commit", "--no-verify", "-m", "Copy"]):
+            run(*git, *command, cwd=source)
+        requirement = f"git+{source.as_uri()}"
+    venv.create(folder / "env", symlinks=os.name != "nt")
+    paths = sysconfig.get_paths("venv", {"base": folder / "env", "platbase": folder / "env"})
+    Path(paths["purelib"], "borrowed.pth").write_text(sysconfig.get_path("purelib"))
+    python = shutil.which("python", path=paths["scripts"])
+    offline = ["--no-deps", "--no-index", "--no-build-isolation", "--ignore-installed", "--no-cache-dir"]
+    run(python, "-m", "pip", "install", *offline, requirement, cwd=folder)
+    source.rename(folder / "moved")
+    assert Path(paths["purelib"], "sysid_core", "__init__.py").is_file()
+    return shutil.which("sysid", path=paths["scripts"])
+
+
+@pytest.mark.parametrize("kind", ["wheel", "git"])
+def test_fit_and_serve_work_outside_the_checkout(kind, tmp_path, new_page, monkeypatch):
+    for name in ("PYTHONPATH", "SYSID_TOKEN"):
+        monkeypatch.delenv(name, raising=False)
+    sysid = install(kind, tmp_path)
+
+    network = chain(1)
+    save_network(network.replace(start={}), tmp_path / "chain.json")
+    simulate(network, 500, seed=0).to_csv(tmp_path / "chain.csv", index=False)
+    answer = json.loads(run(sysid, "fit", "chain.json", "chain.csv", "--json", cwd=tmp_path))
+    assert answer["parameters"]["a1"]["value"] == pytest.approx(network.start["a1"], abs=0.04)
+
+    command = [sysid, "serve", "--port", "0", "--no-browser", "--data-dir", "work"]
+    with subprocess.Popen(command, cwd=tmp_path, stdout=subprocess.PIPE, text=True) as server:
+        try:
+            url = re.search(r"http://\S+", server.stdout.readline())[0]
+            page = new_page(url)
+            expect(page.locator("#run")).to_be_enabled()
+            expect(page.locator("canvas").first).to_be_visible()
+            expect(page.get_by_role("tab", name="Export", exact=True)).to_be_visible()
+            for asset in filter(Path.is_file, (ROOT / "assets").glob("[!.]*")):
+                served = page.request.get(urljoin(url, f"assets/{asset.name}"))
+                assert served.body() == (tmp_path / "moved" / "assets" / asset.name).read_bytes()
+            page.close()
+        finally:
+            server.kill()

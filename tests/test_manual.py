@@ -1,0 +1,60 @@
+"""The examples in the manual run, and print what the manual shows."""
+
+import re
+import runpy
+import shlex
+import shutil
+from pathlib import Path
+
+import pytest
+
+from sysid_core.cli import main
+
+DOCS = Path(__file__).resolve().parents[1] / "docs"
+
+
+@pytest.fixture
+def follow(tmp_path, monkeypatch, capsys):
+    """Runs a page's blocks in order. A text block must be part of what the block before it printed."""
+    monkeypatch.chdir(tmp_path)
+    shutil.copy(DOCS / "examples" / "oven.csv", tmp_path)
+
+    def follow(page):
+        names, printed = {}, ""
+        blocks = re.findall(r"^```(\w+)\n(.*?)^```", (DOCS / page).read_text(encoding="utf-8"), re.M | re.S)
+        for language, block in blocks:
+            if language == "text":
+                assert [line for line in block.splitlines() if line not in printed] == []
+            elif language == "python":
+                exec(block, names)
+            else:
+                for program, *words in map(shlex.split, block.splitlines()):
+                    monkeypatch.setattr("sys.argv", words)
+                    if program == "python":
+                        names["script"] = runpy.run_path(words[0], run_name="__main__")
+                    else:
+                        assert (program, main(words)) == ("sysid", 0)
+            printed = capsys.readouterr().out
+        return names
+
+    return follow
+
+
+def test_the_tutorial_recovers_the_oven(follow):
+    names = follow("tutorial.md")
+    oven = names["oven"]
+    assert oven.modes()["time_constant"].tolist() == pytest.approx([240, 40], rel=0.03)
+    assert oven.to_control().dcgain() == pytest.approx(1.8, rel=0.01)
+    assert names["script"]["result"].values == oven.values
+    assert Path("oven.html").stat().st_size > 10_000
+
+
+def test_the_python_page(follow):
+    names = follow("python.md")
+    assert names["result"].parameters == pytest.approx({"a1": -0.9, "a2": -0.3, "gain": 1.0}, abs=0.03)
+    assert names["suggestion"].network == names["network"]
+
+
+def test_the_command_line_page(follow):
+    follow("command-line.md")
+    assert Path("signals.csv").read_text().startswith("T10,T20,T30,T40\n")

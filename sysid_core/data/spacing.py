@@ -49,10 +49,11 @@ def _follow_phase(times: np.ndarray, step: float) -> np.ndarray | None:
     """For stamps that scatter widely around the ticks of a steady clock: track that clock's phase."""
     if len(times) < 20:
         return None
+    rows = np.arange(len(times), dtype=float)
+    if _fits(times, rows, 0.4):
+        return rows
     # Wide scatter biases the usual step. The true one makes spans of a few rows whole numbers of steps.
-    spans = np.concatenate(
-        [times[rows:1_000] - times[: min(len(times), 1_000) - rows] for rows in range(1, 8)]
-    )
+    spans = np.concatenate([times[lag:1_000] - times[: min(len(times), 1_000) - lag] for lag in range(1, 8)])
     trials = step * np.linspace(0.8, 1.2, 161)
     step = trials[np.cos(2 * np.pi * spans / trials[:, None]).sum(axis=1).argmax()]
     for _ in range(2):
@@ -61,12 +62,16 @@ def _follow_phase(times: np.ndarray, step: float) -> np.ndarray | None:
         slots = np.round(ticks - np.unwrap(np.angle(phase)) / (2 * np.pi))
         if slots[-1] <= slots[0]:
             return None
-        step, start = np.polyfit(slots, times, 1)
+        step = np.polyfit(slots, times, 1)[0]
         if not step > 0:
             return None
-    if (np.diff(slots) >= 1).all() and np.abs(times - start - step * slots).max() < 0.45 * step:
-        return slots - slots[0]
-    return None
+    return slots - slots[0] if (np.diff(slots) >= 1).all() and _fits(times, slots, 0.45) else None
+
+
+def _fits(times: np.ndarray, slots: np.ndarray, share: float) -> bool:
+    """Whether one steady clock has a tick within this share of a step of every time."""
+    step, start = np.polyfit(slots, times - times[0], 1)
+    return bool(np.abs(times - times[0] - start - step * slots).max() < share * step)
 
 
 def nominal(times: np.ndarray, slots: np.ndarray) -> float:

@@ -13,6 +13,7 @@ from sysid_core.dashboard.page import Page
 from sysid_core.dashboard.session import current
 from sysid_core.dashboard.state import Dataset
 from sysid_core.data.columns import Finder, numeric_columns
+from sysid_core.errors import listed
 from sysid_core.model import edits
 from sysid_core.model.network import Network
 from sysid_core.model.parts import Node, Signal
@@ -140,9 +141,8 @@ def _rows(network: Network, data: Dataset) -> tuple[Any, list[list[str | None]]]
             )
         )
     if lacking:
-        verdict = widgets.note(
-            f"{len(lacking):,} of {len(signals):,} signals still need a column.", "warning"
-        )
+        names = widgets.shortened(listed((signal.name for signal in lacking), 5), 120)
+        verdict = html.P(f"Still without a column: {names}.", className="data-warning")
     else:
         verdict = html.P("Every input and measured node has its column.", className="muted")
     return [verdict, *rows], [[signal.name, found[signal.name]] for signal in shown]

@@ -46,7 +46,7 @@ def install(app: Dash, page: Page) -> None:
     @app.callback(
         Output("data-files", "children"),
         Output("data-refused", "children"),
-        Output("data-add", "hidden"),
+        Output("data-panel", "className"),
         Output("data-undo", "disabled"),
         page.changed("data", actions.UPLOAD, tab="data"),
     )
@@ -55,7 +55,7 @@ def install(app: Dash, page: Page) -> None:
         return (
             _files(workspace),
             _refusal(actions.refused(workspace)),
-            not workspace.data.recipe,
+            "data-panel" if workspace.data.recipe else "data-panel no-files",
             not actions.can_undo(workspace),
         )
 
@@ -174,7 +174,7 @@ def _layout(zones: dict[str, dict[str, Any]]) -> html.Div:
             html.Div(id="data-files"),
             html.Div(
                 [
-                    html.Div(add, id="data-add", hidden=True),
+                    html.Div(add, id="data-add"),
                     html.Button("Plot and prepare", id="data-to-prepare", className="data-link"),
                 ],
                 className="data-links",
@@ -187,7 +187,8 @@ def _layout(zones: dict[str, dict[str, Any]]) -> html.Div:
                 hint="Random ±1 inputs, with the starting values as the truth. It replaces the data.",
             ),
         ],
-        className="data-panel",
+        id="data-panel",
+        className="data-panel no-files",
     )
 
 

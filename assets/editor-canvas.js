@@ -4,6 +4,7 @@
   const byId = (id) => document.getElementById(id);
   const MOST_LABELLED = 24;
   const MARGIN = 30;
+  const CONTROLS = 36;
   let cy;
   let starting;
   let current = { signals: [], links: [] };
@@ -32,12 +33,13 @@
     });
     cy.on("viewport", moveLayer).on("position", drawLayerSoon);
     cy.on("dragpan pinchzoom drag", () => (fitted = false));
-    let width = 0;
+    let before = { width: 0, height: 0 };
     new ResizeObserver(([{ contentRect }]) => {
-      const wasInView = inView(cy.nodes());
+      const now = { width: contentRect.width, height: contentRect.height - CONTROLS };
+      const clipped = inView(cy.nodes(), before) && !inView(cy.nodes(), now);
       cy.resize();
-      if ((fitted && contentRect.width !== width) || (wasInView && !inView(cy.nodes()))) editor.fit();
-      width = contentRect.width;
+      if (clipped || (fitted && now.width !== before.width)) editor.fit();
+      before = { ...now, height: contentRect.height };
     }).observe(byId("editor-stage"));
     window.addEventListener("sysid:parameter", (event) => editor.highlight(event.detail));
     document.addEventListener("pointerover", ({ target }) => {
@@ -68,9 +70,9 @@
   editor.highlight = (name) =>
     editor.flag("lit", cy.elements().filter((element) => element.data("parameters")?.includes(name)));
 
-  function inView(nodes) {
-    const [box, view] = [nodes.boundingBox(), cy.extent()];
-    return nodes.empty() || (box.x1 >= view.x1 && box.x2 <= view.x2 && box.y1 >= view.y1 && box.y2 <= view.y2);
+  function inView(nodes, { width, height } = { width: cy.width(), height: cy.height() }) {
+    const box = nodes.renderedBoundingBox();
+    return nodes.empty() || (box.x1 >= 0 && box.x2 <= width && box.y1 >= 0 && box.y2 <= height);
   }
 
   editor.reveal = (nodes) => inView(nodes) || cy.center(nodes);
@@ -78,7 +80,7 @@
   editor.fit = () => {
     cy.resize();
     const box = cy.elements().boundingBox({ includeOverlays: false, includeUnderlays: false });
-    const [width, height] = [cy.width(), cy.height() - MARGIN / 2];
+    const [width, height] = [cy.width(), cy.height() - CONTROLS / 2];
     const room = Math.min((width - 2 * MARGIN) / box.w, (height - 2 * MARGIN) / box.h);
     const zoom = cy.nodes().empty() ? 1 : Math.max(cy.minZoom(), Math.min(room, 1.3));
     const pan = { x: width / 2 - (zoom * (box.x1 + box.x2)) / 2, y: height / 2 - (zoom * (box.y1 + box.y2)) / 2 };

@@ -8,6 +8,7 @@
   let done = 0;
   let attempt = 0;
   let retry;
+  let inspected;
   let deferred = null;
   let counted = false;
 
@@ -104,6 +105,9 @@
     }
     editor.draw(reply.drawing ?? { signals: [], links: [] }, reply.opened);
     editor.render("editor-inspector", reply.inspector);
+    const body = document.querySelector("#editor-inspector > * > *");
+    if (body !== inspected) body.closest("[role=tabpanel]").scrollTop = 0;
+    inspected = body;
     if (reply.table) editor.render("editor-table", reply.table);
   };
 

@@ -10,6 +10,7 @@
   };
   let cy;
   let stage;
+  let corner;
   let pointer = { x: 0, y: 0 };
   let hovered = null;
   let quiet = false;
@@ -24,6 +25,9 @@
 
   function track(event) {
     const { left, top } = stage.getBoundingClientRect();
+    // Cytoscape remembers the canvas's place on the page, which a banner above it can change.
+    if (`${left} ${top}` !== corner) cy.resize();
+    corner = `${left} ${top}`;
     const [pan, zoom] = [cy.pan(), cy.zoom()];
     pointer = { x: (event.clientX - left - pan.x) / zoom, y: (event.clientY - top - pan.y) / zoom };
   }
@@ -280,8 +284,6 @@
     window.addEventListener("pointermove", onMove);
     window.addEventListener("pointerup", onUp);
     stage.addEventListener("pointerdown", onDown);
-    // Cytoscape keeps the canvas's place on the page, which panels above it can change.
-    stage.addEventListener("pointerenter", () => cy.resize());
     // Cytoscape takes the focus away on each press, and must not see the presses of a tool.
     stage.addEventListener("mouseup", ({ button }) => button === 0 && editor.focus());
     for (const type of ["mousedown", "touchstart"]) {

@@ -90,6 +90,7 @@
         ...line("editor-link"),
       },
       "edge[?labelled], edge:loop": { "control-point-step-size": 44 },
+      "edge:loop": { "loop-direction": "0deg", "loop-sweep": "50deg" },
       "edge[bend != 0]": { "curve-style": "unbundled-bezier", "control-point-distances": "data(bend)" },
       "edge[?labelled], edge[?lit], edge[?hovered], edge:selected": { label: "data(label)" },
       "edge[sign > 0]": line("editor-positive"),

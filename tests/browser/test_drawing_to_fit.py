@@ -5,6 +5,7 @@ from playwright.sync_api import expect
 
 from tests.browser import drawing as draw
 from tests.browser.helpers import open_tab, parameter_table, run_fit, set_pace, settle, wait_for_fit
+from tests.browser.uploading import map_columns, upload
 from tests.shared_files import case
 
 GRAPHS = ("live-residuals", "live-penalty", "live-parameters")
@@ -13,13 +14,6 @@ LONGER_WHILE_RUNNING = """([graphs, before]) => {
     const now = graphs.map((id) => traces(id)[0]?.y?.length ?? 0);
     return document.documentElement.dataset.run === "running" && now.every((n, i) => n > before[i]) && now;
 }"""
-
-
-def upload(page, path):
-    open_tab(page, "Data")
-    page.set_input_files("#upload-data", path)
-    expect(page.locator("#data-mapping")).to_be_visible()
-    settle(page)
 
 
 def test_tclab_is_drawn_with_the_mouse_and_fitted_live(page):
@@ -40,12 +34,10 @@ def test_tclab_is_drawn_with_the_mouse_and_fitted_live(page):
     page.get_by_role("button", name="Share one noise level").click()
     settle(page)
 
+    open_tab(page, "Data")
     upload(page, data)
-    columns = {"Q1": "Heater 1", "Q2": "Heater 2", "T1": "Temperature 1", "T2": "Temperature 2"}
-    for name, column in columns.items():
-        page.locator(f'input[aria-label="Column for {name}"]').click()
-        page.get_by_role("option", name=column).click()
-        settle(page)
+    heaters = {f"Q{i}": f"Heater {i} (%)" for i in (1, 2)}
+    map_columns(page, heaters | {f"T{i}": f"Temperature {i} (degC)" for i in (1, 2)})
 
     set_pace(page, "slow")
     page.click("#run")

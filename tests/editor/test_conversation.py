@@ -2,6 +2,8 @@
 
 import base64
 import json
+import threading
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pandas as pd
@@ -189,3 +191,27 @@ def test_opening_another_network_clears_the_selection():
     assert send(workspace, {"do": "select", "value": "y1"})["selection"] == [signal_id("y1")]
     workspace.open(templates.ring(3))
     assert send(workspace)["selection"] == []
+
+
+def test_a_slow_check_holds_up_no_edit_and_its_late_verdict_is_dropped(monkeypatch):
+    workspace, started, proceed = opened(templates.chain(2)), threading.Event(), threading.Event()
+
+    def slow(network):
+        started.set()
+        assert proceed.wait(30)
+        return ()
+
+    monkeypatch.setattr(checking, "diagnose", slow)
+    with ThreadPoolExecutor() as pool:
+        verdict = pool.submit(checking.verdict, workspace)
+        assert started.wait(30)
+        assert send(workspace, {"do": "add_node"})["errors"] == []
+        proceed.set()
+        assert verdict.result() is None
+
+
+def test_in_a_larger_network_fixes_are_looked_for_when_asked():
+    workspace = opened(edits.set_measured(templates.chain(41), "y41", False))
+    assert "Measure y41" not in text(checking.verdict(workspace)["issues"])
+    send(workspace, {"do": "find_fixes", "token": workspace.memory["editor-checked"].token, "issue": 0})
+    assert "Measure y41" in text(checking.verdict(workspace)["issues"])

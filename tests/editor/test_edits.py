@@ -25,6 +25,7 @@ def test_new_parts_get_readable_parameters_of_their_own():
     network = drawn_chain("T 1", "T-1")
     assert network.parameters == ("a1_T1", "b1_u_T1", "c_T1", "a1_T1_2", "b1_T1_T1", "c_T1_2")
     assert network.noise_names == ("sigma_T1", "sigma_T1_2")
+    assert drawn_chain("Outlet water temperature 2").noise_names == ("sigma_OutWatTem2",)
     assert edits.add_node(network, measured=False).nodes[-1].offset == 0
     assert len({signal.position for signal in (*network.nodes, *network.inputs)}) == 3
 

@@ -2,7 +2,7 @@
 
 import secrets
 import threading
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 from sysid_core.analysis.identifiability import LOCAL, Issue, diagnose
@@ -12,10 +12,12 @@ from sysid_core.dashboard.state import Mark, same_model
 from sysid_core.dashboard.workspace import Workspace
 from sysid_core.engine.fisher import ambiguities
 from sysid_core.errors import InputError, listed
-from sysid_core.model.layout import placed
 from sysid_core.model.network import Network
 
+FIXES_TOPIC = "editor-fixes"
 _EXPLAINED = 3
+# Each fix is tested before it is offered, which above this many nodes would hold the verdict up.
+_FIXED_UNASKED = 40
 
 
 @dataclass(frozen=True)
@@ -23,6 +25,7 @@ class _Checked:
     token: str
     network: Network
     issues: tuple[Issue, ...]
+    asked: set[int] = field(default_factory=set)
 
 
 def verdict(workspace: Workspace) -> dict[str, Any] | None:
@@ -30,24 +33,33 @@ def verdict(workspace: Workspace) -> dict[str, Any] | None:
 
     The workspace is not locked during the check, so edits go on.
     """
-    network = workspace.network
-    with workspace.memory.setdefault("editor-checking", threading.Lock()):
+    network, lock = workspace.network, workspace.memory.setdefault("editor-checking", threading.Lock())
+    # A check that is overtaken while it waits gives its thread back, or quick edits could use them all up.
+    while not lock.acquire(timeout=0.1):
         if not same_model(network, workspace.network):
             return None
+    try:
         checked = workspace.memory.get("editor-checked")
-        try:
-            if checked is None or not same_model(checked.network, network):
-                checked = _Checked(secrets.token_hex(4), network, diagnose(network))
-            view = {"badge": _badge(checked), "issues": _explanation(checked)}
-        except InputError as error:
-            checked = _Checked("", network, ())
-            view = {"badge": _chip("Identifiability not tested", "info", str(error)), "issues": None}
-        else:
-            workspace.memory["editor-checked"] = checked
+        if checked is None or not same_model(checked.network, network):
+            checked = _Checked(secrets.token_hex(4), network, diagnose(network))
         if not same_model(network, workspace.network):
             return None
+        workspace.memory["editor-checked"] = checked
         workspace.set_marks("identifiability", _marks(checked) if is_drawn(network) else [])
-        return view
+        return {"badge": _badge(checked), "issues": _explanation(checked)}
+    except InputError as error:
+        workspace.set_marks("identifiability", [])
+        return {"badge": _chip("Identifiability not tested", "info", str(error)), "issues": None}
+    finally:
+        lock.release()
+
+
+def find_fixes(workspace: Workspace, token: str, issue: int) -> None:
+    """Have the next verdict include the fixes for an issue."""
+    if (checked := workspace.memory.get("editor-checked")) and checked.token == token:
+        checked.asked.add(issue)
+        workspace.notify("Looking for fixes. You can go on editing.")
+        workspace.touch(FIXES_TOPIC)
 
 
 def mend(workspace: Workspace, token: str, issue: int, fix: int) -> None:
@@ -60,10 +72,10 @@ def mend(workspace: Workspace, token: str, issue: int, fix: int) -> None:
         mended = checked.issues[issue].fixes[fix].network
         points = {signal.name: signal.position for signal in (*network.nodes, *network.inputs)}
         moved = {
-            field: [s.replace(position=points.get(s.name, s.position)) for s in getattr(mended, field)]
-            for field in ("nodes", "inputs")
+            kind: [s.replace(position=points.get(s.name, s.position)) for s in getattr(mended, kind)]
+            for kind in ("nodes", "inputs")
         }
-        return placed(mended.replace(**moved))
+        return mended.replace(**moved)
 
     workspace.edit(edit)
 
@@ -92,13 +104,18 @@ def _explanation(checked: _Checked) -> Tree | None:
         return None
 
     def explained(number: int, issue: Issue) -> Tree:
-        # Each fix is tested before it is offered, which takes too long for a network of overview size.
-        fixes = issue.fixes if is_drawn(checked.network) else ()
         command = {"do": "mend", "token": checked.token, "issue": number}
-        buttons = [
-            button(fix.label, command | {"fix": i}, "button" if i else "button.primary")
-            for i, fix in enumerate(fixes)
-        ]
+        if len(checked.network.nodes) > _FIXED_UNASKED and number not in checked.asked:
+            buttons = [button("Look for fixes", command | {"do": "find_fixes"})]
+        else:
+            buttons = [
+                button(fix.label, command | {"fix": i}, "button" if i else "button.primary")
+                for i, fix in enumerate(issue.fixes)
+            ] or [
+                tag(
+                    "span.muted", "No single edit settles this. Measure more nodes, or fix or tie parameters."
+                )
+            ]
         return tag("div", tag("p", *_with_parameters(issue)), tag("div.editor-actions", *buttons))
 
     first, *others = (explained(i, issue) for i, issue in enumerate(checked.issues[:_EXPLAINED]))

@@ -97,8 +97,8 @@ class Conversation:
         if do in ("undo", "redo"):
             getattr(workspace, do)()
             return
-        if do == "mend":
-            checking.mend(workspace, **arguments)
+        if do in ("mend", "find_fixes"):
+            getattr(checking, do)(workspace, **arguments)
             return
         if do == "rename":
             arguments["columns"] = data_columns(workspace)

@@ -87,6 +87,6 @@ def install(app: Dash, page: Page) -> None:
         workspace = current()
         return drawing.marks(workspace.marks(view)) if drawing.is_drawn(workspace.network) else []
 
-    @app.callback(Output("editor-verdict", "data"), page.changed("model"))
+    @app.callback(Output("editor-verdict", "data"), page.changed("model", checking.FIXES_TOPIC))
     def check(_: object) -> Any:
         return checking.verdict(current()) or no_update

@@ -12,7 +12,7 @@ from sysid_core.model.expression import parse
 from sysid_core.model.network import Network
 from sysid_core.model.parts import Link, Node
 
-_STEM_LENGTH = 20
+_STEM_LENGTH = 14
 PREFIXES = {"offset": "c", "noise": "sigma", "sensor_noise": "sensor"}
 
 
@@ -43,8 +43,17 @@ def owners(part: Node | Link) -> tuple[str, ...]:
     return (part.source, part.target) if isinstance(part, Link) else (part.name,)
 
 
+def _stem(signal: str) -> str:
+    """The name "tank level" gives "tankLevel", and "Outlet water temperature 2" gives "OutWatTem2"."""
+    words = re.findall(r"[^\W\d_]+|\d+", signal)
+    words[1:] = [word[0].upper() + word[1:] if word[0].isascii() else word for word in words[1:]]
+    if sum(map(len, words)) > _STEM_LENGTH and len(words) > 1:
+        words = [word if word.isdigit() else word[:3] for word in words]
+    return "".join(words)[:_STEM_LENGTH] or "x"
+
+
 def parameter_name(prefix: str, *signals: str) -> str:
-    return "_".join([prefix, *(re.sub(r"[\W_]+", "", signal)[:_STEM_LENGTH] or "x" for signal in signals)])
+    return "_".join([prefix, *map(_stem, signals)])
 
 
 def unused(wanted: str, taken: Container[str]) -> str:

@@ -70,9 +70,11 @@
     parts.equations.forEach((element, i) => (element.lastChild.innerHTML = learn.SUBSTEPS[i].equation(trace)));
     const entry = (text, color, kind = "") => learn.make("span", { className: kind, style: `--color:${color}` }, text);
     const entries = trace.copies.map((label, i) => entry(label, color(i)));
-    if (trace.parameter) entries.unshift(entry("consensus", "var(--text)", "bold"));
+    if (trace.parameter) entries.unshift(entry("consensus θ₀", "var(--text)", "bold"));
     if (trace.copyCount > trace.copies.length) entries.push(`the first ${trace.copies.length} of ${trace.copyCount} copies`);
-    if (trace.truth !== null || trace.errors) entries.push(entry(trace.simulated ? "truth" : "data", "var(--muted)", "dashed"));
+    const known = trace.reference.some((value) => value !== null);
+    if (trace.truth !== null || (known && trace.referenceIsTruth)) entries.push(entry("truth", "var(--muted)", "dashed"));
+    if (known && !trace.referenceIsTruth) entries.push(entry(`${trace.signal} in the data`, "var(--muted)", "dashed"));
     parts.key.replaceChildren(...entries);
     parts.plots[0].hidden = parts.plots[2].hidden = !trace.parameter;
     parts.plots[1].hidden = !trace.signal;
@@ -198,7 +200,7 @@
       const springs = local.map(({ dot }) => ({ points: [[dot.x, dot.y], [dot.x, shared.dot.y]], color: dot.color, kind: "spring" }));
       const truth = { points: [0, reach].map((x) => [x, trace.truth]), color: "var(--muted)", kind: "dashed" };
       overTime(copies, [shared, ...local], [trace.truth, ...[trace.consensus, ...trace.local].flatMap(within)], [truth, ...springs]);
-      caption(copies, `Copies of ${trace.parameter}`, `consensus ${learn.number(shared.dot.y, 4)}`);
+      caption(copies, `Copies of ${trace.parameter}`, `θ₀ ${learn.number(shared.dot.y, 4)}`);
 
       const prices = trace.duals.map((values, i) => history(values, DUALS, color(i), "", reach));
       overTime(duals, prices, [0, ...trace.duals.flatMap(within)], []);

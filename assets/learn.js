@@ -6,6 +6,7 @@
   const root = document.documentElement;
   const byId = (id) => document.getElementById(id);
   const GIVE_UP_MS = 20000;
+  const DRAG_MS = 400;
 
   learn.make = function (tag, properties = {}, ...children) {
     const element = Object.assign(document.createElement(tag), properties);
@@ -101,26 +102,23 @@
 
   // Clicks on figures. Plotly reports only clicks on its points, and a start may lie anywhere.
 
-  function clicked(event, id) {
-    const plot = event.target.closest?.(`#${id} .js-plotly-plot`);
-    const area = plot?.querySelector(".nsewdrag")?.getBoundingClientRect();
-    if (!area || event.button || !plot.closest(".is-drawn")) return null;
-    const across = (event.clientX - area.left) / area.width;
-    const up = (area.bottom - event.clientY) / area.height;
+  function locate(plot, { clientX, clientY }) {
+    const area = plot.querySelector(".nsewdrag").getBoundingClientRect();
+    const [across, up] = [(clientX - area.left) / area.width, (area.bottom - clientY) / area.height];
     return across >= 0 && across <= 1 && up >= 0 && up <= 1 ? { plot, area, across, up } : null;
   }
 
   const along = ({ range: [low, high] }, share) => low + share * (high - low);
   const share = ({ range: [low, high] }, value) => (value - low) / (high - low);
 
-  function chooseStart({ plot: { layout }, across, up }) {
+  function chooseStart({ plot: { layout }, across, up }, run) {
     // More digits than a pixel can tell would only clutter the starting values.
     const round = (axis, part) => {
       const digits = 3 - Math.floor(Math.log10(axis.range[1] - axis.range[0]));
       return Number(along(axis, part).toFixed(Math.min(Math.max(digits, 0), 100)));
     };
     const [x, y] = [round(layout.xaxis, across), round(layout.yaxis, up)];
-    learn.send({ do: "start", names: layout.meta.names, x, y }, "start");
+    learn.send({ do: "start", names: layout.meta.names, x, y, run }, "start");
   }
 
   function choosePenalty({ plot: { data, layout }, area, across, up }) {
@@ -137,15 +135,36 @@
     if (nearest) learn.send({ do: "turn", values: nearest.values, again: true }, "sweep");
   }
 
+  // The path follows a drag, a few times a second. The run bar's fit waits for the release.
+  function dragStart(place, pressed) {
+    const ring = document.body.appendChild(make("div", { className: "learn-ring" }));
+    const drag = new AbortController();
+    const options = { signal: drag.signal };
+    let sent = -Infinity;
+    const follow = (event) => {
+      const next = locate(place.plot, event);
+      if (!next) return;
+      place = next;
+      Object.assign(ring.style, { left: `${event.clientX}px`, top: `${event.clientY}px` });
+      if (event.timeStamp - sent < DRAG_MS) return;
+      sent = event.timeStamp;
+      chooseStart(place, false);
+    };
+    const release = () => {
+      drag.abort();
+      chooseStart(place, true);
+      ring.animate({ opacity: [1, 0] }, 600).onfinish = () => ring.remove();
+    };
+    follow(pressed);
+    document.addEventListener("pointermove", follow, options);
+    for (const end of ["pointerup", "pointercancel"]) document.addEventListener(end, release, options);
+  }
+
   document.addEventListener("pointerdown", (event) => {
-    for (const [id, choose] of [["learn-ground", chooseStart], ["learn-iterations", choosePenalty]]) {
-      const place = clicked(event, id);
-      if (!place) continue;
-      choose(place);
-      const ping = make("div", { className: "learn-ping", style: `left:${event.clientX}px;top:${event.clientY}px` });
-      document.body.append(ping);
-      ping.animate({ opacity: [1, 0], scale: [1, 2] }, 600).onfinish = () => ping.remove();
-    }
+    if (event.button || !event.target.matches?.(".is-drawn .nsewdrag")) return;
+    const place = locate(event.target.closest(".js-plotly-plot"), event);
+    if (place?.plot.closest("#learn-ground")) dragStart(place, event);
+    if (place?.plot.closest("#learn-iterations")) choosePenalty(place);
   });
 
   // Share links. The address is cleared at once, so that a reload does not open the link over later work.

@@ -75,7 +75,7 @@ def _tanks() -> Network:
         inputs=[{"name": "pump", "position": (135, 0)}],
         nodes=[{"name": name, "a": ["-keep"], "position": (90 * i, 120)} for i, name in enumerate("ABCD")],
         links=[{"from": "pump", "to": name, "b": ["gain"]} for name in "ABCD"],
-        start={"keep": 0.0, "gain": 0.0},
+        start={"keep": 0.5, "gain": 0.7},
     )
 
 
@@ -138,7 +138,7 @@ _ALL = (
         drawing=_tanks(),
         truth={"keep": 0.6, "gain": 1.0, "sigma": 1.0},
         samples=30,
-        seed=1,
+        seed=5,
         objective="paper",
         settings=replace(_ALONE, penalty=40.0, scaled=False, absolute_tolerance=0.001),
         parameter="gain",
@@ -150,8 +150,8 @@ _ALL = (
         idea="ρ is the stiffness of the spring between each copy and the consensus. It does not move the "
         "optimum. It decides how soon ADMM gets there, and whether it does.",
         task="Click points at each end of the sweep, to run with that ρ. Watch the residuals below.",
-        notice="Too small: the copies never agree, and the primal residual stays high. Too large: they agree "
-        "at once but can hardly move, and the dual residual stays high. The best ρ lies between.",
+        notice="Too small: the copies never agree, and the primal residual stays high. Too large: they "
+        "agree at once but can hardly move, and the dual residual stays high. The best lies between.",
         moves=(Move("ρ = 0.01", {"penalty": 0.01}), Move("ρ = 1000", {"penalty": 1000.0})),
         stage="sweep",
         controls=("penalty",),
@@ -207,20 +207,20 @@ _ALL = (
         task="Click the landscape to start on each side of the diagonal. Then let the fit search.",
         notice="Both starts end as “converged”, but one has the poles swapped and a higher cost. The search "
         "tries the swap, and keeps the better.",
-        moves=(Move("Start below", start={"p": 0.3, "q": -0.4}), Move("Search", {"search": True})),
+        moves=(Move("Start below", start={"p": 0.2, "q": -0.4}), Move("Search", {"search": True})),
         stage="landscape",
         controls=("search",),
         drawing=_series(
             {"name": "x", "measured": False, "noise": 0.7},
             {"name": "y", "noise": 1.0},
-            (1, 1),
-            p=-0.35,
-            q=0.45,
+            (3, 1),
+            p=-0.4,
+            q=0.2,
         ),
-        truth={"p": 0.8, "q": 0.1},
+        truth={"p": 0.8, "q": 0.0},
         samples=200,
         settings=_POLISHED,
-        spans={"p": (-0.5, 1.05), "q": (-0.5, 1.05)},
+        spans={"p": (-0.5, 1.0), "q": (-0.5, 1.0)},
     ),
     Lesson(
         key="bias",
@@ -237,6 +237,7 @@ _ALL = (
         drawing=_rod(5, [2, 4], range(1, 6), alpha=0.1, loss=0.4),
         truth={"alpha": 0.2, "loss": 0.1, "sigma": 1.0},
         samples=3200,
+        seed=3,
         objective="paper",
         settings=_POLISHED,
         spans={"alpha": (0.05, 0.4), "loss": (-0.15, 0.45)},

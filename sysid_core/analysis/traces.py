@@ -65,7 +65,7 @@ class Trace:
 
     Attributes:
         copies: The (node, source, lag) of each column of `local` and `duals`: the first of `copy_count`.
-        signals: The nodes that have unknown samples, of which `signal` is one.
+        signals: The nodes that have unknown samples, of which `signal` is one; it may be `hidden`.
         rows: The rows of the data that `estimates` and `reference` cover.
         reference: The signal's column in the data; NaN where there is none.
         signal_duals: The norm of λ.
@@ -81,6 +81,7 @@ class Trace:
     duals: np.ndarray
     signals: tuple[str, ...]
     signal: str | None
+    hidden: bool
     rows: np.ndarray
     estimates: np.ndarray
     reference: np.ndarray
@@ -89,9 +90,9 @@ class Trace:
 
     @property
     def errors(self) -> np.ndarray | None:
-        """The RMS distance of each row of `estimates` from the reference."""
+        """For a hidden node, the RMS distance of each row of `estimates` from the reference."""
         known = np.isfinite(self.reference) & np.isfinite(self.estimates[0])
-        if not known.any():
+        if not (self.hidden and known.any()):
             return None
         with np.errstate(over="ignore"):
             return np.sqrt(((self.estimates - self.reference)[:, known] ** 2).mean(axis=1))
@@ -162,6 +163,7 @@ def replay(
         duals=duals,
         signals=tuple(columns),
         signal=signal,
+        hidden=any(node.name == signal and not node.measured for node in network.nodes),
         rows=rows,
         estimates=estimates,
         reference=columns[signal][rows] if signal else np.zeros(0),

@@ -28,18 +28,13 @@ def choose(workspace: Workspace, **chosen: Any) -> None:
     workspace.touch(CHOICES)
 
 
-def open_lesson(workspace: Workspace, key: str, seed: int | None = None) -> Lesson:
+def open_lesson(workspace: Workspace, key: str) -> Lesson:
     """Open a lesson and run it. Going from lesson to lesson leaves the user's work one undo away."""
     lesson = LESSONS[key]
-    data = _data(lesson, lesson.seed if seed is None else seed)
+    data = _data(lesson, lesson.seed)
     with workspace.lock:
-        present = lesson_of(workspace.network)
-        if (
-            present
-            and workspace.data.simulation
-            and same_model(present.network, workspace.network, ("start",))
-        ):
-            _undo_lesson(workspace, present)
+        while workspace.can_undo and _is_unedited_lesson(workspace):
+            workspace.undo()
         network, objective, settings = lesson.preset()
         workspace.open(network, data, objective, settings)
         try_out(workspace)
@@ -50,15 +45,17 @@ def _data(lesson: Lesson, seed: int) -> Dataset:
     return Dataset.simulated(lesson.network.replace(start=lesson.truth), lesson.samples, seed)
 
 
-def _undo_lesson(workspace: Workspace, lesson: Lesson) -> None:
-    while workspace.can_undo and lesson_of(workspace.network) is lesson:
-        workspace.undo()
+def _is_unedited_lesson(workspace: Workspace) -> bool:
+    lesson = lesson_of(workspace.network)
+    return bool(
+        lesson and workspace.data.simulation and same_model(lesson.network, workspace.network, ("start",))
+    )
 
 
 def leave_lessons(workspace: Workspace) -> None:
     with workspace.lock:
-        while workspace.can_undo and (lesson := lesson_of(workspace.network)):
-            _undo_lesson(workspace, lesson)
+        while workspace.can_undo and lesson_of(workspace.network):
+            workspace.undo()
         if lesson_of(workspace.network):  # nothing earlier is kept, so the lesson becomes the user's work
             workspace.edit(lambda network: network.replace(title=None))
         tidy(workspace)
@@ -89,11 +86,12 @@ def turn(workspace: Workspace, values: dict[str, Any], again: bool = False) -> N
             try_out(workspace)
 
 
-def start_from(workspace: Workspace, values: dict[str, float]) -> None:
+def start_from(workspace: Workspace, values: dict[str, float], run: bool) -> None:
     with workspace.lock:
         workspace.set_solver(settings=replace(workspace.settings, use_start=True))
         _place(workspace, values)
-        try_out(workspace)
+        if run:
+            try_out(workspace)
 
 
 def _place(workspace: Workspace, values: dict[str, float]) -> None:
@@ -109,7 +107,7 @@ def _place(workspace: Workspace, values: dict[str, float]) -> None:
 
 
 def try_out(workspace: Workspace) -> None:
-    """Run, over the curves of the last few tries. Older tries go, so that they push out no run of the user's."""
+    """Run, over the curves of the last few tries. Older tries go, so as not to push out the user's runs."""
     if not (workspace.network.nodes and workspace.data.tables):
         return
     with workspace.lock:
@@ -122,7 +120,7 @@ def try_out(workspace: Workspace) -> None:
 
 
 def tidy(workspace: Workspace, keep: int = TRIES) -> list[str]:
-    """Forget old tries and those of other lessons, overlay none of other work, and list those of this work."""
+    """Forget old tries and other lessons' tries, overlay none of other work, and list this work's."""
     with workspace.lock:
         tried, title = workspace.get(_TRIED, {}), workspace.network.title
         titles = {run.id: tried[run.id] for run in workspace.runs if run.id in tried and not run.renamed}

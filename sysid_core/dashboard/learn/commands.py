@@ -42,7 +42,7 @@ def obey(workspace: Workspace, command: Mapping[str, Any]) -> str | None:
         case {"do": "start", "names": list(names), "x": int(x) | float(x), "y": int(y) | float(y)}:
             ground = computing.ground(workspace).result
             if ground and list(ground.names) == names:
-                actions.start_from(workspace, ground.start_at(x, y))
+                actions.start_from(workspace, ground.start_at(x, y), run=bool(command.get("run")))
         case {"do": "again"}:
             computing.restart(workspace)
         case {"do": "point", "frame": int() | None as frame}:

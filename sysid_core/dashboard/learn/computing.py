@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 from sysid_core.analysis import landscape, sweeps, traces
@@ -106,9 +107,7 @@ def steps(workspace: Workspace) -> Job:
         def work(job: Job) -> Replay:
             job.progress(0, 0, "Running ADMM")
             result = (run and run.result) or _whole(setup.fit(job.cancel), job)
-            trace = traces.replay(
-                setup, result, parameter, signal, lambda *done: job.progress(*done, "Recording")
-            )
+            trace = traces.replay(setup, result, parameter, signal, partial(job.progress, text="Recording"))
             return Replay(trace, result, run)
 
         options = run and run.id, setup.network.start, setup.objective, setup.settings, parameter, signal
@@ -165,7 +164,7 @@ def ground(workspace: Workspace) -> Job:
             job.progress(0, 0, "Finding the optimum")
             best = known or _whole(sweeps.best_fit(setup, job.cancel), job)
             spans = {name: landscape.span(best, name, zoom, given.get(name)) for name in names}
-            for grid in landscape.survey(setup, best, spans, lambda *done: job.progress(*done, "Surveying")):
+            for grid in landscape.survey(setup, best, spans, partial(job.progress, text="Surveying")):
                 job.publish(grid)
             return job.result
 

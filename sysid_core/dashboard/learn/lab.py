@@ -161,7 +161,7 @@ def _landscape(workspace: Workspace) -> Drawn:
     if (ground := job.result) is None:
         return job, {}
     path, names = follower.result if follower.state == "done" else None, workspace.network.parameters
-    caption = "The stronger the blue, the lower the cost. Click to choose the start. "
+    caption = "Bluer is lower. Click or drag to choose the start. "
     if len(names) > 2:
         caption += "The other parameters are held at their optimum, and the path is a projection. "
     if path:

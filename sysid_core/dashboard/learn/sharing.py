@@ -45,8 +45,8 @@ def open_link(workspace: Workspace, link: str) -> None:
     )
     if source and data and not source.gave(data.tables[0]):
         workspace.notify(
-            "The seed gives other data here than it gave the sender, perhaps through another release of NumPy. "
-            "Your numbers will differ a little from theirs.",
+            "The seed gives other data here than it gave the sender, perhaps through another release of "
+            "NumPy. Your numbers will differ a little from theirs.",
             "warning",
         )
 
@@ -60,15 +60,15 @@ def open_and_show(workspace: Workspace, link: str) -> None:
 def _contents(workspace: Workspace, content: Shared) -> html.Div:
     if source := content.simulation:
         return widgets.note(
-            f"The link holds the network, the settings and the seed ({source.draw.seed}) of the simulated data, "
-            "so it gives the same numbers.",
+            f"The link holds the network, the settings and the seed ({source.draw.seed}) of the simulated "
+            "data, so it gives the same numbers.",
             "good",
         )
     if not workspace.data.tables:
         return widgets.note("The link holds the network and the settings.")
     return widgets.note(
-        "The link holds the network and the settings, but not the data, which no seed gives back. To send the "
-        "data too, save the project from the Save menu.",
+        "The link holds the network and the settings, but not the data, which no seed gives back. To send "
+        "the data too, save the project from the Save menu.",
         "warning",
     )
 

@@ -42,7 +42,7 @@ def describe(replay: Replay, truth: dict[str, float] | None) -> dict[str, Any]:
         "duals": _numbers(trace.duals.T),
         "signalDuals": _numbers(trace.signal_duals),
         "signal": trace.signal,
-        "simulated": truth is not None,
+        "referenceIsTruth": truth is not None and trace.hidden,
         "rows": (trace.rows + 1).tolist(),
         "estimates": _numbers(trace.estimates),
         "reference": _numbers(trace.reference),

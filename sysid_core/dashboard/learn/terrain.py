@@ -57,7 +57,12 @@ def figure(
         costs = {f"cost {widgets.number(each.cost, 4)}": each.end for each in ended}
         traces.append(
             marker(list(costs.values()), "end", "square", theme.GREY, 8)
-            | {"mode": "markers+text", "text": [f"{cost}<br> " for cost in costs], "textposition": "top center"}
+            | {"showlegend": False}
+            | {
+                "mode": "markers+text",
+                "text": [f"{cost}<br> " for cost in costs],
+                "textposition": "top center",
+            }
         )
     if rivals := [rival.parameters for rival in ground.best.rivals]:
         traces.append(marker(rivals, "local optimum", "diamond", theme.RED, 11))
@@ -101,7 +106,7 @@ def _contours(ground: Landscape) -> Figure:
         "type": "contour",
         "x": ground.x.tolist(),
         "y": ground.y.tolist(),
-        "z": np.where(np.isfinite(levels), levels.round(4), None).tolist(),  # type: ignore[call-overload]
+        "z": levels.round(4).tolist(),
         "text": [[widgets.number(height, 3) for height in row] for row in heights.tolist()],
         "hovertemplate": "%{text} above the lowest<extra></extra>",
         "hoverongaps": False,

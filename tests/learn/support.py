@@ -1,0 +1,13 @@
+"""A lesson as the library sees it."""
+
+from sysid_core.analysis.lessons import LESSONS
+from sysid_core.analysis.traces import Setup
+from sysid_core.model.simulate import simulate
+
+
+def setup_of(key, move=None):
+    """The lesson's own preset, or what its move of that label makes of it."""
+    lesson = LESSONS[key]
+    network, objective, settings = lesson.preset(move and {m.label: m for m in lesson.moves}[move])
+    table = simulate(lesson.network.replace(start=lesson.truth), lesson.samples, lesson.seed, all_nodes=True)
+    return Setup(network, (table,), objective, settings)

@@ -1,0 +1,113 @@
+"""What each lesson tells its reader to notice, on the lesson's own preset and moves."""
+
+import numpy as np
+import pytest
+
+from sysid_core.analysis import sweeps
+from sysid_core.analysis.lessons import LESSONS, lesson_of
+from sysid_core.analysis.traces import replay
+from sysid_core.model.templates import chain
+from tests.learn.support import setup_of
+
+
+def traced(key, move=None):
+    setup = setup_of(key, move)
+    result = setup.fit()
+    return result, replay(setup, result, LESSONS[key].parameter)
+
+
+def excess(result):
+    """The last primal and dual residuals, as multiples of their tolerances."""
+    last = result.history[-1]
+    return last.primal_residual / last.primal_tolerance, last.dual_residual / last.dual_tolerance
+
+
+def test_each_lesson_is_known_by_its_drawing():
+    assert len(LESSONS) == 6
+    assert [lesson_of(lesson.network) for lesson in LESSONS.values()] == list(LESSONS.values())
+    assert lesson_of(chain(2)) is None
+
+
+def test_consensus_copies_part_and_meet_at_the_joint_fit_while_duals_cancel():
+    result, trace = traced("consensus")
+    table = setup_of("consensus").tables[0]
+    pump = table["pump"].shift(fill_value=0.0)
+    records = [(np.c_[table[name].shift(fill_value=0.0), pump], table[name].to_numpy()) for name in "ABCD"]
+    joint = np.linalg.lstsq(*map(np.concatenate, zip(*records, strict=True)))[0]
+    spread = np.ptp(trace.local, axis=1)
+
+    assert result.status == "converged"
+    assert spread.max() > 0.1
+    assert trace.local[-1] == pytest.approx([joint[1]] * 4, abs=1e-3)
+    pulls = np.array([2 * past[:, 1] @ (level - past @ joint) for past, level in records])
+    assert np.abs(pulls).max() > 5
+    assert trace.duals[0] == pytest.approx(0)
+    assert trace.duals[-1] == pytest.approx(pulls, abs=0.1)
+    assert trace.duals[-1].sum() == pytest.approx(0, abs=0.05)
+    assert np.ptp(traced("consensus", "ρ = 10")[1].local, axis=1).max() > 1.2 * spread.max()
+
+
+def test_penalty_has_a_best_value_between_two_kinds_of_failure():
+    small, large = (setup_of("penalty", move).fit() for move in ("ρ = 0.01", "ρ = 1000"))
+    assert "converged" not in (small.status, large.status)
+    assert excess(small)[0] > 10
+    assert excess(large)[0] < 1 < excess(large)[1] / 10
+
+    *_, attempts = sweeps.sweep_penalty(setup_of("penalty"), (0.01, 3.0, 10.0, 30.0, 1000.0))
+    assert [attempt.outcome for attempt in attempts] == ["diverged", *["converged"] * 3, "slow"]
+    assert min(attempt.iterations for attempt in attempts) < 50
+    assert np.ptp([attempt.cost for attempt in attempts[1:4]]) < 0.01
+
+
+def test_adaptation_rescues_a_bad_penalty_but_only_with_scaling():
+    fixed, adapted, unscaled = (setup_of("adaptation", m).fit() for m in (None, "Adapt ρ", "No scaling"))
+    assert fixed.status == "max_iterations"
+    assert fixed.parameters["h"] < 0.5 * LESSONS["adaptation"].truth["h"]
+    assert adapted.status == "converged"
+    assert adapted.iterations < 60
+    assert adapted.history[-1].penalty < adapted.history[0].penalty / 50
+    assert adapted.parameters["h"] == pytest.approx(25, abs=3 * adapted.stderr["h"])
+    assert unscaled.status != "converged"
+    spread = setup_of("adaptation").tables[0].std()
+    assert 35 < spread["B"] / spread["A"] < 48
+
+
+@pytest.mark.parametrize("penalty", [1e-2, 1.0, 1e2, 1e4])
+def test_adaptation_no_single_penalty_suits_unscaled_units(penalty):
+    setup = setup_of("adaptation").with_settings(scaled=False, penalty=penalty)
+    assert setup.fit().status != "converged"
+
+
+def test_hidden_signal_grows_from_flat_to_the_truth_unseen():
+    result, trace = traced("hidden")
+    assert trace.signal == "T2"
+    assert trace.estimates[0].std() < 0.15 * trace.reference.std()
+    assert trace.errors[-1] < 0.15 * trace.reference.std()
+    assert setup_of("hidden", "ρ = 30").fit().iterations > 1.3 * result.iterations
+
+    setup = setup_of("hidden")
+    blind = type(setup)(setup.network, (setup.tables[0].drop(columns="T2"),), "ml", setup.settings).fit()
+    assert blind.parameters == result.parameters
+
+
+def test_optima_two_starts_converge_apart_and_the_search_finds_the_better():
+    above, below, searched = (setup_of("optima", move).fit() for move in (None, "Start below", "Search"))
+    assert above.status == below.status == searched.status == "converged"
+    assert above.parameters["q"] > above.parameters["p"] + 0.3
+    assert below.parameters == pytest.approx(LESSONS["optima"].truth, abs=0.1)
+    assert above.cost > below.cost + 3
+    assert searched.parameters == pytest.approx(below.parameters, abs=1e-3)
+
+
+def test_bias_stays_with_the_papers_cost_and_goes_with_the_likelihood():
+    truth = LESSONS["bias"].truth
+    *_, estimates = sweeps.sweep_samples(setup_of("bias"))
+    paper, likely = ([e for e in estimates if e.objective == objective] for objective in ("paper", "ml"))
+    assert [e.samples for e in likely] == [e.samples for e in paper] == [100, 200, 400, 800, 1600, 3200]
+    for name in ("alpha", "loss"):
+        assert all(abs(e.parameters[name] - truth[name]) < 3 * e.stderr[name] for e in likely)
+        assert likely[-1].stderr[name] < likely[0].stderr[name] / 4
+        assert all(abs(e.parameters[name] - truth[name]) > 0.05 for e in paper[-3:])
+        assert np.ptp([e.parameters[name] for e in paper[-3:]]) < 0.03
+    assert setup_of("bias").fit().parameters == pytest.approx(paper[-1].parameters, abs=1e-3)
+    assert setup_of("bias", "Likelihood").fit().parameters == pytest.approx(likely[-1].parameters, abs=1e-3)

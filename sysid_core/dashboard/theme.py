@@ -53,7 +53,7 @@ TEMPLATE: dict[str, Any] = {
         "margin": {"l": 48, "r": 12, "t": 28, "b": 32},
         "xaxis": _AXIS,
         "yaxis": _AXIS,
-        "legend": {"orientation": "h", "x": 1, "xanchor": "right", "y": 1, "yanchor": "bottom"},
+        "legend": {"orientation": "h", "x": 0.98, "xanchor": "right", "y": 1, "yanchor": "bottom"},
         "hoverlabel": {"font": {"family": FONT, "size": 12}, "namelength": 40},
         "modebar": {"bgcolor": "rgba(0,0,0,0)", "color": GREY, "activecolor": BLUE, "orientation": "v"},
     }
@@ -63,7 +63,7 @@ CONFIG: Any = {
     "displaylogo": False,
     "showSendToCloud": False,
     "showTips": False,
-    "modeBarButtons": [["toImage", "resetScale2d"]],
+    "modeBarButtons": [["toImage", "autoScale2d"]],
     "toImageButtonOptions": {"scale": 2},
 }
 

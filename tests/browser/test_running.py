@@ -35,6 +35,13 @@ def downloaded(page, label):
 def test_the_example_runs_pauses_and_ends_in_the_right_results(page):
     for name in (".drawing", "#run", *(f"#{graph}" for graph in GRAPHS)):
         expect(page.locator(name)).to_be_in_viewport(ratio=1)
+    # With no tolerance the fit cannot end before the click on Pause, however slow the machine.
+    open_tab(page, "Solver")
+    for name in ("absolute_tolerance", "relative_tolerance"):
+        page.fill(f"#solver-{name}", "0")
+        page.keyboard.press("Enter")
+        settle(page)
+    page.get_by_text("Polish", exact=True).click()
     set_pace(page, "slow")
     page.click("#run")
     expect(page.locator("#run-status")).to_contain_text("iteration")
@@ -42,6 +49,8 @@ def test_the_example_runs_pauses_and_ends_in_the_right_results(page):
     expect_state(page, "paused")
     settle(page)
     paused_at = points(page, "live-parameters")
+    page.locator("#solver-preset").get_by_text("Default").click()
+    expect(page.locator("#solver-relative_tolerance")).not_to_have_value("0")
     set_pace(page, "full")
     expect_iteration(page, paused_at)
 

@@ -132,6 +132,14 @@ def test_a_numerical_fault_ends_in_advice_and_never_in_nan(fault):
         assert "nan" not in f"{shown} {live.figures(workspace)}".lower()
 
 
+def test_a_diverged_run_is_named_and_shows_its_advice_in_place_of_scores():
+    workspace = fitted(Workspace(small_work()))
+    run = workspace.add_result(replace(workspace.run.result, status="diverged", message="Raise ρ."))
+    status = run_bar.status(workspace)
+    assert (status["headline"], status["advice"]) == ("Diverged", "Raise ρ.")
+    assert "AIC" not in str(report.summary(run, run.result))
+
+
 @pytest.mark.parametrize(("network", "data"), [(Network(), Dataset()), (lag(), Dataset())])
 def test_unfinished_work_is_refused_with_the_next_step(network, data):
     workspace = Workspace()

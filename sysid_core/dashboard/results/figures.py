@@ -52,6 +52,7 @@ def correlations(result: FitResult) -> Figure | None:
         "tickvals": list(range(len(names))),
         "ticktext": [theme.plain(widgets.shortened(name, 16)) for name in names],
         "ticks": "",
+        "tickfont": {"size": 11 if len(names) <= 12 else 9},
         "showgrid": False,
         "zeroline": False,
         "fixedrange": True,

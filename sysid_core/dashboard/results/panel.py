@@ -64,7 +64,7 @@ def install(app: Dash, page: Page) -> None:
         rows, truth = slice(first, first + report.ROWS), run.data.truth
         return (
             report.parameters(result, truth, names[rows]),
-            report.noise(result, truth, levels[rows]),
+            report.noise(result, truth, levels[rows] if len(levels) > report.ROWS else levels),
             pages,
             short,
         )

@@ -21,6 +21,7 @@ MOST_SHOWN = 10
 
 def install(app: Dash, page: Page) -> None:
     page.tab("bottom", "signals", "Signals", _layout(), order=20)
+    changed = page.changed("result", tab="signals")
 
     @app.callback(
         Output("signals", "className"),
@@ -30,7 +31,7 @@ def install(app: Dash, page: Page) -> None:
         Output("signals-experiment", "data"),
         Output("signals-experiment", "value"),
         Output("signals-experiment", "display"),
-        page.changed("result", tab="signals"),
+        changed,
         State("signals-nodes", "data"),
         State("signals-nodes", "value"),
     )
@@ -54,12 +55,13 @@ def install(app: Dash, page: Page) -> None:
     @app.callback(
         Output("signals-graph", "figure"),
         Output("signals-graph", "style"),
+        changed,
         Input("signals-nodes", "value"),
         Input("signals-experiment", "value"),
         Input("signals-graph", "relayoutData"),
     )
     def draw(
-        chosen: list[str] | None, experiment: str | None, zoom: dict[str, Any] | None
+        _: Any, chosen: list[str] | None, experiment: str | None, zoom: dict[str, Any] | None
     ) -> tuple[Any, Any]:
         window = None
         if list(ctx.triggered_prop_ids) == ["signals-graph.relayoutData"]:

@@ -11,12 +11,13 @@ import pytest
 
 from sysid_core import InputError, Network
 from sysid_core.dashboard.editor import checking, drawing, menu
-from sysid_core.dashboard.editor.overview import MOST_NODES, heat_map
-from sysid_core.dashboard.editor.panel import reply
+from sysid_core.dashboard.editor.overview import MOST_NODES, heat_map, overview
+from sysid_core.dashboard.editor.panel import reply, shown_gains
 from sysid_core.dashboard.editor.selection import link_ids, signal_id
 from sysid_core.dashboard.inspector.equation import equation
 from sysid_core.dashboard.state import Dataset
 from sysid_core.dashboard.workspace import Workspace
+from sysid_core.engine.fit import fit
 from sysid_core.model import edits, templates
 from sysid_core.model.file import format_network
 from sysid_core.model.graphs import format_graphml
@@ -215,3 +216,21 @@ def test_in_a_larger_network_fixes_are_looked_for_when_asked():
     assert "Measure y41" not in text(checking.verdict(workspace)["issues"])
     send(workspace, {"do": "find_fixes", "token": workspace.memory["editor-checked"].token, "issue": 0})
     assert "Measure y41" in text(checking.verdict(workspace)["issues"])
+
+
+def test_a_fit_shows_hidden_nodes_in_the_overview_and_only_determined_gains_until_it_is_stale():
+    network = edits.set_measured(templates.chain(2), "y2", False)
+    workspace = opened(network)
+    workspace.set_data(Dataset.simulated(network, 200))
+
+    def shown():
+        rows = overview(workspace, {})[0]["layout"]["meta"]["nodes"]
+        gains = shown_gains(workspace)
+        return list(rows.values()), list(gains["links"]), gains["source"]
+
+    links = link_ids(network)
+    assert shown() == (["y1"], links, "gain: as set")
+    workspace.add_result(fit(network, workspace.data.tables[0]))
+    assert shown() == (["y1", "y2"], links[:1], "gain: fitted")
+    send(workspace, {"do": "delay", "on": links[:1], "value": "2"})
+    assert shown() == (["y1"], links, "gain: as set")

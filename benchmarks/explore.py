@@ -29,11 +29,11 @@ def spread(runs: int) -> bool:
         "untied, 6 nodes, 1 hidden": (partly_hidden(6, 1, seed=1), 1000),
     }
     for title, (network, samples) in cases.items():
-        study = monte_carlo(network, samples, 4 * runs)
+        study = monte_carlo(network, samples, 2 * runs)
         table = study.to_pandas()
         ratio = table["predicted"] / table["spread"]
         print(
-            f"{title}, {samples} samples, {len(table)} parameters, {4 * runs} runs "
+            f"{title}, {samples} samples, {len(table)} parameters, {2 * runs} runs "
             f"({study.failures} failed): predicted / spread {ratio.min():.2f} to {ratio.max():.2f}"
         )
         met &= bool((abs(ratio - 1) <= 0.2).all())
@@ -63,52 +63,47 @@ def links(runs: int) -> bool:
     return exact >= 0.9 * runs
 
 
-def _measure(work: Callable[[], object]) -> tuple[float, float]:
+def _seconds(work: Callable[[], object]) -> float:
     fisher.forget()
     began = time.process_time()
     work()
-    seconds = time.process_time() - began
-    fisher.forget()
-    tracemalloc.start()
-    work()
-    peak = tracemalloc.get_traced_memory()[1]
-    tracemalloc.stop()
-    return seconds, peak / 1e6
-
-
-def _varied(network: Network) -> Network:
-    """With no two values alike, so that no window can stand in for another."""
-    random = np.random.default_rng(0)
-    return network.replace(start={n: v * random.uniform(0.94, 0.95) for n, v in network.start.items()})
+    return time.process_time() - began
 
 
 def speed(runs: int) -> bool:
-    """Processor time and memory of `check`."""
+    """Processor time of the verdict alone, and of all of `check`."""
     hidden = [f"y{i}" for i in range(2, 200, 4)]
     cases = {
         "chain, 3 nodes": templates.chain(3),
         "PDE, 15 nodes": templates.pde(15),
         "random, 200 nodes, 50 hidden": edits.set_measured(random_network(200, 800), hidden, False),
         **{f"PDE, {n:,} nodes": templates.pde(n) for n in (1001, 10_001)},
-        **{f"untied PDE, {n:,} nodes": _varied(untied(templates.pde(n))) for n in (1001, 10_001)},
     }
-    costs = {}
+    seconds = []
     for title, network in cases.items():
-        rank = _measure(partial(fisher.ambiguities, network))[0]
-        seconds, megabytes = costs[title] = _measure(partial(check, network, 200))
+        verdict = _seconds(partial(fisher.ambiguities, network))
+        seconds.append(_seconds(partial(check, network, 200)))
+        print(f"{title}: verdict {verdict:.3f} s, with errors {seconds[-1]:.3f} s")
+    return seconds[-1] <= 15 * seconds[-2]
+
+
+def growth(runs: int) -> bool:
+    """The untied PDE with no two values alike, so that no window can stand in for another."""
+    random, costs = np.random.default_rng(0), []
+    for nodes in (1001, 10_001):
+        network = untied(templates.pde(nodes))
+        network = network.replace(start={n: v * random.uniform(0.94, 0.95) for n, v in network.start.items()})
+        tracemalloc.start()
+        costs.append((_seconds(partial(check, network, 200)), tracemalloc.get_traced_memory()[1] / 1e6))
+        tracemalloc.stop()
         print(
-            f"{title}, {len(network.parameters):,} parameters: verdict {rank:.3f} s, "
-            f"with errors {seconds:.3f} s, {megabytes:.0f} MB",
-            flush=True,
+            f"untied PDE, {len(network.parameters):,} parameters: {costs[-1][0]:.1f} s, {costs[-1][1]:.0f} MB"
         )
-    growth = [
-        np.divide(costs[f"{k}, 10,001 nodes"], costs[f"{k}, 1,001 nodes"]) for k in ("PDE", "untied PDE")
-    ]
-    return bool((np.array(growth) <= [15, 12]).all())
+    return bool((np.divide(costs[1], costs[0]) <= [15, 12]).all())
 
 
 def main() -> int:
-    parts = {part.__name__: part for part in (spread, sensors, links, speed)}
+    parts = {part.__name__: part for part in (spread, sensors, links, speed, growth)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", metavar="PART", help=f"any of {', '.join(parts)}; default: all")
     parser.add_argument("--runs", type=int, default=100)

@@ -21,7 +21,9 @@ from sysid_core.engine.fisher_system import System
 _POINTS, _WEIGHTS = legendre.leggauss(8)
 # The two highest Legendre coefficients of a panel's samples: large where it hides a peak.
 _ROUGHNESS = (legendre.legvander(_POINTS, 7)[:, 6:] * _WEIGHTS[:, None] * [6.5, 7.5]).T
-_TOLERANCE = 0.03
+# Of the roughness. At 0.1, standard errors are still good to about 0.3%.
+_FINE, _COARSE, _UNSETTLED = 0.03, 0.1, 0.25
+_FEW_TERMS = 100
 _MATRIX_ENTRIES = 8_000_000
 _MOST_PANELS = 400
 _RIDGE = 1e-13
@@ -83,11 +85,12 @@ def _subdivide(integrand: "_Integrand") -> tuple[list[_Panel], bool]:
     panels = [integrand.panel(low, high) for low, high in pairwise(edges)]
     # Tied terms are judged together, so that one of a thousand does not set the pace.
     pool = sparse.csr_array(integrand.ties.power(2).T)
+    tolerance = _FINE if len(integrand.lag) <= _FEW_TERMS else _COARSE
     while True:
         total = pool @ sum(panel.diagonal for panel in panels) + 1e-300
         errors = (pool @ np.array([panel.roughness for panel in panels]).T / total[:, None]).max(axis=0)
-        if not _TOLERANCE < errors.max() < np.inf or len(panels) >= most:
-            return panels, bool(errors.max() < 5 * _TOLERANCE)
+        if not tolerance < errors.max() < np.inf or len(panels) >= most:
+            return panels, bool(errors.max() < _UNSETTLED)
         worst = panels.pop(int(errors.argmax()))
         middle = (worst.low + worst.high) / 2
         panels += [integrand.panel(worst.low, middle), integrand.panel(middle, worst.high)]

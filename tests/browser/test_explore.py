@@ -35,7 +35,8 @@ def test_errors_follow_the_samples_and_the_best_sensor(page):
     page.fill("#explore-samples", "4000")
     expect(page.get_by_text("With 4,000 samples")).to_be_visible()
     expect(page.locator("#explore-ranking tbody tr").first).to_contain_text(best.node)
-    page.wait_for_function("sysidEditor.cy.elements().some(e => JSON.stringify(e.data()).includes('#1'))")
+    expect(page.locator(".editor-mark.good")).to_have_text(f"#1 −{1 - best.ratio:.0%}")
+    assert drawing.flagged(page, "[tone = 'good']") == {best.node}
     settle(page)
     page.get_by_role("button", name="Measure", exact=True).first.click()
     expect(page.locator("#explore-ranking")).not_to_contain_text(best.node)
@@ -123,6 +124,7 @@ def test_the_search_mends_a_topology_and_runs_are_compared_and_restored(page):
     page.get_by_role("button", name="Restore").last.click()
     expect(page.locator("#explore-run-table tbody tr").last).to_contain_text("shown")
     settle(page)
-    assert drawing.links(page) == wrong
+    assert drawing.flagged(page, "edge[!proposed]") == wrong
+    assert drawing.flagged(page, "edge[?proposed]") == {("y1", "y2")}
     page.get_by_label("Delete Run 2").click()
     expect(page.locator("#explore-run-table tbody tr")).to_have_count(1)

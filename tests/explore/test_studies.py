@@ -2,11 +2,14 @@ import threading
 
 import pandas as pd
 import pytest
+from distributed import Client, LocalCluster
 
 from sysid_core import InputError, Settings
+from sysid_core.analysis.links import search_links
 from sysid_core.analysis.studies import monte_carlo
 from sysid_core.model import templates
 from sysid_core.model.generators import random_network
+from sysid_core.model.simulate import simulate
 from tests.explore.networks import hidden_chain
 
 
@@ -54,3 +57,16 @@ def test_undetermined_parameters_and_failed_fits_give_no_numbers():
 def test_bad_requests_are_refused(options, cause):
     with pytest.raises(InputError, match=cause):
         monte_carlo(templates.chain(2), **options)
+
+
+def test_a_cluster_gives_the_same_study_and_search():
+    network = templates.chain(2)
+    data = simulate(network, 200, 0)
+    data.loc[50, "y1"] = None
+    loopback = {"host": "127.0.0.1", "scheduler_kwargs": {"dashboard_address": "127.0.0.1:0"}}
+    cluster = LocalCluster(n_workers=1, processes=False, protocol="tcp", dashboard_address=None, **loopback)
+    with cluster, Client(cluster, set_as_default=False) as client:
+        study = monte_carlo(network, 100, 2, client=client)
+        found = search_links(network, data, [], client=client)
+    pd.testing.assert_frame_equal(study.estimates, monte_carlo(network, 100, 2).estimates)
+    assert found.evidence == search_links(network, data, []).evidence

@@ -187,12 +187,7 @@ def proposal(found: LinkSearch, token: str) -> list[Any]:
 def _layout(page: Page) -> html.Div:
     def ends(name: str, label: str, every: str) -> dmc.MultiSelect:
         return dmc.MultiSelect(
-            id=f"explore-link-{name}",
-            label=label,
-            placeholder=every,
-            data=[],
-            searchable=True,
-            flex="1 1 7rem",
+            id=f"explore-link-{name}", label=label, placeholder=every, data=[], searchable=True
         )
 
     controls = [
@@ -219,6 +214,6 @@ def _layout(page: Page) -> html.Div:
         html.Div(buttons, className="explore-controls"),
         page.job_status(KEY),
         html.Div(id="explore-link-search"),
-        hint="Compares networks by BIC on your data, with a stricter bar the more candidates there are.",
+        hint="Compares networks by BIC. More candidates mean a stricter bar.",
     )
     return html.Div([tests, search], className="columns")

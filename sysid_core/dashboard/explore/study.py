@@ -147,7 +147,7 @@ def figure(study: Study, summary: pd.DataFrame) -> dict[str, Any]:
         "customdata": estimates.to_numpy().ravel(),
         "mode": "markers",
         "name": "a run",
-        "marker": {"size": 5, "color": theme.faded(theme.BLUE, 0.55)},
+        "marker": {"size": 5, "color": theme.faded(theme.BLUE, 0.8)},
         "hovertemplate": "estimate %{customdata:.4g}<extra></extra>",
     }
     means = {

@@ -113,7 +113,7 @@ def solve_on(
             messages = team.call("answer", [(answer,) for answer in answers], channel.pulse)
     except CancelledError:
         messages = team.stop()
-        return replace(messages[0].content, status="cancelled", samples=None, sample_variances=None)
+        return replace(messages[0].content.as_cancelled(), samples=None, sample_variances=None)
     finally:
         team.release()
     return _merge([message.content for message in messages], parts, problem.outline.unknowns)

@@ -8,20 +8,16 @@ from dataclasses import replace
 from functools import partial
 from typing import Any
 
-import numpy as np
-
 from sysid_core.engine import cluster, patches
+from sysid_core.engine.attempts import estimate
 from sysid_core.engine.channel import Channel
 from sysid_core.engine.prepare import Data, prepare, starting_values
-from sysid_core.engine.problem import Problem
-from sysid_core.engine.report import HALO_TOLERANCE, build_result
+from sysid_core.engine.report import build_result
 from sysid_core.engine.result import Callback, FitResult
 from sysid_core.engine.settings import Objective, Settings, resolve
 from sysid_core.engine.solve import Solution, solve
 from sysid_core.engine.threads import one_blas_thread
 from sysid_core.model.network import Network
-
-_ATTEMPTS = 4
 
 
 def fit(
@@ -57,48 +53,11 @@ def fit(
     with ExitStack() as stack:
         stack.enter_context(one_blas_thread())
         compiled = prepare(network, data, objective, settings, skip_rows)
-        problem, given, halo = compiled.problem, starting_values(compiled, settings), patches.HALO
         solver: Callable[..., Solution] = solve
         if client is not None:
             solver = partial(cluster.solve_on, stack.enter_context(cluster.connect(client)))
-            problem = replace(problem, patches=patches.cover(problem, halo, direct=0))
-        solution = solver(problem, given, settings, channel)
-
-        # Two choices are made before anything is known of the answer. Each is checked, and mended.
-        for _ in range(_ATTEMPTS):
-            mended = _refit_priors(problem, solution)
-            if solution.halo_error > HALO_TOLERANCE and halo < patches.WIDEST_HALO:
-                halo *= 3
-                mended = replace(mended, patches=patches.cover(problem, halo, direct=0))
-            if mended is problem:
-                break
-            problem, first_run = mended, solution.history[-1].run + 1
-            # The guess is the answer just found, so the search for rivals starts from it.
-            solution = replace(
-                solver(problem, solution.variables, settings, channel, first_run),
-                abandoned_start=solution.abandoned_start,
-            )
-        result = build_result(replace(compiled, problem=problem), solution, 0.0)
+            divisible = replace(compiled.problem, patches=patches.cover(compiled.problem, direct=0))
+            compiled = replace(compiled, problem=divisible)
+        solution = estimate(compiled, starting_values(compiled, settings), settings, channel, solver)
+        result = build_result(compiled, solution)
     return replace(result, seconds=time.perf_counter() - began)
-
-
-def _refit_priors(problem: Problem, solution: Solution) -> Problem:
-    """A hidden signal that lies outside its prior gets one of its own mean and spread."""
-    led = (problem.unknown & problem.lead).sum(axis=1)
-    doubted = (led > 0) & problem.outline.hidden[problem.uncertain]
-    if not doubted.any() or solution.samples is None or solution.value is None or not solution.history:
-        return problem
-    rows = np.zeros(problem.unknown.shape)
-    rows[problem.unknown] = solution.samples
-    mean, spread = rows[:, problem.active].mean(axis=1), rows[:, problem.active].std(axis=1)
-    outside = doubted & (np.hypot(mean - problem.prior_mean, spread) > 0.7 * problem.prior_width)
-    if not outside.any() or solution.uncertainty.undetermined.any():
-        return problem
-    width = np.where(outside, np.maximum(10 * spread, problem.prior_width), problem.prior_width)
-    constant = problem.outline.constant + (problem.outline.objective == "ml") * led @ np.log(
-        width / problem.prior_width
-    )
-    outline = replace(problem.outline, constant=float(constant))
-    return replace(
-        problem, outline=outline, prior_mean=np.where(outside, mean, problem.prior_mean), prior_width=width
-    )

@@ -17,7 +17,7 @@ HALO_TOLERANCE = 0.3
 _RIVALS_SHOWN = 5
 
 
-def build_result(compiled: Compiled, solution: Solution, seconds: float) -> FitResult:
+def build_result(compiled: Compiled, solution: Solution) -> FitResult:
     network, outline, uncertainty = compiled.network, compiled.problem.outline, solution.uncertainty
     count, names, likelihood = outline.parameter_count, list(network.parameters), outline.objective == "ml"
     parameters, noise = outline.named(solution.variables)
@@ -49,7 +49,7 @@ def build_result(compiled: Compiled, solution: Solution, seconds: float) -> FitR
         objective=outline.objective,
         status=solution.status,
         message=_message(solution),
-        seconds=seconds,
+        seconds=0.0,
         parameters=parameters,
         stderr=dict(zip(names, spread, strict=False)),
         noise=noise,

@@ -87,6 +87,29 @@ class Moves:
             return None
         return moved
 
+    def aligned(self, variables: np.ndarray, model: np.ndarray | None = None) -> list[np.ndarray]:
+        """The kinds to mirror so that the gains out of them have the signs of `model`, or begin positive."""
+        coefficients = self._coefficients(variables) / self._sizes
+        chosen = []
+        for nodes in self.kinds:
+            reads, writes = self._members(nodes)
+            if len(out := np.flatnonzero(reads & ~writes)):
+                wanted = (
+                    -np.eye(1, len(out))[0]
+                    if model is None
+                    else (self._coefficients(model) / self._sizes)[out]
+                )
+                if coefficients[out] @ wanted < 0 and (moved := self.mirrored(variables, nodes)) is not None:
+                    chosen.append(nodes)
+                    variables, coefficients = moved, self._coefficients(moved) / self._sizes
+        return chosen
+
+    def mirror_all(self, variables: np.ndarray, kinds: list[np.ndarray]) -> np.ndarray:
+        for nodes in kinds:
+            moved = self.mirrored(variables, nodes)
+            variables = variables if moved is None else moved
+        return variables
+
     def _polynomial(self, node: int) -> np.ndarray:
         """The terms a1, a2, ... of a node."""
         terms, own = self._outline.terms, np.arange(self._starts[node], self._starts[node + 1])
@@ -156,7 +179,7 @@ def _exchanges(first: np.ndarray, second: np.ndarray) -> Iterator[tuple[np.ndarr
             return
     ours, theirs = np.roots([1, *first]), np.roots([1, *second])
     pairs = [(i, j) for i in np.flatnonzero(ours.imag == 0) for j in np.flatnonzero(theirs.imag == 0)]
-    for i, j in sorted(pairs, key=lambda pair: -abs(ours[pair[0]] - theirs[pair[1]]))[:2]:
+    for i, j in sorted(pairs, key=lambda pair: -abs(ours[pair[0]] - theirs[pair[1]]))[:4]:
         new_ours, new_theirs = ours.copy(), theirs.copy()
         new_ours[i], new_theirs[j] = theirs[j], ours[i]
         yield np.poly(new_ours).real[1:], np.poly(new_theirs).real[1:]

@@ -18,7 +18,7 @@ AS_GOOD = 2.0
 
 _LOOSE = 5e-3
 _STEPS = 60
-_DRAWS = 3  # for each kind of doubtful node, without finding anything better
+_DRAWS = 4  # for each kind of doubtful node, without finding anything better
 
 
 @dataclass(eq=False)
@@ -75,6 +75,23 @@ class Search:
         if not any(values[-1] > known.value - 0.1 and known.near(path[-1]) for known in self.optima):
             self.add(descent.point, path)
 
+    def best_path(self) -> list[np.ndarray]:
+        """The way to the best optimum. A hidden signal of arbitrary sign gets a positive first gain."""
+        best = self.optima[0]
+        if kinds := self.moves.aligned(best.variables):
+            point = self._cost.evaluate(self.moves.mirror_all(best.variables, kinds))
+            if point and point.value < best.value + 0.02:
+                return [self.moves.mirror_all(variables, kinds) for variables in best.path]
+        return best.path
+
+    def rivals(self, answer: np.ndarray) -> list[tuple[np.ndarray, float]]:
+        """The optima and their costs, with arbitrary signs as in the answer."""
+        moves = self.moves
+        return [
+            (moves.mirror_all(o.variables, moves.aligned(o.variables, answer)), o.value)
+            for o in self.optima[:10]
+        ]
+
     def _point(self, variables: np.ndarray) -> Point | None:
         point = self._cost.evaluate(variables)
         return point and match_noise(self._cost, point, np.full(len(variables), np.nan))
@@ -87,31 +104,32 @@ class Search:
             for moved in move(best.variables, nodes)
         ]
 
-    def challenge(self, *, thorough: bool) -> None:
+    def challenge(
+        self, *, thorough: bool, kinds: list[np.ndarray] | None = None, draws: int = _DRAWS
+    ) -> None:
         """Try the rivals of the best optimum until none is better.
 
         Unless `thorough`, only those that come close to it before any descent.
         """
-        cost, kinds = self._cost, self.moves.kinds
+        cost, kinds = self._cost, kinds or self.moves.kinds
         random = np.random.default_rng(0)
         limit = cost.evaluations + self._budget
         margin = np.inf if thorough else 10 + 0.02 * cost.outline.observations
-        for draws in (0, _DRAWS) if thorough and len(kinds) else (0,):
+        for count in (0, draws) if thorough and len(kinds) else (0,):
             unbeaten = turn = 0
             while unbeaten < len(kinds):
                 best, nodes = self.optima[0], kinds[turn % len(kinds)]
-                fresh = [self.moves.redraw(best.variables, nodes, random) for _ in range(draws)]
+                fresh = [self.moves.redraw(best.variables, nodes, random) for _ in range(count)]
                 for variables in fresh or self._moved(best, nodes):
                     if cost.evaluations >= limit:
-                        self.exhausted = not draws
+                        self.exhausted = not count
                         return
                     if variables is None or any(known.near(variables) for known in self.optima):
                         continue
                     if (point := self._point(variables)) and point.value < best.value + margin:
                         self.scout(point)
                 improved = self.optima[0].value < best.value - 0.5
-                if improved and draws:
-                    draws, retry = _DRAWS, self._moved(self.optima[0], nodes)
-                    for point in filter(None, map(self._point, retry)):
+                if improved and count:
+                    for point in filter(None, map(self._point, self._moved(self.optima[0], nodes))):
                         self.scout(point)
                 unbeaten, turn = 0 if improved else unbeaten + 1, turn + 1

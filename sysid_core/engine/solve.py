@@ -19,6 +19,10 @@ from sysid_core.engine.settings import Settings
 from sysid_core.engine.start import starting_points
 from sysid_core.engine.uncertainty import Uncertainty, assess
 
+# Beyond both, rivals are tried region by region.
+_FEW_KINDS = 5
+_FEW_NODES = 20
+
 
 @dataclass(eq=False)
 class Solution:
@@ -29,6 +33,8 @@ class Solution:
         rivals: Other optima, with their costs.
         mirrored: The hidden nodes whose sign nothing settles.
         unsearched: Whether rival optima were left untried.
+        local_kinds: The hidden nodes whose rivals are left to be tried region by region, and `thorough`,
+            whether without a guess that the answer confirms.
         halo_error: How far, in standard errors, halving the halos would move the answer.
     """
 
@@ -48,6 +54,13 @@ class Solution:
     abandoned_start: bool = False
     unsearched: bool = False
     halo_error: float = 0.0
+    local_kinds: list[np.ndarray] = field(default_factory=list)
+    thorough: bool = True
+
+    def as_cancelled(self) -> Solution:
+        return replace(
+            self, status="cancelled", value=None, uncertainty=Uncertainty.absent(len(self.variables))
+        )
 
 
 def solve(
@@ -73,7 +86,7 @@ class _Job:
         self.settings, self.number = settings, number
         self.run: Run | None = None
         self.search: Search | None = None
-        self.abandoned_start = False
+        self.abandoned_start = self.by_regions = False
 
     def _run_from(self, start: Point) -> Run:
         self.channel.notify("Running ADMM")
@@ -94,6 +107,10 @@ class _Job:
             self._run_from(starts[0])
             return
         self.search = search = Search(self.cost, self.curvature)
+        if len(search.moves.kinds) > _FEW_KINDS and len(outline.hidden) > _FEW_NODES:
+            self.by_regions = True
+            self._run_from(starts[0])
+            return
         if guessed := not np.isnan(self.given[:count]).all():
             run = self._run_from(starts[0])
             if run.status == "max_iterations" and not run.polish:
@@ -114,8 +131,9 @@ class _Job:
             return
         self.abandoned_start = guessed
         # ADMM takes another route than the scout did. If it ends elsewhere, it starts further along.
-        for place in sorted({0, len(best.path) // 2, len(best.path) - 1}):
-            if point := self.cost.evaluate(best.path[place]):
+        path = search.best_path()
+        for place in sorted({0, len(path) // 2, len(path) - 1}):
+            if point := self.cost.evaluate(path[place]):
                 run = self._run_from(point)
                 if run.point.value < best.value + 0.05 or (run.status == "max_iterations" and not run.polish):
                     return
@@ -158,7 +176,7 @@ class _Job:
             np.bincount(outline.family[problem.node], squares, outline.family.max() + 1)
         )
         if search := self.search:
-            solution.rivals = [(optimum.variables, optimum.value) for optimum in search.optima]
+            solution.rivals = search.rivals(point.variables)
             solution.mirrored = [
                 node
                 for nodes in search.moves.kinds
@@ -166,6 +184,8 @@ class _Job:
                 for node in nodes.tolist()
             ]
             solution.abandoned_start, solution.unsearched = self.abandoned_start, search.exhausted
+        if search and self.by_regions:
+            solution.local_kinds, solution.thorough = search.moves.kinds, not self._confirms(run)
         if not problem.patches.exact and self.cost.likelihood and run.status == "converged":
             solution.halo_error = self._halo_error(run, solution.uncertainty)
         return solution

@@ -1,0 +1,109 @@
+"""Choices that are made before anything is known of the answer: each is checked afterwards, and mended."""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from sysid_core.engine import patches
+from sysid_core.engine.channel import CancelledError, Channel
+from sysid_core.engine.compile import Compiled
+from sysid_core.engine.problem import Problem
+from sysid_core.engine.regions import sweep
+from sysid_core.engine.report import HALO_TOLERANCE, signal_tables
+from sysid_core.engine.settings import Settings
+from sysid_core.engine.solve import Solution
+
+_ATTEMPTS = 4
+
+
+def estimate(
+    compiled: Compiled,
+    given: np.ndarray,
+    settings: Settings,
+    channel: Channel,
+    solver: Callable[..., Solution],
+) -> Solution:
+    """`solver` is `solve`, here or on a cluster."""
+    problem, halo = compiled.problem, patches.HALO
+
+    def again(solution: Solution, variables: np.ndarray) -> Solution:
+        return solver(problem, variables, settings, channel, solution.history[-1].run + 1)
+
+    solution = solver(problem, given, settings, channel)
+    if solution.local_kinds and solution.status == "converged":
+        solution = _try_regions(compiled, solution, channel, again)
+    for _ in range(_ATTEMPTS):
+        mended = _refit_priors(problem, solution)
+        if solution.halo_error > HALO_TOLERANCE and halo < patches.WIDEST_HALO:
+            halo *= 3
+            mended = replace(mended, patches=patches.cover(problem, halo, direct=0))
+        if mended is problem:
+            break
+        problem, before = mended, solution
+        solution = again(before, before.variables)
+        # The mended cost differs a little, so earlier rivals keep their distance rather than their value.
+        drift = (solution.value or 0.0) - (before.value or 0.0)
+        solution.rivals = sorted(
+            solution.rivals + [(v, cost + drift) for v, cost in before.rivals], key=lambda r: r[1]
+        )
+        solution.abandoned_start, solution.unsearched = before.abandoned_start, before.unsearched
+    return solution
+
+
+def _try_regions(
+    compiled: Compiled,
+    solution: Solution,
+    channel: Channel,
+    again: Callable[[Solution, np.ndarray], Solution],
+) -> Solution:
+    outline, kinds, thorough = compiled.problem.outline, solution.local_kinds, solution.thorough
+    rivals: list[tuple[dict[str, float], float]] = []
+    unsearched = False
+    for _ in range(_ATTEMPTS):
+        parameters, noise = outline.named(solution.variables)
+        signals = signal_tables(compiled, solution.samples, None)[0].to_numpy().T
+        try:
+            with np.errstate(all="ignore"):
+                found = sweep(compiled, signals, noise | parameters, kinds, channel, thorough=thorough)
+        except CancelledError:
+            return solution.as_cancelled()
+        rivals += found.rivals
+        unsearched |= not found.complete
+        if not found.improved:
+            break
+        better = again(solution, outline.variables(found.values))
+        if better.status == "cancelled":
+            return better
+        if better.status != "converged" or (better.value or 0.0) >= (solution.value or 0.0):
+            break
+        solution, kinds = better, found.improved
+    parameters, noise = outline.named(solution.variables)
+    solution.rivals = [
+        (outline.variables(noise | parameters | changes), (solution.value or 0.0) + gap)
+        for changes, gap in sorted(rivals, key=lambda rival: rival[1])[:10]
+    ]
+    solution.unsearched = unsearched
+    return solution
+
+
+def _refit_priors(problem: Problem, solution: Solution) -> Problem:
+    """A hidden signal that lies outside its prior gets one of its own mean and spread."""
+    led = (problem.unknown & problem.lead).sum(axis=1)
+    doubted = (led > 0) & problem.outline.hidden[problem.uncertain]
+    if not doubted.any() or solution.samples is None or solution.value is None or not solution.history:
+        return problem
+    rows = np.zeros(problem.unknown.shape)
+    rows[problem.unknown] = solution.samples
+    mean, spread = rows[:, problem.active].mean(axis=1), rows[:, problem.active].std(axis=1)
+    outside = doubted & (np.hypot(mean - problem.prior_mean, spread) > 0.7 * problem.prior_width)
+    if not outside.any() or solution.uncertainty.undetermined.any():
+        return problem
+    width = np.where(outside, np.maximum(10 * spread, problem.prior_width), problem.prior_width)
+    constant = problem.outline.constant + (problem.outline.objective == "ml") * led @ np.log(
+        width / problem.prior_width
+    )
+    outline = replace(problem.outline, constant=float(constant))
+    return replace(
+        problem, outline=outline, prior_mean=np.where(outside, mean, problem.prior_mean), prior_width=width
+    )

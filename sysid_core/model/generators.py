@@ -25,6 +25,10 @@ def count(value: object, what: str, least: int, most: int = limits.NODES) -> int
     return int(value)
 
 
+def link(source: str, target: str, *b: str) -> Link:
+    return Link.model_validate({"from": source, "to": target, "b": b})
+
+
 def circle(nodes: int) -> Positions:
     """Evenly spaced, with node 0 at the left."""
     radius = max(0.8 * SPACING, SPACING * nodes / (2 * math.pi))
@@ -41,7 +45,7 @@ def populate(
     """
     random = np.random.default_rng(seed)
     x, y = positions[0]
-    nodes, links = [], [Link(source="u", target="y1", b=("b_u",))]
+    nodes, links = [], [link("u", "y1", "b_u")]
     start = {"b_u": 1.0, "sigma": 0.3}
     for vertex in sorted(graph):
         i, sources = vertex + 1, sorted(graph.predecessors(vertex))
@@ -51,7 +55,7 @@ def populate(
         for source in sources:
             gain = (0.95 - pole) / len(sources) * random.uniform(0.8, 1.0)
             name = f"b{source + 1}_{i}"
-            links.append(Link(source=f"y{source + 1}", target=f"y{i}", b=(name,)))
+            links.append(link(f"y{source + 1}", f"y{i}", name))
             start[name] = float(f"{gain:.2g}") * (-1 if signed and random.random() < 0.3 else 1)
     inputs = [Input(name="u", position=(x - SPACING, y))]
     return Network(title=title, inputs=inputs, nodes=nodes, links=links, start=start)

@@ -13,9 +13,18 @@ import networkx as nx
 from sysid_core import limits
 from sysid_core.errors import InputError, listed
 from sysid_core.model.edits import nodes_from_columns
-from sysid_core.model.generators import SPACING, circle, count, populate, random_network, small_world, tree
+from sysid_core.model.generators import (
+    SPACING,
+    circle,
+    count,
+    link,
+    populate,
+    random_network,
+    small_world,
+    tree,
+)
 from sysid_core.model.network import Network
-from sysid_core.model.parts import Input, Link, Node
+from sysid_core.model.parts import Input, Node
 
 
 def arx_loop() -> Network:
@@ -28,7 +37,7 @@ def arx_loop() -> Network:
         inputs=[Input(name="u", position=(0, 0))],
         nodes=[Node(name=f"y{i}", a=(f"a{i}1", f"a{i}2"), position=place) for i, place in places.items()],
         links=[
-            Link(source=source, target=f"y{i}", b=(f"{sign}b{i}1", f"{sign}b{i}2"))
+            link(source, f"y{i}", f"{sign}b{i}1", f"{sign}b{i}2")
             for source, i, sign in [("u", 1, "-"), ("y3", 1, ""), ("y1", 2, "-"), ("y2", 3, "-")]
         ],
         start={name.format(i): value for i in places for name, value in truth.items()} | {"sigma": 1.0},
@@ -50,9 +59,9 @@ def pde(nodes: int = 15) -> Network:
             for i, (x, y) in places.items()
         ],
         nodes=[Node(name=f"y{i}", measured=i % 2 == 1, a=("a1", "a2"), position=places[i]) for i in numbers],
-        links=[Link(source=f"u{i}", target=f"y{i}", b=("b0",)) for i in numbers]
+        links=[link(f"u{i}", f"y{i}", "b0") for i in numbers]
         + [
-            Link(source=f"y{j}", target=f"y{i}", b=(f"b{abs(i - j)}",))
+            link(f"y{j}", f"y{i}", f"b{abs(i - j)}")
             for i in numbers
             for j in (i - 2, i - 1, i + 1, i + 2)
             if j in numbers
@@ -103,7 +112,7 @@ def heat_rod(
             node.replace(measured=False, column=node.data_column) if positions[i] in hidden else node
         )
         links += [
-            Link(source=names[j], target=names[i], b=(f"{2 / (gap * (left + right)):.10g}*alpha",))
+            link(names[j], names[i], f"{2 / (gap * (left + right)):.10g}*alpha")
             for j, gap in ((i - 1, left), (i + 1, right))
         ]
     alpha = float(f"{0.25 * min(left * right for left, right in pairwise(gaps)):.2g}")
@@ -146,8 +155,8 @@ def grid(rows: int = 3, columns: int = 3) -> Network:
             )
             for at, name in names.items()
         ],
-        links=[Link(source="u", target="y1_1", b=("gain",))]
-        + [Link(source=names[i], target=names[j], b=("alpha",)) for i, j in graph.to_directed().edges],
+        links=[link("u", "y1_1", "gain")]
+        + [link(names[i], names[j], "alpha") for i, j in graph.to_directed().edges],
         start={"alpha": 0.15, "loss": 0.1, "gain": 1.0, "sigma": 0.3},
     )
 

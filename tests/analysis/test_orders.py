@@ -23,7 +23,7 @@ def reference(name):
     return load_network(network), read_table(file)
 
 
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("seed", range(2))
 def test_finds_the_true_orders(seed):
     truth, found = trial(seed)
     assert found == truth

@@ -186,8 +186,8 @@ _ALL = (
         idea="No sensor reads T2. Its samples are unknowns, as the parameters are, and ADMM takes turns: the "
         "best signal for these parameters, then the best parameters for that signal.",
         task="Press Play, and watch the estimate of T2. Then slow it down with a stiffer ρ.",
-        notice="The first guess is nearly flat. It takes shape as alpha is learnt, and ends close to the true "
-        "signal, which the fit never sees.",
+        notice="The first guess is nearly flat. It takes shape as alpha is learnt, and ends close to the "
+        "true signal, which the fit never sees.",
         moves=(Move("ρ = 30", {"penalty": 30.0}),),
         stage="steps",
         controls=("penalty",),

@@ -8,7 +8,6 @@ from functools import partial
 
 import numpy as np
 
-from sysid_core import Network
 from sysid_core.analysis.identifiability import check
 from sysid_core.analysis.links import search_links
 from sysid_core.analysis.placement import rank_sensors

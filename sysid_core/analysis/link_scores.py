@@ -33,6 +33,7 @@ _ROUNDING = 1e-10
 class Score:
     bic: float
     values: dict[str, float]
+    converged: bool = True
 
 
 class Scorer(Protocol):
@@ -158,11 +159,13 @@ def _fitted(
     except InputError:
         if near is None:
             raise
-        return Score(math.inf, {})
-    if result.status != "converged" or result.log_likelihood is None:
-        return Score(math.inf, {})
+        return Score(math.inf, {}, False)
+    # A wrong topology often has no sharp optimum. The likelihood that its fit reached still counts.
+    if result.status not in ("converged", "max_iterations") or result.log_likelihood is None:
+        return Score(math.inf, {}, False)
     unknowns = len(result.values) - len(ambiguities(network).pivots)
-    return Score(unknowns * math.log(result.observations) - 2 * result.log_likelihood, result.values)
+    bic = unknowns * math.log(result.observations) - 2 * result.log_likelihood
+    return Score(bic, result.values, result.status == "converged")
 
 
 def _skipped(full: Network) -> int:

@@ -63,7 +63,7 @@ class LinkSearch:
         network: The best network found.
         bic: Its plain BIC, on the same rows as `first_bic`, that of the network as it was.
         evidence: For every link that was open to choice, given the others of `network`; strongest first.
-        failures: How many fits did not converge. Their networks were passed over.
+        failures: How many fits did not converge. Their networks may be better than they scored.
         cancelled: Whether the search was ended early, with the best network so far.
     """
 
@@ -174,6 +174,7 @@ class _Search:
                 "with. Run a fit to see why."
             )
         self.choice, self.known[choice] = choice, score
+        self.failures += not score.converged
         return score.bic
 
     def cost(self, choice: Choice) -> float:
@@ -198,7 +199,7 @@ class _Search:
             if self.cancel.is_set():
                 raise _Cancelled
             self.known[choice] = score
-            self.failures += math.isinf(score.bic)
+            self.failures += not score.converged
             if report and self.progress:
                 self.progress(done, len(choices), f"Pass {self.passes}: network {done} of {len(choices)}")
 

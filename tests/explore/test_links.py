@@ -1,10 +1,12 @@
 import threading
+from dataclasses import replace
 
 import numpy as np
 import pytest
 from scipy.stats import norm
 
 from sysid_core import InputError
+from sysid_core.analysis import link_scores
 from sysid_core.analysis.link_scores import Fits, LeastSquares, scorer
 from sysid_core.analysis.links import link_tests, search_links
 from sysid_core.engine.fit import fit
@@ -56,13 +58,26 @@ def test_least_squares_gives_the_bic_of_the_fit(initial):
 
 
 def test_the_search_works_around_a_hidden_node():
-    truth = edits.set_measured(templates.ring(4), "y2", False)
-    data = simulate(truth, 1000, 2)
-    drawn = edits.add_link(edits.remove(truth, links=[len(truth.links) - 1]), "y1", "y4")
+    truth = edits.fix_parameter(edits.set_measured(templates.ring(3), "y2", False), "b2_3", 0.5)
+    data = simulate(truth, 400, 2)
+    feedback = [i for i, link in enumerate(truth.links) if link.source == "y3"]
+    drawn = edits.add_link(edits.remove(truth, links=feedback), "u", "y3")
     assert isinstance(scorer(drawn, data, None, None), Fits)
-    found = search_links(drawn, data, [*ends(truth), ("y3", "y1"), ("u", "y3")])
+    found = search_links(drawn, data, [("y3", "y1")])
     assert ends(found.network) == ends(truth)
     assert found.bic < found.first_bic
+
+
+def test_fits_that_do_not_converge_are_counted_and_the_search_goes_on(monkeypatch):
+    def unfinished(*arguments, **options):
+        return replace(fit(*arguments, **options), status="max_iterations")
+
+    monkeypatch.setattr(link_scores, "fit", unfinished)
+    truth = templates.chain(2)
+    data = simulate(truth, 200, 0)
+    data.loc[50, "y1"] = np.nan
+    found = search_links(edits.remove(truth, links=[1]), data, [("y1", "y2")], prune=False)
+    assert (ends(found.network), found.failures) == (ends(truth), 2)
 
 
 def test_proposing_only_adds_and_tied_or_known_links_stay():

@@ -150,7 +150,7 @@ def proposal(found: LinkSearch, token: str) -> list[Any]:
     if found.cancelled:
         parts.append(widgets.note("The search was stopped. This is the best that it had found.", "warning"))
     if found.failures:
-        text = f"{found.failures} of the networks tried could not be fitted, and were passed over."
+        text = f"{found.failures} of the fits did not converge, so a better network may have been missed."
         parts.append(widgets.note(text, "warning"))
     if changes := (*found.added, *found.removed):
         rows = [

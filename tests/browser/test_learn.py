@@ -70,6 +70,7 @@ def click_figure(page, graph, across, up):
 
 def consensus(page):
     assert start(page, "consensus") == "converged"
+    expect(page.locator("#learn-copies strong")).to_have_text("Copies of gain")
     replayed(page)
     for name in ("Consensus", "Signals", "Copies", "Duals"):
         press(page, "Next")
@@ -111,6 +112,7 @@ def penalty(page):
 
 def adaptation(page):
     assert start(page, "adaptation") == "max_iterations"
+    expect(page.locator("#learn-copies strong")).to_have_text("Copies of h")
     page.locator("#learn-knob-adaptive").check()
     settle(page)
     assert wait_for_fit(page) == "converged"
@@ -120,7 +122,8 @@ def adaptation(page):
 
 def hidden(page):
     assert start(page, "hidden") == "converged"
-    expect(page.locator("#learn-estimate strong")).to_have_text("Estimate of T2")
+    expect(page.locator("#learn-copies strong")).to_have_text("Copies of alpha")
+    expect(page.locator("#learn-estimate").get_by_text("Estimate of T2")).to_be_visible()
     replayed(page)
     first = figure_in(page, "#learn-estimate figcaption span")
     page.click("#learn-play")

@@ -115,9 +115,14 @@ def _install_tab(app: Dash, page: Page, key: str, draw: Callable[[Workspace], Dr
                 widgets.empty("Stopped", "This was cancelled before it ended."),
                 again,
             ]
+        workspace = current()
+        opened = workspace.feed.revisions.get("opened", 0)
         if not properties:
+            if workspace.memory.get(("learn-drawn", key)) != opened:
+                return "learn-tab is-empty", widgets.empty("Computing…")
             # The last picture stays, dimmed, so that turning a knob does not make the tab flash.
-            return no_update if "is-empty" in before else "learn-tab is-waiting", None
+            return (no_update, no_update) if "is-empty" in before else ("learn-tab is-waiting", None)
+        workspace.memory["learn-drawn", key] = opened
         return "learn-tab is-drawn", None
 
 

@@ -2,12 +2,14 @@
 
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
 from sysid_core.engine import patches
 from sysid_core.engine.channel import CancelledError, Channel
-from sysid_core.engine.compile import Compiled
+from sysid_core.engine.compile import Compiled, compile_problem
+from sysid_core.engine.prepare import starting_values
 from sysid_core.engine.problem import Problem
 from sysid_core.engine.regions import sweep
 from sysid_core.engine.report import HALO_TOLERANCE, signal_tables
@@ -18,21 +20,40 @@ _ATTEMPTS = 4
 
 
 def estimate(
-    compiled: Compiled,
-    given: np.ndarray,
-    settings: Settings,
-    channel: Channel,
-    solver: Callable[..., Solution],
-) -> Solution:
-    """`solver` is `solve`, here or on a cluster."""
-    problem, halo = compiled.problem, patches.HALO
+    compiled: Compiled, settings: Settings, channel: Channel, solver: Callable[..., Solution]
+) -> tuple[Compiled, Solution]:
+    """`solver` is `solve`, here or on a cluster. Returns the problem as last compiled, too."""
+    problem, halo, runs = compiled.problem, patches.HALO, 0
 
-    def again(solution: Solution, variables: np.ndarray) -> Solution:
-        return solver(problem, variables, settings, channel, solution.history[-1].run + 1)
+    def attempt(problem: Problem, given: np.ndarray) -> Solution:
+        nonlocal runs
+        solution = solver(problem, given, settings, channel, runs + 1)
+        runs = solution.history[-1].run if solution.history else runs
+        return solution
 
-    solution = solver(problem, given, settings, channel)
+    solution = attempt(problem, starting_values(compiled, settings))
+    outline = problem.outline
+    found, rows = solution.variables[: outline.parameter_count], problem.active.sum()
+    if solution.status != "cancelled" and not outline.centring.settles(found, rows):
+        # A hidden integrator turns a mean into a drift, which centring would lose.
+        other = compile_problem(
+            compiled.network,
+            compiled.experiments,
+            outline.objective,
+            through_hidden=False,
+            skip_rows=compiled.skip_rows,
+        )
+        other = replace(other, problem=replace(other.problem, patches=problem.patches))
+        second = attempt(other.problem, starting_values(other, settings))
+        levelled = solution.status == "converged" and np.isfinite(outline.centring.centres(found)).all()
+        if (
+            not levelled
+            or second.status == "cancelled"
+            or (second.status == "converged" and _beats(second, solution))
+        ):
+            compiled, problem, solution = other, other.problem, second
     if solution.local_kinds and solution.status == "converged":
-        solution = _try_regions(compiled, solution, channel, again)
+        solution = _try_regions(compiled, solution, channel, partial(attempt, problem))
     for _ in range(_ATTEMPTS):
         mended = _refit_priors(problem, solution)
         if solution.halo_error > HALO_TOLERANCE and halo < patches.WIDEST_HALO:
@@ -41,28 +62,32 @@ def estimate(
         if mended is problem:
             break
         problem, before = mended, solution
-        solution = again(before, before.variables)
+        solution = attempt(problem, before.variables)
         # The mended cost differs a little, so earlier rivals keep their distance rather than their value.
         drift = (solution.value or 0.0) - (before.value or 0.0)
         solution.rivals = sorted(
             solution.rivals + [(v, cost + drift) for v, cost in before.rivals], key=lambda r: r[1]
         )
         solution.abandoned_start, solution.unsearched = before.abandoned_start, before.unsearched
-    return solution
+    return compiled, solution
+
+
+def _beats(first: Solution, second: Solution) -> bool:
+    return first.value is not None and (second.value is None or first.value < second.value)
 
 
 def _try_regions(
     compiled: Compiled,
     solution: Solution,
     channel: Channel,
-    again: Callable[[Solution, np.ndarray], Solution],
+    again: Callable[[np.ndarray], Solution],
 ) -> Solution:
     outline, kinds, thorough = compiled.problem.outline, solution.local_kinds, solution.thorough
     rivals: list[tuple[dict[str, float], float]] = []
     unsearched = False
     for _ in range(_ATTEMPTS):
         parameters, noise = outline.named(solution.variables)
-        signals = signal_tables(compiled, solution.samples, None)[0].to_numpy().T
+        signals = signal_tables(compiled, solution.variables, solution.samples, None)[0].to_numpy().T
         try:
             with np.errstate(all="ignore"):
                 found = sweep(compiled, signals, noise | parameters, kinds, channel, thorough=thorough)
@@ -72,10 +97,10 @@ def _try_regions(
         unsearched |= not found.complete
         if not found.improved:
             break
-        better = again(solution, outline.variables(found.values))
+        better = again(outline.variables(found.values))
         if better.status == "cancelled":
             return better
-        if better.status != "converged" or (better.value or 0.0) >= (solution.value or 0.0):
+        if better.status != "converged" or not _beats(better, solution):
             break
         solution, kinds = better, found.improved
     parameters, noise = outline.named(solution.variables)

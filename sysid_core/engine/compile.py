@@ -8,6 +8,7 @@ from scipy import sparse
 
 from sysid_core.data.experiments import Experiments
 from sysid_core.engine import scales as scaling
+from sysid_core.engine.centring import Centring
 from sysid_core.engine.indexing import sums
 from sysid_core.engine.problem import Outline, Patches, Problem
 from sysid_core.engine.settings import Objective
@@ -22,15 +23,14 @@ class Compiled:
     """A problem, and what leads back from its columns to users' rows and units.
 
     Attributes:
-        centre: What was taken off each signal.
         column_row: For each column, its row among all tables' rows, or -1 before a start at rest.
     """
 
     network: Network
     experiments: Experiments
     problem: Problem
-    centre: np.ndarray
     column_row: np.ndarray
+    skip_rows: int
 
 
 def compile_problem(
@@ -39,6 +39,7 @@ def compile_problem(
     objective: Objective,
     *,
     centred: bool = True,
+    through_hidden: bool = True,
     skip_rows: int = 0,
 ) -> Compiled:
     terms, count = network.terms, len(network.nodes)
@@ -48,9 +49,12 @@ def compile_problem(
     _check_samples(network, values[:, real])
 
     scales = scaling.measure(values[:, real])
-    centre, shift, shift_constant = scaling.centring(terms, scales.mean * centred)
-    values -= centre[:, None]
-    scales = scaling.Scales(scales.mean - centre, scales.spread, scales.roughness)
+    # A start at rest pins a hidden node's level, so it cannot pass a mean on.
+    centring = Centring(
+        terms, scales.mean * centred, hidden & (through_hidden and network.initial == "unknown")
+    )
+    values -= centring.fixed[:, None]
+    scales = scaling.Scales(scales.mean - centring.fixed, scales.spread, scales.roughness)
     family = _numbered([n.noise if isinstance(n.noise, str) else i for i, n in enumerate(network.nodes)])
     scales = scaling.lend(scales, terms, hidden, family)
 
@@ -96,8 +100,7 @@ def compile_problem(
         fixed_levels=fixed,
         noise_scale=noise_scale[: len(names)],
         counts=counts[: len(names)],
-        shift=shift,
-        shift_constant=shift_constant,
+        centring=centring,
         constant=float(constant),
         observations=observations,
         unknowns=int(unknown.sum()),
@@ -123,7 +126,7 @@ def compile_problem(
         kept=np.ones(len(uncertain), dtype=bool),
         patches=Patches((np.arange(len(uncertain)),), (np.arange(0),), exact=True),
     )
-    return Compiled(network, experiments, problem, centre, column_row)
+    return Compiled(network, experiments, problem, column_row, skip_rows)
 
 
 def _numbered(keys: list[int | str]) -> np.ndarray:

@@ -11,7 +11,7 @@ from typing import Any
 from sysid_core.engine import cluster, patches
 from sysid_core.engine.attempts import estimate
 from sysid_core.engine.channel import Channel
-from sysid_core.engine.prepare import Data, prepare, starting_values
+from sysid_core.engine.prepare import Data, prepare
 from sysid_core.engine.report import build_result
 from sysid_core.engine.result import Callback, FitResult
 from sysid_core.engine.settings import Objective, Settings, resolve
@@ -58,6 +58,6 @@ def fit(
             solver = partial(cluster.solve_on, stack.enter_context(cluster.connect(client)))
             divisible = replace(compiled.problem, patches=patches.cover(compiled.problem, direct=0))
             compiled = replace(compiled, problem=divisible)
-        solution = estimate(compiled, starting_values(compiled, settings), settings, channel, solver)
+        compiled, solution = estimate(compiled, settings, channel, solver)
         result = build_result(compiled, solution)
     return replace(result, seconds=time.perf_counter() - began)

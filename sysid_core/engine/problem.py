@@ -10,8 +10,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import sparse
 
+from sysid_core.engine.centring import Centring
 from sysid_core.engine.lazy import lazy
 from sysid_core.engine.settings import Objective
 from sysid_core.model.network import Network
@@ -31,8 +31,7 @@ class Outline:
         fixed_levels: The known noise levels. The first is 1, for what has no level of its own.
         noise_scale: For each free noise level, a typical size.
         counts: For each free noise level, the number of equations that it governs.
-        shift, shift_constant: Offsets are fitted to centred signals, and users' values are
-            ``parameters - shift @ parameters - shift_constant``.
+        centring: Offsets are fitted to centred signals; this leads back to users' values.
         constant: The part of the negative log-likelihood that no variable changes.
     """
 
@@ -50,8 +49,7 @@ class Outline:
     fixed_levels: np.ndarray
     noise_scale: np.ndarray
     counts: np.ndarray
-    shift: sparse.csr_array
-    shift_constant: np.ndarray
+    centring: Centring
     constant: float
     observations: int
     unknowns: int
@@ -76,7 +74,7 @@ class Outline:
     def named(self, variables: np.ndarray) -> tuple[dict[str, float], dict[str, float]]:
         """The parameters and the noise levels as users know them."""
         own = variables[: self.parameter_count]
-        values = own - self.shift @ own - self.shift_constant
+        values = own - np.nan_to_num(self.centring.shift(own))
         levels = np.exp(variables[self.parameter_count :])
         return (
             dict(zip(self.terms.parameters, values.tolist(), strict=True)),
@@ -87,7 +85,7 @@ class Outline:
         """The inverse of `named`, with NaN for what the values do not settle."""
         own = np.array([values.get(name, np.nan) for name in self.terms.parameters], dtype=float)
         levels = np.array([values.get(name) or np.nan for name in self.noise_names], dtype=float)
-        variables = np.concatenate([own + self.shift @ own + self.shift_constant, np.log(levels)])
+        variables = np.concatenate([own + self.centring.shift(own), np.log(levels)])
         return np.maximum(variables, self.lowest)
 
 

@@ -41,7 +41,9 @@ def build_result(compiled: Compiled, solution: Solution) -> FitResult:
     )
     undetermined = tuple(name for name, lost in labelled if lost)
     log_likelihood = -solution.value if likelihood and solution.value is not None else None
-    signals, signal_std = signal_tables(compiled, solution.samples, solution.sample_variances)
+    signals, signal_std = signal_tables(
+        compiled, solution.variables, solution.samples, solution.sample_variances
+    )
     rivals = _rivals(compiled, solution)
     start_parameters, start_noise = outline.named(solution.start)
     return FitResult(
@@ -80,7 +82,7 @@ def build_result(compiled: Compiled, solution: Solution) -> FitResult:
 
 
 def signal_tables(
-    compiled: Compiled, samples: np.ndarray | None, variances: np.ndarray | None
+    compiled: Compiled, variables: np.ndarray, samples: np.ndarray | None, variances: np.ndarray | None
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
     """The nodes' signals and their standard deviations, on the data's rows. Rows left out are NaN."""
     problem, experiments, count = compiled.problem, compiled.experiments, len(compiled.network.nodes)
@@ -102,9 +104,10 @@ def signal_tables(
         frame.attrs = {"sample_time": experiments.sample_time, "time_unit": experiments.time_unit}
         return frame
 
+    centres = problem.outline.centring.centres(variables[: problem.outline.parameter_count])
     deviations = None if variances is None else np.sqrt(np.maximum(variances, 0.0))
     return (
-        table(problem.values[:count].copy(), samples, compiled.centre[:count, None]),
+        table(problem.values[:count].copy(), samples, centres[:count, None]),
         table(np.zeros((count, problem.width)), deviations, 0.0),
     )
 

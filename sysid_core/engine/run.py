@@ -76,7 +76,8 @@ class Run:
             best = self.point if self.point.value < best.value else best
             self.settings = cost.channel.report(last) or self.settings
             admm.change(self.settings)
-            if self.settings.polish and (_excess(last) <= 1 or self._crawling()):
+            # The signals first answer a change of θ in the second iteration, so the first proves nothing.
+            if self.settings.polish and ((_excess(last) <= 1 and last.number > 1) or self._crawling()):
                 break
             if _excess(last) <= 1 and last.number >= next_test:
                 # Small residuals do not prove an optimum.

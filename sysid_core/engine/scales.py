@@ -4,10 +4,8 @@ from collections import deque
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import sparse
 
 from sysid_core.engine.indexing import sums
-from sysid_core.engine.linear import entries
 from sysid_core.model.terms import Terms
 
 
@@ -32,30 +30,6 @@ def measure(samples: np.ndarray) -> Scales:
     spread = np.where(spread > 1e-13 * np.abs(mean), spread, np.where(mean, np.abs(mean), 1.0))
     roughness = np.sqrt(_mean(np.diff(samples) ** 2))
     return Scales(mean, spread, np.where(roughness > 0, roughness, spread))
-
-
-def centring(terms: Terms, mean: np.ndarray) -> tuple[np.ndarray, sparse.csr_array, np.ndarray]:
-    """What can be taken off each signal without changing the model, and how that moves the offsets.
-
-    A signal's mean can go if every equation that reads it has an offset parameter of its own.
-    Returns the centres, and the `shift` and `shift_constant` of the outline.
-    """
-    ties, size = terms.ties, len(terms.parameters)
-    offsets = np.flatnonzero(terms.signal == len(mean) - 1)
-    which, parameter, factor = entries(ties, offsets)
-    private = np.bincount(ties.indices, minlength=size)[parameter] == 1
-    absorber, gain = np.full(terms.equation[-1] + 1, -1), np.ones(terms.equation[-1] + 1)
-    absorber[terms.equation[offsets[which[private]]]] = parameter[private]
-    gain[terms.equation[offsets[which[private]]]] = factor[private]
-
-    centre = mean.copy()
-    centre[terms.signal[absorber[terms.equation] < 0]] = centre[-1] = 0.0
-    moved = np.flatnonzero(centre[terms.signal])
-    row = absorber[terms.equation[moved]]
-    amount = centre[terms.signal[moved]] / gain[terms.equation[moved]]
-    which, parameter, factor = entries(ties, moved)
-    shift = sparse.csr_array((amount[which] * factor, (row[which], parameter)), shape=(size, size))
-    return centre, shift, sums(row, amount * terms.constant[moved], size)
 
 
 def lend(scales: Scales, terms: Terms, hidden: np.ndarray, family: np.ndarray) -> Scales:

@@ -75,10 +75,10 @@ class Search:
         if not any(values[-1] > known.value - 0.1 and known.near(path[-1]) for known in self.optima):
             self.add(descent.point, path)
 
-    def best_path(self) -> list[np.ndarray]:
-        """The way to the best optimum. A hidden signal of arbitrary sign gets a positive first gain."""
+    def best_path(self, guess: np.ndarray | None = None) -> list[np.ndarray]:
+        """The way to the best optimum. An arbitrary sign is the guess's, or makes the first gain positive."""
         best = self.optima[0]
-        if kinds := self.moves.aligned(best.variables):
+        if kinds := self.moves.aligned(best.variables, guess):
             point = self._cost.evaluate(self.moves.mirror_all(best.variables, kinds))
             if point and point.value < best.value + 0.02:
                 return [self.moves.mirror_all(variables, kinds) for variables in best.path]

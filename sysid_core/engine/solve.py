@@ -101,37 +101,35 @@ class _Job:
         self.cost = Cost(self.problem, self.channel)
         self.curvature = Curvature(self.cost)
         starts = starting_points(self.cost, self.given, search=self.settings.search)
-        if not starts:
-            return
         if not (self.settings.search and outline.doubtful.any() and count):
-            self._run_from(starts[0])
+            if starts:
+                self._run_from(starts[0])
             return
         self.search = search = Search(self.cost, self.curvature)
-        if len(search.moves.kinds) > _FEW_KINDS and len(outline.hidden) > _FEW_NODES:
-            self.by_regions = True
-            self._run_from(starts[0])
-            return
-        if guessed := not np.isnan(self.given[:count]).all():
+        guessed = not np.isnan(self.given[:count]).all()
+        guess = starts[0].variables if guessed and starts else None
+        self.by_regions = len(search.moves.kinds) > _FEW_KINDS and len(outline.hidden) > _FEW_NODES
+        if starts and (guessed or self.by_regions):
             run = self._run_from(starts[0])
-            if run.status == "max_iterations" and not run.polish:
+            if self.by_regions or (run.status == "max_iterations" and not run.polish):
                 return
-            search.add(
-                run.point,
-                [run.point.variables],
-                run.information[0] if run.status == "converged" and run.information else None,
-            )
-            starts = []
+            if run.status == "converged" and run.information:
+                search.add(run.point, [run.point.variables], run.information[0])
         # A guess that the answer confirms needs no second opinion from the data.
-        if thorough := not guessed or not self._confirms(self.run):
-            for start in starts or starting_points(self.cost, np.full(outline.size, np.nan), search=True):
+        if thorough := not self._confirms(self.run):
+            if guessed:
+                starts = starting_points(self.cost, np.full(outline.size, np.nan), search=True)
+            for start in starts:
                 search.scout(start)
+        if not search.optima:
+            return
         search.challenge(thorough=thorough)
         best = search.optima[0]
-        if self.run and self.run.point.value < best.value + AS_GOOD:
+        if self.run and self.run.status != "diverged" and self.run.point.value < best.value + AS_GOOD:
             return
         self.abandoned_start = guessed
         # ADMM takes another route than the scout did. If it ends elsewhere, it starts further along.
-        path = search.best_path()
+        path = search.best_path(guess)
         for place in sorted({0, len(path) // 2, len(path) - 1}):
             if point := self.cost.evaluate(path[place]):
                 run = self._run_from(point)

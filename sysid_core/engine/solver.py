@@ -109,7 +109,7 @@ class Solver:
         }
         squares = np.bincount(admm.copies.signal, (admm.signal_duals**2).sum(axis=1), len(names))
         duals = {str(names[i]): float(np.sqrt(squares[i])) / admm.unit for i in np.unique(admm.copies.signal)}
-        signals, _ = signal_tables(self._compiled, admm.samples, None)
+        signals, _ = signal_tables(self._compiled, admm.variables, admm.samples, None)
         return Snapshot(parameters, noise, pd.DataFrame(copies), signals, duals)
 
     def cost(self, values: Mapping[str, float]) -> float:

@@ -45,7 +45,7 @@ def assess(run: Run) -> Uncertainty:
     scaling = sparse.diags_array(size[free] ** -0.5)
     information = scaling @ principal(hessian, free) @ scaling
     # Rows of `report` give users' values from the scaled free variables.
-    shift = sparse.block_diag([outline.shift, sparse.csr_array((outline.size - count,) * 2)], format="csr")
+    shift = outline.centring.jacobian(run.point.variables[:count], outline.size)
     report = (sparse.eye_array(outline.size, format="csr") - shift)[:, free] @ scaling
 
     covariance = None
@@ -110,7 +110,10 @@ def _sandwich(run: Run, covariance: np.ndarray) -> np.ndarray:
     weights = variance[outline.family[problem.node]] * cost.weights(point.variables) ** 2 * problem.owned
     gram = cost.blocks.gram(problem.values, problem.terms.signal)
     spread = dense(cost.channel.total(cost.congruence(gram * weights[cost.blocks.equation]))[0])
-    bread = covariance[:count, :count] + covariance[:count, :count] @ outline.shift.T
+    bread = (
+        covariance[:count, :count]
+        + covariance[:count, :count] @ outline.centring.jacobian(point.variables[:count], count).T
+    )
     covariance[:count, :count] = bread @ spread @ bread.T
     return covariance
 

@@ -1,0 +1,92 @@
+"""The same loop on a real LocalCluster of two worker processes."""
+
+import logging
+import os
+import signal
+import socket
+import threading
+
+import numpy as np
+import pytest
+from distributed import Client, LocalCluster
+
+import sysid_core as sysid
+from sysid_core.engine import cluster
+from sysid_core.engine.partition import split
+from sysid_core.engine.patches import cover
+from tests.engine.networks import PLAIN, cost_of, distance, gappy_data, varied_network
+
+
+def assert_same(ours, theirs, tolerance):
+    assert theirs.status == ours.status == "converged"
+    assert distance(theirs, ours.parameters) < tolerance
+    assert theirs.stderr == pytest.approx(ours.stderr, rel=tolerance)
+    assert theirs.signals.to_numpy() == pytest.approx(ours.signals.to_numpy(), abs=tolerance, nan_ok=True)
+    assert theirs.signal_std.to_numpy() == pytest.approx(
+        ours.signal_std.to_numpy(), abs=tolerance, nan_ok=True
+    )
+
+
+def test_two_workers_give_the_single_machine_answer_and_a_lost_one_an_error():
+    """One test, since a cluster is slow to start and the last step spoils it."""
+    options = {"dashboard_address": None, "scheduler_kwargs": {"dashboard_address": "127.0.0.1:0"}}
+    with (
+        LocalCluster(
+            n_workers=2, threads_per_worker=1, host="127.0.0.1", silence_logs=logging.CRITICAL, **options
+        ) as local,
+        Client(local, set_as_default=False) as client,
+    ):
+        small = varied_network(5)
+        data, seen = gappy_data(small, 5, 300), []
+        result = sysid.fit(small, data, callback=seen.append, settings=PLAIN, client=client)
+        assert_same(sysid.fit(small, data, settings=PLAIN), result, 1e-4)
+        assert seen == [*result.history, *result.polish]
+
+        large = sysid.templates.pde(101)
+        data = sysid.simulate(large, 60, 0)
+        large = large.replace(start={name: value + 0.05 for name, value in large.start.items()})
+        assert_same(sysid.fit(large, data), sysid.fit(large, data, client=local.scheduler_address), 0.05)
+
+        stop = threading.Event()
+        result = sysid.fit(
+            large, data, callback=lambda i: stop.set() if i.number == 2 else None, cancel=stop, client=client
+        )
+        assert (result.status, result.iterations) == ("cancelled", 2)
+        assert list(cluster.each(abs, range(-3, 0), client)) == [3, 2, 1]
+
+        victim = max(client.run(os.getpid).values())
+
+        def kill(iteration):
+            if iteration.number == 2:
+                os.kill(victim, getattr(signal, "SIGKILL", signal.SIGTERM))
+
+        with pytest.raises(sysid.ClusterError, match="lost during the fit"):
+            sysid.fit(large, data, callback=kill, client=client)
+
+
+def test_a_scheduler_that_does_not_answer_is_named(monkeypatch):
+    monkeypatch.setattr(cluster, "_CONNECT", 0.3)
+    with socket.socket() as unanswered:
+        unanswered.bind(("127.0.0.1", 0))
+        address = f"tcp://127.0.0.1:{unanswered.getsockname()[1]}"
+        with pytest.raises(sysid.InputError, match="Cannot reach a Dask scheduler"), cluster.connect(address):
+            pass
+
+
+def test_borders_grow_with_the_cut_and_not_with_the_network():
+    def border(nodes, workers):
+        network = sysid.templates.pde(nodes)
+        cost, _ = cost_of(
+            network, sysid.simulate(network, 10, 0), patches=lambda problem: cover(problem, direct=0)
+        )
+        parts = split(cost.problem, workers)
+        assert sorted(np.concatenate([part.places[part.kept] for part in parts])) == list(
+            range(cost.outline.unknowns)
+        )
+        assert sorted(np.concatenate([part.problem.node[part.problem.owned] for part in parts])) == list(
+            range(nodes)
+        )
+        return sum(len(part.borders["samples"].own) for part in parts)
+
+    assert 0 < border(2401, 2) < 1.5 * border(601, 2)
+    assert 2 * border(2401, 2) < border(2401, 4)

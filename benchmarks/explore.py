@@ -25,6 +25,7 @@ def spread(runs: int) -> bool:
     met = True
     cases = {
         "PDE, 15 nodes": (templates.pde(15), 100),
+        "untied, 6 nodes, all measured": (random_network(6, seed=1), 1000),
         "untied, 6 nodes, 1 hidden": (partly_hidden(6, 1, seed=1), 1000),
     }
     for title, (network, samples) in cases.items():

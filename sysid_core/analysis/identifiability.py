@@ -18,6 +18,7 @@ LOCAL = "The test is local: it cannot rule out a separate solution, such as two 
 _ISSUES_PRINTED = 10
 _NODES_WITH_PRINTED_FIXES = 50
 _ROUNDING = 1e6
+_ROUGH = 0.2
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -97,6 +98,11 @@ def check(network: Network, samples: int = 1000, *, progress: Progress | None = 
         prediction = standard_errors(network, values, samples, progress)
         issues += _value_issues(network, values, prediction, {*found.names, *found.untested})
         notes += prediction.notes
+        if rough := _roughly_known(network, values, prediction):
+            notes.append(
+                f"The errors of {listed(rough, 4)} are over {_ROUGH:.0%} of their values. With hidden nodes, "
+                "the real spread can then be several times the prediction: run a Monte Carlo study."
+            )
         if assumed := [name for name in values if name not in network.start]:
             notes.append(
                 f"No starting value is given for {listed(assumed, 4)}, so the errors are for made-up ones."
@@ -150,6 +156,12 @@ def _too_short(network: Network, samples: int) -> str | None:
     if sensors and (samples - network.max_lag) * sensors <= len(network.parameters):
         return f"{samples:,} samples are too few for these lags and parameters."
     return None
+
+
+def _roughly_known(network: Network, values: dict[str, float], prediction: Prediction) -> list[str]:
+    if all(node.measured for node in network.nodes):
+        return []
+    return [n for n in network.parameters if (prediction.stderr[n] or 0) > _ROUGH * abs(values[n]) > 0]
 
 
 def _value_issues(

@@ -125,6 +125,6 @@ def test_the_search_mends_a_topology_and_runs_are_compared_and_restored(page):
     expect(page.locator("#explore-run-table tbody tr").last).to_contain_text("shown")
     settle(page)
     assert drawing.flagged(page, "edge[!proposed]") == wrong
-    assert drawing.flagged(page, "edge[?proposed]") == {("y1", "y2")}
+    expect(page.locator(".editor-mark.good")).to_have_text("add")
     page.get_by_label("Delete Run 2").click()
     expect(page.locator("#explore-run-table tbody tr")).to_have_count(1)

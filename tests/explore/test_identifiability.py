@@ -99,6 +99,12 @@ def test_information_lost_to_rounding_gives_no_number():
     assert result.predicted_stderr["a3"] is None
 
 
+def test_large_errors_around_a_hidden_node_carry_a_warning():
+    network = hidden_chain(second=1, start={"a1": -0.8, "a2": -0.3, "b1": 1, "s1": 1, "s2": 1})
+    assert "Monte Carlo" in str(check(network, 100))
+    assert "Monte Carlo" not in str(check(network, 100_000))
+
+
 def test_unstable_values_give_a_verdict_and_no_errors():
     result = check(build({"y": {"a": ["a"]}}, [("u", "y", ["b"])], start={"a": -1.2, "b": 1}))
     assert result.identifiable

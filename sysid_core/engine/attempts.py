@@ -85,15 +85,23 @@ def _try_regions(
     outline, kinds, thorough = compiled.problem.outline, solution.local_kinds, solution.thorough
     rivals: list[tuple[dict[str, float], float]] = []
     unsearched = False
-    for _ in range(_ATTEMPTS):
+    for number in range(_ATTEMPTS):
         parameters, noise = outline.named(solution.variables)
         signals = signal_tables(compiled, solution.variables, solution.samples, None)[0].to_numpy().T
         try:
             with np.errstate(all="ignore"):
-                found = sweep(compiled, signals, noise | parameters, kinds, channel, thorough=thorough)
+                found = sweep(
+                    compiled,
+                    signals,
+                    noise | parameters,
+                    kinds,
+                    channel,
+                    thorough=thorough,
+                    draws=int(not number),
+                )
         except CancelledError:
             return solution.as_cancelled()
-        rivals += found.rivals
+        rivals = found.rivals
         unsearched |= not found.complete
         if not found.improved:
             break
@@ -102,7 +110,7 @@ def _try_regions(
             return better
         if better.status != "converged" or not _beats(better, solution):
             break
-        solution, kinds = better, found.improved
+        solution = better  # shared values have moved, so every region is tried again
     parameters, noise = outline.named(solution.variables)
     solution.rivals = [
         (outline.variables(noise | parameters | changes), (solution.value or 0.0) + gap)

@@ -18,8 +18,8 @@ from sysid_core.engine.problem import Patches, Problem
 
 # Sizes count states: the unknown samples that link the past to the future.
 DIRECT = 320
-HALO = 32
-WIDEST_HALO = 288
+HALO = 48
+WIDEST_HALO = 400
 _CORE = 48
 _PACK = 24
 
@@ -86,13 +86,11 @@ def _cut(graph: sparse.csr_array, states: np.ndarray, halo: int) -> Iterator[tup
         if seed not in earlier:
             core = [seed, *grow([seed], lambda signal: signal not in earlier, _CORE - sizes[seed])]
             touching = {other for signal in core for other in neighbours[signal]} & earlier
-            budget = min(halo + sum(sizes[signal] for signal in touching), max(4 * halo, WIDEST_HALO // 2))
-            yield np.array(core), np.array(grow(core, earlier.__contains__, min(budget, 400)), dtype=int)
+            budget = min(halo + sum(sizes[signal] for signal in touching), max(3 * halo, 144), WIDEST_HALO)
+            yield np.array(core), np.array(grow(core, earlier.__contains__, budget), dtype=int)
             earlier.update(core)
 
 
 def narrowed(patches: Patches) -> Patches:
-    """The same cores with half their halos: the change that this makes bounds the error."""
-    return Patches(
-        patches.cores, tuple(halo[: (len(halo) + 1) // 2] for halo in patches.halos), patches.exact
-    )
+    """The same cores with two thirds of their halos: the change that this makes bounds the error."""
+    return Patches(patches.cores, tuple(halo[: 2 * len(halo) // 3] for halo in patches.halos), patches.exact)

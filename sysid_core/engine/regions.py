@@ -42,6 +42,7 @@ def sweep(
     channel: Channel,
     *,
     thorough: bool,
+    draws: int,
 ) -> Findings:
     """`signals` has a row for each node and a column for each row of the data."""
     regions, findings = _Regions(compiled, signals), Findings(dict(values), complete=len(kinds) <= _MOST)
@@ -60,7 +61,7 @@ def sweep(
         search = Search(cost, Curvature(cost))
         search.scout(point)
         incumbent = search.optima[0]
-        search.challenge(thorough=thorough, kinds=[focus], draws=1)
+        search.challenge(thorough=thorough, kinds=[focus], draws=draws)
         if search.optima[0].value < incumbent.value - (0.5 if thorough else AS_GOOD):
             incumbent = search.optima[0]
             findings.improved.append(nodes)

@@ -79,7 +79,7 @@ class Run:
             # The signals first answer a change of θ in the second iteration, so the first proves nothing.
             if self.settings.polish and ((_excess(last) <= 1 and last.number > 1) or self._crawling()):
                 break
-            if _excess(last) <= 1 and last.number >= next_test:
+            if not self.settings.polish and _excess(last) <= 1 and last.number >= next_test:
                 # Small residuals do not prove an optimum.
                 point, next_test = cost.evaluate(admm.variables, admm.point), last.number * 1.05
                 if point and Descent(cost, self.curvature, point).gain <= _STATIONARY:

@@ -115,7 +115,7 @@ class Search:
         random = np.random.default_rng(0)
         limit = cost.evaluations + self._budget
         margin = np.inf if thorough else 10 + 0.02 * cost.outline.observations
-        for count in (0, draws) if thorough and len(kinds) else (0,):
+        for count in (0, draws) if thorough and draws else (0,):
             unbeaten = turn = 0
             while unbeaten < len(kinds):
                 best, nodes = self.optima[0], kinds[turn % len(kinds)]

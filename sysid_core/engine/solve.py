@@ -35,7 +35,7 @@ class Solution:
         unsearched: Whether rival optima were left untried.
         local_kinds: The hidden nodes whose rivals are left to be tried region by region, and `thorough`,
             whether without a guess that the answer confirms.
-        halo_error: How far, in standard errors, halving the halos would move the answer.
+        halo_error: How far, in standard errors, narrowing the halos would move the answer.
     """
 
     status: Status

@@ -15,9 +15,9 @@ def test_the_iterative_path_gives_the_exact_answer_and_widens_a_halo_that_is_too
     network = sysid.templates.pde(101)
     data = sysid.simulate(network, 60, 0)
     exact = sysid.fit(network, data, settings=PLAIN)
-    monkeypatch.setattr(patches, "HALO", 2)
-    monkeypatch.setattr(patches, "_CORE", 12)
-    monkeypatch.setattr(prepare, "cover", lambda problem: patches.cover(problem, 2, direct=0))
+    monkeypatch.setattr(patches, "HALO", 1)
+    monkeypatch.setattr(patches, "_CORE", 4)
+    monkeypatch.setattr(prepare, "cover", lambda problem: patches.cover(problem, 0, direct=0))
     iterative = sysid.fit(network, data, settings=PLAIN)
     assert iterative.history[0].run > 1
     assert distance(iterative, exact.parameters) < 0.1

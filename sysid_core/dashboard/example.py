@@ -3,7 +3,7 @@
 from functools import cache
 from itertools import pairwise
 
-from sysid_core.dashboard.state import Dataset, Work
+from sysid_core.dashboard.state import Work, WorkingData
 from sysid_core.model.network import Network
 
 
@@ -12,7 +12,7 @@ def first_work() -> Work:
 
 
 @cache
-def _example() -> tuple[Network, Dataset]:
+def _example() -> tuple[Network, WorkingData]:
     names = ["T1", "T2", "T3", "T4", "T5"]
     nodes = [
         {
@@ -39,4 +39,4 @@ def _example() -> tuple[Network, Dataset]:
         ],
         start={"alpha": 0.25, "loss": 0.1, "heat": 0.8, "cool": -0.4, "sigma": 0.1},
     )
-    return network, Dataset.simulated(network, samples=400, seed=0)
+    return network, WorkingData.simulated(network, samples=400, seed=0)

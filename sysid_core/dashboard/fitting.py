@@ -8,7 +8,7 @@ from dataclasses import replace
 
 from sysid_core.dashboard import runs
 from sysid_core.dashboard.jobs import Job, explain
-from sysid_core.dashboard.state import Dataset, Run
+from sysid_core.dashboard.state import Run, WorkingData
 from sysid_core.dashboard.workspace import Workspace
 from sysid_core.engine.result import FitResult, Iteration
 from sysid_core.engine.settings import Settings
@@ -25,7 +25,7 @@ def delay(pace: str, shown: int) -> float:
     return 0.12 * min(1.0, (25 / max(shown, 1)) ** 2) if pace == "normal" else 0.0
 
 
-def without_truth(network: Network, data: Dataset) -> Network:
+def without_truth(network: Network, data: WorkingData) -> Network:
     """The network to fit: starting at the values that simulated the data would be no test."""
     truth = data.truth or {}
     given = [name for name in network.parameters if name in network.start and name in truth]

@@ -16,7 +16,7 @@ from typing import Any
 
 from sysid_core.analysis import codec
 from sysid_core.dashboard.kept import Kept
-from sysid_core.dashboard.state import Context, Dataset, Run, Step, Work
+from sysid_core.dashboard.state import Context, Run, Step, Work, WorkingData
 from sysid_core.engine.result import FitResult
 from sysid_core.engine.settings import Settings
 from sysid_core.errors import InputError
@@ -191,9 +191,9 @@ class Folder:
     def _result(self, name: str) -> FitResult:
         return codec.load_result(self._get(name))
 
-    def _data(self, name: str) -> Dataset:
+    def _data(self, name: str) -> WorkingData:
         fields = json.loads(self._get(name))
-        return Dataset(
+        return WorkingData(
             **{field: fields[field] for field in _DATA_FIELDS},
             tables=tuple(codec.load_table(self._get(file)) for file in fields["tables"]),
             held_out=tuple(codec.load_table(self._get(file)) for file in fields["held_out"]),

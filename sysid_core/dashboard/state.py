@@ -18,7 +18,7 @@ Tone = Literal["info", "good", "warning", "error"]
 
 
 @dataclass(frozen=True, eq=False)
-class Dataset:
+class WorkingData:
     """The data of a workspace.
 
     Attributes:
@@ -41,7 +41,7 @@ class Dataset:
     @classmethod
     def simulated(
         cls, network: Network, samples: int = 500, seed: int = 0, noise_scale: float = 1.0
-    ) -> Dataset:
+    ) -> WorkingData:
         """Simulate the network, with plausible values where it gives none."""
         values = plausible_values(network)
         table = simulate(
@@ -68,7 +68,7 @@ class Run:
     objective: Objective
     settings: Settings
     kept_network: Kept[Network]
-    kept_data: Kept[Dataset]
+    kept_data: Kept[WorkingData]
     kept_result: Kept[FitResult] | None = None
     status: str = "running"
     message: str = ""
@@ -80,14 +80,14 @@ class Run:
         return self.kept_network.value
 
     @property
-    def data(self) -> Dataset:
+    def data(self) -> WorkingData:
         return self.kept_data.value
 
     @property
     def result(self) -> FitResult | None:
         return self.kept_result.value if self.kept_result else None
 
-    def load(self) -> tuple[Network, Dataset, FitResult | None]:
+    def load(self) -> tuple[Network, WorkingData, FitResult | None]:
         """Read the run from disk now, so that a damaged file fails here and not later."""
         return self.network, self.data, self.result
 
@@ -108,7 +108,7 @@ class Mark:
 class Context:
     """What opening an example, a project or a run replaces, besides the network."""
 
-    data: Kept[Dataset]
+    data: Kept[WorkingData]
     objective: Objective = "ml"
     settings: Settings = field(default_factory=Settings)
     shown: str | None = None
@@ -135,7 +135,7 @@ class Work:
     extras: dict[str, Any] = field(default_factory=dict)
 
     @classmethod
-    def of(cls, network: Network, data: Dataset) -> Work:
+    def of(cls, network: Network, data: WorkingData) -> Work:
         return cls(Kept(network), Context(Kept(data)))
 
     def find(self, run_id: str | None) -> Run | None:

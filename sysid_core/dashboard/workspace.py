@@ -12,7 +12,7 @@ from sysid_core.dashboard.feed import Feed
 from sysid_core.dashboard.folder import Folder
 from sysid_core.dashboard.jobs import Job, Pool
 from sysid_core.dashboard.kept import Kept
-from sysid_core.dashboard.state import Context, Dataset, Mark, Run, Step, Tone, Work, same_model
+from sysid_core.dashboard.state import Context, Mark, Run, Step, Tone, Work, WorkingData, same_model
 from sysid_core.engine.result import FitResult
 from sysid_core.engine.settings import Objective, Settings
 from sysid_core.model.network import Network
@@ -44,7 +44,7 @@ class Workspace:
         self.jobs: dict[str, Job] = {}
         self._marks: dict[str, tuple[Mark, ...]] = {}
         self._folder = folder
-        self._work = work or Work.of(Network(), Dataset())
+        self._work = work or Work.of(Network(), WorkingData())
         self.stale = _is_stale(self._work)
 
     @property
@@ -52,7 +52,7 @@ class Workspace:
         return self._work.network.value
 
     @property
-    def data(self) -> Dataset:
+    def data(self) -> WorkingData:
         return self._work.context.data.value
 
     @property
@@ -101,7 +101,7 @@ class Workspace:
                 back = _way_back(work, work.redo[-1])
                 self._take(work.redo[-1], undo=(*work.undo, back), redo=work.redo[:-1])
 
-    def set_data(self, data: Dataset) -> None:
+    def set_data(self, data: WorkingData) -> None:
         self._set_context(data=Kept(data))
 
     def set_solver(self, objective: Objective | None = None, settings: Settings | None = None) -> None:
@@ -111,7 +111,7 @@ class Workspace:
     def open(
         self,
         network: Network,
-        data: Dataset | None = None,
+        data: WorkingData | None = None,
         objective: Objective | None = None,
         settings: Settings | None = None,
     ) -> None:

@@ -8,7 +8,7 @@ from playwright.sync_api import expect
 from sysid_core.analysis import share
 from sysid_core.analysis.lessons import LESSONS
 from sysid_core.dashboard.learn.sharing import shared
-from sysid_core.dashboard.state import Dataset, Work
+from sysid_core.dashboard.state import Work, WorkingData
 from sysid_core.dashboard.workspace import Workspace
 from sysid_core.model.network import Network
 from tests.browser.helpers import (
@@ -206,7 +206,7 @@ def test_names_from_a_pasted_link_stay_text(page):
         links=[{"from": a, "to": b, "b": ["b"]} for a, b in zip(["u", *names], names, strict=False)],
         start={"a": -0.5, "b": 0.8, "sigma": 0.1},
     )
-    link = share.pack(shared(Workspace(Work.of(network, Dataset.simulated(network, 60)))))
+    link = share.pack(shared(Workspace(Work.of(network, WorkingData.simulated(network, 60)))))
     page.click("#share")
     page.fill("#share-pasted", f"http://another.example/{link}")
     page.click("#share-open")

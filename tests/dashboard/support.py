@@ -4,7 +4,7 @@ import time
 
 from sysid_core.dashboard.example import first_work
 from sysid_core.dashboard.fitting import start_fit
-from sysid_core.dashboard.state import Dataset, Work
+from sysid_core.dashboard.state import Work, WorkingData
 from sysid_core.dashboard.workspace import Workspace
 from sysid_core.model.network import Network
 
@@ -20,7 +20,7 @@ def lag(name="y", parameter="a", **fields):
 
 
 def small_work():
-    return Work.of(lag(), Dataset.simulated(lag(), 60))
+    return Work.of(lag(), WorkingData.simulated(lag(), 60))
 
 
 def example(pace="full", **options):

@@ -9,7 +9,7 @@ from sysid_core.dashboard import live, run_bar
 from sysid_core.dashboard.fitting import start_fit, without_truth
 from sysid_core.dashboard.jobs import Pool
 from sysid_core.dashboard.results import report
-from sysid_core.dashboard.state import Dataset
+from sysid_core.dashboard.state import WorkingData
 from sysid_core.dashboard.workspace import Workspace
 from tests.dashboard.support import example, finish, fitted, lag, small_work, until
 
@@ -30,7 +30,7 @@ def test_the_opening_example_finds_the_truth_without_being_told_it():
 
 
 def test_a_guess_of_the_users_own_is_used():
-    data = Dataset.simulated(lag(), 30, noise_scale=2)
+    data = WorkingData.simulated(lag(), 30, noise_scale=2)
     assert without_truth(lag(), data).start == {}
     guess = lag().replace(start={"a": -0.1})
     assert without_truth(guess, data) == guess
@@ -121,7 +121,7 @@ FAULTS = {
 @pytest.mark.parametrize("fault", FAULTS)
 def test_a_numerical_fault_ends_in_advice_and_never_in_nan(fault):
     workspace = Workspace(small_work())
-    workspace.set_data(Dataset(tables=(FAULTS[fault](workspace.data.tables[0]),)))
+    workspace.set_data(WorkingData(tables=(FAULTS[fault](workspace.data.tables[0]),)))
     status = run_bar.status(fitted(workspace))
     assert workspace.live is None
     assert status["state"] in ("refused", "diverged", "max_iterations", "converged")
@@ -140,7 +140,7 @@ def test_a_diverged_run_is_named_and_shows_its_advice_in_place_of_scores():
     assert "AIC" not in str(report.summary(run, run.result))
 
 
-@pytest.mark.parametrize(("network", "data"), [(Network(), Dataset()), (lag(), Dataset())])
+@pytest.mark.parametrize(("network", "data"), [(Network(), WorkingData()), (lag(), WorkingData())])
 def test_unfinished_work_is_refused_with_the_next_step(network, data):
     workspace = Workspace()
     workspace.open(network, data)

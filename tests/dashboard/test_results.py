@@ -7,7 +7,7 @@ import pytest
 from sysid_core.dashboard import live, live_figures, theme
 from sysid_core.dashboard.results import figures, report, signals
 from sysid_core.dashboard.solver import fields
-from sysid_core.dashboard.state import Dataset
+from sysid_core.dashboard.state import WorkingData
 from sysid_core.dashboard.workspace import Workspace
 from sysid_core.engine.result import Rival
 from sysid_core.engine.settings import Settings
@@ -37,7 +37,7 @@ def cells(table):
 
 def fit_to(network, *tables):
     workspace = Workspace()
-    workspace.open(network, Dataset(tables=tables))
+    workspace.open(network, WorkingData(tables=tables))
     return fitted(workspace).run
 
 
@@ -54,7 +54,7 @@ def test_the_table_gives_estimate_error_interval_and_truth(workspace):
 
 def test_an_undetermined_parameter_has_no_number():
     twice = lag().replace(links=[{"from": "u", "to": "y", "b": ["b + c"]}], start={})
-    result = fit_to(twice, Dataset.simulated(lag(), 100).tables[0]).result
+    result = fit_to(twice, WorkingData.simulated(lag(), 100).tables[0]).result
     rows = cells(report.parameters(result, None, ["a", "b", "c"]))
     assert float(rows[0][1]) == pytest.approx(-0.6, abs=0.03)
     assert rows[1:] == [[name, "not determined", "–", "–"] for name in "bc"]
@@ -96,7 +96,7 @@ def test_a_hidden_signal_is_drawn_against_its_column_inside_its_band(workspace):
 
 
 def test_signals_follow_the_chosen_experiment_and_its_dates():
-    tables = [Dataset.simulated(lag(), 50, seed).tables[0] for seed in (1, 2)]
+    tables = [WorkingData.simulated(lag(), 50, seed).tables[0] for seed in (1, 2)]
     for table, day in zip(tables, ("2024-01-01", "2024-06-01"), strict=True):
         table.index = pd.date_range(day, periods=50, freq="min", tz="Europe/Oslo")
     run = fit_to(lag(), tables[0], tables[1].drop(tables[1].index[20]))

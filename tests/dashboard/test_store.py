@@ -11,7 +11,7 @@ import pytest
 from sysid_core import InputError, Settings
 from sysid_core.dashboard import folder, store
 from sysid_core.dashboard.fitting import start_fit
-from sysid_core.dashboard.state import Dataset
+from sysid_core.dashboard.state import WorkingData
 from sysid_core.dashboard.store import Store
 from tests.dashboard.support import finish, fitted, lag, small_work, until
 
@@ -89,7 +89,7 @@ def test_a_save_killed_at_any_write_leaves_the_earlier_work(restart, monkeypatch
 
     with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
         patch.setattr(folder.os, "replace", dying)
-        workspace.open(lag("new"), Dataset.simulated(lag("new"), 30))
+        workspace.open(lag("new"), WorkingData.simulated(lag("new"), 30))
     after = restart()
     assert after.network == lag("old") and len(after.data.tables[0]) == 60
 
@@ -117,10 +117,10 @@ def test_a_damaged_result_costs_only_that_result(restart, saved):
 
 def test_files_that_nothing_names_are_removed(restart, saved):
     workspace = restart()
-    workspace.set_data(Dataset.simulated(lag(), 30))
+    workspace.set_data(WorkingData.simulated(lag(), 30))
     count = len(list(saved.iterdir()))
     for seed in range(1, 4):
-        workspace.set_data(Dataset.simulated(lag(), 30, seed))
+        workspace.set_data(WorkingData.simulated(lag(), 30, seed))
     assert len(list(saved.iterdir())) == count
 
 

@@ -5,7 +5,7 @@ import pytest
 
 from sysid_core import InputError, Settings
 from sysid_core.dashboard import runs
-from sysid_core.dashboard.state import Dataset, Mark
+from sysid_core.dashboard.state import Mark, WorkingData
 from sysid_core.dashboard.workspace import Workspace
 from tests.dashboard.support import fitted, lag, small_work
 
@@ -34,7 +34,7 @@ def test_undo_and_redo_walk_through_the_edits():
 def test_undoing_an_opened_example_brings_back_data_settings_and_results():
     workspace = fitted(Workspace(small_work()))
     data, run = workspace.data, workspace.run
-    workspace.open(lag("new"), Dataset(), "paper", Settings(penalty=3))
+    workspace.open(lag("new"), WorkingData(), "paper", Settings(penalty=3))
     assert workspace.run is None and not workspace.data.tables
     workspace.undo()
     assert (workspace.data, workspace.run, workspace.objective) == (data, run, "ml")
@@ -53,14 +53,14 @@ def test_moving_a_node_leaves_results_fresh_and_other_changes_do_not():
     assert workspace.stale
     workspace.undo()
     assert not workspace.stale
-    workspace.set_data(Dataset.simulated(lag(), 60, seed=1))
+    workspace.set_data(WorkingData.simulated(lag(), 60, seed=1))
     assert workspace.stale
 
 
 def test_a_restored_run_brings_its_own_network_and_data():
     workspace = fitted(Workspace(small_work()))
     first = workspace.run
-    workspace.open(lag("z"), Dataset.simulated(lag("z"), 40))
+    workspace.open(lag("z"), WorkingData.simulated(lag("z"), 40))
     fitted(workspace).restore(first.id)
     assert (workspace.network, workspace.data, workspace.run) == (lag(), first.data, first)
     assert not workspace.stale

@@ -1,7 +1,7 @@
 import pytest
 
-from sysid_core.dashboard import state
 from sysid_core.dashboard.data import actions
+from sysid_core.dashboard.state import WorkingData
 from sysid_core.dashboard.workspace import Workspace
 from sysid_core.data.dataset import Source
 from sysid_core.errors import InputError
@@ -45,7 +45,7 @@ def test_steps_can_be_undone_after_a_restart():
 
 def test_the_truth_of_simulated_data_lasts_only_while_it_is_true():
     workspace = Workspace()
-    workspace.set_data(simulated := state.Dataset.simulated(chain(2), 50))
+    workspace.set_data(simulated := WorkingData.simulated(chain(2), 50))
     actions.commit(workspace, actions.recipe(workspace).then("holdout 20%"))
     assert workspace.data.truth == simulated.truth
     assert workspace.data.tables[0]["y1"].tolist() == simulated.tables[0]["y1"].tolist()[:40]

@@ -15,7 +15,7 @@ from sysid_core.dashboard.editor.overview import MOST_NODES, heat_map, overview
 from sysid_core.dashboard.editor.panel import reply, shown_gains
 from sysid_core.dashboard.editor.selection import link_ids, signal_id
 from sysid_core.dashboard.inspector.equation import equation
-from sysid_core.dashboard.state import Dataset
+from sysid_core.dashboard.state import WorkingData
 from sysid_core.dashboard.workspace import Workspace
 from sysid_core.engine.fit import fit
 from sysid_core.model import edits, templates
@@ -79,7 +79,7 @@ def test_commands_given_before_a_rename_was_shown_reach_the_renamed_node():
 
 def test_a_renamed_node_goes_on_reading_its_data():
     workspace = opened(templates.chain(2))
-    workspace.set_data(Dataset(tables=(pd.DataFrame({"Y1 (m)": [0.0], "level": [0.0]}),)))
+    workspace.set_data(WorkingData(tables=(pd.DataFrame({"Y1 (m)": [0.0], "level": [0.0]}),)))
     send(
         workspace,
         *({"do": "rename", "on": [signal_id(a)], "value": b} for a, b in [("y1", "a"), ("y2", "level")]),
@@ -143,8 +143,8 @@ def test_a_fix_keeps_later_moves_and_is_refused_after_other_edits():
 
 @pytest.mark.parametrize("write", [format_network, format_graphml])
 def test_opening_a_file_keeps_uploaded_data_and_drops_simulated_data(write):
-    content, own = write(templates.ring(3)).encode(), Dataset(tables=(pd.DataFrame({"u": [1.0]}),))
-    for data, tables in ((own, 1), (Dataset.simulated(templates.chain(3), 20), 0)):
+    content, own = write(templates.ring(3)).encode(), WorkingData(tables=(pd.DataFrame({"u": [1.0]}),))
+    for data, tables in ((own, 1), (WorkingData.simulated(templates.chain(3), 20), 0)):
         workspace = opened(templates.chain(3))
         workspace.set_data(data)
         menu.open_file(workspace, "ring", content)
@@ -221,7 +221,7 @@ def test_in_a_larger_network_fixes_are_looked_for_when_asked():
 def test_a_fit_shows_hidden_nodes_in_the_overview_and_only_determined_gains_until_it_is_stale():
     network = edits.set_measured(templates.chain(2), "y2", False)
     workspace = opened(network)
-    workspace.set_data(Dataset.simulated(network, 200))
+    workspace.set_data(WorkingData.simulated(network, 200))
 
     def shown():
         rows = overview(workspace, {})[0]["layout"]["meta"]["nodes"]

@@ -9,7 +9,7 @@ from sysid_core import InputError
 from sysid_core.analysis.identifiability import check
 from sysid_core.analysis.studies import monte_carlo
 from sysid_core.dashboard.explore import common, predicted, runs, study
-from sysid_core.dashboard.state import Dataset
+from sysid_core.dashboard.state import WorkingData
 from sysid_core.dashboard.workspace import Workspace
 from sysid_core.engine.fit import fit
 from sysid_core.model import edits, templates
@@ -22,7 +22,7 @@ def text(component):
 
 def test_bic_is_compared_only_on_the_same_samples():
     workspace, chain = Workspace(), templates.chain(3)
-    workspace.open(chain, Dataset.simulated(chain, 100))
+    workspace.open(chain, WorkingData.simulated(chain, 100))
 
     def add(label, network, objective="ml"):
         workspace.add_result(fit(network, list(workspace.data.tables), objective), label)
@@ -33,7 +33,7 @@ def test_bic_is_compared_only_on_the_same_samples():
     add("fewer columns", edits.remove(chain, "y3"))
     add("other columns", edits.set_measured(chain, "y2", False))
     add("paper", chain, "paper")
-    workspace.set_data(Dataset.simulated(chain, 100, seed=1))
+    workspace.set_data(WorkingData.simulated(chain, 100, seed=1))
     add("other data", chain)
     known = {run.id: runs.facts(run) for run in workspace.runs}
     groups = [[run.label for run in group] for group in runs.comparable(workspace.runs, known)]

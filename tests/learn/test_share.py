@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 
 from sysid_core.analysis import share
 from sysid_core.dashboard.learn.sharing import open_link, shared
-from sysid_core.dashboard.state import Dataset, Work
+from sysid_core.dashboard.state import Work, WorkingData
 from sysid_core.dashboard.workspace import Workspace
 from sysid_core.engine.settings import PRESETS, Settings
 from sysid_core.errors import InputError
@@ -39,7 +39,7 @@ def link_with(content):
 
 def uploaded():
     table = pd.DataFrame({"u": [1.0, -1.0] * 20, "y": [31415.926] * 40})
-    return Workspace(Work.of(lag(), Dataset((table,), label="secret.csv", files={"k": b"31415.926"})))
+    return Workspace(Work.of(lag(), WorkingData((table,), label="secret.csv", files={"k": b"31415.926"})))
 
 
 def test_the_stored_sample_opens():
@@ -63,7 +63,7 @@ def test_the_stored_sample_opens():
     ],
 )
 def test_a_link_gives_the_same_numbers_even_after_edits(edit):
-    sender, receiver = Workspace(Work.of(chain(3), Dataset.simulated(chain(3), 80, 5, 0.3))), example()
+    sender, receiver = Workspace(Work.of(chain(3), WorkingData.simulated(chain(3), 80, 5, 0.3))), example()
     sender.edit(edit)
     sender.set_solver("paper", Settings(penalty=20.0))
     open_link(receiver, "http://another.example:1234/" + link_of(sender))
@@ -78,7 +78,7 @@ def test_a_link_gives_the_same_numbers_even_after_edits(edit):
 
 def test_data_that_no_known_drawing_gives_is_left_out():
     other = edits.set_link_order(chain(2), 1, 1, delay=3)
-    assert shared(Workspace(Work.of(other, Dataset.simulated(chain(2), 50)))).simulation is None
+    assert shared(Workspace(Work.of(other, WorkingData.simulated(chain(2), 50)))).simulation is None
 
 
 def test_uploaded_data_is_never_in_a_link_and_is_kept_on_opening_one():

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 from sysid_core import limits
-from sysid_core.dashboard import state
+from sysid_core.dashboard.state import WorkingData
 from sysid_core.dashboard.workspace import Workspace
 from sysid_core.data.columns import Finder, numeric_columns
 from sysid_core.data.dataset import Dataset, Role, Source
@@ -30,7 +30,7 @@ class Refused:
     error: InputError
 
 
-def files_of(data: state.Dataset) -> Dataset:
+def files_of(data: WorkingData) -> Dataset:
     """The files and steps behind the data. Simulated tables count as files."""
     if data.recipe:
         return Dataset.from_dict(data.recipe, data.files.__getitem__)
@@ -66,23 +66,23 @@ def commit(workspace: Workspace, dataset: Dataset) -> None:
 def simulate(workspace: Workspace, samples: object, seed: object, noise: object) -> None:
     if not (isinstance(samples, int) and isinstance(seed, int) and isinstance(noise, int | float)):
         raise InputError("Give whole numbers for the samples and the seed, and a number for the noise.")
-    data = state.Dataset.simulated(workspace.network, samples, seed, float(noise))
+    data = WorkingData.simulated(workspace.network, samples, seed, float(noise))
     with workspace.lock:
         _remember(workspace, data)
     dismiss(workspace)
 
 
-def state_of(dataset: Dataset, truth: dict[str, float] | None = None) -> state.Dataset:
+def state_of(dataset: Dataset, truth: dict[str, float] | None = None) -> WorkingData:
     """The prepared data, as a workspace holds it."""
     if not dataset:
-        return state.Dataset()
+        return WorkingData()
     if sum(map(len, dataset.files.values())) > limits.UNPACKED_BYTES:
         raise InputError(
             f"Together the files are larger than the limit of {limits.UNPACKED_BYTES // limits.MEGABYTE} MB."
         )
     prepared = dataset.prepare()
     first, others = dataset.sources[0].name, len(dataset.sources) - 1
-    return state.Dataset(
+    return WorkingData(
         tables=tuple(prepared.estimation),
         held_out=tuple(prepared.validation),
         label=first + f" and {others} more" * bool(others),
@@ -92,13 +92,13 @@ def state_of(dataset: Dataset, truth: dict[str, float] | None = None) -> state.D
     )
 
 
-def _history(workspace: Workspace) -> list[state.Dataset]:
+def _history(workspace: Workspace) -> list[WorkingData]:
     """Earlier data, as long as nothing but this panel has changed the data since."""
     current, earlier = workspace.memory.get("data-history", (None, []))
     return earlier if current is workspace.data else []
 
 
-def _remember(workspace: Workspace, data: state.Dataset) -> None:
+def _remember(workspace: Workspace, data: WorkingData) -> None:
     before = workspace.data
     # Tables that a recipe can make again are not kept.
     slim = replace(before, tables=(), held_out=()) if before.recipe else before

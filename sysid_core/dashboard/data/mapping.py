@@ -11,7 +11,7 @@ from sysid_core.dashboard import widgets
 from sysid_core.dashboard.data.labels import choices, measurements
 from sysid_core.dashboard.page import Page
 from sysid_core.dashboard.session import current
-from sysid_core.dashboard.state import Dataset
+from sysid_core.dashboard.state import WorkingData
 from sysid_core.data.columns import Finder, numeric_columns
 from sysid_core.errors import listed
 from sysid_core.model import edits
@@ -21,7 +21,7 @@ from sysid_core.model.parts import Node, Signal
 _MOST_ROWS = 40
 
 
-def matches(network: Network, data: Dataset) -> dict[str, str | None]:
+def matches(network: Network, data: WorkingData) -> dict[str, str | None]:
     """Each signal's column in the first table, as a fit would find it; None where there is none."""
     finder = Finder(data.tables[0].columns if data.tables else ())
     found = {
@@ -110,7 +110,7 @@ def install(app: Dash, page: Page) -> None:
         return False, None
 
 
-def _rows(network: Network, data: Dataset) -> tuple[Any, list[list[str | None]]]:
+def _rows(network: Network, data: WorkingData) -> tuple[Any, list[list[str | None]]]:
     """The selects, and the signal and column that each starts with."""
     signals = (*network.inputs, *network.nodes)
     if not signals:

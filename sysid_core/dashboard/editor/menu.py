@@ -10,7 +10,7 @@ from sysid_core.dashboard import session, widgets
 from sysid_core.dashboard.example import first_work
 from sysid_core.dashboard.page import Page
 from sysid_core.dashboard.session import current
-from sysid_core.dashboard.state import Dataset, same_model
+from sysid_core.dashboard.state import WorkingData, same_model
 from sysid_core.dashboard.workspace import Workspace
 from sysid_core.errors import InputError
 from sysid_core.model.file import format_network, parse_network
@@ -30,14 +30,14 @@ def _has_own_data(workspace: Workspace) -> bool:
 def open_network(workspace: Workspace, network: Network) -> None:
     """Replace the drawing. Uploaded data stays; data that was simulated from another network does not."""
     keep = _has_own_data(workspace) or same_model(network, workspace.network, ignore=("title",))
-    workspace.open(network, None if keep else Dataset())
+    workspace.open(network, None if keep else WorkingData())
 
 
 def open_template(workspace: Workspace, key: str, typed: Mapping[str, object], simulate: bool) -> None:
     network = TEMPLATES[key].build(**typed)
     if simulate:
         samples = _SAMPLES_OF_LARGE if len(network.nodes) > _LARGE else _SAMPLES
-        workspace.open(network, Dataset.simulated(network, samples))
+        workspace.open(network, WorkingData.simulated(network, samples))
     else:
         open_network(workspace, network)
 

@@ -7,7 +7,7 @@ from sysid_core.analysis.lessons import LESSONS, Lesson, lesson_of
 from sysid_core.dashboard.fitting import start_fit
 from sysid_core.dashboard.kept import Kept
 from sysid_core.dashboard.learn import knobs
-from sysid_core.dashboard.state import Dataset, Run, same_model
+from sysid_core.dashboard.state import Run, WorkingData, same_model
 from sysid_core.dashboard.workspace import Workspace
 
 CHOICES = "learn-choices"
@@ -41,8 +41,8 @@ def open_lesson(workspace: Workspace, key: str) -> Lesson:
     return lesson
 
 
-def _data(lesson: Lesson, seed: int) -> Dataset:
-    return Dataset.simulated(lesson.network.replace(start=lesson.truth), lesson.samples, seed)
+def _data(lesson: Lesson, seed: int) -> WorkingData:
+    return WorkingData.simulated(lesson.network.replace(start=lesson.truth), lesson.samples, seed)
 
 
 def _is_unedited_lesson(workspace: Workspace) -> bool:

@@ -10,7 +10,7 @@ from sysid_core.analysis.lessons import lesson_of
 from sysid_core.analysis.share import Shared
 from sysid_core.dashboard import session, widgets
 from sysid_core.dashboard.page import Page
-from sysid_core.dashboard.state import Dataset
+from sysid_core.dashboard.state import WorkingData
 from sysid_core.dashboard.workspace import Workspace
 from sysid_core.errors import InputError
 
@@ -31,9 +31,9 @@ def open_link(workspace: Workspace, link: str) -> None:
     """Open a link as one step that can be undone. A link with no data leaves uploaded data in place."""
     try:
         content = share.unpack(link)
-        data: Dataset | None = Dataset() if workspace.data.simulation else None
+        data: WorkingData | None = WorkingData() if workspace.data.simulation else None
         if source := content.simulation:
-            data = Dataset.simulated(
+            data = WorkingData.simulated(
                 source.network, source.draw.samples, source.draw.seed, source.draw.noise_scale
             )
     except InputError as error:

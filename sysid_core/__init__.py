@@ -1,25 +1,32 @@
-"""Identify networks of dynamic systems from measurements."""
+"""Identify networks of dynamic systems from measurements.
 
-from sysid_core.analysis.exports import export
-from sysid_core.analysis.identifiability import check
-from sysid_core.analysis.links import search_links
-from sysid_core.analysis.orders import suggest
-from sysid_core.analysis.placement import propose_sensors, rank_inputs, rank_sensors
-from sysid_core.analysis.project import Project
-from sysid_core.analysis.studies import monte_carlo
-from sysid_core.analysis.system import System
-from sysid_core.analysis.validation import validate
-from sysid_core.data.dataset import Dataset
-from sysid_core.data.read import read_table
-from sysid_core.engine.fit import fit
-from sysid_core.engine.result import FitResult
-from sysid_core.engine.settings import Settings
-from sysid_core.engine.solver import Solver
-from sysid_core.errors import ClusterError, InputError
-from sysid_core.model import templates
-from sysid_core.model.file import load_network, save_network
-from sysid_core.model.network import Network
-from sysid_core.model.simulate import simulate
+Only the names in `__all__` are public. Each is imported on first use, so a program loads only what it needs.
+"""
+
+import importlib
+import typing
+
+if typing.TYPE_CHECKING:
+    from sysid_core.analysis.exports import export
+    from sysid_core.analysis.identifiability import check
+    from sysid_core.analysis.links import search_links
+    from sysid_core.analysis.orders import suggest
+    from sysid_core.analysis.placement import propose_sensors, rank_inputs, rank_sensors
+    from sysid_core.analysis.project import Project
+    from sysid_core.analysis.studies import monte_carlo
+    from sysid_core.analysis.system import System
+    from sysid_core.analysis.validation import validate
+    from sysid_core.data.dataset import Dataset
+    from sysid_core.data.read import read_table
+    from sysid_core.engine.fit import fit
+    from sysid_core.engine.result import FitResult
+    from sysid_core.engine.settings import Settings
+    from sysid_core.engine.solver import Solver
+    from sysid_core.errors import ClusterError, InputError
+    from sysid_core.model import templates
+    from sysid_core.model.file import load_network, save_network
+    from sysid_core.model.network import Network
+    from sysid_core.model.simulate import simulate
 
 __all__ = [
     "ClusterError",
@@ -47,3 +54,42 @@ __all__ = [
     "templates",
     "validate",
 ]
+
+_HOMES = {
+    "ClusterError": "errors",
+    "Dataset": "data.dataset",
+    "FitResult": "engine.result",
+    "InputError": "errors",
+    "Network": "model.network",
+    "Project": "analysis.project",
+    "Settings": "engine.settings",
+    "Solver": "engine.solver",
+    "System": "analysis.system",
+    "check": "analysis.identifiability",
+    "export": "analysis.exports",
+    "fit": "engine.fit",
+    "load_network": "model.file",
+    "monte_carlo": "analysis.studies",
+    "propose_sensors": "analysis.placement",
+    "rank_inputs": "analysis.placement",
+    "rank_sensors": "analysis.placement",
+    "read_table": "data.read",
+    "save_network": "model.file",
+    "search_links": "analysis.links",
+    "simulate": "model.simulate",
+    "suggest": "analysis.orders",
+    "templates": "model.templates",
+    "validate": "analysis.validation",
+}
+
+
+def __getattr__(name: str) -> typing.Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    home = importlib.import_module(f"{__name__}.{_HOMES[name]}")
+    value = globals()[name] = home if name == "templates" else getattr(home, name)
+    return value
+
+
+def __dir__() -> list[str]:
+    return [*__all__, *(name for name in globals() if name.startswith("__"))]

@@ -46,7 +46,7 @@ class Admm:
         self.scaled = settings.scaled
         self.copies = Copies(cost, everything=not self.scaled)
         self._saddle = Saddle(cost, self.copies) if not self.scaled and Saddle.suits(cost) else None
-        self.penalty = settings.penalty
+        self.penalty, self._least_penalty = settings.penalty, 0.0
         self.history: list[Iteration] = []
         self.point, self.variables = start, start.variables
         self.local_parameters = cost.coefficients(start.variables)
@@ -78,7 +78,7 @@ class Admm:
     def change(self, settings: Settings) -> None:
         """Go on with other settings. ρ restarts only if its own setting changed."""
         if settings.penalty != self.settings.penalty:
-            self.penalty = settings.penalty
+            self.penalty, self._least_penalty = settings.penalty, 0.0
         self.settings = settings
 
     def step(self) -> Iteration:
@@ -253,10 +253,13 @@ class Admm:
         costs = [iteration.cost for iteration in self.history[-3:]]
         margin = 1.0 if self.cost.likelihood else 1 / self._weights[0]
         climbing = self.scaled and len(costs) == 3 and costs[2] > costs[1] + margin > costs[0] + 2 * margin
+        if climbing:  # the iteration is unstable at this ρ, so it never comes back to it
+            self._least_penalty = self.penalty * settings.penalty_factor
+        least = max(settings.min_penalty, self._least_penalty)
         if climbing or primal > settings.balance * dual:
             self.penalty = min(self.penalty * settings.penalty_factor, _MAX_PENALTY)
-        elif dual > settings.balance * primal and self.penalty > settings.min_penalty:
-            self.penalty = max(self.penalty / settings.penalty_factor, settings.min_penalty)
+        elif dual > settings.balance * primal and self.penalty > least:
+            self.penalty = max(self.penalty / settings.penalty_factor, least)
 
 
 def _row_squares(rows: np.ndarray) -> np.ndarray:

@@ -11,7 +11,7 @@ from sysid_core.engine.channel import CancelledError, Channel
 from sysid_core.engine.compile import Compiled, compile_problem
 from sysid_core.engine.prepare import starting_values
 from sysid_core.engine.problem import Problem
-from sysid_core.engine.regions import sweep
+from sysid_core.engine.regions import pilot, sweep
 from sysid_core.engine.report import HALO_TOLERANCE, signal_tables
 from sysid_core.engine.settings import Settings
 from sysid_core.engine.solve import Solution
@@ -31,8 +31,11 @@ def estimate(
         runs = solution.history[-1].run if solution.history else runs
         return solution
 
-    solution = attempt(problem, starting_values(compiled, settings))
-    outline = problem.outline
+    given, outline = starting_values(compiled, settings), problem.outline
+    if settings.search and np.isnan(given).all() and (values := pilot(compiled, settings, channel)):
+        solution = replace(attempt(problem, outline.variables(values)), abandoned_start=False)
+    else:
+        solution = attempt(problem, given)
     found, rows = solution.variables[: outline.parameter_count], problem.active.sum()
     if solution.status != "cancelled" and not outline.centring.settles(found, rows):
         # A hidden integrator turns a mean into a drift, which centring would lose.

@@ -11,7 +11,10 @@ from sysid_core.engine.indexing import sums
 
 def _times(matrix: np.ndarray, vectors: np.ndarray) -> np.ndarray:
     """Multiply each occurrence's vector, or its several vectors."""
-    return vectors @ matrix.T if vectors.ndim == 2 else matrix @ vectors
+    if vectors.ndim == 2:
+        return matrix @ vectors
+    rows, occurrences, count = vectors.shape
+    return (matrix @ vectors.reshape(rows, occurrences * count)).reshape(len(matrix), occurrences, count)
 
 
 class Cholesky:
@@ -37,7 +40,7 @@ class Cholesky:
                 lower, failed = lapack.dpotrf(matrix[:inner, :inner].T, lower=True)
                 if failed:
                     raise np.linalg.LinAlgError("H is not positive definite")
-                self.half_log_det += len(front.inner_index) * np.log(lower.diagonal()).sum()
+                self.half_log_det += front.occurrences * np.log(lower.diagonal()).sum()
                 inverse = lapack.dtrtri(lower, lower=True, overwrite_c=True)[0]
             else:
                 inverse = np.zeros((0, 0))
@@ -52,8 +55,8 @@ class Cholesky:
         for front, (inverse, coupling) in self._factors.items():
             halves.append(_times(inverse, x[front.inner_index]))
             update = _times(coupling.T, halves[-1])
-            for first in range(min(front.stride, len(update))):
-                x[front.outer_index[first :: front.stride]] -= update[first :: front.stride]
+            for first in range(min(front.stride, front.occurrences)):
+                x[front.outer_index[:, first :: front.stride]] -= update[:, first :: front.stride]
         self._pulse()
         for front, (inverse, coupling) in reversed(self._factors.items()):
             x[front.inner_index] = _times(inverse.T, halves.pop() - _times(coupling, x[front.outer_index]))
@@ -78,7 +81,7 @@ class Cholesky:
         outers = {self._plan.fronts[-1]: np.zeros((0, 0))}
         for front in reversed(self._plan.fronts):
             self._pulse()
-            covariance = self._covariance(front, outers.pop(front), len(front.inner_index))
+            covariance = self._covariance(front, outers.pop(front), front.occurrences)
             if len(front.pairs):
                 moments += sums(front.pairs, covariance.ravel()[front.places], len(moments))
             for child in front.children:

@@ -17,6 +17,7 @@ import numpy as np
 from sysid_core.engine.blocks import Blocks
 from sysid_core.engine.channel import Channel
 from sysid_core.engine.filters import Filter
+from sysid_core.engine.gauge import Gauge
 from sysid_core.engine.indexing import sums
 from sysid_core.engine.lazy import lazy
 from sysid_core.engine.linear import Congruence, entries
@@ -90,6 +91,10 @@ class Cost:
         self.congruence = Congruence(self.blocks.first, self.blocks.second, terms.ties)
         self._errors = Filter(terms.equation, terms.signal, terms.lag, len(problem.node), problem.width)
         self.evaluations = 0
+
+    @lazy
+    def gauge(self) -> Gauge:
+        return Gauge(self.outline)
 
     def coefficients(self, variables: np.ndarray) -> np.ndarray:
         """Eθ₀, with the known parts added."""

@@ -45,7 +45,7 @@ class Front:
     """A dense matrix over `samples` (time * signals + signal, from the front's origin), inner ones first.
 
     It is the sum of its children's Schur complements, and of the pairs `pairs` at the flat `places`.
-    It occurs at each of `origins`; `inner_index` and `outer_index` give each occurrence's samples in x.
+    It occurs at each of `origins`; `inner_index` and `outer_index` give its samples in x, a column for each.
     """
 
     samples: np.ndarray
@@ -55,6 +55,7 @@ class Front:
     pairs: np.ndarray = field(default_factory=lambda: np.arange(0))
     span: int = 0
     repeats: bool = False
+    occurrences: int = 1
     stride: int = 1  # occurrences this far apart share no sample
     origins: list[np.ndarray] = field(default_factory=list)
     inner_index: np.ndarray = field(init=False)
@@ -193,11 +194,9 @@ class Plan:
             origins = np.sort(np.concatenate(front.origins))
             for child in front.children:
                 child.front.origins.append(origins + child.delay)
-            index = number[origins[:, None] * self._count + front.samples]
-            front.inner_index, front.outer_index = (
-                index[:, : front.inner].copy(),
-                index[:, front.inner :].copy(),
-            )
+            index = number[front.samples[:, None] + origins * self._count]
+            front.inner_index, front.outer_index = index[: front.inner], index[front.inner :]
+            front.occurrences = len(origins)
 
     @property
     def work(self) -> float:

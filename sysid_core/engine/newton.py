@@ -19,7 +19,7 @@ from sysid_core.engine.linear import (
     principal,
 )
 
-_MEMORY = 20
+_MEMORY = 50
 _LEVEL_STEP = 2.0
 _LEAST_DAMPING = 1e-9
 _FAR = 10.0  # a fall in cost after which the matrix is out of date
@@ -42,6 +42,7 @@ class Descent:
         self._free = np.arange(0)
         self._direction: np.ndarray | None = None
         self._age = 0
+        self._sizes = np.ones(len(self.held))
 
     def free(self) -> np.ndarray:
         """The variables that are neither held nor pressed against their bound."""
@@ -49,7 +50,8 @@ class Descent:
         pressed = (point.variables <= self.cost.outline.lowest) & (point.gradient > 0)
         return np.flatnonzero(~(self.held | pressed))
 
-    def _restart(self, solve: Operator) -> None:
+    def _restart(self, solve: Operator, complete: Matrix) -> None:
+        self._sizes = complete.diagonal()
         self._solve, self._free, self._direction, self._age = solve, self.free(), None, 0
         self._pairs.clear()
 
@@ -61,13 +63,13 @@ class Descent:
         # A level that tends to zero loses its Gauss-Newton curvature faster than its gradient.
         slopes = 0.7 * np.abs(self.point.gradient)
         slopes[: self.cost.outline.parameter_count] = 0.0
-        self._restart(firm_inverse(principal(matrix + diagonal_matrix(slopes), self.free())))
+        self._restart(firm_inverse(principal(matrix + diagonal_matrix(slopes), self.free())), complete)
 
     def use_hessian(self, hessian: Matrix, complete: Matrix) -> bool:
         """Whether the Hessian is positive, and so could be used."""
         solve = inverse(principal(hessian + _LEAST_DAMPING * complete, self.free()))
         if solve:
-            self._restart(solve)
+            self._restart(solve, complete)
         return solve is not None
 
     @property
@@ -92,8 +94,8 @@ class Descent:
         return float(-self.point.gradient @ self.direction / 2)
 
     def _try(self, step: np.ndarray) -> Point | None:
-        variables = np.maximum(self.point.variables + step, self.cost.outline.lowest)
-        return self.cost.evaluate(variables, self.point)
+        variables = self.cost.gauge.moved(self.point.variables, step, self._sizes)
+        return self.cost.evaluate(np.maximum(variables, self.cost.outline.lowest), self.point)
 
     def step(self) -> bool:
         """Move downhill; False if no step lowers the cost, as when rounding is all that is left."""
@@ -129,7 +131,8 @@ class Descent:
         if self._age == 0:
             self._damping = max(4 * self._damping, 1e-4) if length < 0.5 else self._damping / 5
         self._age += 1
-        if -rise > _FAR or self._age >= _OLD or length < 0.1:
+        many = len(self.held) / 20  # the more variables, the more the matrix costs beside a step
+        if -rise > _FAR + many or self._age >= _OLD + many:
             self._solve = None
         return True
 

@@ -100,7 +100,7 @@ class _Job:
         outline, count = self.outline, self.outline.parameter_count
         self.cost = Cost(self.problem, self.channel)
         self.curvature = Curvature(self.cost)
-        starts = starting_points(self.cost, self.given, search=self.settings.search)
+        starts = starting_points(self.cost, self.curvature, self.given, search=self.settings.search)
         if not (self.settings.search and outline.doubtful.any() and count):
             if starts:
                 self._run_from(starts[0])
@@ -118,7 +118,9 @@ class _Job:
         # A guess that the answer confirms needs no second opinion from the data.
         if thorough := not self._confirms(self.run):
             if guessed:
-                starts = starting_points(self.cost, np.full(outline.size, np.nan), search=True)
+                starts = starting_points(
+                    self.cost, self.curvature, np.full(outline.size, np.nan), search=True
+                )
             for start in starts:
                 search.scout(start)
         if not search.optima:

@@ -9,6 +9,7 @@ import pandas as pd
 from sysid_core.engine.admm import Admm
 from sysid_core.engine.channel import Channel
 from sysid_core.engine.cost import Cost
+from sysid_core.engine.curvature import Curvature
 from sysid_core.engine.linear import entries
 from sysid_core.engine.prepare import Data, prepare, starting_values
 from sysid_core.engine.report import signal_tables
@@ -57,7 +58,10 @@ class Solver:
         self._cost = Cost(self._compiled.problem, Channel())
         with np.errstate(all="ignore"):
             starts = starting_points(
-                self._cost, starting_values(self._compiled, settings), search=settings.search
+                self._cost,
+                Curvature(self._cost),
+                starting_values(self._compiled, settings),
+                search=settings.search,
             )
             if not starts:
                 raise InputError("The cost cannot be computed at the starting values. Choose stable ones.")

@@ -3,6 +3,7 @@
 import numpy as np
 
 from sysid_core.engine.cost import Cost, Point
+from sysid_core.engine.curvature import Curvature
 from sysid_core.engine.indexing import sums
 from sysid_core.engine.linear import firm_inverse, principal
 from sysid_core.engine.problem import Outline
@@ -94,7 +95,21 @@ def match_noise(cost: Cost, point: Point, given: np.ndarray) -> Point:
     return better if better and better.value < point.value else point
 
 
-def starting_points(cost: Cost, given: np.ndarray, *, search: bool) -> list[Point]:
+def match_inputs(cost: Cost, curvature: Curvature, point: Point, given: np.ndarray) -> Point:
+    """Fit the gains of inputs into hidden nodes, which `regress` cannot see. The cost is quadratic in them."""
+    outline, terms = cost.outline, cost.outline.terms
+    reads_input = terms.signal >= len(outline.hidden)
+    linear = np.isnan(given[: outline.parameter_count]) & (abs(terms.ties).T @ ~reads_input == 0)
+    if not (linear & (abs(terms.ties).T @ ~outline.hidden[terms.equation] == 0)).any():
+        return point
+    chosen, complete = np.flatnonzero(linear), curvature.complete(point)
+    matrix = principal(curvature.gauss_newton(point, complete) + 1e-3 * complete, chosen)
+    variables = point.variables.copy()
+    variables[chosen] -= firm_inverse(matrix)(point.gradient[chosen])
+    return cost.evaluate(variables, point) or point
+
+
+def starting_points(cost: Cost, curvature: Curvature, given: np.ndarray, *, search: bool) -> list[Point]:
     """The starts that can be computed, best first."""
     outline = cost.outline
     count = outline.parameter_count
@@ -105,6 +120,8 @@ def starting_points(cost: Cost, given: np.ndarray, *, search: bool) -> list[Poin
         given = np.concatenate([np.nan_to_num(given[:count]), given[count:]])
     choices = [False, True] if outline.hidden.any() and np.isnan(given[:count]).any() else [True]
     points = [cost.evaluate(regress(cost, given, from_neighbours=choice)) for choice in choices]
+    if search:
+        points = [point and match_inputs(cost, curvature, point, given) for point in points]
     return sorted(
         (match_noise(cost, point, given) for point in points if point), key=lambda point: point.value
     )

@@ -151,8 +151,8 @@ class Network(Part):
             )
         if (version := content.get("version")) != VERSION or isinstance(version, bool):
             raise InputError(
-                f"The network file has version {repr(version)[:40]}, and this release reads version {VERSION}. "
-                "A newer file needs a newer release."
+                f"The network file has version {repr(version)[:40]}, "
+                f"and this release reads version {VERSION}. A newer file needs a newer release."
             )
         return cls(**{str(key): value for key, value in content.items() if key not in ("format", "version")})
 

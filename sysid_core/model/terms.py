@@ -15,7 +15,7 @@ from sysid_core.model.parts import Input, Link, Node
 
 @dataclass(frozen=True, eq=False)
 class Terms:
-    """Node i's noise is ``e_i(k) = sum of c[t] * signal[t](k - lag[t])`` over the t with ``equation[t] == i``.
+    """Node i's noise is ``e_i(k) = sum of c[t] * signal[t](k - lag[t])`` where ``equation[t] == i``.
 
     Signals are numbered nodes first, then inputs, then the constant 1. The coefficients are
     ``c = constant + ties @ parameters``, so a term holds 1 for the node itself, a, -b or -offset.

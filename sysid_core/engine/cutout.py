@@ -1,0 +1,116 @@
+"""A small problem cut out of a large one. The signals beyond its border become inputs."""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from sysid_core.engine.compile import Compiled, compile_problem
+from sysid_core.engine.lazy import lazy
+from sysid_core.engine.patches import cover
+from sysid_core.model.expression import Affine, parse
+from sysid_core.model.network import Network
+from sysid_core.model.parts import Input
+
+_COMPANY = 2  # hidden neighbours that stay hidden around a node
+
+Coefficient = float | str | None
+
+
+class Cutter:
+    """`signals` stands in for what is unknown: a row for each node, and a column for each row of the data."""
+
+    def __init__(self, compiled: Compiled, signals: np.ndarray) -> None:
+        self._compiled, self._signals, self._network = compiled, signals, compiled.network
+        network = compiled.network
+        self._number = {signal.name: i for i, signal in enumerate((*network.nodes, *network.inputs))}
+        self._measured = np.cumsum([node.measured for node in network.nodes]) - 1
+        self._hidden = {node.name for node in network.nodes if not node.measured}
+
+    @lazy
+    def _users(self) -> dict[str, set[int]]:
+        """For each parameter and noise level, the nodes whose equations hold it."""
+        network, terms = self._network, self._network.terms
+        users: dict[str, set[int]] = {}
+        for term, parameter in zip(*terms.ties.nonzero(), strict=True):
+            users.setdefault(terms.parameters[parameter], set()).add(terms.equation[term])
+        for i, node in enumerate(network.nodes):
+            for level in (node.noise, node.sensor_noise):
+                if isinstance(level, str):
+                    users.setdefault(level, set()).add(i)
+
+        return users
+
+    def around(self, nodes: np.ndarray, values: dict[str, float]) -> Compiled:
+        """Some nodes, which come first, and their neighbours. What is used elsewhere too is fixed at `values`."""
+        graph = self._network.graph
+        focus = [self._network.nodes[i].name for i in nodes]
+        children = [child for name in focus for child in graph.successors(name)]
+        nearby = [*children, *(parent for name in (*focus, *children) for parent in graph.predecessors(name))]
+        company = [name for name in dict.fromkeys(nearby) if name in self._hidden and name not in focus]
+        free = [*focus, *company[:_COMPANY]]
+        inside = list(dict.fromkeys([*free, *(child for name in free for child in graph.successors(name))]))
+        numbers = {self._number[name] for name in inside}
+
+        def fixed(coefficient: Coefficient) -> Coefficient:
+            if not isinstance(coefficient, str):
+                return coefficient
+            affine = parse(coefficient)
+            shared = [name for name in affine.names if not self._users[name] <= numbers]
+            return affine.substitute({name: Affine(values.get(name, 1.0)) for name in shared}).coefficient()
+
+        return self._cut(inside, free, fixed)
+
+    def piece(self, nodes: np.ndarray) -> Compiled:
+        """Some nodes as they are."""
+        names = [self._network.nodes[i].name for i in nodes]
+        return self._cut(names, names, lambda coefficient: coefficient)
+
+    def _cut(
+        self, inside: list[str], free: list[str], fixed: Callable[[Coefficient], Coefficient]
+    ) -> Compiled:
+        """Hidden nodes that are inside but not free count as measured."""
+        network, graph = self._network, self._network.graph
+        parts = [network.nodes[self._number[name]] for name in inside]
+        links = [link for name in inside for _, _, link in graph.in_edges(name, data="part")]
+        outside = [name for name in dict.fromkeys(link.source for link in links) if name not in inside]
+        region = Network(
+            initial=network.initial,
+            inputs=[Input(name=name) for name in outside],
+            nodes=[
+                node.replace(
+                    measured=node.measured or node.name not in free,
+                    a=tuple(map(fixed, node.a)),
+                    offset=fixed(node.offset),
+                    noise=fixed(node.noise),
+                    sensor_noise=fixed(node.sensor_noise) if node.measured else None,
+                )
+                for node in parts
+            ],
+            links=[link.replace(b=tuple(map(fixed, link.b))) for link in links],
+        )
+        experiments, count = self._compiled.experiments, len(network.nodes)
+        starts = np.cumsum([0, *map(len, experiments.indexes)])
+        pieces = []
+        for piece in experiments.pieces:
+            first = starts[piece.table] + piece.first_row
+            rebuilt = self._signals[:, first : first + piece.outputs.shape[1]]
+            inputs = [
+                rebuilt[i] if i < count else piece.inputs[i - count]
+                for i in map(self._number.__getitem__, outside)
+            ]
+            outputs = [
+                piece.outputs[self._measured[self._number[node.name]]]
+                if node.measured
+                else rebuilt[self._number[node.name]]
+                for node in parts
+                if node.measured or node.name not in free
+            ]
+            shape = -1, rebuilt.shape[1]
+            pieces.append(
+                replace(piece, inputs=np.reshape(inputs, shape), outputs=np.reshape(outputs, shape))
+            )
+        compiled = compile_problem(
+            region, replace(experiments, pieces=pieces), self._compiled.problem.outline.objective
+        )
+        return replace(compiled, problem=replace(compiled.problem, patches=cover(compiled.problem)))

@@ -23,12 +23,12 @@ else:
 """
 
 _REFUSED = """
-from sysid_core.errors import InputError as _InputError
+from sysid_core import *  # now, or the first use of a name would import under the caps
 
 def refused(function, *arguments, **options):
     try:
         function(*arguments, **options)
-    except _InputError as error:
+    except InputError as error:
         print(" ".join(str(error).split()))
     else:
         raise SystemExit(f"{function.__name__} accepted its input")

@@ -63,8 +63,13 @@ def test_the_rule_refuses(layer, module):
 
 
 def test_the_api_and_the_command_line_load_no_page_and_no_cluster():
-    code = "import sys, sysid_core, sysid_core.cli; print(*sys.modules)"
-    loaded = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout
+    code = (
+        "import sys, sysid_core; print(*sys.modules);"
+        "from sysid_core import *; import sysid_core.cli; print(*sys.modules)"
+    )
+    done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True)
+    at_first, loaded = done.stdout.splitlines()
+    assert "numpy" not in at_first
     unwanted = (*PAGE_LIBRARIES, "dask", "distributed", "control", "matplotlib", "statsmodels")
     assert "sysid_core.cli" in loaded
     assert [name for name in loaded.split() if name.startswith(unwanted)] == []

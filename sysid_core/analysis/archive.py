@@ -16,8 +16,6 @@ from sysid_core import limits
 from sysid_core.errors import InputError
 
 DOCUMENT = "content.json"
-MEMBERS = 10_000
-DOCUMENT_BYTES = 100 * limits.MEGABYTE
 
 # What a damaged zip, or a document of the wrong shape, raises on the way to a value.
 _DAMAGE = (zipfile.BadZipFile, zlib.error, EOFError, OSError, RuntimeError, ArithmeticError)
@@ -61,7 +59,8 @@ class Reader:
         self.budget -= size
         if self.budget < 0:
             raise InputError(
-                f"The {self.what} unpacks to more than the limit of {limits.UNPACKED_BYTES // limits.MEGABYTE} MB."
+                f"The {self.what} unpacks to more than the limit of "
+                f"{limits.UNPACKED_BYTES // limits.MEGABYTE} MB."
             )
 
     def read(self, member: str) -> bytes:
@@ -84,17 +83,18 @@ def opened(data: bytes, name: str, version: int, what: str, *, limited: bool = T
     """Open an archive. Whatever is wrong with it, here or in the body, becomes an InputError."""
     if not data.startswith(b"PK"):
         raise InputError(f"This is not a {what}.")
-    if limited and data.count(b"PK\x01\x02") > MEMBERS:
-        raise InputError(f"The {what} has more parts than the limit of {MEMBERS:,}.")
+    if limited and data.count(b"PK\x01\x02") > limits.ARCHIVE_MEMBERS:
+        raise InputError(f"The {what} has more parts than the limit of {limits.ARCHIVE_MEMBERS:,}.")
     try:
         with zipfile.ZipFile(io.BytesIO(data)) as archive:
             budget = limits.UNPACKED_BYTES if limited else np.inf
             Reader(archive, what, budget).spend(sum(info.file_size for info in archive.infolist()))
             if DOCUMENT not in archive.namelist():
                 raise InputError(f"This is not a {what}.")
-            if limited and archive.getinfo(DOCUMENT).file_size > DOCUMENT_BYTES:
+            if limited and archive.getinfo(DOCUMENT).file_size > limits.ARCHIVE_DOCUMENT_BYTES:
                 raise InputError(
-                    f"The {what} has a description above the limit of {DOCUMENT_BYTES // limits.MEGABYTE} MB."
+                    f"The {what} has a description above the limit of "
+                    f"{limits.ARCHIVE_DOCUMENT_BYTES // limits.MEGABYTE} MB."
                 )
             reader = Reader(archive, what, budget)
             reader.content = json.loads(reader.read(DOCUMENT))

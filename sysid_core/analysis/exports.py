@@ -7,6 +7,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 
+from sysid_core.analysis.matrix_files import format_mat, format_npz
 from sysid_core.analysis.project import Project
 from sysid_core.analysis.report import format_report
 from sysid_core.analysis.scripts import format_control, format_script
@@ -47,13 +48,13 @@ EXPORTS = {
         "SciPy",
         "State-space matrices for scipy.signal.StateSpace(A, B, C, D, dt=dt).",
         "system.npz",
-        lambda project: project.system().to_npz(),
+        lambda project: format_npz(project.system()),
     ),
     "mat": Export(
         "MATLAB",
         "State-space matrices for ss(A, B, C, D, Ts).",
         "system.mat",
-        lambda project: project.system().to_mat(),
+        lambda project: format_mat(project.system()),
     ),
     "network": Export(
         "Fitted network",

@@ -4,6 +4,7 @@ import numbers
 from dataclasses import dataclass
 from typing import Any
 
+from sysid_core import limits
 from sysid_core.analysis.diagnosis import Diagnosis, Issue, diagnose
 from sysid_core.engine.fisher import Prediction, Progress, ambiguities, standard_errors
 from sysid_core.errors import InputError, listed
@@ -13,7 +14,6 @@ from sysid_core.model.simulate import plausible_values
 
 __all__ = ["CheckResult", "Issue", "check", "checked_samples", "diagnose", "instability"]
 
-MOST_SAMPLES = 10**9
 LOCAL = "The test is local: it cannot rule out a separate solution, such as two poles swapped."
 _ISSUES_PRINTED = 10
 _NODES_WITH_PRINTED_FIXES = 50
@@ -136,8 +136,8 @@ def check(network: Network, samples: int = 1000, *, progress: Progress | None = 
 def checked_samples(samples: object) -> int:
     if isinstance(samples, bool) or not isinstance(samples, numbers.Integral):
         raise InputError("The number of samples must be a whole number.")
-    if not 1 <= int(samples) <= MOST_SAMPLES:
-        raise InputError(f"The number of samples must lie between 1 and {MOST_SAMPLES:,}.")
+    if not 1 <= int(samples) <= limits.CHECK_SAMPLES:
+        raise InputError(f"The number of samples must lie between 1 and {limits.CHECK_SAMPLES:,}.")
     return int(samples)
 
 

@@ -9,19 +9,18 @@ from itertools import pairwise
 from typing import Any, Protocol
 
 import numpy as np
-import pandas as pd
 
 from sysid_core import limits
 from sysid_core.data.experiments import Experiment, extract
 from sysid_core.engine.cluster import each
 from sysid_core.engine.fisher import ambiguities
 from sysid_core.engine.fit import fit
+from sysid_core.engine.prepare import Data
 from sysid_core.engine.settings import Settings
 from sysid_core.errors import InputError
 from sysid_core.model import edits
 from sysid_core.model.network import Network
 
-Data = pd.DataFrame | Sequence[pd.DataFrame]
 Choice = frozenset[int]
 """The indices of the links that are in."""
 
@@ -84,7 +83,7 @@ class LeastSquares:
             frozenset(i for i, link in enumerate(full.links) if link.target == node.name)
             for node in full.nodes
         ]
-        self.equations = []
+        self.equations: list[tuple[Any, list[int | None], float]] = []
         for first, last in pairwise(bounds):
             regressors = np.array(
                 [

@@ -15,9 +15,10 @@ import numpy as np
 from scipy.special import chdtrc
 
 from sysid_core import limits
-from sysid_core.analysis.link_scores import Choice, Data, Score, Scorer, scorer, with_links
+from sysid_core.analysis.link_scores import Choice, Score, Scorer, scorer, with_links
 from sysid_core.engine.cluster import connect
 from sysid_core.engine.fisher import Progress
+from sysid_core.engine.prepare import Data
 from sysid_core.engine.result import FitResult
 from sysid_core.errors import InputError
 from sysid_core.model import edits
@@ -27,7 +28,6 @@ from sysid_core.model.generators import count
 from sysid_core.model.network import Network
 from sysid_core.model.parts import Link
 
-CANDIDATES = 5_000
 SIGNIFICANCE = 0.05
 
 
@@ -239,10 +239,10 @@ def _with_candidates(
             taken.add((source, target))
             b = [fresh(f"b{i + 1}", source, target) for i in range(order)]
             links.append({"from": source, "to": target, "delay": max(delay, int(source in nodes)), "b": b})
-            if len(links) > CANDIDATES or len(links) * order > 10 * CANDIDATES:
+            if len(links) > limits.CANDIDATE_LINKS or len(links) * order > limits.CANDIDATE_COEFFICIENTS:
                 raise InputError(
-                    f"The search takes at most {CANDIDATES:,} candidate links, with {10 * CANDIDATES:,} "
-                    "coefficients in all. Choose fewer sources or targets."
+                    f"The search takes at most {limits.CANDIDATE_LINKS:,} candidate links, with "
+                    f"{limits.CANDIDATE_COEFFICIENTS:,} coefficients in all. Choose fewer sources or targets."
                 )
     return network.replace(links=[*network.links, *links])
 

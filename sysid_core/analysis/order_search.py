@@ -4,30 +4,29 @@ from __future__ import annotations
 
 import math
 import threading
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
 import numpy as np
 
-from sysid_core.analysis.prediction import Predictor, Tables, experiments_for
+from sysid_core import limits
+from sysid_core.analysis.prediction import Predictor, experiments_for
 from sysid_core.analysis.regression import Choice, Regression
 from sysid_core.analysis.structure import Space, Structure, carried_over
 from sysid_core.data.experiments import Experiment
 from sysid_core.engine import cluster
+from sysid_core.engine.fisher_windows import Progress
 from sysid_core.engine.fit import fit
+from sysid_core.engine.prepare import Data
 from sysid_core.engine.settings import Settings
 from sysid_core.errors import InputError
 from sysid_core.model.network import Network
 
-MOST_FITS = 400
 WORTHWHILE = 0.5
 """A smaller fall in BIC is no reason to move: equivalent models differ this much by their start."""
 _QUICK = Settings(search=False, absolute_tolerance=1e6)
 """From a neighbour's optimum, ADMM hands over to the Newton steps at once."""
-
-Progress = Callable[[int, int, str], object]
 
 
 @dataclass(frozen=True)
@@ -41,7 +40,7 @@ class Score:
 
 def _score(
     network: Network,
-    data: Tables,
+    data: Data,
     pieces: list[Experiment],
     skip: int,
     penalty: float,
@@ -81,7 +80,7 @@ class Search:
     """Every structure is fitted at most once: here, or on the cluster of `client`."""
 
     def __init__(
-        self, space: Space, data: Tables, progress: Progress, cancel: threading.Event, client: Any
+        self, space: Space, data: Data, progress: Progress, cancel: threading.Event, client: Any
     ) -> None:
         self.space, self.data, self.progress, self.cancel = space, data, progress, cancel
         self.client = client
@@ -172,7 +171,7 @@ class Search:
         """
         done, first = len(self.scored) + len(self.failed), structures[0]
         new = [s for s in dict.fromkeys(structures) if s not in self.scored and s not in self.failed]
-        new = [] if self.cancel.is_set() else new[: MOST_FITS - done]
+        new = [] if self.cancel.is_set() else new[: limits.ORDER_SEARCH_FITS - done]
         networks = [self.space.build(structure).replace(start={}) for structure in new]
         if near and new and first in self.scored:
             values, parent = self.scored[first].values, self.space.build(first)

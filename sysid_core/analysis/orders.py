@@ -12,10 +12,12 @@ import numpy as np
 import pandas as pd
 
 from sysid_core import limits
-from sysid_core.analysis.order_search import MOST_FITS, WORTHWHILE, Progress, Search
-from sysid_core.analysis.prediction import Tables, experiments_for
+from sysid_core.analysis.order_search import WORTHWHILE, Search
+from sysid_core.analysis.prediction import experiments_for
 from sysid_core.analysis.structure import Space, Structure
 from sysid_core.engine import cluster
+from sysid_core.engine.fisher_windows import Progress
+from sysid_core.engine.prepare import Data
 from sysid_core.errors import InputError, listed
 from sysid_core.model.edits.names import owners
 from sysid_core.model.generators import count
@@ -86,7 +88,7 @@ class Suggestion:
 
 def suggest(
     network: Network,
-    data: Tables,
+    data: Data,
     *,
     max_order: int = 5,
     max_delay: int | None = None,
@@ -133,8 +135,11 @@ def _search_notes(search: Search) -> Iterator[str]:
         yield f"Known values, ties or parallel links keep these as they are: {parts}."
     if failed := list(search.failed.values()):
         yield f"{len(failed)} of the candidates could not be fitted. {failed[0]}"
-    if len(search.scored) + len(failed) >= MOST_FITS:
-        yield f"The search stopped at its limit of {MOST_FITS} fits. Apply the best and search again."
+    if len(search.scored) + len(failed) >= limits.ORDER_SEARCH_FITS:
+        yield (
+            f"The search stopped at its limit of {limits.ORDER_SEARCH_FITS} fits. "
+            "Apply the best and search again."
+        )
 
 
 def _choice_notes(space: Space, best: Structure) -> Iterator[str]:

@@ -7,6 +7,7 @@ from itertools import combinations
 
 import numpy as np
 
+from sysid_core import limits
 from sysid_core.analysis.identifiability import checked_samples, instability
 from sysid_core.engine.fisher import Progress, ambiguities, standard_errors
 from sysid_core.errors import InputError, listed
@@ -15,7 +16,6 @@ from sysid_core.model.expression import parse
 from sysid_core.model.network import Network
 from sysid_core.model.simulate import plausible_values
 
-PLACES = 500
 _SUBSET_WORK = 4_000
 
 
@@ -158,10 +158,10 @@ def _chosen(nodes: Iterable[str] | None, allowed: list[str], what: str) -> list[
 
 
 def _check_count(nodes: Sequence[str]) -> None:
-    if len(nodes) > PLACES:
+    if len(nodes) > limits.PLACES:
         raise InputError(
-            f"There are {len(nodes):,} places to try, and the limit is {PLACES}. Try a smaller part of the "
-            "network."
+            f"There are {len(nodes):,} places to try, and the limit is {limits.PLACES}. "
+            "Try a smaller part of the network."
         )
 
 

@@ -2,29 +2,26 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import TypeAlias
 
 import numpy as np
-import pandas as pd
 from scipy import sparse
 from scipy.sparse.linalg import spsolve
 
+from sysid_core import limits
 from sysid_core.data.experiments import Experiment, Experiments, extract
+from sysid_core.engine.prepare import Data
 from sysid_core.errors import InputError
 from sysid_core.model.dynamics import Dynamics, for_stepping
 from sysid_core.model.network import Network
 
-FILTER_STATES = 1_000
 NOISE_FLOOR = 1e-6
 """No noise level counts as less than this share of its signal's spread, so exact data stays solvable."""
 _SMOOTHED_ROWS = 200
 
-Tables: TypeAlias = pd.DataFrame | Sequence[pd.DataFrame]
 
-
-def experiments_for(network: Network, data: Tables, lag: int) -> Experiments:
+def experiments_for(network: Network, data: Data, lag: int) -> Experiments:
     if not any(node.measured for node in network.nodes):
         raise InputError("No node is measured. Mark at least one as measured.")
     return extract(
@@ -173,10 +170,10 @@ class Predictor:
         out: Prediction,
     ) -> None:
         """The filter, with a fixed-point smoother for the first state. A settled gain is reused."""
-        if len(variance) > FILTER_STATES:
+        if len(variance) > limits.FILTER_STATES:
             raise InputError(
-                f"Prediction with hidden nodes, gaps or sensor noise is limited to {FILTER_STATES:,} states, "
-                f"and this network has {len(variance):,}."
+                "Prediction with hidden nodes, gaps or sensor noise is limited to "
+                f"{limits.FILTER_STATES:,} states, and this network has {len(variance):,}."
             )
         nodes, F, M = len(noise), self.step, self.dynamics.M.toarray()
         Q, R = (M * noise**2) @ M.T, self.sensor**2

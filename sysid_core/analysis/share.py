@@ -26,11 +26,6 @@ FORMAT = "sysid-share"
 VERSION = 1
 MARK = "#share="
 
-LINK_LENGTH = 500_000
-UNPACKED_BYTES = 5 * limits.MEGABYTE
-SIMULATED_VALUES = 5_000_000
-SIMULATED_PRODUCTS = 200_000_000
-SIMULATED_STATES = 100_000
 
 _INSTEAD = "Send the project file from the Save menu instead."
 
@@ -111,15 +106,15 @@ def pack(shared: Shared) -> str:
     }
     document = json.dumps(content, separators=(",", ":")).encode()
     text = base64.urlsafe_b64encode(zlib.compress(document, 9)).decode().rstrip("=")
-    if len(document) > UNPACKED_BYTES or len(text) > 0.99 * LINK_LENGTH:
+    if len(document) > limits.SHARE_UNPACKED_BYTES or len(text) > 0.99 * limits.SHARE_LENGTH:
         raise InputError(f"This network is too large for a link. {_INSTEAD}")
     return MARK + text
 
 
 def unpack(link: str) -> Shared:
     """Read a link, whichever server's address it begins with."""
-    if len(link) > LINK_LENGTH:
-        raise InputError(f"The link is longer than the limit of {LINK_LENGTH:,} characters.")
+    if len(link) > limits.SHARE_LENGTH:
+        raise InputError(f"The link is longer than the limit of {limits.SHARE_LENGTH:,} characters.")
     if not (found := re.search(re.escape(MARK) + r"([\w-]*)", "".join(link.split()), re.ASCII)):
         raise InputError(f"This is not a share link: one of those has {MARK} in it.")
     try:
@@ -132,10 +127,10 @@ def unpack(link: str) -> Shared:
 
 def _inflate(text: str) -> bytes:
     inflater = zlib.decompressobj()
-    document = inflater.decompress(base64.urlsafe_b64decode(text + "=="), UNPACKED_BYTES + 1)
-    if len(document) > UNPACKED_BYTES:
+    document = inflater.decompress(base64.urlsafe_b64decode(text + "=="), limits.SHARE_UNPACKED_BYTES + 1)
+    if len(document) > limits.SHARE_UNPACKED_BYTES:
         raise InputError(
-            f"The link unpacks to more than the limit of {UNPACKED_BYTES // limits.MEGABYTE} MB."
+            f"The link unpacks to more than the limit of {limits.SHARE_UNPACKED_BYTES // limits.MEGABYTE} MB."
         )
     if not inflater.eof:
         raise ValueError("the stream ends early")
@@ -168,13 +163,13 @@ def _check_size(simulation: Simulation) -> None:
     signals = len(network.nodes) + len(network.inputs)
     states = signals * network.max_lag
     if (
-        samples * signals > SIMULATED_VALUES
-        or states > SIMULATED_STATES
-        or samples * (states + len(network.terms.lag)) > SIMULATED_PRODUCTS
+        samples * signals > limits.SHARE_VALUES
+        or states > limits.SHARE_STATES
+        or samples * (states + len(network.terms.lag)) > limits.SHARE_PRODUCTS
     ):
         raise InputError(
-            f"The simulation is above the limit for a link ({SIMULATED_VALUES:,} values, and fewer with long "
-            f"lags). {_INSTEAD}"
+            f"The simulation is above the limit for a link ({limits.SHARE_VALUES:,} values, "
+            f"and fewer with long lags). {_INSTEAD}"
         )
 
 

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtri
 
+from sysid_core import limits
 from sysid_core.analysis.identifiability import check, instability
 from sysid_core.engine.cluster import each
 from sysid_core.engine.fit import fit
@@ -18,9 +19,6 @@ from sysid_core.errors import InputError
 from sysid_core.model.generators import count
 from sysid_core.model.network import Network
 from sysid_core.model.simulate import simulate
-
-STUDY_RUNS = 10_000
-STUDY_ESTIMATES = 10_000_000
 
 _Outcome = tuple[str, list[float | None], list[float | None]]
 
@@ -98,11 +96,16 @@ def monte_carlo(
         cancel: Set it to end early; the finished runs are returned.
         client: A Dask client, a scheduler's address or "local". The numbers do not depend on it.
     """
-    runs, seed = count(runs, "The number of runs", 2, STUDY_RUNS), count(seed, "The seed", 0, 2**32 - 1)
+    runs, seed = (
+        count(runs, "The number of runs", 2, limits.STUDY_RUNS),
+        count(seed, "The seed", 0, 2**32 - 1),
+    )
     if not network.parameters:
         raise InputError("The network has no parameters to estimate, so there is nothing to study.")
-    if runs * len(network.parameters) > STUDY_ESTIMATES:
-        raise InputError(f"Runs × parameters is above the limit of {STUDY_ESTIMATES:,}. Ask for fewer runs.")
+    if runs * len(network.parameters) > limits.STUDY_ESTIMATES:
+        raise InputError(
+            f"Runs × parameters is above the limit of {limits.STUDY_ESTIMATES:,}. Ask for fewer runs."
+        )
     prediction = check(network, samples)
     if obstacle := instability(network, prediction.values):
         raise InputError(obstacle)

@@ -139,7 +139,8 @@ def network_figure(network: Network) -> str:
     measured = {node.name: node.measured for node in network.nodes}
     for name, z in at.items():
         kind = "input" if name not in measured else "measured" if measured[name] else "hidden"
-        box = f'x="{z.real - 16:.0f}" y="{z.imag - 16:.0f}" width="32" height="32" rx="{4 if kind == "input" else 16}"'
+        corner = 4 if kind == "input" else 16
+        box = f'x="{z.real - 16:.0f}" y="{z.imag - 16:.0f}" width="32" height="32" rx="{corner}"'
         parts += [f'<rect class="{kind}" {box}/>', _text(z.real, z.imag + 33, name[:20], more='class="name"')]
     return (
         f'<svg class="network" viewBox="{left:.0f} {top:.0f} {width:.0f} {height:.0f}" '

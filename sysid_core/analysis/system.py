@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import io
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -15,9 +14,10 @@ import pandas as pd
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
+from sysid_core import limits
 from sysid_core.engine.result import FitResult
 from sysid_core.errors import InputError, listed
-from sysid_core.model.dynamics import DENSE_STATES, MARGIN, Dynamics
+from sysid_core.model.dynamics import MARGIN, Dynamics
 from sysid_core.model.edits.names import unused
 from sysid_core.model.network import Network
 
@@ -206,27 +206,6 @@ class System:
             raise InputError(_NO_INPUTS)
         return _without_dots([*self.inputs, *["offset"] * offset]), _without_dots(self.outputs)
 
-    def to_mat(self) -> bytes:
-        """The content of a MATLAB file, for ``ss(A, B, C, D, Ts)``."""
-        from scipy.io import savemat
-
-        names = {"inputs": self.inputs, "outputs": self.outputs, "notes": self.notes}
-        content = {key: np.array(value, dtype=object).reshape(-1, 1) for key, value in names.items()}
-        file = io.BytesIO()
-        savemat(
-            file, self.matrices() | content | {"Ts": self._step, "time_unit": self.unit}, oned_as="column"
-        )
-        return file.getvalue()
-
-    def to_npz(self) -> bytes:
-        """The content of a NumPy file, for ``scipy.signal.StateSpace(A, B, C, D, dt=dt)``."""
-        names = {"inputs": self.inputs, "outputs": self.outputs, "notes": self.notes, "time_unit": self.unit}
-        content: dict[str, Any] = {key: np.array(value, dtype=str) for key, value in names.items()}
-        content |= self.matrices()
-        file = io.BytesIO()
-        np.savez_compressed(file, **content, dt=self._step)
-        return file.getvalue()
-
     @cached_property
     def _dynamics(self) -> Dynamics:
         return Dynamics.build(self.network, self.values)
@@ -237,11 +216,13 @@ class System:
 
     @property
     def _is_small(self) -> bool:
-        return max(self._dynamics.states, *self._dynamics.D.shape) <= DENSE_STATES
+        return max(self._dynamics.states, *self._dynamics.D.shape) <= limits.DENSE_STATES
 
     def _refuse_large(self) -> None:
         if not self._is_small:
-            raise InputError(f"Dense matrices are made for up to {DENSE_STATES:,} states, nodes and inputs.")
+            raise InputError(
+                f"Dense matrices are made for up to {limits.DENSE_STATES:,} states, nodes and inputs."
+            )
 
     def _state_space(self, offset: bool) -> tuple[np.ndarray, ...]:
         A, B, C, D, state_offset, output_offset = self.matrices().values()

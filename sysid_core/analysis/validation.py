@@ -10,10 +10,11 @@ import networkx as nx
 import numpy as np
 import pandas as pd
 
-from sysid_core.analysis.prediction import Predictor, Tables, experiments_for
+from sysid_core.analysis.prediction import Predictor, experiments_for
 from sysid_core.analysis.residuals import LAGS, ResidualTest, examine
 from sysid_core.analysis.system import System
 from sysid_core.data.experiments import Experiments
+from sysid_core.engine.prepare import Data
 from sysid_core.engine.result import FitResult
 from sysid_core.errors import InputError, listed
 from sysid_core.model.dynamics import MARGIN
@@ -68,7 +69,7 @@ class Validation:
 
     @property
     def passed(self) -> bool | None:
-        """Whether the residual tests pass, on the held-out data if there is any. None if none could be made."""
+        """Whether the residual tests pass, on the held-out data if there is any. None without a test."""
         tests = [test.passed for test in (self.held_out or self.estimation).residuals.values()]
         return None if all(passed is None for passed in tests) else False not in tests
 
@@ -107,7 +108,7 @@ class Validation:
         }
 
 
-def validate(result: FitResult, data: Tables, held_out: Tables | None = None) -> Validation:
+def validate(result: FitResult, data: Data, held_out: Data | None = None) -> Validation:
     """Compare a fitted model with the data that it was fitted to, and with `held_out` data."""
     system = System.from_result(result, data)
     predictor = Predictor(result.network, result.values)
@@ -130,7 +131,7 @@ def validate(result: FitResult, data: Tables, held_out: Tables | None = None) ->
     return Validation(system, estimation, unseen, tuple(notes))
 
 
-def _compare(predictor: Predictor, data: Tables, *, fitted: bool, stable: bool) -> Comparison:
+def _compare(predictor: Predictor, data: Data, *, fitted: bool, stable: bool) -> Comparison:
     network = predictor.network
     from_rest = fitted and network.initial == "zero"  # a held-out range seldom begins at rest
     found = experiments_for(network, data, 0 if from_rest else network.max_lag)

@@ -7,19 +7,19 @@ import re
 from collections import Counter
 from collections.abc import Iterator
 
+from sysid_core import limits
 from sysid_core.data.cells import is_value
 from sysid_core.data.grid import Grid, build_grid, check_size
 from sysid_core.data.options import SEPARATORS
 from sysid_core.errors import InputError
 
-_LONGEST_ROW = 5_000_000
 _WORDS = re.compile(r'"([^"]*)"|(\S+)')
 
 
 def split_text(text: str, separator: str | None) -> tuple[Grid, str]:
     """The cells, and the name of the separator."""
     check_size(text.count("\n"), 1)
-    if len(text) > _LONGEST_ROW and text.find("\n", 0, _LONGEST_ROW) < 0:
+    if len(text) > limits.ROW_LENGTH and text.find("\n", 0, limits.ROW_LENGTH) < 0:
         raise _too_long()
     declared = re.match(r'"?sep=(.)"?[,;\t]*\n', text, re.IGNORECASE)
     if declared:
@@ -35,14 +35,14 @@ def split_text(text: str, separator: str | None) -> tuple[Grid, str]:
 
 
 def _too_long() -> InputError:
-    return InputError(f"A row is longer than {_LONGEST_ROW:,} characters: this is not a table.")
+    return InputError(f"A row is longer than {limits.ROW_LENGTH:,} characters: this is not a table.")
 
 
 def _lines(text: str) -> Iterator[str]:
     start = 0
     while start < len(text):
         end = text.find("\n", start + 100_000) + 1 or len(text)
-        if end - start > _LONGEST_ROW:
+        if end - start > limits.ROW_LENGTH:
             raise _too_long()
         yield from (line + "\n" for line in text[start:end].removesuffix("\n").split("\n"))
         start = end
@@ -50,10 +50,10 @@ def _lines(text: str) -> Iterator[str]:
 
 def _sample(text: str) -> list[str]:
     """The last lines with digits in the file's first megabytes: data, rather than a long heading."""
-    lines = text[:_LONGEST_ROW].split("\n", 20_000)
+    lines = text[: limits.ROW_LENGTH].split("\n", 20_000)
     lines = [line for line in lines[: -1 if len(lines) > 20_000 else None] if line.strip(" \t,;|")]
     lines = [line for line in lines if re.search(r"\d", line) and not line.startswith("#")] or lines
-    if len(text) > _LONGEST_ROW:
+    if len(text) > limits.ROW_LENGTH:
         lines = lines[:-1] or lines
     lines = lines[len(lines) // 4 :]
     wanted = max(3, min(60, 100_000 // max(map(len, lines), default=1)))

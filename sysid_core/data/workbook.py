@@ -19,7 +19,6 @@ from sysid_core.data.options import Ambiguous
 from sysid_core.errors import InputError, listed
 
 _SHEET_ROWS = 1_048_576
-_ROW_BYTES = 2 * limits.MEGABYTE
 
 
 def split_workbook(content: bytes, sheet: str | None, notes: list[str]) -> tuple[Grid, str, list[str]]:
@@ -53,7 +52,7 @@ def _check_archive(content: bytes) -> None:
         whole = 0
         for part in parts:
             with archive.open(part) as stream:
-                chunk = stream.read(_ROW_BYTES)
+                chunk = stream.read(limits.WORKBOOK_ROW_BYTES)
                 if b"<!DOCTYPE" in chunk.replace(b"\0", b"") and part.filename.endswith((".xml", ".rels")):
                     raise InputError(
                         "The workbook declares XML entities, as no spreadsheet does. Save it again."
@@ -64,11 +63,14 @@ def _check_archive(content: bytes) -> None:
                 while chunk:
                     if not streamed:
                         whole += len(chunk)
-                    elif len(chunk) == _ROW_BYTES and not re.search(rb"[<:]row[ >]", chunk):
-                        raise InputError(f"A row is longer than {_ROW_BYTES:,} bytes. Save the sheet as CSV.")
+                    elif len(chunk) == limits.WORKBOOK_ROW_BYTES and not re.search(rb"[<:]row[ >]", chunk):
+                        raise InputError(
+                            f"A row is longer than {limits.WORKBOOK_ROW_BYTES:,} bytes. "
+                            "Save the sheet as CSV."
+                        )
                     if whole > limits.WORKBOOK_TEXT_BYTES:
                         raise _too_large(limits.WORKBOOK_TEXT_BYTES, " of text and styles")
-                    chunk = stream.read(_ROW_BYTES)
+                    chunk = stream.read(limits.WORKBOOK_ROW_BYTES)
 
 
 def _too_large(limit: int, what: str = "") -> InputError:

@@ -47,16 +47,20 @@ class Window:
     weight: float
 
 
+def _free_terms(system: System) -> int:
+    return int(np.count_nonzero(np.diff(system.ties.indptr)))
+
+
 def fits_whole(system: System) -> bool:
-    terms = np.count_nonzero(np.diff(system.ties.indptr))
-    return system.nodes <= WHOLE_NODES and max(terms, system.unknowns, system.inputs) <= WHOLE_TERMS
+    return (
+        system.nodes <= WHOLE_NODES
+        and max(_free_terms(system), system.unknowns, system.inputs) <= WHOLE_TERMS
+    )
 
 
 def repeats_itself(system: System) -> bool:
     """Whether so many terms share so few unknowns that windows give their errors much sooner."""
-    return system.nodes > _CORE_NODES and np.count_nonzero(np.diff(system.ties.indptr)) > max(
-        _REPEATED_TERMS, 100 * system.unknowns
-    )
+    return system.nodes > _CORE_NODES and _free_terms(system) > max(_REPEATED_TERMS, 100 * system.unknowns)
 
 
 def directions(system: System, order: np.ndarray, values: np.ndarray | None = None) -> Directions:

@@ -9,10 +9,10 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
+from sysid_core import limits
 from sysid_core.errors import InputError
 from sysid_core.model.network import Network
 
-DENSE_STATES = 2_000
 """The most states of which we take eigenvalues or make dense matrices."""
 MARGIN = 1e-6
 """A pole this near the unit circle counts as on it: a double integrator's is no more exact."""
@@ -90,8 +90,10 @@ class Dynamics:
     def poles(self) -> np.ndarray:
         """The eigenvalues of A, largest first. Delays add poles at zero."""
         lone, loops = self._loops()
-        if any(len(loop) > DENSE_STATES for loop in loops):
-            raise InputError(f"Poles are computed for feedback loops of up to {DENSE_STATES:,} states.")
+        if any(len(loop) > limits.DENSE_STATES for loop in loops):
+            raise InputError(
+                f"Poles are computed for feedback loops of up to {limits.DENSE_STATES:,} states."
+            )
         found = np.concatenate([lone, *map(self._eigenvalues, loops)]).astype(complex)
         return found[np.argsort(-np.abs(found), kind="stable")]
 

@@ -12,11 +12,10 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from scipy.sparse.linalg import lsqr
 
+from sysid_core import limits
 from sysid_core.errors import InputError, listed
 from sysid_core.model.dynamics import MARGIN, Dynamics
 from sysid_core.model.network import Network
-
-SIMULATED_VALUES = 100_000_000
 
 Inputs: TypeAlias = pd.DataFrame | Mapping[str, ArrayLike]
 
@@ -82,9 +81,9 @@ def _check_request(network: Network, samples: int, seed: object, noise_scale: fl
         raise InputError("The network has no nodes, so there is nothing to simulate.")
     if isinstance(samples, bool) or not isinstance(samples, numbers.Integral) or samples < 1:
         raise InputError("The number of samples must be a whole number, 1 or more.")
-    if int(samples) * (len(network.nodes) + len(network.inputs)) > SIMULATED_VALUES:
+    if int(samples) * (len(network.nodes) + len(network.inputs)) > limits.SIMULATED_VALUES:
         raise InputError(
-            f"Samples × signals is above the limit of {SIMULATED_VALUES:,}. Ask for fewer samples."
+            f"Samples × signals is above the limit of {limits.SIMULATED_VALUES:,}. Ask for fewer samples."
         )
     if isinstance(seed, numbers.Real) and (not isinstance(seed, numbers.Integral) or seed < 0):
         raise InputError("The seed must be a whole number, 0 or more.")

@@ -11,6 +11,7 @@ from scipy.io import loadmat
 from benchmarks.orders import arx
 from sysid_core import InputError, Network, fit, simulate
 from sysid_core.analysis.scripts import format_control
+from sysid_core.analysis.matrix_files import format_mat, format_npz
 from sysid_core.analysis.system import System
 from sysid_core.model.templates import pde
 from tests.recursion import AWKWARD, by_the_equation
@@ -27,11 +28,11 @@ NETWORKS = {
 def exported(system, kind, folder):
     """A, B, C, D and the sample time, as the other tool reads them."""
     if kind == "mat":
-        content = loadmat(io.BytesIO(system.to_mat()))
+        content = loadmat(io.BytesIO(format_mat(system)))
         assert [cell.item() for cell in content["outputs"].ravel()] == system.outputs
         return *(content[name] for name in "ABCD"), content["Ts"].item()
     if kind == "npz":
-        content = np.load(io.BytesIO(system.to_npz()))
+        content = np.load(io.BytesIO(format_npz(system)))
         assert content["inputs"].tolist() == system.inputs
         return *(content[name] for name in "ABCD"), content["dt"].item()
     if kind == "module":
@@ -120,4 +121,4 @@ def test_refusals():
     with pytest.raises(InputError, match="no input 'w'"):
         System(AWKWARD, AWKWARD.start).step("w", "late")
     with pytest.raises(InputError, match="2,000 states"):
-        System(pde(1001), pde(5).start).to_mat()
+        format_mat(System(pde(1001), pde(5).start))

@@ -3,6 +3,7 @@
   "use strict";
   const sysid = (window.sysid = window.sysid || {});
   const CONFIG = { displayModeBar: false, showTips: false };
+  const NARROW = 340;
   const latest = new Map();
   const resized = new ResizeObserver((entries) => entries.forEach(({ target }) => draw(target)));
 
@@ -10,7 +11,23 @@
     const { clientWidth: width, clientHeight: height } = frame;
     if (!width || !height) return;
     const { data, layout } = latest.get(frame);
-    return window.Plotly.react(frame.firstChild, data, { ...layout, width, height }, CONFIG);
+    const narrow = frame.parentElement.clientWidth < NARROW;
+    const showlegend = layout.showlegend && !narrow;
+    caption(frame, layout.meta?.caption || "", narrow ? data.filter((trace) => trace.showlegend !== false) : []);
+    const size = { width, height: frame.clientHeight };
+    return window.Plotly.react(frame.firstChild, data, { ...layout, ...size, showlegend }, CONFIG);
+  }
+
+  // A legend would take half of a narrow graph, so there the caption names the curves.
+  function caption(frame, text, traces) {
+    const keys = traces.map(({ name, line }) => {
+      const key = document.createElement("i");
+      key.textContent = new DOMParser().parseFromString(name, "text/html").body.textContent;
+      key.style.setProperty("--color", line.color);
+      return key;
+    });
+    const remark = Object.assign(document.createElement("span"), { textContent: text });
+    document.getElementById(`${frame.id}-hint`).replaceChildren(...keys, remark);
   }
 
   // Returns false while Plotly, which Dash's own graphs load, is not there yet.
@@ -18,7 +35,6 @@
     if (!window.Plotly) return false;
     for (const [id, figure] of Object.entries(figures)) {
       const frame = document.getElementById(id);
-      document.getElementById(`${id}-hint`).textContent = figure.layout.meta?.caption || "";
       latest.set(frame, figure);
       await draw(frame);
       resized.observe(frame);

@@ -31,7 +31,7 @@
     new MutationObserver(restyle).observe(document.documentElement, {
       attributeFilter: ["data-theme"],
     });
-    cy.on("viewport", moveLayer).on("position", drawLayerSoon);
+    cy.on("viewport", moveLayer).on("zoom", editor.sizeNames).on("position", drawLayerSoon);
     cy.on("dragpan pinchzoom drag", () => (fitted = false));
     let before = { width: 0, height: 0 };
     new ResizeObserver(([{ contentRect }]) => {
@@ -81,7 +81,8 @@
     cy.resize();
     const box = cy.elements().boundingBox({ includeOverlays: false, includeUnderlays: false });
     const [width, height] = [cy.width(), cy.height() - CONTROLS / 2];
-    const room = Math.min((width - 2 * MARGIN) / box.w, (height - 2 * MARGIN) / box.h);
+    const margin = Math.min(MARGIN, width / 30);
+    const room = Math.min((width - 2 * margin) / box.w, (height - 2 * MARGIN) / box.h);
     const zoom = cy.nodes().empty() ? 1 : Math.max(cy.minZoom(), Math.min(room, 1.3));
     const pan = { x: width / 2 - (zoom * (box.x1 + box.x2)) / 2, y: height / 2 - (zoom * (box.y1 + box.y2)) / 2 };
     cy.viewport({ zoom, pan: cy.nodes().empty() ? { x: 120, y: 100 } : pan });
@@ -121,6 +122,8 @@
         put("edges", { ...link, bend: bend(link), ...look(link) });
       }
     });
+    editor.placeLabels();
+    editor.sizeNames();
     drawMarks();
     editor.showSelection();
     if (token !== opened || (gone.nodes().length > 1 && placed.length > 1) || !inView(placed)) editor.fit();
@@ -147,7 +150,7 @@
     const gain = gains.links[id];
     const labelled = current.links.length <= MOST_LABELLED;
     return {
-      label: [gain?.label, delay !== 1 && `delay ${delay}`].filter(Boolean).join(" · "),
+      label: [gain?.label, delay !== 1 && `delay ${delay}`].filter(Boolean).join("\n"),
       labelled,
       width: gain ? 1.2 + (labelled ? 3.3 : 1.8) * gain.share : 2,
       sign: gain?.sign ?? 0,
@@ -158,6 +161,7 @@
     await editor.ready();
     gains = given;
     cy.batch(() => current.links.forEach((link) => put("edges", { id: link.id, ...look(link) })));
+    editor.placeLabels();
     byId("editor-gain-source").textContent = given.source;
     byId("editor").dataset.gains = Object.keys(given.links).length > 0;
   };

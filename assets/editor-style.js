@@ -16,7 +16,7 @@
 
   const font = () => getComputedStyle(document.body).fontFamily;
 
-  /** A name's label and width. A long name loses its middle, since names often differ at the end. */
+  /** A name's label, its width, and the largest type that fits it. A long name loses its middle, since names often differ at the end. */
   editor.label = (name) => {
     context.font = `600 14px ${font()}`;
     const letters = [...name];
@@ -25,7 +25,9 @@
       label = `${letters.slice(0, Math.max(keep - 3, 1)).join("")}…${letters.slice(-3).join("")}`;
       if (keep < 5) break;
     }
-    return { label, width: Math.max(52, Math.ceil(context.measureText(label).width) + 24) };
+    const needed = Math.ceil(context.measureText(label).width);
+    const width = Math.max(52, needed + 24);
+    return { label, width, largest: Math.min(24, Math.floor((14 * (width - 12)) / needed)) };
   };
 
   editor.stylesheet = () => {
@@ -57,6 +59,7 @@
         "border-color": colour("editor-node"),
         "border-width": 2,
       },
+      "node[?far]": { "font-size": "data(largest)" },
       'node[kind = "hidden"]': {
         "background-color": surface,
         "border-color": accent,
@@ -87,12 +90,15 @@
         "text-background-padding": 2,
         "text-background-shape": "round-rectangle",
         "text-events": "yes",
+        "text-wrap": "wrap",
+        "min-zoomed-font-size": 6,
         ...line("editor-link"),
       },
       "edge[?labelled], edge:loop": { "control-point-step-size": 44 },
       "edge:loop": { "loop-direction": "0deg", "loop-sweep": "50deg" },
       "edge[bend != 0]": { "curve-style": "unbundled-bezier", "control-point-distances": "data(bend)" },
       "edge[?labelled], edge[?lit], edge[?hovered], edge:selected": { label: "data(label)" },
+      "edge[?labelled][dx]": { "text-margin-x": "data(dx)", "text-margin-y": "data(dy)" },
       "edge[sign > 0]": line("editor-positive"),
       "edge[sign < 0]": { ...line("editor-negative"), "line-style": "dashed", "line-dash-pattern": [9, 4] },
       "edge[?proposed]": { ...line("good"), "line-style": "dotted", events: "no" },

@@ -1,4 +1,7 @@
-"""What a new browser opens on: a small network with two hidden nodes, and data simulated from it."""
+"""What a new browser opens on: a small network with three hidden nodes, and data simulated from it.
+
+With this few sensors the first guess is well off, so ADMM has visible work to do.
+"""
 
 from functools import cache
 from itertools import pairwise
@@ -17,9 +20,9 @@ def _example() -> tuple[Network, WorkingData]:
     nodes = [
         {
             "name": name,
-            "measured": name not in ("T2", "T3"),
+            "measured": name in ("T1", "T4"),
             "a": ["2*alpha + loss - 1"],
-            "position": (170 * i, 0),
+            "position": (150 * i, 0),
         }
         for i, name in enumerate(names)
     ]
@@ -30,13 +33,13 @@ def _example() -> tuple[Network, WorkingData]:
     ]
     network = Network(
         title="Heated rod",
-        inputs=[{"name": "heater", "position": (0, -150)}, {"name": "cooler", "position": (680, -150)}],
+        inputs=[{"name": "heater", "position": (0, -140)}, {"name": "cooler", "position": (450, 140)}],
         nodes=nodes,
         links=[
             *links,
             {"from": "heater", "to": "T1", "b": ["heat"]},
-            {"from": "cooler", "to": "T5", "b": ["cool"]},
+            {"from": "cooler", "to": "T4", "b": ["cool"]},
         ],
-        start={"alpha": 0.25, "loss": 0.1, "heat": 0.8, "cool": -0.4, "sigma": 0.1},
+        start={"alpha": 0.25, "loss": 0.1, "heat": 0.4, "cool": -0.1, "sigma": 0.05},
     )
-    return network, WorkingData.simulated(network, samples=400, seed=0)
+    return network, WorkingData.simulated(network, samples=400, seed=1)

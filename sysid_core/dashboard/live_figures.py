@@ -16,7 +16,7 @@ from sysid_core.engine.result import Iteration
 
 MOST_POINTS = 400
 MOST_PARAMETERS = 24
-MOST_IN_LEGEND = 8
+MOST_IN_LEGEND = 6
 
 Figure = dict[str, Any]
 
@@ -65,7 +65,7 @@ def residuals(track: Track, others: Sequence[Track] = (), cursor: int | None = N
 
 def penalty(track: Track, others: Sequence[Track] = (), cursor: int | None = None) -> Figure:
     if not track.steps and not others:
-        return theme.blank("How hard disagreement is penalised")
+        return theme.blank("The price of disagreement")
     read = attrgetter("penalty")
     traces = [
         other.line(read, theme.plain(other.label), color, width=1.25, shape="hv")
@@ -82,8 +82,9 @@ def parameters(track: Track, truth: Mapping[str, float] | None = None, cursor: i
     if not every:
         return theme.blank("Every coefficient is known")
     traces, true_lines = [], []
-    for name, color in zip(islice(every, MOST_PARAMETERS), cycle(theme.COLORS)):
-        label = theme.plain(widgets.shortened(name, 14))
+    names = list(islice(every, MOST_PARAMETERS))
+    labels = map(theme.plain, widgets.shortened_apart(names, 14))
+    for name, label, color in zip(names, labels, cycle(theme.COLORS)):
         if name in track.undetermined:
             label, color = f"{label} (?)", theme.faded(theme.GREY, 0.5)
         trace = track.line(partial(_estimate, name), label, color)
@@ -94,6 +95,7 @@ def parameters(track: Track, truth: Mapping[str, float] | None = None, cursor: i
     remarks = {
         "truth dashed": true_lines,
         f"the first {MOST_PARAMETERS} of {len(every):,}": len(every) > MOST_PARAMETERS,
+        "hover for names": len(every) > MOST_IN_LEGEND,
         "grey: not determined": any(name in every for name in track.undetermined),
     }
     figure = _frame(traces, track, (), cursor, ", ".join(text for text, due in remarks.items() if due), {})

@@ -26,7 +26,8 @@ MANTINE: dict[str, Any] = {
     "cursorType": "pointer",
     "colors": {"dark": _DARK.split()},
     "components": {
-        **{name: {"defaultProps": {"size": "xs"}} for name in (*_SMALL, "Switch", "Checkbox", "Radio")},
+        **{name: {"defaultProps": {"size": "xs"}} for name in (*_SMALL, "Switch", "Radio")},
+        "Checkbox": {"defaultProps": {"size": "xs", "radius": "sm"}},
         "Text": {"defaultProps": {"size": "sm"}},
         "Menu": {"defaultProps": {"shadow": "md"}},
         "Tooltip": {"defaultProps": {"openDelay": 350, "fz": "xs"}},
@@ -86,7 +87,8 @@ def graph(id: Any = None, figure: Any = None, height: int | str = 260, **propert
 def blank(text: str = "") -> dict[str, Any]:
     """A figure that holds only a line of explanation."""
     words = {"text": text, "showarrow": False, "xref": "paper", "yref": "paper", "x": 0.5, "y": 0.5}
-    return figure(xaxis={"visible": False}, yaxis={"visible": False}, annotations=[words] if text else [])
+    hidden = {"visible": False}
+    return figure(xaxis=hidden, yaxis=hidden, margin={"l": 0, "r": 0}, annotations=[words] if text else [])
 
 
 def plain(text: object) -> str:

@@ -58,5 +58,15 @@ def table(
     return html.Div(html.Table([html.Thead(line(html.Th, head)), body], **properties), className="table")
 
 
-def shortened(text: str, most: int) -> str:
-    return text if len(text) <= most else f"{text[: most - 1]}…"
+def shortened(text: str, most: int = 38) -> str:
+    """Cut in the middle: long names often differ only at the end."""
+    return text if len(text) <= most else f"{text[: most // 2 - 1]}…{text[-most // 2 :]}"
+
+
+def shortened_apart(names: Sequence[str], most: int) -> list[str]:
+    """Cut to `most` letters, or to up to twice as many if that is what tells the names apart."""
+    for length in range(most, 2 * most + 1):
+        labels = [shortened(name, length) for name in names]
+        if len(set(labels)) == len(labels):
+            break
+    return labels

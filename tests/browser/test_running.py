@@ -16,7 +16,7 @@ from tests.browser.helpers import (
     wait_for_fit,
 )
 
-TRUTH = {"alpha": 0.25, "loss": 0.1, "heat": 0.8, "cool": -0.4}
+TRUTH = {"alpha": 0.25, "loss": 0.1, "heat": 0.4, "cool": -0.1}
 GRAPHS = ("live-residuals", "live-penalty", "live-parameters")
 
 

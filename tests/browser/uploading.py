@@ -2,7 +2,7 @@
 
 from playwright.sync_api import expect
 
-from sysid_core.dashboard.data.labels import short
+from sysid_core.dashboard import widgets
 from tests.browser.helpers import open_tab, settle
 
 
@@ -22,9 +22,9 @@ def map_columns(page, columns):
     open_tab(page, "Data")
     for signal, column in columns.items():
         column_of(page, signal).click()
-        page.get_by_role("option", name=short(column), exact=True).click()
+        page.get_by_role("option", name=widgets.shortened(column), exact=True).click()
         settle(page)
-        expect(column_of(page, signal)).to_have_value(short(column))
+        expect(column_of(page, signal)).to_have_value(widgets.shortened(column))
 
 
 def add_step(page, title, *values):

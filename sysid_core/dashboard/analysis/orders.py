@@ -8,7 +8,7 @@ import dash_mantine_components as dmc
 from dash import ALL, Dash, Input, Output, State, ctx, html
 
 from sysid_core.analysis import summaries
-from sysid_core.analysis.orders import Suggestion, suggest
+from sysid_core.analysis.orders import Candidate, Suggestion, suggest
 from sysid_core.dashboard import widgets
 from sysid_core.dashboard.fitting import start_fit
 from sysid_core.dashboard.jobs import Cancelled, Job
@@ -123,6 +123,16 @@ def _layout(page: Page) -> html.Div:
     return html.Div([section, page.job_status(JOB), html.Div(id="orders-body")])
 
 
+def _changes(candidate: Candidate, best: Candidate) -> Any:
+    """What a candidate shares with the best is faint, so that the difference stands out."""
+    if candidate is best or not candidate.changes:
+        return candidate.label
+    parts: list[Any] = []
+    for change in candidate.changes:
+        parts += ["; ", change if change in best.changes else html.Strong(change)]
+    return html.Span(parts[1:], className="muted")
+
+
 def _body(workspace: Workspace) -> Any:
     job = workspace.job(JOB)
     if job is None:
@@ -145,9 +155,10 @@ def _body(workspace: Workspace) -> Any:
         )
 
     summary = summaries.candidates(suggestion)
+    shown = suggestion.shortlist()
     rows = [
-        [*row, action(rank, candidate.network)]
-        for rank, (row, candidate) in enumerate(zip(summary.rows, suggestion.shortlist(), strict=True))
+        [_changes(candidate, shown[0]), *row[1:], action(rank, candidate.network)]
+        for rank, (row, candidate) in enumerate(zip(summary.rows, shown, strict=True))
     ]
     return [
         *(widgets.note(text, "warning") for text in warnings),

@@ -8,8 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from sysid_core.dashboard import theme
-from sysid_core.dashboard.data.labels import short
+from sysid_core.dashboard import theme, widgets
 from sysid_core.data.arrays import runs
 from sysid_core.data.bounds import axis, is_timed
 
@@ -29,7 +28,7 @@ def signals(
     for number, column in enumerate(columns):
         values, strip = table[column].to_numpy(dtype=float), f"{number + 1}" * bool(number)
         rows, top = theme.thin(values), 1 - number / len(columns)
-        common = {"type": "scatter", "yaxis": f"y{strip}", "name": theme.plain(short(column))}
+        common = {"type": "scatter", "yaxis": f"y{strip}", "name": theme.plain(widgets.shortened(column))}
         line = {"color": theme.COLORS[number % len(theme.COLORS)], "width": 1.3}
         # A sample between two gaps has no line to show it.
         mode = "lines+markers" if np.isnan(values[rows]).mean() > 0.05 else "lines"
@@ -66,7 +65,7 @@ def signals(
         }
         labels.append(
             {
-                "text": theme.plain(short(column, 90)),
+                "text": theme.plain(widgets.shortened(column, 90)),
                 "x": 0,
                 "y": top - 0.2 / len(columns),
                 "xref": "paper",

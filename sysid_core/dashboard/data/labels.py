@@ -2,20 +2,16 @@
 
 from collections.abc import Iterable
 
+from sysid_core.dashboard.widgets import shortened
 from sysid_core.data.timecolumn import names_time
 
 MOST_CHOICES = 2_000
 
 
-def short(name: str, most: int = 38) -> str:
-    """Cut in the middle: loggers' long names often differ only at the end."""
-    return name if len(name) <= most else f"{name[: most // 2 - 1]}…{name[-most // 2 :]}"
-
-
 def choices(columns: Iterable[str], always: Iterable[str | None] = ()) -> list[dict[str, str]]:
     """The options of a select. In a very wide table they are the first columns, and those in `always`."""
     names = list(dict.fromkeys([*list(columns)[:MOST_CHOICES], *filter(None, always)]))
-    labels = [short(name) for name in names]
+    labels = [shortened(name) for name in names]
     labels = labels if len(set(labels)) == len(labels) else names
     return [{"value": name, "label": label} for name, label in zip(names, labels, strict=True)]
 

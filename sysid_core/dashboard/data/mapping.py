@@ -137,7 +137,11 @@ def _rows(network: Network, data: WorkingData) -> tuple[Any, list[list[str | Non
         )
         rows.append(
             html.Div(
-                [html.Div([html.Strong(signal.name), html.Small(role)], **name), select], className="data-row"
+                [
+                    html.Div([html.Strong(widgets.shortened(signal.name, 16)), html.Small(role)], **name),
+                    select,
+                ],
+                className="data-row",
             )
         )
     if lacking:

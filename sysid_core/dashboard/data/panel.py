@@ -11,7 +11,6 @@ from dash import ALL, Dash, Input, Output, State, ctx, html, no_update
 from sysid_core import limits
 from sysid_core.dashboard import session, widgets
 from sysid_core.dashboard.data import actions, mapping, preparing, reading
-from sysid_core.dashboard.data.labels import short
 from sysid_core.dashboard.page import Page
 from sysid_core.dashboard.session import current
 from sysid_core.dashboard.workspace import Workspace
@@ -71,6 +70,12 @@ def install(app: Dash, page: Page) -> None:
         except InputError as error:
             return widgets.note(str(error), "error")
         return None
+
+    app.clientside_callback(
+        "() => null",
+        Output("data-simulate-error", "children", allow_duplicate=True),
+        page.changed("model", "data", tab="data"),
+    )
 
     @app.callback(
         [Output(f"data-{name}", "value") for name in ("samples", "seed", "noise")],
@@ -217,7 +222,8 @@ def _file(dataset: Dataset, position: int) -> html.Div:
     cell = next(iter(table.attrs["bad_cells"]), None)
     bad = cell and [
         html.Span(
-            f"Row {cell['row']} of {short(cell['column'], 24)} holds {cell['text']!r}, not a number.",
+            f"Row {cell['row']} of {widgets.shortened(cell['column'], 24)} "
+            f"holds {cell['text']!r}, not a number.",
             className="data-warning",
         ),
         html.Button("Read as missing", id=_action("excuse", position), className="data-link"),
@@ -237,7 +243,7 @@ def _file(dataset: Dataset, position: int) -> html.Div:
     )
     return html.Div(
         [
-            html.Strong(short(source.name, 30), title=source.name),
+            html.Strong(widgets.shortened(source.name, 30), title=source.name),
             html.Div([dmc.Menu([dmc.MenuTarget(role), dmc.MenuDropdown(roles)]), remove]),
             html.Span(" · ".join(facts), className="muted"),
             details,

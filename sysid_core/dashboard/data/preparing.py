@@ -10,7 +10,7 @@ from dash import ALL, Dash, Input, Output, State, ctx, html, no_update
 
 from sysid_core.dashboard import theme, widgets
 from sysid_core.dashboard.data import actions, figures
-from sysid_core.dashboard.data.labels import choices, measurements, short
+from sysid_core.dashboard.data.labels import choices, measurements
 from sysid_core.dashboard.data.mapping import matches
 from sysid_core.dashboard.page import Page
 from sysid_core.dashboard.session import current
@@ -171,7 +171,7 @@ def install(app: Dash, page: Page) -> None:
             return False, True, *[no_update] * 10
         prepared = dataset.prepare()
         tables = [
-            {"value": str(n), "label": f"{n + 1}: {short(s.name, 26)}"}
+            {"value": str(n), "label": f"{n + 1}: {widgets.shortened(s.name, 26)}"}
             for n, s in enumerate(dataset.experiments)
         ]
         number = int(str(chosen)) if chosen in [table["value"] for table in tables] else 0

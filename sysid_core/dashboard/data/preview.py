@@ -8,7 +8,6 @@ import pandas as pd
 from dash import html
 
 from sysid_core.dashboard import widgets
-from sysid_core.dashboard.data.labels import short
 from sysid_core.data.dataset import Source
 from sysid_core.data.decode import decode
 from sysid_core.data.summary import summarise
@@ -28,7 +27,11 @@ def first_rows(table: pd.DataFrame) -> html.Div:
     for column in summarise(table.iloc[:, :_COLUMNS])["columns"]:
         gaps = f"{column['missing']:,} missing" if column["missing"] and column["kind"] == "number" else None
         facts = ", ".join(filter(None, [column["kind"], column["unit"], gaps]))
-        head.append(html.Div([short(str(column["name"]), 30), html.Small(facts)], title=str(column["name"])))
+        head.append(
+            html.Div(
+                [widgets.shortened(str(column["name"]), 30), html.Small(facts)], title=str(column["name"])
+            )
+        )
     rows = [list(map(_cell, row)) for row in table.iloc[:_ROWS, :_COLUMNS].itertuples(index=False)]
     shown = f"The first {len(rows)} of {len(table):,} rows"
     shown += f" and {_COLUMNS} of {table.shape[1]:,} columns." if table.shape[1] > _COLUMNS else "."

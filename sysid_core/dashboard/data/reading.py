@@ -11,7 +11,7 @@ from dash.exceptions import PreventUpdate
 
 from sysid_core.dashboard import widgets
 from sysid_core.dashboard.data import actions, preview
-from sysid_core.dashboard.data.labels import choices, short
+from sysid_core.dashboard.data.labels import choices
 from sysid_core.dashboard.page import Page
 from sysid_core.dashboard.session import current
 from sysid_core.dashboard.workspace import Workspace
@@ -102,7 +102,7 @@ def install(app: Dash, page: Page) -> None:
         error_note = failure and widgets.note(str(failure), "error")
         return (
             True,
-            short(source.name, 70),
+            widgets.shortened(source.name, 70),
             position,
             _result(source, failure),
             _options(source, failure),

@@ -67,7 +67,9 @@ def _examples() -> dmc.Menu:
 
     start = [
         menu_item("Blank canvas", "Draw your own network.", id="editor-blank"),
-        menu_item("Heated rod", "The opening example: five nodes, two of them hidden.", id="editor-example"),
+        menu_item(
+            "Heated rod", "The opening example: five nodes, three of them hidden.", id="editor-example"
+        ),
     ]
     items = [*start, dmc.MenuLabel("Templates and generators"), *map(template, TEMPLATES)]
     return dmc.Menu(

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 from dash import Dash, Input, Output, State, ctx, html, no_update
 
-from sysid_core.dashboard import theme
+from sysid_core.dashboard import theme, widgets
 from sysid_core.dashboard.editor.drawing import DRAWN_LINKS, DRAWN_SIGNALS, is_drawn
 from sysid_core.dashboard.page import Page
 from sysid_core.dashboard.session import current
@@ -64,7 +64,7 @@ def heat_map(table: pd.DataFrame, nodes: Sequence[tuple[str, int]], window: Wind
         },
         "hovertemplate": "sample %{x}: %{z:.2f}<br>Click to select this node<extra></extra>",
     }
-    labels = [theme.plain(name if len(name) < 16 else name[:15] + "…") for name in names[ticks]]
+    labels = [theme.plain(label) for label in widgets.shortened_apart(names[ticks], 16)]
     return theme.figure(
         [trace],
         xaxis={"title": {"text": "sample"}, "showgrid": False},

@@ -169,7 +169,7 @@ def figure(study: Study, summary: pd.DataFrame) -> dict[str, Any]:
         },
         yaxis={
             "tickvals": rows,
-            "ticktext": [theme.plain(widgets.shortened(name, 20)) for name in names],
+            "ticktext": [theme.plain(label) for label in widgets.shortened_apart(names, 20)],
             "range": [len(names) - 0.5, -0.5],
             "zeroline": False,
             "showgrid": False,

@@ -1,0 +1,34 @@
+// Keeps the canvas readable: links' labels clear of one another, and names large in a small drawing.
+(() => {
+  const editor = (window.sysidEditor ??= {});
+  const FAR_ZOOM = 0.65;
+  const ALONG = [0, -0.2, 0.2, -0.3, 0.3];
+  const ASIDE = [[0, -30], [0, 30]];
+
+  const shared = (a, b, size, at) => Math.max(0, (a[size] + b[size]) / 2 - Math.abs(a[at] - b[at]));
+  const overlap = (a, b) => shared(a, b, "w", "x") * shared(a, b, "h", "y");
+
+  /** Slides each label along its link, or failing that off it, to where it covers least. */
+  editor.placeLabels = () => {
+    const { cy } = editor;
+    const edges = cy.edges("[?labelled]").filter((edge) => edge.data("label") && !edge.isLoop());
+    if (edges.empty() || !cy.width()) return;
+    const taken = cy.nodes().map((node) => ({ ...node.position(), w: node.width(), h: node.height() }));
+    const places = edges.map((edge) => {
+      const middle = edge.midpoint();
+      if (!Number.isFinite(middle?.x + middle?.y)) return [0, 0];
+      const [from, to] = [edge.source().position(), edge.target().position()];
+      const lines = edge.data("label").split("\n");
+      const size = { w: 6.2 * Math.max(...lines.map((line) => line.length)) + 4, h: 11 * lines.length + 4 };
+      const box = ([dx, dy]) => ({ x: middle.x + dx, y: middle.y + dy, ...size });
+      const covered = (shift) => taken.reduce((sum, other) => sum + overlap(box(shift), other), 0);
+      const shifts = [...ALONG.map((share) => [share * (to.x - from.x), share * (to.y - from.y)]), ...ASIDE];
+      const best = shifts.reduce((a, b) => (covered(b) < covered(a) ? b : a));
+      taken.push(box(best));
+      return best;
+    });
+    cy.batch(() => edges.forEach((edge, i) => void edge.data({ dx: places[i][0], dy: places[i][1] })));
+  };
+
+  editor.sizeNames = () => editor.flag("far", editor.cy.zoom() < FAR_ZOOM ? editor.cy.nodes() : editor.cy.collection());
+})();

@@ -65,23 +65,28 @@ def random_network(seed, **options):
             return network
 
 
-def large_pair(count=200, seed=0):
+def large_pair(count=200, seed=0, *, known_gains=False):
     """One ring-like network twice: with five tied parameters, and with five for each node.
 
     Each node has two poles, its own input and links from its two neighbours; every fourth is hidden.
+    Without `known_gains` on the links from hidden nodes to the next, only noise settles their scales.
     """
     random = np.random.default_rng(seed)
     values = {"a1": -0.9, "a2": 0.4, "g": 1.0, "left": 0.25, "right": -0.2}
 
     def build(label, truth):
-        return sysid.Network(
+        network = sysid.Network(
             inputs=[{"name": f"u{i}"} for i in range(count)],
             nodes=[
                 {"name": f"y{i}", "measured": i % 4 != 1, "a": [label("a1", i), label("a2", i)]}
                 for i in range(count)
             ],
             links=[
-                {"from": source, "to": f"y{i}", "b": [label(name, i)]}
+                {
+                    "from": source,
+                    "to": f"y{i}",
+                    "b": [0.25 if known_gains and name == "left" and i % 4 == 2 else label(name, i)],
+                }
                 for i in range(count)
                 for name, source in (
                     ("g", f"u{i}"),
@@ -89,8 +94,8 @@ def large_pair(count=200, seed=0):
                     ("right", f"y{(i + reach[i]) % count}"),
                 )
             ],
-            start=truth | {"sigma": 0.5},
         )
+        return network.replace(start={name: truth[name] for name in network.parameters} | {"sigma": 0.5})
 
     reach = random.integers(1, 6, count)
     spread = {

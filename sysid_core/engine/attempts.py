@@ -17,6 +17,7 @@ from sysid_core.engine.settings import Settings
 from sysid_core.engine.solve import Solution
 
 _ATTEMPTS = 4
+_MUCH = 20.0
 
 
 def estimate(
@@ -55,7 +56,7 @@ def estimate(
             or (second.status == "converged" and _beats(second, solution))
         ):
             compiled, problem, solution = other, other.problem, second
-    if solution.local_kinds and solution.status == "converged":
+    if solution.local_kinds and (solution.status == "converged" or solution.polish):
         solution = _try_regions(compiled, solution, channel, partial(attempt, problem))
     for _ in range(_ATTEMPTS):
         mended = _refit_priors(problem, solution)
@@ -88,7 +89,7 @@ def _try_regions(
     outline, kinds, thorough = compiled.problem.outline, solution.local_kinds, solution.thorough
     rivals: list[tuple[dict[str, float], float]] = []
     unsearched = False
-    for number in range(_ATTEMPTS):
+    for _ in range(_ATTEMPTS):
         parameters, noise = outline.named(solution.variables)
         signals = signal_tables(compiled, solution.variables, solution.samples, None)[0].to_numpy().T
         try:
@@ -100,20 +101,21 @@ def _try_regions(
                     kinds,
                     channel,
                     thorough=thorough,
-                    draws=int(not number),
                 )
         except CancelledError:
             return solution.as_cancelled()
-        rivals = found.rivals
+        rivals = found.rivals if len(kinds) == len(solution.local_kinds) else rivals + found.rivals
         unsearched |= not found.complete
         if not found.improved:
             break
         better = again(outline.variables(found.values))
         if better.status == "cancelled":
             return better
-        if better.status != "converged" or not _beats(better, solution):
+        if not _beats(better, solution):
             break
-        solution = better  # shared values have moved, so every region is tried again
+        gained, solution = (solution.value or 0.0) - (better.value or 0.0), better
+        if gained < _MUCH:  # otherwise shared values have moved too, and every region is tried again
+            kinds = found.improved
     parameters, noise = outline.named(solution.variables)
     solution.rivals = [
         (outline.variables(noise | parameters | changes), (solution.value or 0.0) + gap)

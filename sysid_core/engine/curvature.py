@@ -74,12 +74,12 @@ class Curvature:
         """Jᵀ(I - P)J, with P the projection on what x can explain. Never indefinite."""
         return complete + self._cost.channel.total(self._remainder(point, exact=False))[0]
 
-    def observed(self, point: Point, complete: Matrix) -> Matrix:
+    def observed(self, point: Point, complete: Matrix, *, careful: bool = False) -> Matrix:
         """The Hessian."""
         cost = self._cost
         matrix = self._remainder(point, exact=True)
         if cost.likelihood:
-            matrix = matrix + log_det_curvature(cost, point)
+            matrix = matrix + log_det_curvature(cost, point, careful=careful)
         return complete + cost.channel.total(matrix)[0]
 
     def _remainder(self, point: Point, *, exact: bool) -> Matrix:

@@ -11,6 +11,7 @@ from sysid_core.engine.indexing import sums
 from sysid_core.engine.linear import entries
 from sysid_core.engine.problem import Outline
 
+_FAINT = 1e-8
 _LARGEST_STEP = 1.0  # in the logarithm of a scale
 
 
@@ -22,10 +23,11 @@ class Gauge:
 
     def __init__(self, outline: Outline) -> None:
         terms, self._count = outline.terms, len(outline.hidden)
+        self._outline = outline
         hidden = np.zeros(len(outline.spread), dtype=bool)
         hidden[: self._count] = outline.hidden
         into = np.flatnonzero(hidden[terms.equation] & (terms.signal != terms.equation))
-        out = np.flatnonzero(hidden[terms.signal] & (terms.signal != terms.equation))
+        self._out = out = np.flatnonzero(hidden[terms.signal] & (terms.signal != terms.equation))
         term, node = np.concatenate([into, out]), np.concatenate([terms.equation[into], terms.signal[out]])
         which, parameter, _ = entries(terms.ties, term)
         signs = np.where(which < len(into), 1.0, -1.0)
@@ -53,7 +55,13 @@ class Gauge:
         wanted = np.where(
             inward * outward > 0, np.where(np.abs(inward) < np.abs(outward), inward, outward), 0.0
         )
-        taken = np.clip(wanted, -_LARGEST_STEP, _LARGEST_STEP)
+        # Once a node's noise no longer shows in any other, a larger scale changes nothing.
+        outline, terms = self._outline, self._outline.terms
+        noise = outline.levels(variables)[outline.noise_level]
+        gains = (terms.constant + terms.ties @ variables[: outline.parameter_count])[self._out]
+        source, target = terms.signal[self._out], terms.equation[self._out]
+        shown = sums(source, (gains * noise[source] / noise[target]) ** 2, self._count)
+        taken = np.clip(wanted, -_LARGEST_STEP, _LARGEST_STEP * (shown > _FAINT))
         linear, factor = (
             sums(self.parameter, self.power * part[self.node], len(step)) for part in (wanted, taken)
         )

@@ -13,20 +13,20 @@ from sysid_core.engine.indexing import positions, sums
 from sysid_core.engine.linear import Matrix, assemble
 from sysid_core.engine.precision import Patch
 
-_AFFORDABLE = 1e9  # multiplications, for all differences of all patches
+_AFFORDABLE = 5e9  # multiplications, for all differences of all patches
 _FEW = 12  # variables for which differences are always used
 _GAPS = 0.03  # the share of a signal's samples that may break the pattern
 
 
-def log_det_curvature(cost: Cost, point: Point) -> Matrix:
-    """This part's share of it."""
+def log_det_curvature(cost: Cost, point: Point, *, careful: bool = False) -> Matrix:
+    """This part's share of it; if `careful`, by differences whatever that takes."""
     outline, nothing = cost.outline, np.arange(0)
     rows, columns, values = [nothing], [nothing], [np.zeros(0)]
     for (patch, coefficients, _), moments in zip(point.factor.parts, point.factor.moments, strict=True):
         levels = outline.parameter_count + patch.level
         variables = np.unique(np.concatenate([patch.tie[1], levels[levels < outline.size]]))
         work = len(variables) * patch.plan.work * len(point.factor.parts)
-        if len(variables) > _FEW and work > _AFFORDABLE and _regular(cost, patch):
+        if not careful and len(variables) > _FEW and work > _AFFORDABLE and _regular(cost, patch):
             block = by_frequency(cost, point, patch, coefficients, variables)
         else:
             block = by_differences(cost, point, patch, coefficients, moments, variables)

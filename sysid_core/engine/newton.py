@@ -66,11 +66,15 @@ class Descent:
         self._restart(firm_inverse(principal(matrix + diagonal_matrix(slopes), self.free())), complete)
 
     def use_hessian(self, hessian: Matrix, complete: Matrix) -> bool:
-        """Whether the Hessian is positive, and so could be used."""
-        solve = inverse(principal(hessian + _LEAST_DAMPING * complete, self.free()))
-        if solve:
-            self._restart(solve, complete)
-        return solve is not None
+        """Damp the Hessian as little as makes it positive. Returns whether it was so already."""
+        for damping in (_LEAST_DAMPING, 1e-6, 1e-5, 1e-4, 1e-3, 1e-2):
+            if inverse(principal(hessian + damping * complete, self.free())):
+                positive = damping == _LEAST_DAMPING
+                matrix = hessian + (1 if positive else 2) * damping * complete
+                self._restart(firm_inverse(principal(matrix, self.free())), complete)
+                return positive
+        self.use_gauss_newton()
+        return False
 
     @property
     def direction(self) -> np.ndarray:

@@ -13,15 +13,17 @@ from scipy.sparse import csgraph
 
 from sysid_core.engine.channel import Channel
 from sysid_core.engine.compile import Compiled
-from sysid_core.engine.cost import Cost
+from sysid_core.engine.cost import Cost, Point
 from sysid_core.engine.curvature import Curvature
 from sysid_core.engine.cutout import Cutter
+from sysid_core.engine.linear import firm_inverse
 from sysid_core.engine.report import signal_tables
 from sysid_core.engine.search import AS_GOOD, Search
 from sysid_core.engine.settings import Settings
 from sysid_core.engine.solve import solve
 from sysid_core.errors import InputError
 
+_TESTED = 5000  # rows
 _PILOT = 40  # nodes
 _MOST = 500  # regions in one sweep
 
@@ -44,7 +46,6 @@ def sweep(
     channel: Channel,
     *,
     thorough: bool,
-    draws: int,
 ) -> Findings:
     """`signals` has a row for each node and a column for each row of the data."""
     regions, findings = Cutter(compiled, signals), Findings(dict(values), complete=len(kinds) <= _MOST)
@@ -63,7 +64,10 @@ def sweep(
         search = Search(cost, Curvature(cost))
         search.scout(point)
         incumbent = search.optima[0]
-        search.challenge(thorough=thorough, kinds=[np.arange(len(nodes))], draws=draws)
+        if _misfits(point):
+            search.challenge(thorough=True)
+        else:
+            search.challenge(thorough=False, kinds=[np.arange(len(nodes))])
         if search.optima[0].value < incumbent.value - (0.5 if thorough else AS_GOOD):
             incumbent = search.optima[0]
             findings.improved.append(nodes)
@@ -74,6 +78,27 @@ def sweep(
             if value < incumbent.value + AS_GOOD and not incumbent.near(variables):
                 findings.rivals.append((outline.named(variables)[0], value - incumbent.value))
     return findings
+
+
+def _misfits(point: Point) -> bool:
+    """Whether the past of the known signals predicts some equation's errors, as it cannot in the right model.
+
+    The bar is high because reconstructed errors are not white. A false alarm costs only time.
+    """
+    problem = point.cost.problem
+    known, lags = (
+        np.delete(problem.values, problem.uncertain[problem.outline.hidden[problem.uncertain]], axis=0),
+        3,
+    )
+    used = np.flatnonzero(problem.active)
+    used = used[used >= problem.max_lag + lags][:_TESTED]
+    past = np.vstack([known[:, used - lag] for lag in range(1, problem.max_lag + lags)])
+    errors = point.residuals[:, used]
+    if len(used) < 4 * len(past):
+        return True
+    invert, crosses = firm_inverse(past @ past.T), errors @ past.T
+    explained = np.array([cross @ invert(cross) for cross in crosses]) / np.vecdot(errors, errors)
+    return bool(np.any(len(used) * explained > 3 * len(past) + 20))
 
 
 def pilot(compiled: Compiled, settings: Settings, channel: Channel) -> dict[str, float]:

@@ -20,7 +20,7 @@ from sysid_core.engine.start import natural_sizes
 _STATIONARY = 5e-3
 _NEAR = 2e-3
 _EXACT = 1e-7
-_POLISH_STEPS = 150
+_POLISH_STEPS = 200
 _PATIENCE = 10
 _ABSURD = 1e12
 
@@ -116,11 +116,11 @@ class Run:
         )
         self.cost.channel.report(self.polish[-1])
 
-    def _inform(self, descent: Descent) -> tuple[Matrix, Matrix]:
+    def _inform(self, descent: Descent, *, careful: bool = False) -> tuple[Matrix, Matrix]:
         """The information here. Where some is very weak, ask whether any data could do better."""
         problem = self.cost.problem
         complete = self.curvature.complete(self.point)
-        hessian = self.curvature.observed(self.point, complete)
+        hessian = self.curvature.observed(self.point, complete, careful=careful)
         self.information = hessian, complete
         weak = 4 * (problem.max_lag + 1) / problem.active.sum()  # as much as the priors can feign
         if self.cost.outline.unknowns and not inverse(principal(hessian - weak * complete, descent.free())):
@@ -133,16 +133,23 @@ class Run:
 
     def _polish(self) -> Status:
         descent = Descent(self.cost, self.curvature, self.point)
-        for _ in range(8):
-            self._descend(descent, _NEAR, 30)
+        for _ in range(12):
+            self._descend(descent, _NEAR, 10)
+            while (
+                len(self.polish) < _POLISH_STEPS
+                and descent.gain > 10 + len(self.held) / 20
+                and descent.step()
+            ):
+                self._record(descent.point)  # too far away for the Hessian to be worth its cost
             information, value = self._inform(descent), self.point.value
-            if not descent.use_hessian(*information):
-                if descent.escape(*information):
-                    self._record(descent.point)
-                    continue
-                descent.use_gauss_newton()
-            self._descend(descent, _EXACT, 15)
+            positive = descent.use_hessian(*information)
+            if not positive and descent.gain < 1 and descent.escape(*information):
+                self._record(descent.point)
+                descent.use_hessian(*information)
+            self._descend(descent, _EXACT * max(1, len(self.held) / 10), 10)
             if value - self.point.value <= 2 * _STATIONARY and descent.gain <= _STATIONARY:
+                if not positive:  # an approximation must not be the reason to call something undetermined
+                    self._inform(descent, careful=True)
                 return "converged"
             if value == self.point.value:
                 break

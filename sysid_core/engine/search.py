@@ -105,7 +105,10 @@ class Search:
         ]
 
     def challenge(
-        self, *, thorough: bool, kinds: list[np.ndarray] | None = None, draws: int = _DRAWS
+        self,
+        *,
+        thorough: bool,
+        kinds: list[np.ndarray] | None = None,
     ) -> None:
         """Try the rivals of the best optimum until none is better.
 
@@ -114,8 +117,8 @@ class Search:
         cost, kinds = self._cost, kinds or self.moves.kinds
         random = np.random.default_rng(0)
         limit = cost.evaluations + self._budget
-        margin = np.inf if thorough else 10 + 0.02 * cost.outline.observations
-        for count in (0, draws) if thorough and draws else (0,):
+        margin = np.inf if thorough else 10 + 0.05 * cost.outline.observations
+        for count in (0, _DRAWS) if thorough and kinds else (0,):
             unbeaten = turn = 0
             while unbeaten < len(kinds):
                 best, nodes = self.optima[0], kinds[turn % len(kinds)]

@@ -88,7 +88,8 @@ def _in_layers(graph: nx.DiGraph, layers: list[list[str]]) -> np.ndarray:
         layer.sort(key=pull.__getitem__)
         height |= {name: i - (len(layer) - 1) / 2 for i, name in enumerate(layer)}
     column = {name: i for i, layer in enumerate(layers) for name in layer}
-    return np.array([(column[name] * STEP * 1.2, height[name] * ROW * 1.3) for name in graph])
+    step = 1.2 * STEP + min(7 * max(0, max(map(len, graph)) - 4), 80)  # a long name makes a wide node
+    return np.array([(column[name] * step, height[name] * ROW * 1.3) for name in graph])
 
 
 def _link_crosses_a_node(graph: nx.DiGraph, points: np.ndarray) -> bool:

@@ -48,7 +48,7 @@ def simulate(
     if (radius := dynamics.radius()) > 1 + MARGIN:
         raise InputError(
             f"The network is unstable: it has a pole of magnitude {radius:.6g}, so its signals would grow "
-            'without bound. Change the values under "start", for instance weaken the feedback.'
+            'without bound. Change the starting values ("start"), for instance weaken the feedback.'
         )
     random = np.random.default_rng(seed)
     columns = _input_columns(network, samples, inputs, random)
@@ -60,7 +60,7 @@ def simulate(
     noise = random.standard_normal((samples, len(network.nodes))) * [level(n.noise) for n in network.nodes]
     outputs = dynamics.respond(driving.T, noise + dynamics.offset)
     if not (np.abs(outputs) < 1e150).all():
-        raise InputError('The simulated signals overflow. Lower the gains under "start".')
+        raise InputError('The simulated signals overflow. Lower the gains in the starting values ("start").')
     for node, signal in zip(network.nodes, outputs.T, strict=True):
         if node.has_sensor_noise:
             signal += level(node.sensor_noise) * random.standard_normal(samples)

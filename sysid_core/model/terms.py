@@ -62,6 +62,6 @@ class Terms:
     def coefficients(self, values: Mapping[str, float]) -> np.ndarray:
         if missing := [name for name in self.parameters if name not in values]:
             raise InputError(
-                f'No value is given for {listed(missing)}. Set them under "start" in the network.'
+                f'No value is given for {listed(missing)}. Set them in the starting values ("start").'
             )
         return self.constant + self.ties @ np.array([values[name] for name in self.parameters], dtype=float)

@@ -39,6 +39,14 @@ def test_flow_reads_from_left_to_right():
     assert all(points[link.source][0] < points[link.target][0] for link in network.links)
 
 
+def test_long_names_move_the_columns_apart_up_to_a_point():
+    def gap(name):
+        points = layout(edits.rename(templates.chain(1), "y1", name))
+        return points[name][0] - points["u"][0]
+
+    assert gap("y") < gap("Temperature") < gap("y" * 30) == gap("y" * 200)
+
+
 def test_given_positions_stay_and_the_rest_go_below():
     network = Network(nodes=[{"name": "a", "position": (30, 400)}, {"name": "b"}, {"name": "c"}])
     a, b, c = (node.position for node in placed(network).nodes)

@@ -22,7 +22,8 @@ def installers():
     """Each is a list of commands. None of them asks for a password."""
     root = sys.platform == "linux" and os.geteuid() == 0
     if root and platform.freedesktop_os_release().get("ID") == "debian":
-        yield [["apt-get", "update"], ["apt-get", "install", "--yes", "--no-install-recommends", "chromium"]]
+        for package in ("chromium-headless-shell", "chromium"):
+            yield [["apt-get", "update"], ["apt-get", "install", "--yes", "--no-install-recommends", package]]
     yield [[sys.executable, "-m", "playwright", "install", *["--with-deps"] * root, "chromium"]]
 
 

@@ -25,7 +25,7 @@ class Cutter:
         network = compiled.network
         self._number = {signal.name: i for i, signal in enumerate((*network.nodes, *network.inputs))}
         self._measured = np.cumsum([node.measured for node in network.nodes]) - 1
-        self._hidden = {node.name for node in network.nodes if not node.measured}
+        self.hidden = {node.name for node in network.nodes if not node.measured}
 
     @lazy
     def _users(self) -> dict[str, set[int]]:
@@ -47,7 +47,7 @@ class Cutter:
         focus = [self._network.nodes[i].name for i in nodes]
         children = [child for name in focus for child in graph.successors(name)]
         nearby = [*children, *(parent for name in (*focus, *children) for parent in graph.predecessors(name))]
-        company = [name for name in dict.fromkeys(nearby) if name in self._hidden and name not in focus]
+        company = [name for name in dict.fromkeys(nearby) if name in self.hidden and name not in focus]
         free = [*focus, *company[:_COMPANY]]
         inside = list(dict.fromkeys([*free, *(child for name in free for child in graph.successors(name))]))
         numbers = {self._number[name] for name in inside}

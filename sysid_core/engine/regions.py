@@ -64,7 +64,8 @@ def sweep(
         search = Search(cost, Curvature(cost))
         search.scout(point)
         incumbent = search.optima[0]
-        if _misfits(point):
+        signals_here = (*region.network.nodes, *region.network.inputs)
+        if _misfits(point, [i for i, signal in enumerate(signals_here) if signal.name in regions.hidden]):
             search.challenge(thorough=True)
         else:
             search.challenge(thorough=False, kinds=[np.arange(len(nodes))])
@@ -80,16 +81,13 @@ def sweep(
     return findings
 
 
-def _misfits(point: Point) -> bool:
+def _misfits(point: Point, hidden: list[int]) -> bool:
     """Whether the past of the known signals predicts some equation's errors, as it cannot in the right model.
 
-    The bar is high because reconstructed errors are not white. A false alarm costs only time.
+    The bar is above the χ² one because reconstructed errors are not white. A false alarm costs only time.
     """
     problem = point.cost.problem
-    known, lags = (
-        np.delete(problem.values, problem.uncertain[problem.outline.hidden[problem.uncertain]], axis=0),
-        3,
-    )
+    known, lags = np.delete(problem.values, hidden, axis=0), 3
     used = np.flatnonzero(problem.active)
     used = used[used >= problem.max_lag + lags][:_TESTED]
     past = np.vstack([known[:, used - lag] for lag in range(1, problem.max_lag + lags)])
@@ -98,7 +96,7 @@ def _misfits(point: Point) -> bool:
         return True
     invert, crosses = firm_inverse(past @ past.T), errors @ past.T
     explained = np.array([cross @ invert(cross) for cross in crosses]) / np.vecdot(errors, errors)
-    return bool(np.any(len(used) * explained > 3 * len(past) + 20))
+    return bool(np.any(len(used) * explained > 1.5 * len(past) + 12))
 
 
 def pilot(compiled: Compiled, settings: Settings, channel: Channel) -> dict[str, float]:

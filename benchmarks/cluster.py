@@ -1,0 +1,83 @@
+"""A LocalCluster on loopback beside one machine: `python -m benchmarks.cluster [NODES ...]`.
+
+The PDE with 200 samples, from a guess 0.02 off. Bytes are all that crosses the loopback interface in
+the median ADMM iteration, Dask's own messages included, so keep the machine otherwise quiet.
+"""
+
+from benchmarks.timing import hardware, timed  # isort: skip
+
+import logging
+import sys
+
+import numpy as np
+import psutil
+from distributed import Client, LocalCluster
+
+import sysid_core as sysid
+
+
+def loopback_bytes():
+    return sum(
+        card.bytes_sent for name, card in psutil.net_io_counters(pernic=True).items() if name.startswith("lo")
+    )
+
+
+def problem(nodes):
+    truth = sysid.templates.pde(nodes)
+    return truth.replace(start={n: truth.start[n] + 0.02 for n in truth.parameters}), sysid.simulate(
+        truth, 200, 0
+    )
+
+
+def on_cluster(client, network, data):
+    counts = []
+    seconds, result = timed(
+        sysid.fit, network, data, callback=lambda _: counts.append(loopback_bytes()), client=client
+    )
+    return seconds, np.median(np.diff(counts[: result.iterations])), result
+
+
+def main():
+    sizes = [int(size) for size in sys.argv[1:]] or [201, 1_001, 3_001, 10_001]
+    print(hardware(), "\n")
+    print(
+        "| nodes | workers | one machine, s | cluster, s | speed-up | kB per iteration | largest gap, standard errors |"
+    )
+    print("| --- " * 7 + "|")
+    options = {
+        "dashboard_address": None,
+        "scheduler_kwargs": {"dashboard_address": "127.0.0.1:0"},
+        "memory_limit": 0,
+    }
+    gaps = []
+    for workers, chosen in ((2, sizes), (4, sizes[1:2])):
+        with (
+            LocalCluster(
+                n_workers=workers,
+                threads_per_worker=1,
+                host="127.0.0.1",
+                silence_logs=logging.CRITICAL,
+                **options,
+            ) as local,
+            Client(local, direct_to_workers=True) as client,
+        ):
+            on_cluster(client, *problem(15))
+            for nodes in chosen:
+                network, data = problem(nodes)
+                alone, wanted = timed(sysid.fit, network, data)
+                seconds, traffic, result = on_cluster(client, network, data)
+                gaps.append(
+                    max(
+                        abs(result.parameters[n] - v) / wanted.stderr[n] for n, v in wanted.parameters.items()
+                    )
+                )
+                print(
+                    f"| {nodes:,} | {workers} | {alone:.1f} | {seconds:.1f} | {alone / seconds:.2f} "
+                    f"| {traffic / 1e3:,.0f} | {gaps[-1]:.3f} |",
+                    flush=True,
+                )
+    return 0 if max(gaps) < 0.1 else 1
+
+
+if __name__ == "__main__":
+    sys.exit(main())

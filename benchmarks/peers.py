@@ -1,0 +1,88 @@
+"""Us beside statsmodels, IPOPT and SIPPY, on the same data and guess: `make bench`.
+
+Each time is the median over seeded data sets, of a whole fit on one thread, after a warm-up.
+Exits with 1 if answers disagree or a target is missed.
+"""
+
+from benchmarks.timing import hardware, timed, verdict  # isort: skip
+
+import argparse
+import sys
+
+import numpy as np
+
+import sysid_core as sysid
+from benchmarks.peer_models import ipopt_fit, kalman_fit, sippy_fit
+
+SIZES = {(15, 100): 2, (15, 1000): 5, (51, 300): 15}
+
+
+def compare(label, target, problems, ours, theirs):
+    """`ours` and `theirs` take a network with its guess, and data."""
+    ours(*problems[0]), theirs(*problems[0])
+    rows = []
+    for network, data in problems:
+        our_time, result = timed(ours, network, data)
+        their_time, values = timed(theirs, network, data)
+        stderr = sysid.fit(network, data).stderr
+        gap = max(abs(result.parameters[name] - values[name]) / stderr[name] for name in stderr)
+        rows.append((our_time, their_time, their_time / our_time, gap))
+    our_time, their_time, ratio, _ = np.median(rows, axis=0)
+    gap = max(row[3] for row in rows)
+    met = ratio >= target and gap < 0.1
+    print(
+        f"| {label} | {our_time:.3f} | {their_time:.3f} | {ratio:.1f} | {target} | {gap:.3f} | {verdict(met)} |",
+        flush=True,
+    )
+    return met
+
+
+def guessed(truth, samples, seed):
+    random = np.random.default_rng(seed)
+    guess = {name: truth.start[name] + random.uniform(-0.1, 0.1) for name in truth.parameters}
+    return truth.replace(start=guess), sysid.simulate(truth, samples, seed)
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument(
+        "--runs", type=int, default=3, help="data sets of each size; four times as many small ones"
+    )
+    runs = parser.parse_args().runs
+    print(hardware(), "\n")
+    print("| peer and problem | ours, s | peer, s | ratio | target | largest gap, standard errors | |")
+    print("| --- " * 7 + "|")
+    met = []
+    for (nodes, samples), target in SIZES.items():
+        count = 4 * runs if nodes * samples < 5000 else runs
+        problems = [guessed(sysid.templates.pde(nodes), samples, seed) for seed in range(count)]
+        for peer, function, objective, wanted in (
+            ("statsmodels", kalman_fit, "ml", target),
+            ("IPOPT", ipopt_fit, "paper", 1),
+        ):
+            met.append(
+                compare(
+                    f"{peer}, PDE {nodes} × {samples:,}",
+                    wanted,
+                    problems,
+                    lambda network, data, objective=objective: sysid.fit(network, data, objective),
+                    lambda network, data, function=function: function(
+                        data, len(network.nodes), network.start
+                    ),
+                )
+            )
+    loop = sysid.templates.arx_loop()
+    for samples in (300, 3000):
+        # SIPPY starts its equations after the first rows, and needs no guess.
+        network = loop.replace(initial="unknown", start={})
+        problems = [(network, sysid.simulate(loop, samples, seed)) for seed in range(runs)]
+        met.append(
+            compare(
+                f"SIPPY, ARX loop 3 × {samples:,}", 1, problems, sysid.fit, lambda _, data: sippy_fit(data)
+            )
+        )
+    return 0 if all(met) else 1
+
+
+if __name__ == "__main__":
+    sys.exit(main())

@@ -1,0 +1,94 @@
+"""How time and memory grow: `python -m benchmarks.scaling [samples] [nodes] [untied] [unscaled]`.
+
+Every fit has default settings and no guess, and runs in a process of its own. Memory is the rise of
+that process's peak during the fit; the whole peak, data and libraries included, is shown too.
+"""
+
+from benchmarks.timing import hardware, timed, verdict  # isort: skip
+
+import multiprocessing
+import resource
+import sys
+from concurrent.futures import ProcessPoolExecutor
+
+import psutil
+
+import sysid_core as sysid
+from benchmarks.networks import large_pair
+
+
+def measure(truth, data):
+    small = sysid.templates.pde(5)
+    sysid.fit(small, sysid.simulate(small, 50, 0))
+    network, before = truth.replace(start={}), psutil.Process().memory_info().rss
+    seconds, result = timed(sysid.fit, network, data)
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (1 if sys.platform == "darwin" else 1024)
+    errors = [
+        abs(abs(value) - abs(truth.start[n])) / result.stderr[n]
+        for n, value in result.parameters.items()
+        if result.stderr[n]
+    ]
+    return seconds, peak - before, peak, result.status, max(errors), len(result.undetermined)
+
+
+def row(label, truth, samples):
+    data = sysid.simulate(truth, samples, 0)
+    # A process forked from a small server does not inherit this one's peak.
+    with ProcessPoolExecutor(1, multiprocessing.get_context("forkserver")) as pool:
+        seconds, memory, peak, status, error, lost = pool.submit(measure, truth, data).result()
+    print(
+        f"| {label} | {seconds:.1f} | {memory / 1e6:,.0f} | {peak / 1e6:,.0f} | {status} | {error:.1f} | {lost} |",
+        flush=True,
+    )
+    return {"time": seconds, "memory": memory, "sound": status == "converged" and peak < 4e9, "error": error}
+
+
+def growth(small, large):
+    time, memory = large["time"] / small["time"], large["memory"] / small["memory"]
+    met = time <= 15 and memory <= 12 and large["sound"] and large["error"] < 4
+    print(f"| ratio (targets 15 and 12) | {time:.1f} | {memory:.1f} | | {verdict(met)} | | |")
+    return met
+
+
+def samples():
+    return growth(
+        *(row(f"PDE 15 × {count:,}", sysid.templates.pde(15), count) for count in (10_000, 100_000))
+    )
+
+
+def nodes():
+    return growth(
+        *(row(f"PDE {count:,} × 200", sysid.templates.pde(count), 200) for count in (1_001, 10_001))
+    )
+
+
+def untied(known_gains=True):
+    tied, free = (
+        row(f"200 × 1,000, {len(network.parameters):,} parameters", network, 1000)
+        for network in large_pair(known_gains=known_gains)
+    )
+    met = free["time"] <= 5 * tied["time"] and free["sound"]
+    print(f"| ratio (target 5) | {free['time'] / tied['time']:.1f} | | | {verdict(met)} | | |")
+    return met
+
+
+def unscaled():
+    """As `untied`, but only their faint noise settles the hidden nodes' scales."""
+    return untied(known_gains=False)
+
+
+def main():
+    parts = {part.__name__: part for part in (samples, nodes, untied, unscaled)}
+    with multiprocessing.get_context("forkserver").Pool(1):  # starts the server while this process is small
+        pass
+    print(hardware(), "\n")
+    print(
+        "| fit | seconds | memory, MB | peak, MB | status | largest error, standard errors | undetermined |"
+    )
+    print("| --- " * 7 + "|")
+    met = [parts[name]() for name in sys.argv[1:] or parts]
+    return 0 if all(met) else 1
+
+
+if __name__ == "__main__":
+    sys.exit(main())

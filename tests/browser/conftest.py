@@ -1,6 +1,6 @@
 """Every browser test fails on a console error, a request to another site, or a traceback in the server."""
 
-from urllib.parse import urlsplit
+from urllib.parse import urljoin, urlsplit
 
 import pytest
 from playwright.sync_api import expect
@@ -9,6 +9,7 @@ from tests.browser.harness import Server, launch
 from tests.browser.helpers import settle
 
 TIMEOUT = 60_000
+WINDOW = {"width": 1440, "height": 900}
 expect.set_options(timeout=TIMEOUT)
 
 
@@ -24,50 +25,88 @@ def browser():
         yield browser
 
 
-@pytest.fixture
-def problems():
-    """What went wrong in the test's pages. A test that causes an error on purpose removes it from here."""
+@pytest.fixture(scope="session")
+def reported():
     return []
+
+
+@pytest.fixture
+def problems(reported, server):
+    """What went wrong in the test's pages. A test that causes an error on purpose removes it from here."""
+    reported.clear()
+    logged = len(server.log.read_text())
+    yield reported
+    if "Traceback" in (log := server.log.read_text()[logged:]):
+        reported.append(log)
+    assert not reported, "\n".join(reported)
+
+
+class Profile:
+    """A browser profile with one tab, which reports its problems while it is watched."""
+
+    def __init__(self, browser, url, problems, window=WINDOW, dark=False):
+        self.url, self.problems, self.watched = url, problems, False
+        self.context = browser.new_context(
+            viewport=window, color_scheme="dark" if dark else "light", reduced_motion="reduce"
+        )
+        self.context.set_default_timeout(TIMEOUT)
+        self.context.on("request", self.check_request)
+        self.context.on("console", lambda entry: entry.type == "error" and self.report(entry.text))
+        self.context.on("weberror", lambda event: self.report(f"uncaught: {event.error}"))
+        self.page = self.context.new_page()
+
+    def report(self, problem):
+        if self.watched:
+            self.problems.append(problem)
+
+    def check_request(self, request):
+        target = urlsplit(request.url)
+        if target.scheme not in ("data", "blob") and target.netloc != urlsplit(self.url).netloc:
+            self.report(f"outside request: {request.url}")
+
+    def visit(self):
+        self.watched = True
+        self.page.goto(self.url)
+        settle(self.page)
+        return self.page
+
+    def forget(self):
+        """Leave the dashboard, and drop all that would tell it who was here."""
+        self.watched = False
+        self.page.goto(urljoin(self.url, "assets/icon.svg"))
+        self.page.evaluate("localStorage.clear(), sessionStorage.clear()")
+        self.context.clear_cookies()
+        self.page.mouse.move(0, 0)
+        self.page.set_viewport_size(WINDOW)
 
 
 @pytest.fixture
 def new_page(browser, server, problems):
     """Opens the dashboard in a browser profile of its own."""
-    contexts = []
-    logged = len(server.log.read_text())
+    profiles = []
 
-    def new_page(url=None, width=1440, height=900, dark=False):
-        url = url or server.url
-        context = browser.new_context(
-            viewport={"width": width, "height": height},
-            color_scheme="dark" if dark else "light",
-            reduced_motion="reduce",
+    def new_page(url=None, width=WINDOW["width"], height=WINDOW["height"], dark=False):
+        profiles.append(
+            Profile(browser, url or server.url, problems, {"width": width, "height": height}, dark)
         )
-        contexts.append(context)
-        context.set_default_timeout(TIMEOUT)
-
-        def check_request(request):
-            target = urlsplit(request.url)
-            if target.scheme not in ("data", "blob") and target.netloc != urlsplit(url).netloc:
-                problems.append(f"outside request: {request.url}")
-
-        context.on("request", check_request)
-        context.on("console", lambda entry: entry.type == "error" and problems.append(entry.text))
-        context.on("weberror", lambda event: problems.append(f"uncaught: {event.error}"))
-        page = context.new_page()
-        page.goto(url)
-        settle(page)
-        return page
+        return profiles[-1].visit()
 
     yield new_page
-    found = list(problems)
-    for context in contexts:
-        context.close()
-    if "Traceback" in (log := server.log.read_text()[logged:]):
-        found.append(log)
-    assert not found, "\n".join(found)
+    for profile in profiles:
+        profile.watched = False
+    for profile in profiles:
+        profile.context.close()
+
+
+@pytest.fixture(scope="session")
+def kept_profile(browser, server, reported):
+    return Profile(browser, server.url, reported)
 
 
 @pytest.fixture
-def page(new_page):
-    return new_page()
+def page(kept_profile, problems):
+    """The dashboard as a new visitor gets it. The tab is used again, since it keeps its compiled scripts."""
+    try:
+        yield kept_profile.visit()
+    finally:
+        kept_profile.forget()

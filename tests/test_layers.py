@@ -62,7 +62,7 @@ def test_the_rule_refuses(layer, module):
     assert not allowed(layer, module)
 
 
-def test_the_api_and_the_command_line_load_no_page_and_no_cluster():
+def test_the_api_and_the_command_line_load_only_what_they_need():
     code = (
         "import sys, sysid_core; print(*sys.modules);"
         "from sysid_core import *; import sysid_core.cli; print(*sys.modules)"
@@ -71,5 +71,6 @@ def test_the_api_and_the_command_line_load_no_page_and_no_cluster():
     at_first, loaded = done.stdout.splitlines()
     assert "numpy" not in at_first
     unwanted = (*PAGE_LIBRARIES, "dask", "distributed", "control", "matplotlib", "statsmodels")
+    unwanted += ("openpyxl", "scipy.io", "scipy.optimize", "scipy.signal", "scipy.spatial", "scipy.stats")
     assert "sysid_core.cli" in loaded
     assert [name for name in loaded.split() if name.startswith(unwanted)] == []

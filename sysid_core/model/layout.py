@@ -7,8 +7,6 @@ from itertools import count, islice
 import networkx as nx
 import numpy as np
 from scipy.sparse.csgraph import shortest_path
-from scipy.spatial import KDTree
-from scipy.spatial.distance import pdist, squareform
 
 from sysid_core.model.network import Network
 
@@ -105,6 +103,8 @@ def _link_crosses_a_node(graph: nx.DiGraph, points: np.ndarray) -> bool:
 
 def _by_stress(graph: nx.DiGraph, inputs: set[str]) -> np.ndarray:
     """Stress majorisation, started from classical scaling."""
+    from scipy.spatial.distance import pdist, squareform
+
     size = len(graph)
     wanted = shortest_path(nx.to_scipy_sparse_array(graph, format="csr"), directed=False, unweighted=True)
     squares = wanted**2 - (wanted**2).mean(axis=0)
@@ -139,6 +139,8 @@ def positions(network: Network) -> Positions:
 
 def _in_pixels(points: Positions) -> Positions:
     """Rescale positions that came in other units, and drop those that all coincide."""
+    from scipy.spatial import KDTree
+
     if len(points) < 2:
         return points
     array = np.array(list(points.values()))

@@ -4,7 +4,7 @@ A run succeeds if it converges to a log-likelihood no more than 0.01 below that 
 truth. A parameter without a standard error counts as not covered.
 """
 
-from benchmarks.timing import hardware, verdict  # isort: skip
+from benchmarks.timing import hardware, print_head, print_row, verdict  # isort: skip
 
 import argparse
 import sys
@@ -42,10 +42,16 @@ def main():
     options = parser.parse_args()
     seeds = range(options.first_seed, options.first_seed + options.runs)
     print(hardware(), "\n")
-    print(
-        "| networks | optimum reached | target | coverage (target 92 to 98%) | median seconds | iterations | polishing steps | |"
+    print_head(
+        "networks",
+        "optimum reached",
+        "target",
+        "coverage (target 92 to 98%)",
+        "median seconds",
+        "iterations",
+        "polishing steps",
+        "",
     )
-    print("| --- " * 8 + "|")
     met = []
     with ProcessPoolExecutor() as pool:
         for label, study, target in (
@@ -58,10 +64,15 @@ def main():
                 np.median(effort, axis=1),
             )
             met.append(np.mean(found) >= target and 0.92 <= coverage <= 0.98)
-            print(
-                f"| {label} | {sum(found)} of {len(found)} | {target:.0%} | {coverage:.1%} | {seconds:.2f} "
-                f"| {iterations:.0f} | {steps:.0f} | {verdict(met[-1])} |",
-                flush=True,
+            print_row(
+                label,
+                f"{sum(found)} of {len(found)}",
+                f"{target:.0%}",
+                f"{coverage:.1%}",
+                f"{seconds:.2f}",
+                f"{iterations:.0f}",
+                f"{steps:.0f}",
+                verdict(met[-1]),
             )
     return 0 if all(met) else 1
 

@@ -4,7 +4,7 @@ The PDE with 200 samples, from a guess 0.02 off. Bytes are all that crosses the 
 the median ADMM iteration, Dask's own messages included, so keep the machine otherwise quiet.
 """
 
-from benchmarks.timing import hardware, timed  # isort: skip
+from benchmarks.timing import hardware, print_head, print_row, timed  # isort: skip
 
 import logging
 import sys
@@ -40,10 +40,15 @@ def on_cluster(client, network, data):
 def main():
     sizes = [int(size) for size in sys.argv[1:]] or [201, 1_001, 3_001, 10_001]
     print(hardware(), "\n")
-    print(
-        "| nodes | workers | one machine, s | cluster, s | speed-up | kB per iteration | largest gap, standard errors |"
+    print_head(
+        "nodes",
+        "workers",
+        "one machine, s",
+        "cluster, s",
+        "speed-up",
+        "kB per iteration",
+        "largest gap, standard errors",
     )
-    print("| --- " * 7 + "|")
     options = {
         "dashboard_address": None,
         "scheduler_kwargs": {"dashboard_address": "127.0.0.1:0"},
@@ -71,10 +76,14 @@ def main():
                         abs(result.parameters[n] - v) / wanted.stderr[n] for n, v in wanted.parameters.items()
                     )
                 )
-                print(
-                    f"| {nodes:,} | {workers} | {alone:.1f} | {seconds:.1f} | {alone / seconds:.2f} "
-                    f"| {traffic / 1e3:,.0f} | {gaps[-1]:.3f} |",
-                    flush=True,
+                print_row(
+                    f"{nodes:,}",
+                    workers,
+                    f"{alone:.1f}",
+                    f"{seconds:.1f}",
+                    f"{alone / seconds:.2f}",
+                    f"{traffic / 1e3:,.0f}",
+                    f"{gaps[-1]:.3f}",
                 )
     return 0 if max(gaps) < 0.1 else 1
 

@@ -19,7 +19,7 @@ def neighbours(nodes, distance):
 
 
 class KalmanPde(MLEModel):
-    """The state is (y(k), y(k-1)), the inputs are a state intercept, and the noise level is concentrated out."""
+    """The state is (y(k), y(k-1)), with the inputs as its intercept. The noise is concentrated out."""
 
     def __init__(self, measured, delayed_inputs):
         self.nodes = nodes = delayed_inputs.shape[1]

@@ -4,7 +4,7 @@ Each time is the median over seeded data sets, of a whole fit on one thread, aft
 Exits with 1 if answers disagree or a target is missed.
 """
 
-from benchmarks.timing import hardware, timed, verdict  # isort: skip
+from benchmarks.timing import hardware, print_head, print_row, timed, verdict  # isort: skip
 
 import argparse
 import sys
@@ -30,9 +30,8 @@ def compare(label, target, problems, ours, theirs):
     our_time, their_time, ratio, _ = np.median(rows, axis=0)
     gap = max(row[3] for row in rows)
     met = ratio >= target and gap < 0.1
-    print(
-        f"| {label} | {our_time:.3f} | {their_time:.3f} | {ratio:.1f} | {target} | {gap:.3f} | {verdict(met)} |",
-        flush=True,
+    print_row(
+        label, f"{our_time:.3f}", f"{their_time:.3f}", f"{ratio:.1f}", target, f"{gap:.3f}", verdict(met)
     )
     return met
 
@@ -50,8 +49,9 @@ def main():
     )
     runs = parser.parse_args().runs
     print(hardware(), "\n")
-    print("| peer and problem | ours, s | peer, s | ratio | target | largest gap, standard errors | |")
-    print("| --- " * 7 + "|")
+    print_head(
+        "peer and problem", "ours, s", "peer, s", "ratio", "target", "largest gap, standard errors", ""
+    )
     met = []
     for (nodes, samples), target in SIZES.items():
         count = 4 * runs if nodes * samples < 5000 else runs

@@ -4,7 +4,7 @@ Every fit has default settings and no guess, and runs in a process of its own. M
 that process's peak during the fit; the whole peak, data and libraries included, is shown too.
 """
 
-from benchmarks.timing import hardware, timed, verdict  # isort: skip
+from benchmarks.timing import hardware, print_head, print_row, timed, verdict  # isort: skip
 
 import multiprocessing
 import resource
@@ -36,9 +36,8 @@ def row(label, truth, samples):
     # A process forked from a small server does not inherit this one's peak.
     with ProcessPoolExecutor(1, multiprocessing.get_context("forkserver")) as pool:
         seconds, memory, peak, status, error, lost = pool.submit(measure, truth, data).result()
-    print(
-        f"| {label} | {seconds:.1f} | {memory / 1e6:,.0f} | {peak / 1e6:,.0f} | {status} | {error:.1f} | {lost} |",
-        flush=True,
+    print_row(
+        label, f"{seconds:.1f}", f"{memory / 1e6:,.0f}", f"{peak / 1e6:,.0f}", status, f"{error:.1f}", lost
     )
     return {"time": seconds, "memory": memory, "sound": status == "converged" and peak < 4e9, "error": error}
 
@@ -82,10 +81,9 @@ def main():
     with multiprocessing.get_context("forkserver").Pool(1):  # starts the server while this process is small
         pass
     print(hardware(), "\n")
-    print(
-        "| fit | seconds | memory, MB | peak, MB | status | largest error, standard errors | undetermined |"
+    print_head(
+        "fit", "seconds", "memory, MB", "peak, MB", "status", "largest error, standard errors", "undetermined"
     )
-    print("| --- " * 7 + "|")
     met = [parts[name]() for name in sys.argv[1:] or parts]
     return 0 if all(met) else 1
 

@@ -25,3 +25,13 @@ def hardware():
 
 def verdict(met):
     return "met" if met else "MISSED"
+
+
+def print_row(*cells):
+    """One row of a Markdown table."""
+    print("|", " | ".join(map(str, cells)), "|", flush=True)
+
+
+def print_head(*titles):
+    print_row(*titles)
+    print_row(*["---"] * len(titles))

@@ -12,9 +12,9 @@ from sysid_core.engine.compile import Compiled, compile_problem
 from sysid_core.engine.prepare import starting_values
 from sysid_core.engine.problem import Problem
 from sysid_core.engine.regions import pilot, sweep
-from sysid_core.engine.report import HALO_TOLERANCE, signal_tables
+from sysid_core.engine.report import signal_tables
 from sysid_core.engine.settings import Settings
-from sysid_core.engine.solve import Solution
+from sysid_core.engine.solve import HALO_TOLERANCE, Solution
 
 _ATTEMPTS = 4
 _MUCH = 20.0

@@ -106,7 +106,7 @@ class Centring:
         return jacobian
 
     def settles(self, parameters: np.ndarray, rows: int) -> bool:
-        """Whether the passing nodes, and those that could trade a pole with them, settle within the record."""
+        """Whether the passing nodes, and their readers, settle well within the record."""
         if not len(self.passing):
             return True
         terms, coefficients = self._terms, self._coefficients(parameters)

@@ -42,9 +42,14 @@ def connect(client: Any) -> Iterator[Any]:
         if client == "local":
             workers = max(2, min(os.cpu_count() or 2, 8))
             cluster = LocalCluster(
-                n_workers=workers, threads_per_worker=1, host="127.0.0.1", dashboard_address=None,
-                scheduler_kwargs={"dashboard_address": "127.0.0.1:0"}, silence_logs=logging.CRITICAL, memory_limit=0,
-            )  # fmt: skip
+                n_workers=workers,
+                threads_per_worker=1,
+                host="127.0.0.1",
+                dashboard_address=None,
+                scheduler_kwargs={"dashboard_address": "127.0.0.1:0"},
+                silence_logs=logging.CRITICAL,
+                memory_limit=0,
+            )
             address = stack.enter_context(cluster).scheduler_address
         try:
             connected = Client(
@@ -161,8 +166,8 @@ class _Team:
             raise
         except Exception as error:
             raise ClusterError(
-                f"The worker at {address} failed or was lost during the fit ({type(error).__name__}: {error}). "
-                "No result was kept. Check the cluster, and run the fit again."
+                f"The worker at {address} failed or was lost during the fit "
+                f"({type(error).__name__}: {error}). Check the cluster, and run the fit again."
             ) from error
 
     def _check(self, address: str) -> None:

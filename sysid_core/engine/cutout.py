@@ -42,7 +42,7 @@ class Cutter:
         return users
 
     def around(self, nodes: np.ndarray, values: dict[str, float]) -> Compiled:
-        """Some nodes, which come first, and their neighbours. What is used elsewhere too is fixed at `values`."""
+        """Some nodes, which come first, and their neighbours. Values used elsewhere too are fixed."""
         graph = self._network.graph
         focus = [self._network.nodes[i].name for i in nodes]
         children = [child for name in focus for child in graph.successors(name)]

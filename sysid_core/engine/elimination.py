@@ -94,6 +94,8 @@ class Plan:
         self.reach = np.zeros(self._count, dtype=int)
         np.maximum.at(self.reach, pattern.signal, pattern.lag)
         self._longest = int(self.reach.max())
+        # The times at which an equation can read an unknown sample.
+        self._busy = np.convolve(self._unknown.any(axis=1), np.ones(self._longest + 1))[: self._width] > 0
         self.fronts: list[Front] = []
         self._repeated: dict[bytes, list[Front]] = {}
 
@@ -179,9 +181,9 @@ class Plan:
         pattern, (start, stop), count = self.pattern, stretch, self._count
         rows = np.full((stop - start + self._longest) * count, -1)
         rows[front.samples + (origin - start + self._longest) * count] = np.arange(len(front.samples))
-        times = np.arange(self._longest, self._longest + stop - start)
-        row = rows[(times - pattern.lag[:, None]) * count + pattern.signal[:, None]]
-        present = (row >= 0) & pattern.masks[pattern.mask, start:stop]
+        times = start + np.flatnonzero(self._busy[start:stop])
+        row = rows[(times - start + self._longest - pattern.lag[:, None]) * count + pattern.signal[:, None]]
+        present = (row >= 0) & pattern.masks[:, times][pattern.mask]
         pairs, when = np.nonzero(present[pattern.first] & present[pattern.second])
         places = row[pattern.first[pairs], when] * len(front.samples) + row[pattern.second[pairs], when]
         front.pairs, front.places = pairs.astype(np.int32), places.astype(np.int32)

@@ -28,8 +28,8 @@ def excitation_warnings(compiled: Compiled) -> list[str]:
     peaks = np.array([_single_frequency(piece.inputs[chosen]) for piece in pieces])
     if (sine := np.all(peaks > 0, axis=0) & (np.ptp(peaks, axis=0) <= 0.1 * peaks[0]) & ~constant).any():
         warnings.append(
-            f"Poor excitation: the input {listed(names[sine])} is close to a single sine wave, which determines "
-            "only two numbers for each path. Use steps, several frequencies or a random signal."
+            f"Poor excitation: the input {listed(names[sine])} is close to a single sine wave, which "
+            "determines only two numbers for each path. Use steps, several frequencies or a random signal."
         )
     unit, names = swings[~constant] / size[~constant, None], names[~constant]
     # Among very many inputs, only neighbours in the order of one projection are compared.

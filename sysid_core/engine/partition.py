@@ -84,8 +84,12 @@ def _restrict(problem: Problem, owned: np.ndarray, patches: list[int]) -> tuple[
     part = replace(
         problem,
         terms=Terms(
-            equation[chosen], signal[terms.signal[chosen]], terms.lag[chosen],
-            terms.constant[chosen], terms.ties[chosen], terms.parameters,
+            equation[chosen],
+            signal[terms.signal[chosen]],
+            terms.lag[chosen],
+            terms.constant[chosen],
+            terms.ties[chosen],
+            terms.parameters,
         ),
         node=equations,
         subsystem=problem.subsystem[equations],
@@ -100,9 +104,11 @@ def _restrict(problem: Problem, owned: np.ndarray, patches: list[int]) -> tuple[
         prior_width=problem.prior_width[held],
         kept=owned[problem.uncertain[held]],
         patches=Patches(
-            tuple(row[cover.cores[i]] for i in patches), tuple(row[cover.halos[i]] for i in patches), cover.exact
+            tuple(row[cover.cores[i]] for i in patches),
+            tuple(row[cover.halos[i]] for i in patches),
+            cover.exact,
         ),
-    )  # fmt: skip
+    )
     return part, held
 
 

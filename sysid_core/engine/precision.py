@@ -130,8 +130,8 @@ class Precision:
             (p.plan.pattern.first + start, p.plan.pattern.second + start, p.tie[0] + start, *p.tie[1:])
             for p, start in zip(self.patches, starts, strict=False)
         ]
-        first, second, term, parameter, factor = map(
-            np.concatenate, zip(*parts or [[np.arange(0)] * 5], strict=True)
+        first, second, term, parameter, factor = (
+            np.concatenate([np.arange(0), *(part[i] for part in parts)]) for i in range(5)
         )
         return Congruence(first, second, sparse.csr_array((factor, (term, parameter)), (starts[-1], size)))
 

@@ -60,8 +60,11 @@ def _check_memory(network: Network, rows: int) -> None:
     ties = np.bincount(terms.equation, np.diff(terms.ties.indptr))
     signals = len(network.nodes) + len(network.inputs)
     needed = 8 * (rows * (6 * len(terms.lag) + 6 * signals) + 12 * (lengths @ lengths) + 12 * (ties @ ties))
+    uncertain = np.array([not node.measured or node.has_sensor_noise for node in network.nodes])
+    reads = np.append(uncertain, np.zeros(len(network.inputs) + 1))[terms.signal]
+    needed += 40 * np.bincount(terms.equation, reads).max() ** 2 * min(rows, 48 + 2 * network.max_lag)
     if needed > limits.FIT_BYTES:
         raise InputError(
             f"This fit would need about {needed / 1e9:,.0f} GB of memory, and the limit is "
-            f"{limits.FIT_BYTES / 1e9:.0f} GB. Use fewer rows (choose a range, or decimate), or lower the orders."
+            f"{limits.FIT_BYTES / 1e9:.0f} GB. Choose a range of rows, decimate, or lower the orders."
         )

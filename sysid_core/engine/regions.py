@@ -100,7 +100,7 @@ def _misfits(point: Point, hidden: list[int]) -> bool:
 
 
 def pilot(compiled: Compiled, settings: Settings, channel: Channel) -> dict[str, float]:
-    """Starting values from a full search on one region, if the network is large and that holds every parameter."""
+    """Starting values from a full search on one region of a large network, if it holds every parameter."""
     problem, terms = compiled.problem, compiled.network.terms
     count, outline = len(problem.node), problem.outline
     if count < 3 * _PILOT or not outline.doubtful.any():

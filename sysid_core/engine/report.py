@@ -1,19 +1,17 @@
-"""From a Solution to a FitResult: users' names, units and rows, and what they should be told."""
+"""From a Solution to a FitResult: users' names, units and rows."""
 
 import math
 
 import numpy as np
 import pandas as pd
 
+from sysid_core.engine.advice import model_warnings, search_warnings, status_message
 from sysid_core.engine.compile import Compiled
 from sysid_core.engine.excitation import excitation_warnings
 from sysid_core.engine.result import FitResult, Rival
-from sysid_core.engine.search import AS_GOOD
 from sysid_core.engine.solve import Solution
 from sysid_core.engine.uncertainty import DENSE_LIMIT
-from sysid_core.errors import listed
 
-HALO_TOLERANCE = 0.3
 _RIVALS_SHOWN = 5
 
 
@@ -50,7 +48,7 @@ def build_result(compiled: Compiled, solution: Solution) -> FitResult:
         network=network,
         objective=outline.objective,
         status=solution.status,
-        message=_message(solution),
+        message=status_message(solution),
         seconds=0.0,
         parameters=parameters,
         stderr=dict(zip(names, spread, strict=False)),
@@ -75,8 +73,8 @@ def build_result(compiled: Compiled, solution: Solution) -> FitResult:
         warnings=(
             *compiled.experiments.notes,
             *excitation_warnings(compiled),
-            *_model_warnings(compiled, solution, undetermined),
-            *_search_warnings(compiled, solution, rivals, parameters),
+            *model_warnings(outline, solution, undetermined),
+            *search_warnings(outline, solution, rivals),
         ),
     )
 
@@ -146,97 +144,3 @@ def _rivals(compiled: Compiled, solution: Solution) -> tuple[Rival, ...]:
             seen.append(own)
             rivals.append(Rival(parameters=parameters, noise=noise, gap=value - solution.value))
     return tuple(rivals[:_RIVALS_SHOWN])
-
-
-def _message(solution: Solution) -> str:
-    done = f"{len(solution.history)} ADMM iteration{'s' * (len(solution.history) != 1)}"
-    if solution.polish:
-        done += f" and {len(solution.polish)} polishing step{'s' * (len(solution.polish) != 1)}"
-    if solution.status == "converged":
-        return f"Converged after {done}."
-    if solution.status == "cancelled":
-        return f"Stopped after {done}. The values are not an estimate."
-    if solution.status == "diverged":
-        return (
-            f"Diverged after {done}: the numbers left the range that can be computed with. Use the default "
-            "preset or a larger ρ, and check the starting values and known values for an unstable hidden node."
-        )
-    if solution.polish:
-        return (
-            f"No optimum after {done}: the cost is nearly flat in some direction, or keeps falling along it. "
-            "Fix or tie a parameter, lower an order, or measure more nodes."
-        )
-    return f"Not converged after {done}. Allow more iterations, or use the default preset."
-
-
-def _model_warnings(compiled: Compiled, solution: Solution, undetermined: tuple[str, ...]) -> list[str]:
-    network, outline, warnings = compiled.network, compiled.problem.outline, []
-    if stray := [name for name in network.start if name not in {*network.parameters, *network.noise_names}]:
-        warnings.append(
-            f"The starting value of {listed(stray)} is not used: the network has no such parameter."
-        )
-    if undetermined:
-        warnings.append(
-            f"The data does not determine {listed(undetermined)}: other values fit equally well, so these are "
-            "not identifiable, are arbitrary and have no standard error. The identifiability check says whether "
-            "the drawing is the cause; if it is not, the inputs vary too little."
-        )
-    if outline.objective == "paper":
-        if outline.unknowns and network.parameters:
-            warnings.append(
-                "The paper's cost is biased when samples are hidden or missing, so no standard errors are given. "
-                "Maximum likelihood has no such bias."
-            )
-        if any(node.has_sensor_noise for node in network.nodes):
-            warnings.append(
-                "The paper's cost takes measurements as exact, so the sensor noise is not modelled."
-            )
-    elif gone := [
-        n
-        for n, v in zip(
-            outline.noise_names, solution.uncertainty.vanished[outline.parameter_count :], strict=True
-        )
-        if v
-    ]:
-        warnings.append(
-            f"The noise level {listed(gone)} is best at zero. That is a valid answer, without a standard error."
-        )
-    if solution.halo_error > HALO_TOLERANCE:
-        warnings.append(
-            "This network is too large and too densely linked for its likelihood to be computed exactly. The "
-            f"approximation may move the estimates by up to {solution.halo_error:.1f} standard errors."
-        )
-    return warnings
-
-
-def _search_warnings(
-    compiled: Compiled, solution: Solution, rivals: tuple[Rival, ...], parameters: dict[str, float]
-) -> list[str]:
-    warnings = []
-    if solution.abandoned_start:
-        warnings.append(
-            "The starting values led to a worse optimum than another start did. The better one is shown."
-        )
-    if solution.mirrored:
-        names = listed(repr(compiled.network.nodes[node].name) for node in solution.mirrored)
-        warnings.append(
-            f"Another optimum fits equally well: the hidden signal {names} can have the opposite sign, together "
-            "with the gains to and from it. A starting value or a known gain settles the sign."
-        )
-    if close := [rival for rival in rivals if rival.gap < AS_GOOD]:
-        spread = dict(zip(parameters, np.sqrt(solution.uncertainty.variances), strict=False))
-        differing = [
-            f"{name} = {value:.4g}"
-            for name, value in close[0].parameters.items()
-            if abs(value - parameters[name]) > 2 * spread[name]
-        ]
-        warnings.append(
-            f"Another optimum fits about as well (its log-likelihood differs by {abs(close[0].gap):.2f}), with "
-            f"{listed(differing)}. The standard errors do not cover it. Starting values choose between them."
-        )
-    if solution.unsearched:
-        warnings.append(
-            "The network is too large for every rival optimum to be tried. Check the residuals, or compare "
-            "with a fit from your own starting values."
-        )
-    return warnings

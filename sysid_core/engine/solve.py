@@ -19,6 +19,8 @@ from sysid_core.engine.settings import Settings
 from sysid_core.engine.start import starting_points
 from sysid_core.engine.uncertainty import Uncertainty, assess
 
+HALO_TOLERANCE = 0.3  # standard errors
+
 # Beyond both, rivals are tried region by region.
 _FEW_KINDS = 5
 _FEW_NODES = 20

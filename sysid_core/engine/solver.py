@@ -81,7 +81,7 @@ class Solver:
         return tuple(self._admm.history)
 
     def substeps(self) -> Iterator[str]:
-        """Do one iteration, pausing after "consensus" (θ₀), "signals" (z, x), "parameters" (θ) and "duals"."""
+        """One iteration, paused after "consensus" (θ₀), "signals" (z, x), "parameters" (θ) and "duals"."""
         steps = self._admm.substeps()
         while True:
             with np.errstate(all="ignore"):

@@ -96,7 +96,7 @@ def match_noise(cost: Cost, point: Point, given: np.ndarray) -> Point:
 
 
 def match_inputs(cost: Cost, curvature: Curvature, point: Point, given: np.ndarray) -> Point:
-    """Fit the gains of inputs into hidden nodes, which `regress` cannot see. The cost is quadratic in them."""
+    """Fit the gains of inputs into hidden nodes, which `regress` cannot see; one linear solve does it."""
     outline, terms = cost.outline, cost.outline.terms
     reads_input = terms.signal >= len(outline.hidden)
     linear = np.isnan(given[: outline.parameter_count]) & (abs(terms.ties).T @ ~reads_input == 0)

@@ -4,6 +4,8 @@
   const sysid = (window.sysid = window.sysid || {});
   const CONFIG = { displayModeBar: false, showTips: false };
   const NARROW = 340;
+  const LEGEND_ROW = 19;
+  const ABOVE_AND_BELOW = 76;
   const latest = new Map();
   const resized = new ResizeObserver((entries) => entries.forEach(({ target }) => draw(target)));
 
@@ -11,14 +13,16 @@
     const { clientWidth: width, clientHeight: height } = frame;
     if (!width || !height) return;
     const { data, layout } = latest.get(frame);
-    const narrow = frame.parentElement.clientWidth < NARROW;
-    const showlegend = layout.showlegend && !narrow;
-    caption(frame, layout.meta?.caption || "", narrow ? data.filter((trace) => trace.showlegend !== false) : []);
+    const named = data.filter((trace) => trace.showlegend !== false);
+    const { clientWidth: across, clientHeight: down } = frame.parentElement;
+    const fits = across >= NARROW && LEGEND_ROW * named.length <= down - ABOVE_AND_BELOW;
+    const showlegend = layout.showlegend && fits;
+    caption(frame, layout.meta?.caption || "", fits ? [] : named);
     const size = { width, height: frame.clientHeight };
     return window.Plotly.react(frame.firstChild, data, { ...layout, ...size, showlegend }, CONFIG);
   }
 
-  // A legend would take half of a narrow graph, so there the caption names the curves.
+  // Where a legend would scroll, or take half of the graph, the caption names the curves.
   function caption(frame, text, traces) {
     const keys = traces.map(({ name, line }) => {
       const key = document.createElement("i");

@@ -81,7 +81,7 @@
     cy.resize();
     const box = cy.elements().boundingBox({ includeOverlays: false, includeUnderlays: false });
     const [width, height] = [cy.width(), cy.height() - CONTROLS / 2];
-    const margin = Math.min(MARGIN, width / 30);
+    const margin = width < 15 * MARGIN ? MARGIN / 3 : MARGIN;
     const room = Math.min((width - 2 * margin) / box.w, (height - 2 * MARGIN) / box.h);
     const zoom = cy.nodes().empty() ? 1 : Math.max(cy.minZoom(), Math.min(room, 1.3));
     const pan = { x: width / 2 - (zoom * (box.x1 + box.x2)) / 2, y: height / 2 - (zoom * (box.y1 + box.y2)) / 2 };

@@ -14,14 +14,16 @@
     const edges = cy.edges("[?labelled]").filter((edge) => edge.data("label") && !edge.isLoop());
     if (edges.empty() || !cy.width()) return;
     const taken = cy.nodes().map((node) => ({ ...node.position(), w: node.width(), h: node.height() }));
-    const places = edges.map((edge) => {
-      const middle = edge.midpoint();
+    const middles = edges.map((edge) => edge.midpoint());
+    const places = edges.map((edge, index) => {
+      const middle = middles[index];
       if (!Number.isFinite(middle?.x + middle?.y)) return [0, 0];
       const [from, to] = [edge.source().position(), edge.target().position()];
       const lines = edge.data("label").split("\n");
       const size = { w: 6.2 * Math.max(...lines.map((line) => line.length)) + 4, h: 11 * lines.length + 4 };
       const box = ([dx, dy]) => ({ x: middle.x + dx, y: middle.y + dy, ...size });
-      const covered = (shift) => taken.reduce((sum, other) => sum + overlap(box(shift), other), 0);
+      const crossings = middles.filter((point, i) => i !== index && point).map((point) => ({ ...point, w: 8, h: 8 }));
+      const covered = (shift) => [...taken, ...crossings].reduce((sum, other) => sum + overlap(box(shift), other), 0);
       const shifts = [...ALONG.map((share) => [share * (to.x - from.x), share * (to.y - from.y)]), ...ASIDE];
       const best = shifts.reduce((a, b) => (covered(b) < covered(a) ? b : a));
       taken.push(box(best));

@@ -35,7 +35,7 @@ def figures(workspace: Workspace) -> dict[str, dict[str, Any]]:
     """By graph id: the fit in progress, or else the run that is shown."""
     if live := workspace.live:
         run, truth = live.run, live.truth
-        track = Track(run.label, list(live.history))
+        track = Track(run.label, list(live.history), idle=False)
     elif shown := workspace.run:
         run, truth, track = shown, shown.data.truth, _track(shown)
     else:
@@ -54,4 +54,4 @@ def _track(run: Run) -> Track:
     result = run.result
     if result is None:
         return Track(run.label, [])
-    return Track(run.label, [*result.history, *result.polish], result.undetermined)
+    return Track(run.label, [*result.history, *result.polish], result.undetermined, idle=False)

@@ -28,6 +28,7 @@ class Track:
     label: str
     steps: Sequence[Iteration]
     undetermined: Sequence[str] = ()
+    idle: bool = True
 
     @property
     def iterations(self) -> int:
@@ -59,7 +60,7 @@ def residuals(track: Track, others: Sequence[Track] = (), cursor: int | None = N
             attrgetter(f"{kind}_tolerance"), f"{kind} tolerance", color, width=1.25, dash="dot"
         )
         traces += [track.line(attrgetter(f"{kind}_residual"), kind, color), limit | {"showlegend": False}]
-    caption = "tolerances dotted" + (", other runs' primal thin" if others else "")
+    caption = "tolerances dotted" + (", other runs thin" if others else "")
     return _frame(traces, track, others, cursor, caption, _log_axis(traces, room=0.2))
 
 
@@ -77,7 +78,9 @@ def penalty(track: Track, others: Sequence[Track] = (), cursor: int | None = Non
 
 def parameters(track: Track, truth: Mapping[str, float] | None = None, cursor: int | None = None) -> Figure:
     if not track.steps:
-        return theme.blank("Press Run to watch the estimates settle")
+        return theme.blank(
+            "Press Run to watch the estimates settle" if track.idle else "No iterations to show"
+        )
     every = track.steps[-1].parameters
     if not every:
         return theme.blank("Every coefficient is known")

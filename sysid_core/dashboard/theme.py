@@ -52,13 +52,16 @@ TEMPLATE: dict[str, Any] = {
         "font": {"family": FONT, "size": 11, "color": GREY},
         "title": {"font": {"size": 13}, "x": 0, "xref": "paper"},
         "margin": {"l": 48, "r": 12, "t": 28, "b": 32},
-        "xaxis": _AXIS,
+        "xaxis": _AXIS | {"minexponent": 7},
         "yaxis": _AXIS,
         "legend": {"orientation": "h", "x": 0.98, "xanchor": "right", "y": 1, "yanchor": "bottom"},
         "hoverlabel": {"font": {"family": FONT, "size": 12}, "namelength": 40},
         "modebar": {"bgcolor": "rgba(0,0,0,0)", "color": GREY, "activecolor": BLUE, "orientation": "v"},
     }
 }
+
+# Pinned to the top edge, a legend stays clear of the curves when a new width changes its number of lines.
+TOP_LEGEND = {"x": 0, "xanchor": "left", "yref": "container", "y": 1, "yanchor": "top"}
 
 CONFIG: Any = {
     "displaylogo": False,

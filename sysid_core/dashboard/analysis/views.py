@@ -24,6 +24,9 @@ def figure(chart: Chart) -> dict[str, Any]:
     yaxis: dict[str, Any] = {"title": {"text": theme.plain(chart.y_label[:40])}}
     if chart.log_x:
         xaxis |= {"type": "log", "dtick": 1}
+    if bars := [curve.x for curve in chart.curves if curve.kind == "bars" and len(curve.x)]:
+        # Plotly would pad by the gap between the few bars of one colour.
+        xaxis["range"] = [min(x.min() for x in bars) - 0.6, max(x.max() for x in bars) + 0.6]
     if chart.square:
         yaxis["scaleanchor"] = "x"
     return theme.figure(
@@ -32,7 +35,7 @@ def figure(chart: Chart) -> dict[str, Any]:
         yaxis=yaxis,
         barmode="overlay",
         showlegend=True,
-        legend={"x": 0, "xanchor": "left"},
+        legend=theme.TOP_LEGEND,
         hovermode="closest" if chart.square else "x",
     )
 

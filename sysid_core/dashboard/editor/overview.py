@@ -17,7 +17,7 @@ from sysid_core.dashboard.session import current
 from sysid_core.dashboard.workspace import Workspace
 from sysid_core.data.columns import Finder
 
-MOST_NODES = 250
+MOST_NODES = 400
 MOST_SAMPLES = 500
 _COLOURS = [[0, theme.ORANGE], [0.5, theme.faded(theme.GREY, 0.12)], [1, theme.BLUE]]
 Window = Mapping[str, Any]
@@ -28,7 +28,8 @@ def _spread(count: int, most: int, window: Window, axis: str) -> np.ndarray:
     low, high = sorted(window.get(f"{axis}.range[{i}]", end) for i, end in enumerate((1, count)))
     first = min(max(math.floor(low) - 1, 0), count - 1)
     last = max(min(math.ceil(high), count), first + 1)
-    return np.arange(first, last, math.ceil((last - first) / most))
+    # An even step would show only the measured nodes, or only the hidden ones, where they alternate.
+    return np.arange(first, last, math.ceil((last - first) / most) | 1)
 
 
 def heat_map(table: pd.DataFrame, nodes: Sequence[tuple[str, int]], window: Window) -> dict[str, Any]:
@@ -83,8 +84,9 @@ def heat_map(table: pd.DataFrame, nodes: Sequence[tuple[str, int]], window: Wind
 def overview(workspace: Workspace, window: Window) -> tuple[dict[str, Any], str]:
     """The figure and its caption: every node after a fit, and before one those that are measured."""
     network, run = workspace.network, workspace.run
-    if run and run.result and not workspace.stale:
-        table, what = run.result.signals, "All nodes as fitted"
+    if run and run.result and run.status != "diverged" and not workspace.stale:
+        table = run.result.signals
+        what = "All nodes as fitted" if run.status == "converged" else "All nodes in the unfinished fit"
         nodes = [(str(name), i) for i, name in enumerate(table.columns)]
     else:
         table, what = next(iter(workspace.data.tables), pd.DataFrame()), "The measured nodes"

@@ -47,7 +47,7 @@ def shown_gains(workspace: Workspace) -> dict[str, Any]:
         return {"links": {}, "source": ""}
     if live and (latest := live.history[-1:]) and live.run.network.links == network.links:
         values, source = latest[0].parameters, "current estimate"
-    elif run and run.result and not workspace.stale:
+    elif run and run.result and run.status != "diverged" and not workspace.stale:
         values = {n: v for n, v in run.result.parameters.items() if n not in run.result.undetermined}
         source = "fitted" if run.result.status == "converged" else "unfinished fit"
     else:

@@ -94,7 +94,7 @@ def _signals(network: Network) -> Listing:
         point = [round(value) for value in signal.position] if signal.position else [None, None]
         return [
             id,
-            cell("Name", signal.name, {"do": "rename"}),
+            cell("Name", signal.name, {"do": "rename"}, className="named"),
             cell("Column", signal.column, column, placeholder=signal.name, list="editor-columns"),
             *own,
             *(cell("xy"[i], point[i], {"do": "coordinate", "axis": i}, className="narrow") for i in (0, 1)),

@@ -19,7 +19,6 @@ _OBJECTIVES = {
     "paper": ("the paper's cost", theme.ORANGE, "square"),
     "ml": ("likelihood", theme.BLUE, "circle"),
 }
-LEGEND = {"x": 0, "xanchor": "left"}
 _MARGIN = {"l": 52, "r": 14, "t": 30, "b": 42}
 
 
@@ -69,7 +68,7 @@ def iterations(attempts: Sequence[Attempt], values: Sequence[float], limit: int,
         ],
         annotations=[label | {"showarrow": False}],
         showlegend=True,
-        legend=LEGEND,
+        legend=theme.TOP_LEGEND,
         margin=_MARGIN,
         hovermode="closest",
     )
@@ -128,4 +127,4 @@ def bias(estimates: Sequence[Estimate], names: Sequence[str], truth: Mapping[str
         layout[f"xaxis{number}"] = {"type": "log", "title": {"text": "samples"}, "tickvals": lengths}
         layout[f"yaxis{number}"] = {"title": {"text": theme.plain(widgets.shortened(name, 30))}}
     grid = {"rows": 1, "columns": len(names), "pattern": "independent", "xgap": 0.2}
-    return theme.figure(traces, grid=grid, legend=LEGEND, margin=_MARGIN, hovermode="x", **layout)
+    return theme.figure(traces, grid=grid, legend=theme.TOP_LEGEND, margin=_MARGIN, hovermode="x", **layout)

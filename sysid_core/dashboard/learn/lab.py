@@ -153,7 +153,7 @@ def _sweep(workspace: Workspace) -> Drawn:
             f"The best fixed ρ{' so far' * job.active} is {best.penalty:g}: {best.iterations} iterations."
         )
     elif not job.active:
-        caption += f"No fixed ρ converges in {limit} iterations."
+        caption += f"No fixed ρ reaches the best optimum in {limit} iterations."
     return job, {
         "learn-iterations": {"figure": figures.iterations(attempts, values, limit, settings.penalty)},
         "learn-descents": {"figure": figures.descents(attempts, limit)},

@@ -7,7 +7,7 @@ import numpy as np
 
 from sysid_core.analysis.landscape import Landscape, Path
 from sysid_core.dashboard import theme, widgets
-from sysid_core.dashboard.learn.figures import LEGEND, Figure
+from sysid_core.dashboard.learn.figures import Figure
 
 _SHADES = [[0, theme.faded(theme.BLUE, 0.62)], [1, theme.faded(theme.BLUE, 0.0)]]
 _LEVELS = 20
@@ -81,7 +81,7 @@ def figure(
         yaxis=axis(ground.names[1], ground.y),
         meta={"names": ground.names},
         margin={"l": 52, "r": 14, "t": 28, "b": 40},
-        legend=LEGEND | {"itemclick": False, "itemdoubleclick": False},
+        legend=theme.TOP_LEGEND | {"itemclick": False, "itemdoubleclick": False},
         hovermode="closest",
     )
 

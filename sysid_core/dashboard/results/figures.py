@@ -10,6 +10,7 @@ from scipy.special import ndtri
 from sysid_core.dashboard import theme, widgets
 from sysid_core.engine.result import FitResult
 
+MOST_NUMBERED = 10
 MOST_CORRELATED = 24
 ROW_HEIGHT = 170
 
@@ -34,7 +35,7 @@ def correlations(result: FitResult) -> Figure | None:
         "customdata": [[theme.plain(f"{row} and {column}") for column in names] for row in names],
         "hovertemplate": "%{customdata}: %{z:.3f}<extra></extra>",
         "hoverongaps": False,
-        "texttemplate": "%{z:.2f}" if len(names) <= 10 else "",
+        "texttemplate": "%{z:.2f}" if len(names) <= MOST_NUMBERED else "",
         "textfont": {"size": 11},
         "colorscale": [
             [0, theme.faded(theme.ORANGE, 0.75)],
@@ -45,7 +46,7 @@ def correlations(result: FitResult) -> Figure | None:
         "zmax": 1,
         "xgap": 2,
         "ygap": 2,
-        "showscale": len(names) > 10,
+        "showscale": len(names) > MOST_NUMBERED,
         "colorbar": {"thickness": 8, "outlinewidth": 0, "tickvals": [-1, 0, 1]},
     }
     axis = {
@@ -84,6 +85,8 @@ def signals(
         top = 1 - position / len(recorded)
         domain = [max(top - 0.84 / len(recorded), 0), top]
         layout[f"yaxis{suffix}"] = {"domain": domain, "zeroline": False, "nticks": 5, "fixedrange": True}
+        if not node.measured:
+            layout[f"yaxis{suffix}"] |= _clipping(column[rows], estimate, spread)
         layout["annotations"].append(
             {"text": _caption(result, name), "xref": "paper", "yref": "paper", "x": 0, "y": top}
             | {"xanchor": "left", "yanchor": "bottom", "showarrow": False, "font": {"size": 12}}
@@ -98,9 +101,22 @@ def signals(
         traces,
         xaxis=axis | ({"range": list(window)} if window else {}),
         hovermode="x",
-        margin={"t": 30, "b": 0},
+        margin={"t": 50, "b": 0},
+        legend=theme.TOP_LEGEND,
         **layout,
     )
+
+
+def _clipping(column: np.ndarray, estimate: np.ndarray, spread: np.ndarray) -> dict[str, Any]:
+    """Keep the barely known samples, as at the start of a record, from setting a hidden node's scale."""
+    known = np.isfinite(estimate + spread)
+    if not known.any() or not (usual := np.median(spread[known])):
+        return {}
+    sure = known & (spread <= 2 * usual)
+    reach = ndtri(0.975) * spread[sure]
+    values = np.r_[estimate[sure] - reach, estimate[sure] + reach, column[np.isfinite(column)]]
+    room = 0.1 * np.ptp(values)
+    return {"autorangeoptions": {"clipmin": values.min() - room, "clipmax": values.max() + room}}
 
 
 def _rows(
@@ -115,7 +131,8 @@ def _rows(
     if isinstance(stamps, pd.DatetimeIndex):
         time, title = stamps.tz_localize(None).to_numpy(), ""
     elif stamps.dtype.kind == "f":
-        time, title = stamps.to_numpy(), "time" + (f" ({network.time_unit})" if network.time_unit else "")
+        unit = result.signals.attrs.get("time_unit") or network.time_unit
+        time, title = stamps.to_numpy(), "time" + (f" ({unit})" if unit else "")
     else:
         time, title = stamps.to_numpy() if stamps.dtype.kind in "iu" else np.arange(len(rows)), "sample"
     if window:

@@ -33,7 +33,7 @@ def notes(result: FitResult, stale: bool) -> list[Any]:
     if result.status == "diverged":
         found.append(widgets.note(result.message, "error"))
     elif result.status != "converged":
-        found.append(widgets.note(f"{result.message} The numbers below are not final.", "warning"))
+        found.append(widgets.note(f"The numbers below are not final. {result.message}", "warning"))
     found += [widgets.note(text, "warning") for text in result.warnings[:MOST_NOTES]]
     if (more := len(result.warnings) - MOST_NOTES) > 0:
         found.append(widgets.note(f"The JSON download has {more:,} more warnings."))

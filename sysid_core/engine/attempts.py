@@ -9,9 +9,10 @@ import numpy as np
 from sysid_core.engine import patches
 from sysid_core.engine.channel import CancelledError, Channel
 from sysid_core.engine.compile import Compiled, compile_problem
+from sysid_core.engine.pilot import pilot
 from sysid_core.engine.prepare import starting_values
 from sysid_core.engine.problem import Problem
-from sysid_core.engine.regions import pilot, sweep
+from sysid_core.engine.regions import sweep
 from sysid_core.engine.report import signal_tables
 from sysid_core.engine.settings import Settings
 from sysid_core.engine.solve import HALO_TOLERANCE, Solution

@@ -1,15 +1,13 @@
-"""The search for the best optimum in a large network, done on small regions of it.
+"""Rival optima in a network with very many differently parametrised hidden nodes.
 
 A descent on the whole network for each rival of each node would take time quadratic in its size.
-Where parameters are tied along the network, one region shows them all. Where they are not, a rival
-is a local matter, so each hidden node's are tried around it, with the rest as in the answer so far.
+A rival is a local matter, so each node's are tried on a small region around it, with the signals
+beyond taken from the answer so far.
 """
 
 from dataclasses import dataclass, field
 
 import numpy as np
-from scipy import sparse
-from scipy.sparse import csgraph
 
 from sysid_core.engine.channel import Channel
 from sysid_core.engine.compile import Compiled
@@ -17,14 +15,10 @@ from sysid_core.engine.cost import Cost, Point
 from sysid_core.engine.curvature import Curvature
 from sysid_core.engine.cutout import Cutter
 from sysid_core.engine.linear import firm_inverse
-from sysid_core.engine.report import signal_tables
 from sysid_core.engine.search import AS_GOOD, Search
-from sysid_core.engine.settings import Settings
-from sysid_core.engine.solve import solve
 from sysid_core.errors import InputError
 
 _TESTED = 5000  # rows
-_PILOT = 40  # nodes
 _MOST = 500  # regions in one sweep
 
 
@@ -97,32 +91,3 @@ def _misfits(point: Point, hidden: list[int]) -> bool:
     invert, crosses = firm_inverse(past @ past.T), errors @ past.T
     explained = np.array([cross @ invert(cross) for cross in crosses]) / np.vecdot(errors, errors)
     return bool(np.any(len(used) * explained > 1.5 * len(past) + 12))
-
-
-def pilot(compiled: Compiled, settings: Settings, channel: Channel) -> dict[str, float]:
-    """Starting values from a full search on one region of a large network, if it holds every parameter."""
-    problem, terms = compiled.problem, compiled.network.terms
-    count, outline = len(problem.node), problem.outline
-    if count < 3 * _PILOT or not outline.doubtful.any():
-        return {}
-    between = terms.signal < count
-    graph = sparse.csr_array(
-        (np.ones(between.sum()), (terms.equation[between], terms.signal[between])), (count, count)
-    )
-    centre = np.flatnonzero(outline.doubtful)[outline.doubtful.sum() // 2]
-    nodes = np.sort(
-        csgraph.breadth_first_order(graph, centre, directed=False, return_predecessors=False)[:_PILOT]
-    )
-    if len(set(terms.ties[np.flatnonzero(np.isin(terms.equation, nodes))].indices)) < outline.parameter_count:
-        return {}
-    channel.notify("Finding a start on one region")
-    guesses = problem.values[problem.uncertain][problem.unknown]
-    try:
-        region = Cutter(
-            compiled, signal_tables(compiled, np.zeros(outline.size), guesses, None)[0].to_numpy().T
-        ).piece(nodes)
-    except InputError:
-        return {}
-    own = region.problem.outline
-    solution = solve(region.problem, np.full(own.size, np.nan), settings, Channel(cancel=channel.cancel))
-    return own.named(solution.variables)[0] if solution.status == "converged" else {}

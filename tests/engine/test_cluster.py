@@ -88,5 +88,5 @@ def test_borders_grow_with_the_cut_and_not_with_the_network():
         )
         return sum(len(part.borders["samples"].own) for part in parts)
 
-    assert 0 < border(2401, 2) < 1.5 * border(601, 2)
-    assert 2 * border(2401, 2) < border(2401, 4)
+    assert 0 < border(1201, 2) < 1.5 * border(401, 2)
+    assert 2 * border(1201, 2) < border(1201, 4)

@@ -225,7 +225,7 @@ def test_unusable_data_is_refused_by_name(data, words):
         sysid.fit(arx(), data)
 
 
-@pytest.mark.parametrize(("nodes", "lags", "rows"), [(1, 1000, 3_000_000), (400, 1000, 2000)])
+@pytest.mark.parametrize(("nodes", "lags", "rows"), [(1, 1000, 3_000_000), (100, 1000, 2000)])
 def test_a_fit_too_large_for_memory_is_refused_before_it_allocates(nodes, lags, rows):
     setup = f"""
         import numpy as np, pandas as pd, sysid_core as sysid

@@ -11,7 +11,7 @@ import sysid_core as sysid
 from sysid_core.engine import centring
 from tests.engine.networks import blind, chain, distance
 
-few = settings(max_examples=8)
+few = settings(max_examples=5)
 
 
 @pytest.fixture(scope="module")

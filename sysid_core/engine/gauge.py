@@ -11,7 +11,7 @@ from sysid_core.engine.indexing import sums
 from sysid_core.engine.linear import entries
 from sysid_core.engine.problem import Outline
 
-_FAINT = 1e-8
+_FAINT = 1e-6  # a share of the noise variance
 _LARGEST_STEP = 1.0  # in the logarithm of a scale
 
 
@@ -55,21 +55,35 @@ class Gauge:
         wanted = np.where(
             inward * outward > 0, np.where(np.abs(inward) < np.abs(outward), inward, outward), 0.0
         )
-        # Once a node's noise no longer shows in any other, a larger scale changes nothing.
-        outline, terms = self._outline, self._outline.terms
-        noise = outline.levels(variables)[outline.noise_level]
-        gains = (terms.constant + terms.ties @ variables[: outline.parameter_count])[self._out]
-        source, target = terms.signal[self._out], terms.equation[self._out]
-        shown = sums(source, (gains * noise[source] / noise[target]) ** 2, self._count)
-        taken = np.clip(wanted, -_LARGEST_STEP, _LARGEST_STEP * (shown > _FAINT))
+        taken = np.clip(wanted, -_LARGEST_STEP, _LARGEST_STEP)
         linear, factor = (
             sums(self.parameter, self.power * part[self.node], len(step)) for part in (wanted, taken)
         )
         return (variables + step - variables * linear) * np.exp(factor)
 
-    def adrift(self, variables: np.ndarray, variances: np.ndarray) -> np.ndarray:
+    def _faint(self, variables: np.ndarray, sizes: np.ndarray) -> np.ndarray:
+        """The nodes whose signal shows in others but whose noise does not: a larger scale changes nothing."""
+        outline, terms = self._outline, self._outline.terms
+        noise = outline.levels(variables)[outline.noise_level]
+        gains = (terms.constant + terms.ties @ variables[: outline.parameter_count])[self._out]
+        source, target = terms.signal[self._out], terms.equation[self._out]
+        shown = sums(source, (gains * noise[source] / noise[target]) ** 2, self._count)
+        strength = sums(self.node, (self.power < 0) * (sizes * variables**2)[self.parameter], self._count)
+        return (shown < _FAINT) & (strength > 100)
+
+    def pinned(self, variables: np.ndarray, sizes: np.ndarray) -> np.ndarray:
+        """One gain out of each faint node. Holding it keeps the scale from running to infinity."""
+        pinned = np.zeros(len(variables), dtype=bool)
+        if len(self.node):
+            chosen = np.flatnonzero(self._faint(variables, sizes)[self.node] & (self.power < 0))
+            chosen = chosen[np.argsort(-(sizes * variables**2)[self.parameter[chosen]])]
+            pinned[self.parameter[chosen[np.unique(self.node[chosen], return_index=True)[1]]]] = True
+        return pinned
+
+    def adrift(self, variables: np.ndarray, sizes: np.ndarray, variances: np.ndarray) -> np.ndarray:
         """The gains of the nodes whose scale is not known even to a factor: no error describes that."""
-        firm = variances[self.parameter] < variables[self.parameter] ** 2
         lost = np.zeros(len(variables), dtype=bool)
-        lost[self.parameter[sums(self.node, firm, self._count)[self.node] == 0]] = True
+        if len(self.node):
+            firm = sums(self.node, variances[self.parameter] < variables[self.parameter] ** 2, self._count)
+            lost[self.parameter[((firm == 0) | self._faint(variables, sizes))[self.node]]] = True
         return lost

@@ -42,36 +42,41 @@ class Descent:
         self._free = np.arange(0)
         self._direction: np.ndarray | None = None
         self._age = 0
-        self._sizes = np.ones(len(self.held))
+        self._sizes, self._pinned = np.ones(len(self.held)), self.held.copy()
 
     def free(self) -> np.ndarray:
         """The variables that are neither held nor pressed against their bound."""
         point = self.point
         pressed = (point.variables <= self.cost.outline.lowest) & (point.gradient > 0)
-        return np.flatnonzero(~(self.held | pressed))
+        return np.flatnonzero(~(self.held | self._pinned | pressed))
 
-    def _restart(self, solve: Operator, complete: Matrix) -> None:
+    def _weigh(self, complete: Matrix) -> None:
         self._sizes = complete.diagonal()
+        self._pinned = self.cost.gauge.pinned(self.point.variables, self._sizes)
+
+    def _restart(self, solve: Operator) -> None:
         self._solve, self._free, self._direction, self._age = solve, self.free(), None, 0
         self._pairs.clear()
 
     def use_gauss_newton(self) -> None:
         complete = self._curvature.complete(self.point)
+        self._weigh(complete)
         matrix = (
             self._curvature.gauss_newton(self.point, complete) + max(self._damping, _LEAST_DAMPING) * complete
         )
         # A level that tends to zero loses its Gauss-Newton curvature faster than its gradient.
         slopes = 0.7 * np.abs(self.point.gradient)
         slopes[: self.cost.outline.parameter_count] = 0.0
-        self._restart(firm_inverse(principal(matrix + diagonal_matrix(slopes), self.free())), complete)
+        self._restart(firm_inverse(principal(matrix + diagonal_matrix(slopes), self.free())))
 
     def use_hessian(self, hessian: Matrix, complete: Matrix) -> bool:
         """Damp the Hessian as little as makes it positive. Returns whether it was so already."""
+        self._weigh(complete)
         for damping in (_LEAST_DAMPING, 1e-6, 1e-5, 1e-4, 1e-3, 1e-2):
             if inverse(principal(hessian + damping * complete, self.free())):
                 positive = damping == _LEAST_DAMPING
                 matrix = hessian + (1 if positive else 2) * damping * complete
-                self._restart(firm_inverse(principal(matrix, self.free())), complete)
+                self._restart(firm_inverse(principal(matrix, self.free())))
                 return positive
         self.use_gauss_newton()
         return False
@@ -135,6 +140,7 @@ class Descent:
         if self._age == 0:
             self._damping = max(4 * self._damping, 1e-4) if length < 0.5 else self._damping / 5
         self._age += 1
+        self._pinned = self._pinned | self.cost.gauge.pinned(after.variables, self._sizes)
         many = len(self.held) / 20  # the more variables, the more the matrix costs beside a step
         if -rise > _FAR + many or self._age >= _OLD + many:
             self._solve = None

@@ -41,7 +41,8 @@ def assess(run: Run) -> Uncertainty:
     vanished = _vanished(run, hessian.diagonal())
     size = complete.diagonal()
     silent = ~(size > 0) & ~vanished
-    free = np.flatnonzero(~(run.held | vanished | silent))
+    pinned = run.cost.gauge.pinned(run.point.variables, size)
+    free = np.flatnonzero(~(run.held | pinned | vanished | silent))
     scaling = sparse.diags_array(size[free] ** -0.5)
     information = scaling @ principal(hessian, free) @ scaling
     # Rows of `report` give users' values from the scaled free variables.
@@ -56,7 +57,7 @@ def assess(run: Run) -> Uncertainty:
         variances = covariance.diagonal().copy()
     else:
         variances, involved = _by_windows(sparse.csr_array(information), sparse.csr_array(report))
-    involved |= run.cost.gauge.adrift(run.point.variables, variances)
+    involved |= run.cost.gauge.adrift(run.point.variables, size, variances)
     undetermined = (run.undetermined | involved | silent | (abs(shift) @ silent > 0)) & ~vanished
     biased = not run.cost.likelihood and outline.unknowns > 0
     variances[undetermined | vanished | biased] = np.nan

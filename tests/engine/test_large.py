@@ -89,13 +89,14 @@ def test_a_large_problem_starts_from_a_piece_of_it(truth, samples):
     assert distance(result, sysid.fit(truth, data, settings=PLAIN).parameters) < 0.01
 
 
-def test_a_hidden_scale_that_runs_away_is_called_undetermined():
+@pytest.mark.parametrize("seed", [0, 2, 5])
+def test_a_hidden_scale_that_runs_away_is_called_undetermined(seed):
     """The hidden node has no noise, although the model gives it the others' level."""
     network = chain()
     quiet = network.replace(
         nodes=[node if node.measured else node.replace(noise=0) for node in network.nodes]
     )
-    result = sysid.fit(blind(network), sysid.simulate(quiet, 500, 1))
+    result = sysid.fit(blind(network), sysid.simulate(quiet, 500, seed))
     assert (result.status, set(result.undetermined)) == ("converged", {"b1", "b2"})
     assert result.parameters["b1"] * result.parameters["b2"] == pytest.approx(0.7, abs=0.05)
     assert distance(result, network.start) < 3

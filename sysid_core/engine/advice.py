@@ -23,7 +23,7 @@ def status_message(solution: Solution) -> str:
             "default preset or a larger ρ, and check the starting and known values for an unstable "
             "hidden node."
         )
-    if solution.polish:
+    if solution.polish or not solution.history:
         return (
             f"No optimum after {done}: the cost is nearly flat in some direction, or keeps falling along it. "
             "Fix or tie a parameter, lower an order, or measure more nodes."

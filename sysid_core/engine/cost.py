@@ -43,6 +43,11 @@ class Point:
     squares: np.ndarray
     value: float
 
+    @property
+    def energy(self) -> float:
+        """The sum of all squared errors, each divided by its noise level."""
+        return float(self.squares @ self.cost.outline.levels(self.variables) ** -2.0)
+
     @lazy
     def slopes(self) -> np.ndarray:
         """Φᵀe, unweighted."""

@@ -57,6 +57,8 @@ def sweep(
             continue
         search = Search(cost, Curvature(cost))
         search.scout(point)
+        if not search.optima:
+            continue
         incumbent = search.optima[0]
         signals_here = (*region.network.nodes, *region.network.inputs)
         if _misfits(point, [i for i, signal in enumerate(signals_here) if signal.name in regions.hidden]):

@@ -47,7 +47,10 @@ class Run:
     def execute(self) -> Run:
         status = self._iterate()
         if status is None:
-            status = self._polish()
+            try:
+                status = self._polish()
+            except np.linalg.LinAlgError:  # so far along a flat valley that rounding is all that is left
+                status = "max_iterations"
         elif status == "converged":
             self._inform(Descent(self.cost, self.curvature, self.point))
         elif status == "max_iterations":

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
@@ -59,6 +60,10 @@ class Search:
         self.optima.sort(key=lambda optimum: optimum.value)
 
     def scout(self, start: Point) -> None:
+        with suppress(np.linalg.LinAlgError):  # one scout that gets lost in rounding is no loss
+            self._scout(start)
+
+    def _scout(self, start: Point) -> None:
         self._scouts += 1
         self._cost.channel.notify(f"Comparing starting points: number {self._scouts}")
         descent, path = Descent(self._cost, self._curvature, start, damping=1e-2), [start.variables]
@@ -92,9 +97,14 @@ class Search:
             for o in self.optima[:10]
         ]
 
-    def _point(self, variables: np.ndarray) -> Point | None:
-        point = self._cost.evaluate(variables)
-        return point and match_noise(self._cost, point, np.full(len(variables), np.nan))
+    def _try(self, variables: np.ndarray, bar: float = np.inf) -> None:
+        """Scout from a point, if its cost would be below the bar once the noise is scaled to its errors."""
+        outline = self._cost.outline
+        if (point := self._cost.evaluate(variables)) is None:
+            return
+        ratio = max(point.energy / outline.observations, 1e-300)
+        if point.value - outline.observations * (ratio - 1 - np.log(ratio)) / 2 < bar:
+            self.scout(match_noise(self._cost, point, np.full(len(variables), np.nan)))
 
     def _moved(self, best: Optimum, nodes: np.ndarray) -> list[np.ndarray]:
         moves = self.moves
@@ -129,10 +139,9 @@ class Search:
                         return
                     if variables is None or any(known.near(variables) for known in self.optima):
                         continue
-                    if (point := self._point(variables)) and point.value < best.value + margin:
-                        self.scout(point)
+                    self._try(variables, best.value + margin)
                 improved = self.optima[0].value < best.value - 0.5
                 if improved and count:
-                    for point in filter(None, map(self._point, self._moved(self.optima[0], nodes))):
-                        self.scout(point)
+                    for variables in self._moved(self.optima[0], nodes):
+                        self._try(variables)
                 unbeaten, turn = 0 if improved else unbeaten + 1, turn + 1

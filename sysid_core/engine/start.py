@@ -85,8 +85,7 @@ def match_noise(cost: Cost, point: Point, given: np.ndarray) -> Point:
     count = cost.outline.parameter_count
     if not (missing := np.isnan(given[count:])).any():
         return point
-    energy = point.squares @ cost.outline.levels(point.variables) ** -2.0
-    change = np.log(max(energy / cost.outline.observations, 1e-6)) / 2
+    change = np.log(max(point.energy / cost.outline.observations, 1e-6)) / 2
     if abs(change) < 0.1:
         return point
     variables = point.variables.copy()

@@ -12,6 +12,7 @@ from sysid_core.engine.run import Run
 
 _SINGULAR = 1e-11  # an eigenvalue of the information, scaled to a unit diagonal
 _INVOLVED = 1e-6  # the squared share of a variable in a singular direction
+_HUGE = 20  # times the spread that a hidden signal borrowed from its neighbours
 DENSE_LIMIT = 2500
 _WINDOW = 400
 
@@ -57,7 +58,7 @@ def assess(run: Run) -> Uncertainty:
         variances = covariance.diagonal().copy()
     else:
         variances, involved = _by_windows(sparse.csr_array(information), sparse.csr_array(report))
-    involved |= run.cost.gauge.adrift(run.point.variables, size, variances)
+    involved |= run.cost.gauge.adrift(run.point.variables, size, variances) | _inflated(run, variances)
     undetermined = (run.undetermined | involved | silent | (abs(shift) @ silent > 0)) & ~vanished
     biased = not run.cost.likelihood and outline.unknowns > 0
     variances[undetermined | vanished | biased] = np.nan
@@ -76,6 +77,30 @@ def _vanished(run: Run, curvature: np.ndarray) -> np.ndarray:
         if lower is None or lower.value < point.value + 0.01:
             vanished |= faint
     return vanished
+
+
+def _inflated(run: Run, variances: np.ndarray) -> np.ndarray:
+    """What belongs to a hidden signal that has grown huge while the gains out of it have shrunk to nothing.
+
+    Their standard errors shrink with them, and would pass for precision.
+    """
+    cost, outline, terms = run.cost, run.cost.outline, run.cost.outline.terms
+    problem, count, lost = cost.problem, outline.parameter_count, np.zeros(outline.size, dtype=bool)
+    if not outline.hidden.any():
+        return lost
+    spread = np.zeros(len(outline.spread))
+    spread[problem.origin[problem.uncertain]] = (
+        cost.samples.rows(run.point.samples)[:, problem.active].std(axis=1) * problem.kept
+    )
+    huge = cost.channel.total(spread)[0] > _HUGE * outline.spread
+    out = huge[terms.signal] & (terms.signal != terms.equation)
+    if out.any():
+        gains = terms.constant + terms.ties @ run.point.variables[:count]
+        huge[terms.signal[out & (gains**2 > 4 * (terms.ties.power(2) @ variances[:count]))]] = False
+        lost[terms.ties[np.flatnonzero(huge[terms.signal] | huge[terms.equation])].indices] = True
+        levels = count + outline.noise_level[huge[: len(outline.hidden)]]
+        lost[np.setdiff1d(levels[levels < outline.size], count + outline.noise_level[~outline.hidden])] = True
+    return lost
 
 
 def _invert(information: np.ndarray, report: sparse.csr_array) -> tuple[np.ndarray, np.ndarray]:

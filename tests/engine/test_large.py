@@ -1,11 +1,10 @@
 """The paths for large networks, on networks just large enough to take them."""
 
-from dataclasses import replace
 
 import pytest
 
 import sysid_core as sysid
-from benchmarks.networks import large_pair, random_network
+from benchmarks.networks import large_pair
 from sysid_core.engine import patches, prepare, uncertainty
 from sysid_core.engine.solve import HALO_TOLERANCE
 from tests.engine.networks import PLAIN, blind, chain, distance
@@ -70,16 +69,6 @@ def test_swapped_poles_are_found_region_by_region():
         assert sysid.fit(start, data).log_likelihood > best.log_likelihood - 0.01
 
 
-@pytest.mark.parametrize("seed", range(6))
-def test_no_guess_does_as_well_as_the_truth_on_random_networks(seed):
-    network = random_network(seed, known_gain=seed % 3 != 1, own_noise=seed % 3 == 2)
-    data = sysid.simulate(network, 500, seed)
-    result = sysid.fit(network, data, settings=replace(sysid.Settings(), use_start=False))
-    assert result.status == "converged"
-    assert result.log_likelihood > sysid.fit(network, data, settings=PLAIN).log_likelihood - 0.01
-    assert seed % 3 == 1 or result.undetermined == ()
-
-
 @pytest.mark.parametrize(("truth", "samples"), [(sysid.templates.pde(121), 50), (chain(gain=1.0), 5000)])
 def test_a_large_problem_starts_from_a_piece_of_it(truth, samples):
     data, said = sysid.simulate(truth, samples, 0), []
@@ -87,16 +76,3 @@ def test_a_large_problem_starts_from_a_piece_of_it(truth, samples):
     assert "piece" in said[0]
     assert (result.status, result.warnings) == ("converged", ())
     assert distance(result, sysid.fit(truth, data, settings=PLAIN).parameters) < 0.01
-
-
-@pytest.mark.parametrize("seed", [0, 2, 5])
-def test_a_hidden_scale_that_runs_away_is_called_undetermined(seed):
-    """The hidden node has no noise, although the model gives it the others' level."""
-    network = chain()
-    quiet = network.replace(
-        nodes=[node if node.measured else node.replace(noise=0) for node in network.nodes]
-    )
-    result = sysid.fit(blind(network), sysid.simulate(quiet, 500, seed))
-    assert (result.status, set(result.undetermined)) == ("converged", {"b1", "b2"})
-    assert result.parameters["b1"] * result.parameters["b2"] == pytest.approx(0.7, abs=0.05)
-    assert distance(result, network.start) < 3

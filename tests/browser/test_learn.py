@@ -213,7 +213,7 @@ def test_names_from_a_pasted_link_stay_text(page):
     expect(page.locator("#share-pasted")).to_be_hidden()
     open_view(page, "Learn")
     expect(page.locator("#learn-estimate strong")).to_have_text(f"Estimate of {names[0]}")
-    for shown in ("<img src=x on…", *names[1:]):
+    for shown in ("<img s…ert(1)>", *names[1:]):
         expect(page.locator("#learn-key").get_by_text(shown, exact=True)).to_be_visible()
     expect(page.locator("main img, main mjx-container")).to_have_count(0)
     open_tab(page, "Bias")

@@ -38,11 +38,19 @@ class KalmanPde(MLEModel):
         self.ssm.initialize_known(np.zeros(2 * nodes), np.diag([1.0] * nodes + [0.0] * nodes))
 
 
-def kalman_fit(data, nodes, guess):
-    """Maximum likelihood by L-BFGS; `fit` also computes the standard errors."""
+def kalman_fit(data, nodes, guess, *, univariate):
+    """Maximum likelihood by L-BFGS, spared the standard errors and the smoother that our time includes.
+
+    The two quickest set-ups tried: the plain filter with finite differences, and the univariate one with
+    complex steps.
+    """
     model = KalmanPde(*pde_arrays(data, nodes))
-    result = model.fit([guess[name] for name in NAMES], method="lbfgs", maxiter=500, disp=False)
-    return dict(zip(NAMES, result.params, strict=True))
+    model.ssm.filter_univariate = univariate
+    start = [guess[name] for name in NAMES]
+    values = model.fit(
+        start, method="lbfgs", maxiter=500, disp=False, return_params=True, optim_complex_step=univariate
+    )
+    return dict(zip(NAMES, values, strict=True))
 
 
 def ipopt_fit(data, nodes, guess):

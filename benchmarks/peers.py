@@ -8,6 +8,7 @@ from benchmarks.timing import hardware, print_head, print_row, timed, verdict  #
 
 import argparse
 import sys
+from functools import partial
 
 import numpy as np
 
@@ -17,17 +18,17 @@ from benchmarks.peer_models import ipopt_fit, kalman_fit, sippy_fit
 SIZES = {(15, 100): 2, (15, 1000): 5, (51, 300): 15}
 
 
-def compare(label, target, problems, ours, theirs):
-    """`ours` and `theirs` take a network with its guess, and data."""
-    ours(*problems[0]), theirs(*problems[0])
+def compare(label, target, problems, objective, peers):
+    """`peers` are set-ups of one peer, of which the quickest counts on each data set."""
     rows = []
-    for network, data in problems:
-        our_time, result = timed(ours, network, data)
-        their_time, values = timed(theirs, network, data)
+    for network, data in [problems[0], *problems]:
+        our_time, result = timed(sysid.fit, network, data, objective)
+        tries = [timed(peer, data, len(network.nodes), network.start) for peer in peers]
+        their_time, values = min(tries, key=lambda attempt: attempt[0])
         stderr = sysid.fit(network, data).stderr
         gap = max(abs(result.parameters[name] - values[name]) / stderr[name] for name in stderr)
         rows.append((our_time, their_time, their_time / our_time, gap))
-    our_time, their_time, ratio, _ = np.median(rows, axis=0)
+    our_time, their_time, ratio, _ = np.median(rows[1:], axis=0)
     gap = max(row[3] for row in rows)
     met = ratio >= target and gap < 0.1
     print_row(
@@ -56,30 +57,17 @@ def main():
     for (nodes, samples), target in SIZES.items():
         count = 4 * runs if nodes * samples < 5000 else runs
         problems = [guessed(sysid.templates.pde(nodes), samples, seed) for seed in range(count)]
-        for peer, function, objective, wanted in (
-            ("statsmodels", kalman_fit, "ml", target),
-            ("IPOPT", ipopt_fit, "paper", 1),
-        ):
-            met.append(
-                compare(
-                    f"{peer}, PDE {nodes} × {samples:,}",
-                    wanted,
-                    problems,
-                    lambda network, data, objective=objective: sysid.fit(network, data, objective),
-                    lambda network, data, function=function: function(
-                        data, len(network.nodes), network.start
-                    ),
-                )
-            )
+        size = f"PDE {nodes} × {samples:,}"
+        filters = [partial(kalman_fit, univariate=univariate) for univariate in (False, True)]
+        met.append(compare(f"statsmodels, {size}", target, problems, "ml", filters))
+        met.append(compare(f"IPOPT, {size}", 1, problems, "paper", [ipopt_fit]))
     loop = sysid.templates.arx_loop()
     for samples in (300, 3000):
         # SIPPY starts its equations after the first rows, and needs no guess.
         network = loop.replace(initial="unknown", start={})
         problems = [(network, sysid.simulate(loop, samples, seed)) for seed in range(runs)]
         met.append(
-            compare(
-                f"SIPPY, ARX loop 3 × {samples:,}", 1, problems, sysid.fit, lambda _, data: sippy_fit(data)
-            )
+            compare(f"SIPPY, ARX loop 3 × {samples:,}", 1, problems, "ml", [lambda data, *_: sippy_fit(data)])
         )
     return 0 if all(met) else 1
 

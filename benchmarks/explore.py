@@ -8,6 +8,7 @@ from functools import partial
 
 import numpy as np
 
+from benchmarks.networks import random_network as untied_with_hidden
 from sysid_core.analysis.identifiability import check
 from sysid_core.analysis.links import search_links
 from sysid_core.analysis.placement import rank_sensors
@@ -26,6 +27,7 @@ def spread(runs: int) -> bool:
     cases = {
         "PDE, 15 nodes": (templates.pde(15), 100),
         "untied, 6 nodes, all measured": (random_network(6, seed=1), 1000),
+        "untied, hidden nodes with a known gain": (untied_with_hidden(0), 1000),
         "untied, 6 nodes, 1 hidden": (partly_hidden(6, 1, seed=1), 1000),
     }
     for title, (network, samples) in cases.items():

@@ -80,7 +80,7 @@ def _vanished(run: Run, curvature: np.ndarray) -> np.ndarray:
 
 
 def _inflated(run: Run, variances: np.ndarray) -> np.ndarray:
-    """What belongs to a hidden signal that has grown huge while the gains out of it have shrunk to nothing.
+    """The gains and noise of a hidden signal that has grown huge while the gains out of it have vanished.
 
     Their standard errors shrink with them, and would pass for precision.
     """
@@ -97,7 +97,7 @@ def _inflated(run: Run, variances: np.ndarray) -> np.ndarray:
     if out.any():
         gains = terms.constant + terms.ties @ run.point.variables[:count]
         huge[terms.signal[out & (gains**2 > 4 * (terms.ties.power(2) @ variances[:count]))]] = False
-        lost[terms.ties[np.flatnonzero(huge[terms.signal] | huge[terms.equation])].indices] = True
+        lost[terms.ties[np.flatnonzero(huge[terms.signal] ^ huge[terms.equation])].indices] = True
         levels = count + outline.noise_level[huge[: len(outline.hidden)]]
         lost[np.setdiff1d(levels[levels < outline.size], count + outline.noise_level[~outline.hidden])] = True
     return lost

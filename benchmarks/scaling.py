@@ -1,7 +1,8 @@
 """How time and memory grow: `python -m benchmarks.scaling [samples] [nodes] [untied] [unscaled]`.
 
-Every fit has default settings and no guess, and runs in a process of its own. Memory is the rise of
-that process's peak during the fit; the whole peak, data and libraries included, is shown too.
+Every fit has default settings and no guess, and is the median of three, each in a process of its own.
+Memory is the rise of that process's peak during the fit; the whole peak, with data and libraries, is
+shown too.
 """
 
 from benchmarks.timing import hardware, print_head, print_row, timed, verdict  # isort: skip
@@ -34,8 +35,9 @@ def measure(truth, data):
 def row(label, truth, samples):
     data = sysid.simulate(truth, samples, 0)
     # A process forked from a small server does not inherit this one's peak.
-    with ProcessPoolExecutor(1, multiprocessing.get_context("forkserver")) as pool:
-        seconds, memory, peak, status, error, lost = pool.submit(measure, truth, data).result()
+    with ProcessPoolExecutor(1, multiprocessing.get_context("forkserver"), max_tasks_per_child=1) as pool:
+        runs = sorted(pool.submit(measure, truth, data).result() for _ in range(3))
+    seconds, memory, peak, status, error, lost = runs[1]
     print_row(
         label, f"{seconds:.1f}", f"{memory / 1e6:,.0f}", f"{peak / 1e6:,.0f}", status, f"{error:.1f}", lost
     )

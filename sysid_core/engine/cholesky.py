@@ -53,13 +53,15 @@ class Cholesky:
         x = right.copy()
         halves = []
         for front, (inverse, coupling) in self._factors.items():
-            halves.append(_times(inverse, x[front.inner_index]))
+            halves.append(_times(inverse, x.take(front.inner_index, axis=0)))
             update = _times(coupling.T, halves[-1])
             for first in range(min(front.stride, front.occurrences)):
                 x[front.outer_index[:, first :: front.stride]] -= update[:, first :: front.stride]
         self._pulse()
         for front, (inverse, coupling) in reversed(self._factors.items()):
-            x[front.inner_index] = _times(inverse.T, halves.pop() - _times(coupling, x[front.outer_index]))
+            half = halves.pop()
+            half -= _times(coupling, x.take(front.outer_index, axis=0))
+            x[front.inner_index] = _times(inverse.T, half)
         return x
 
     def _covariance(self, front: Front, outer: np.ndarray, occurrences: int) -> np.ndarray:

@@ -15,7 +15,7 @@ from sysid_core.engine.indexing import matches, ranges, sums
 from sysid_core.engine.linear import Matrix, assemble, dense, diagonal_matrix
 from sysid_core.engine.log_det import log_det_curvature
 
-_CHUNK = 4_000_000  # numbers in one block of right-hand sides
+_CHUNK = 300_000  # numbers in one block of right-hand sides, to stay in the cache
 
 
 class Curvature:
@@ -103,7 +103,7 @@ class Curvature:
             for patch, _, cholesky in point.factor.parts:
                 for place in patch.places:
                     variables, local = self._restrict(mixed, place)
-                    step = max(1, _CHUNK // len(place))
+                    step = max(1, min(16, 16 * _CHUNK // len(place)), _CHUNK // len(place))
                     for first in range(0, len(variables), step):
                         chunk = local[first : first + step]
                         solved = cholesky.solve(np.ascontiguousarray(dense(chunk).T))

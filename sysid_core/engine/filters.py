@@ -3,6 +3,10 @@
 import numpy as np
 from scipy import sparse
 
+# A long record is filtered a stretch at a time, so that its delayed copies stay in the cache.
+_CHUNK = 500_000
+_COLUMNS = 2048
+
 
 def windows(signals: np.ndarray, margin: int) -> np.ndarray:
     """A view whose row ``margin + s * width - lag`` is signal s delayed by lag.
@@ -35,4 +39,10 @@ class Filter:
         self._matrix.data = coefficients[self._order]
         if self._plain:
             return self._matrix @ signals[: len(self._taps)]
-        return self._matrix @ windows(signals, self._margin)[self._taps]
+        delayed, width = windows(signals, self._margin), signals.shape[1]
+        if len(self._taps) * width <= _CHUNK or width <= 2 * _COLUMNS:
+            return self._matrix @ delayed[self._taps]
+        out = np.empty((self._matrix.shape[0], width))
+        for first in range(0, width, _COLUMNS):
+            out[:, first : first + _COLUMNS] = self._matrix @ delayed[self._taps, first : first + _COLUMNS]
+        return out

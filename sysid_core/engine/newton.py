@@ -42,6 +42,7 @@ class Descent:
         self._free = np.arange(0)
         self._direction: np.ndarray | None = None
         self._age = 0
+        self.matrix: Matrix | None = None  # the last Gauss-Newton matrix
         self._sizes, self._pinned = np.ones(len(self.held)), self.held.copy()
 
     def free(self) -> np.ndarray:
@@ -64,6 +65,7 @@ class Descent:
         matrix = (
             self._curvature.gauss_newton(self.point, complete) + max(self._damping, _LEAST_DAMPING) * complete
         )
+        self.matrix = matrix
         # A level that tends to zero loses its Gauss-Newton curvature faster than its gradient.
         slopes = 0.7 * np.abs(self.point.gradient)
         slopes[: self.cost.outline.parameter_count] = 0.0

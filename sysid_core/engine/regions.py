@@ -56,7 +56,7 @@ def sweep(
         if not outline.parameter_count or (point := cost.evaluate(variables)) is None:
             continue
         search = Search(cost, Curvature(cost))
-        search.scout(point)
+        search.scout(point, damping=0.0)
         if not search.optima:
             continue
         incumbent = search.optima[0]

@@ -59,14 +59,14 @@ class Search:
         self.optima.append(Optimum(path, point.value, curvature))
         self.optima.sort(key=lambda optimum: optimum.value)
 
-    def scout(self, start: Point) -> None:
+    def scout(self, start: Point, damping: float = 1e-2) -> None:
         with suppress(np.linalg.LinAlgError):  # one scout that gets lost in rounding is no loss
-            self._scout(start)
+            self._scout(start, damping)
 
-    def _scout(self, start: Point) -> None:
+    def _scout(self, start: Point, damping: float) -> None:
         self._scouts += 1
         self._cost.channel.notify(f"Comparing starting points: number {self._scouts}")
-        descent, path = Descent(self._cost, self._curvature, start, damping=1e-2), [start.variables]
+        descent, path = Descent(self._cost, self._curvature, start, damping=damping), [start.variables]
         values = [start.value]
         while descent.gain > _LOOSE and len(path) < _STEPS and descent.step():
             path.append(descent.point.variables)
@@ -78,7 +78,7 @@ class Search:
                 if values[-1] - hope > self.optima[0].value + 2 * AS_GOOD:
                     return
         if not any(values[-1] > known.value - 0.1 and known.near(path[-1]) for known in self.optima):
-            self.add(descent.point, path)
+            self.add(descent.point, path, descent.matrix if values[0] - values[-1] < 1 else None)
 
     def best_path(self, guess: np.ndarray | None = None) -> list[np.ndarray]:
         """The way to the best optimum. An arbitrary sign is the guess's, or makes the first gain positive."""

@@ -8,6 +8,8 @@ from sysid_core.engine.indexing import sums
 from sysid_core.engine.linear import firm_inverse, principal
 from sysid_core.engine.problem import Outline
 
+_MANY = 200  # parameters
+
 
 def natural_sizes(outline: Outline) -> np.ndarray:
     """For each term, the coefficient at which its signal would move its node appreciably."""
@@ -119,6 +121,8 @@ def starting_points(cost: Cost, curvature: Curvature, given: np.ndarray, *, sear
         given = np.concatenate([np.nan_to_num(given[:count]), given[count:]])
     choices = [False, True] if outline.hidden.any() and np.isnan(given[:count]).any() else [True]
     points = [cost.evaluate(regress(cost, given, from_neighbours=choice)) for choice in choices]
+    if count > _MANY:  # only the best start is run, and the next step is dear
+        points = sorted(points, key=lambda point: point.value if point else np.inf)[:1]
     if search:
         points = [point and match_inputs(cost, curvature, point, given) for point in points]
     return sorted(

@@ -6,14 +6,14 @@ the median ADMM iteration, Dask's own messages included, so keep the machine oth
 
 from benchmarks.timing import hardware, print_head, print_row, timed  # isort: skip
 
-import logging
 import sys
 
 import numpy as np
 import psutil
-from distributed import Client, LocalCluster
+from distributed import Client
 
 import sysid_core as sysid
+from sysid_core.engine.cluster import local_cluster
 
 
 def loopback_bytes():
@@ -49,21 +49,10 @@ def main():
         "kB per iteration",
         "largest gap, standard errors",
     )
-    options = {
-        "dashboard_address": None,
-        "scheduler_kwargs": {"dashboard_address": "127.0.0.1:0"},
-        "memory_limit": 0,
-    }
     gaps = []
     for workers, chosen in ((2, sizes), (4, sizes[1:2])):
         with (
-            LocalCluster(
-                n_workers=workers,
-                threads_per_worker=1,
-                host="127.0.0.1",
-                silence_logs=logging.CRITICAL,
-                **options,
-            ) as local,
+            local_cluster(workers) as local,
             Client(local, direct_to_workers=True) as client,
         ):
             on_cluster(client, *problem(15))

@@ -27,6 +27,26 @@ SILENCE = 30.0  # seconds without a sign of life, after which a worker or schedu
 _CONNECT = 10.0
 
 
+def local_cluster(workers: int) -> Any:
+    """A LocalCluster of one-thread worker processes, on loopback."""
+    import dask
+    from distributed import LocalCluster
+
+    # Dask's allocator setting returns every large array to the system at once, which doubles our time.
+    setting = "distributed.nanny.pre-spawn-environ"
+    environment = {name: value for name, value in dask.config.get(setting).items() if "MALLOC" not in name}
+    with dask.config.set({setting: environment}):
+        return LocalCluster(
+            n_workers=workers,
+            threads_per_worker=1,
+            host="127.0.0.1",
+            dashboard_address=None,
+            scheduler_kwargs={"dashboard_address": "127.0.0.1:0"},
+            silence_logs=logging.CRITICAL,
+            memory_limit=0,
+        )
+
+
 @contextlib.contextmanager
 def connect(client: Any) -> Iterator[Any]:
     """A dask Client for a Client, a scheduler's address or "local". What is opened here is closed again."""
@@ -34,23 +54,15 @@ def connect(client: Any) -> Iterator[Any]:
         yield client
         return
     try:
-        from distributed import Client, LocalCluster
+        from distributed import Client
     except ImportError:
         raise InputError('A scheduler needs Dask. Install it with: pip install ".[cluster]"') from None
     with contextlib.ExitStack() as stack:
         address = client
         if client == "local":
-            workers = max(2, min(os.cpu_count() or 2, 8))
-            cluster = LocalCluster(
-                n_workers=workers,
-                threads_per_worker=1,
-                host="127.0.0.1",
-                dashboard_address=None,
-                scheduler_kwargs={"dashboard_address": "127.0.0.1:0"},
-                silence_logs=logging.CRITICAL,
-                memory_limit=0,
-            )
-            address = stack.enter_context(cluster).scheduler_address
+            address = stack.enter_context(
+                local_cluster(max(2, min(os.cpu_count() or 2, 8)))
+            ).scheduler_address
         try:
             connected = Client(
                 address, timeout=_CONNECT, set_as_default=False, direct_to_workers=client == "local"

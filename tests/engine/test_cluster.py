@@ -1,6 +1,5 @@
 """The same loop on a real LocalCluster of two worker processes."""
 
-import logging
 import os
 import signal
 import socket
@@ -8,7 +7,7 @@ import threading
 
 import numpy as np
 import pytest
-from distributed import Client, LocalCluster
+from distributed import Client
 
 import sysid_core as sysid
 from sysid_core.engine import cluster
@@ -29,11 +28,8 @@ def assert_same(ours, theirs, tolerance):
 
 def test_two_workers_give_the_single_machine_answer_and_a_lost_one_an_error():
     """One test, since a cluster is slow to start and the last step spoils it."""
-    options = {"dashboard_address": None, "scheduler_kwargs": {"dashboard_address": "127.0.0.1:0"}}
     with (
-        LocalCluster(
-            n_workers=2, threads_per_worker=1, host="127.0.0.1", silence_logs=logging.CRITICAL, **options
-        ) as local,
+        cluster.local_cluster(2) as local,
         Client(local, set_as_default=False) as client,
     ):
         small = varied_network(5)

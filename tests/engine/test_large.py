@@ -1,6 +1,5 @@
 """The paths for large networks, on networks just large enough to take them."""
 
-
 import pytest
 
 import sysid_core as sysid

@@ -20,7 +20,8 @@ from sysid_core.data.arrays import runs
 from sysid_core.data.join import join as join_tables
 from sysid_core.data.options import ReadOptions
 from sysid_core.data.read import parse_table, read_bytes
-from sysid_core.data.steps import Holdout, Step, parse_step, step_from_dict
+from sysid_core.data.step_syntax import parse_step, step_from_dict
+from sysid_core.data.steps import Holdout, Step
 from sysid_core.errors import InputError
 
 FORMAT = "sysid-data"
@@ -96,7 +97,10 @@ class Prepared:
 class Dataset:
     """Files and preparation steps. It is immutable: every change gives a new one.
 
-    >>> Dataset.from_paths(["log.csv"], steps=["rows 2..900", "holdout 30%"]).prepare()  # doctest: +SKIP
+    >>> log = Source.from_table("log.csv", pd.DataFrame({"level": np.sin(np.arange(100))}))
+    >>> prepared = Dataset().add(log).then("rows 11..90").then("holdout 25%").prepare()
+    >>> len(prepared.estimation[0]), len(prepared.validation[0])
+    (60, 20)
     """
 
     sources: tuple[Source, ...] = ()

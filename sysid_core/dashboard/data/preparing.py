@@ -16,7 +16,7 @@ from sysid_core.dashboard.page import Page
 from sysid_core.dashboard.session import current
 from sysid_core.data.columns import numeric_columns
 from sysid_core.data.dataset import Dataset
-from sysid_core.data.steps import build_step
+from sysid_core.data.step_syntax import build_step
 from sysid_core.data.summary import show_sample_time
 from sysid_core.errors import InputError
 

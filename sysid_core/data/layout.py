@@ -13,6 +13,8 @@ from sysid_core.errors import InputError
 
 _TOP_ROWS = 2_000
 _SURVEYED = 24
+_HEADING_ROWS = 4
+_NO_ROWS = "The file has names but no rows of data below them."
 _COMMENT = re.compile(r"#|%|//|```|\*\*\*")
 _ERROR = re.compile(r"#[^\sa-z]+[!?]|#N/?[AVD]|Err:\d+")
 _SUMMARY = re.compile(
@@ -69,7 +71,7 @@ def find_layout(grid: Grid, header: int | None, notes: list[str]) -> Layout:
             if not any(units) and _unit_share(cells[row]) > 0.4:
                 units = ["" if cell in MISSING else cell.strip("()[] ")[:40] for cell in cells[row]]
         if start == len(cells):
-            raise InputError("The file has names but no rows of data below them.")
+            raise InputError(_NO_ROWS)
     above = filled[filled < start]
     if (skipped := above[above != named]).size:
         notes.append(f"Titles, units or comments were skipped in {spans(grid.rows[skipped])}.")
@@ -101,10 +103,20 @@ def _value_columns(cells: np.ndarray, filled: np.ndarray) -> list[int]:
         if columns:
             return columns
     if len(filled) == 1:
-        raise InputError("The file has names but no rows of data below them.")
+        raise InputError(_NO_ROWS)
     raise InputError(
-        "No column of the file holds numbers. If it is a table, set the reading option separator."
+        "No column of the file holds numbers, so there are no rows of data. If the file has some, set the "
+        "reading option separator."
     )
+
+
+def refuse_bare_heading(grid: Grid) -> None:
+    """With no data to show the separator, ``Heater 1, Heater 2`` is split at spaces, and yields numbers."""
+    filled = np.flatnonzero(grid.lengths)
+    if 0 < len(filled) <= _HEADING_ROWS and all(
+        sum(map(_is_text, row)) > sum(map(is_value, row)) for row in grid.cells[filled, :200]
+    ):
+        raise InputError(_NO_ROWS)
 
 
 def _first_data_row(cells: np.ndarray, filled: np.ndarray, columns: list[int]) -> int:

@@ -16,7 +16,7 @@ from sysid_core.data.decode import decode
 from sysid_core.data.delimited import split_text
 from sysid_core.data.grid import Grid, spans
 from sysid_core.data.heading import stated_sample_time
-from sysid_core.data.layout import Layout, find_layout
+from sysid_core.data.layout import Layout, find_layout, refuse_bare_heading
 from sysid_core.data.options import Ambiguous, ReadOptions
 from sysid_core.data.timebase import regularise
 from sysid_core.data.timecolumn import find_time
@@ -98,6 +98,8 @@ def _cells(content: bytes, options: ReadOptions, notes: list[str]) -> tuple[Grid
         return grid, {"sheet": sheet, "sheets": sheets}
     text, encoding = decode(content, options.encoding, notes)
     grid, separator = split_text(text, options.separator)
+    if options.separator is None and separator == "space":
+        refuse_bare_heading(grid)
     return grid, {"encoding": encoding, "separator": separator}
 
 

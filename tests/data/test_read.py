@@ -266,6 +266,17 @@ def test_what_is_no_table_is_refused_with_its_cause(content, cause):
         read(content)
 
 
+@pytest.mark.parametrize("title", ["", "Logged on rig 7 today\n"])
+@pytest.mark.parametrize("units", ["", "s,%,degC\n"])
+@pytest.mark.parametrize(
+    "names", ["Time (s), Heater 1 (%), Probe 2 (degC)", "Time,Heater 1,Probe 2", "t,u,y"]
+)
+@pytest.mark.parametrize("mark", ",;\t")
+def test_a_heading_alone_is_said_to_have_no_rows(title, names, units, mark):
+    with pytest.raises(InputError, match="no rows of data"):
+        read(f"{title}{names}\n{units}".replace(",", mark))
+
+
 def test_errors_name_the_file(tmp_path):
     (tmp_path / "log.csv").write_text("")
     with pytest.raises(InputError, match=r"^log\.csv: "):

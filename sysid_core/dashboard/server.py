@@ -7,10 +7,12 @@ import socket
 import sys
 import threading
 import webbrowser
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from urllib.parse import quote
 
+import filelock
 import waitress
 
 from sysid_core import limits
@@ -25,6 +27,9 @@ TIDY_SECONDS = 30
 FITS_AT_ONCE = 2
 REQUEST_THREADS = 16
 CONNECTIONS = 500
+LOCK = "server.lock"
+# Windows may take a moment to free the lock of a process that was killed.
+LOCK_SECONDS = 1.0
 
 
 def serve(
@@ -34,15 +39,8 @@ def serve(
     data_dir: str | os.PathLike[str] | None = None,
 ) -> None:
     """Serve until interrupted. Port 0 takes any free port."""
-    with _listen(host, port) as listener:
-        directory = Path(data_dir or default_directory()).expanduser()
-        try:
-            directory.mkdir(mode=0o700, parents=True, exist_ok=True)
-            token = token_for(host, directory)
-        except OSError as error:
-            raise InputError(
-                f"Cannot keep workspaces in {directory}: {error.strerror}. Choose a folder with --data-dir."
-            ) from None
+    directory = Path(data_dir or default_directory()).expanduser()
+    with _listen(host, port) as listener, _occupy(directory, host) as token:
         store = Store(directory, first_work, Pool(FITS_AT_ONCE))
         app = create_app(store, token)
         logging.getLogger("waitress.queue").setLevel(logging.ERROR)
@@ -87,6 +85,29 @@ def _listen(host: str, port: int) -> socket.socket:
         raise InputError(
             f"Cannot listen on {host}, port {port}: {error.strerror}. Check --host and --port."
         ) from None
+
+
+@contextmanager
+def _occupy(directory: Path, host: str) -> Iterator[str | None]:
+    """Keep other servers out of the data folder, and give its token.
+
+    The lock is the operating system's, so it ends with the process, however that ends.
+    """
+    with ExitStack() as held:
+        try:
+            directory.mkdir(mode=0o700, parents=True, exist_ok=True)
+            held.enter_context(filelock.FileLock(directory / LOCK, timeout=LOCK_SECONDS))
+            token = token_for(host, directory)
+        except filelock.Timeout:
+            raise InputError(
+                f"Another dashboard is already keeping its work in {directory}. "
+                "Use that one, stop it, or choose another folder with --data-dir."
+            ) from None
+        except OSError as error:
+            raise InputError(
+                f"Cannot keep workspaces in {directory}: {error.strerror}. Choose a folder with --data-dir."
+            ) from None
+        yield token
 
 
 def _keep_tidy(store: Store, stopped: threading.Event) -> None:

@@ -2,6 +2,7 @@ import re
 import socket
 import urllib.error
 import urllib.request
+from unittest.mock import Mock
 
 import pytest
 
@@ -146,6 +147,16 @@ def test_files_past_the_upload_limit_are_refused_together(local, monkeypatch):
 def test_a_busy_port_gets_a_clear_message(tmp_path):
     with socket.create_server(("127.0.0.1", 0)) as taken, pytest.raises(InputError, match=r"in use.*--port"):
         serve(port=taken.getsockname()[1], open_browser=False, data_dir=tmp_path)
+
+
+def test_a_data_directory_has_one_server_and_is_free_once_that_is_killed(tmp_path, monkeypatch, capsys):
+    monkeypatch.setattr("waitress.create_server", Mock())  # so that a server which may start ends at once
+    monkeypatch.setattr("sys.setswitchinterval", Mock())
+    with Server(tmp_path), pytest.raises(InputError, match=r"Another dashboard.*--data-dir"):
+        serve(port=0, open_browser=False, data_dir=tmp_path)
+    assert not capsys.readouterr().out
+    serve(port=0, open_browser=False, data_dir=tmp_path)
+    assert f"Work is kept in {tmp_path}" in capsys.readouterr().out
 
 
 def test_an_unusable_data_directory_gets_a_clear_message(tmp_path):

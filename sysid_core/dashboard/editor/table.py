@@ -53,7 +53,7 @@ def table(
         ),
     )
     head = tag("thead", tag("tr", *(tag("th", text) for text in heads)))
-    body = tag("table", head, tag("tbody", *rows), key=kind)
+    body = tag(f"table.of-{kind}", head, tag("tbody", *rows), key=kind)
     if not rows:
         body = tag("p.muted", "Nothing matches the search." if texts else "There are none yet.")
     footing = tag("div.editor-table-controls", *footer, key=kind)

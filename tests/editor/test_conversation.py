@@ -178,6 +178,12 @@ def test_the_overview_is_thinned_and_shows_every_node_of_a_zoomed_range():
     assert np.allclose(shown[3], (table[603] - table[603].mean()) / table[603].std(ddof=0), atol=1e-6)
 
 
+def test_the_overview_s_hover_names_each_row_in_plain_text():
+    table = pd.DataFrame(np.random.default_rng(0).normal(size=(5, 2)))
+    axis = heat_map(table, [("<b>$x$", 0), ("y", 1)], {})["layout"]["yaxis"]
+    assert axis["labelalias"] == {"1": "&lt;b&gt;&#36;x&#36;", "2": "y"}
+
+
 def test_measuring_a_node_whose_gain_was_fixed_gives_a_warning():
     workspace = opened(edits.update_link(templates.chain(2), 1, b=[1]))
     toggle = {"do": "measured", "on": [signal_id("y1")]}

@@ -63,8 +63,9 @@ def heat_map(table: pd.DataFrame, nodes: Sequence[tuple[str, int]], window: Wind
             "outlinewidth": 0,
             "title": {"text": "deviations from its mean", "side": "right"},
         },
-        "hovertemplate": "sample %{x}: %{z:.2f}<br>Click to select this node<extra></extra>",
+        "hovertemplate": "%{y}<br>sample %{x}: %{z:.2f}<br>Click to select this node<extra></extra>",
     }
+    named = dict(zip(map(str, rows + 1), names, strict=True))
     labels = [theme.plain(label) for label in widgets.shortened_apart(names[ticks], 16)]
     return theme.figure(
         [trace],
@@ -73,11 +74,14 @@ def heat_map(table: pd.DataFrame, nodes: Sequence[tuple[str, int]], window: Wind
             "autorange": "reversed",
             "tickvals": (rows + 1)[ticks].tolist(),
             "ticktext": labels,
+            # The hover gets its name from the axis. As the trace's text, each would repeat for every sample.
+            "hoverformat": "d",
+            "labelalias": {row: theme.plain(name) for row, name in named.items()},
             "showgrid": False,
         },
         margin={"t": 6, "l": 48, "r": 8, "b": 36},
         uirevision=f"{len(nodes)} {len(table)}",
-        meta={"nodes": dict(zip(map(str, rows + 1), names, strict=True))},
+        meta={"nodes": named},
     )
 
 

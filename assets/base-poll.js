@@ -15,11 +15,11 @@
   let callbacks = 0;
   let lost = false;
   let state = null;
+  let working = true;
   let commands = Promise.resolve();
 
   sysid.pending = 0;
-  sysid.lastActive = performance.now();
-  sysid.isSettled = () => state !== null && !polling && !wanted && !callbacks && !sysid.pending;
+  sysid.isSettled = () => !working && !polling && !wanted && !callbacks && !sysid.pending;
 
   // Dash's callbacks go through fetch. Their answer says whether they changed the workspace.
   window.fetch = async function (resource, options) {
@@ -35,7 +35,6 @@
       return new Response(null, { status: 204 });
     } finally {
       callbacks -= 1;
-      sysid.lastActive = performance.now();
     }
   };
 
@@ -99,6 +98,7 @@
       have.notice = answer.notices.at(-1).number;
       sysid.notify(...answer.notices);
     }
+    working = answer.working;
     showStatus(answer.status);
     showJobs(answer.jobs);
     wake(answer.revisions);
@@ -116,7 +116,6 @@
       // Dash drops an answer that a newer call has overtaken, so a stream must wait for the answers.
       if (callbacks && name in fired && revision === revisions.iteration && state === "running") continue;
       fired[name] = revision;
-      sysid.lastActive = performance.now();
       sysid.set(name, { data: `${Date.now()}-${revision}` });
     }
   }
@@ -153,7 +152,6 @@
     else await new Promise((done) => setTimeout(done, SOON_MS)).then(sysid.refresh);
     // Let the browser draw before more is asked for.
     await new Promise((done) => (requestAnimationFrame(() => setTimeout(done)), setTimeout(done, 500)));
-    sysid.lastActive = performance.now();
   }
 
   function send(path) {

@@ -37,7 +37,6 @@
     } finally {
       progress.textContent = "";
       sysid.pending -= 1;
-      sysid.lastActive = performance.now();
     }
   }
 

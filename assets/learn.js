@@ -41,7 +41,6 @@
     clearTimeout(flying.timer);
     flying = null;
     sysid.pending -= 1;
-    sysid.lastActive = performance.now();
     setTimeout(next);
   }
 

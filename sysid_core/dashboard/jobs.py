@@ -100,6 +100,11 @@ class Job:
         return self.state in ("queued", "running")
 
     @property
+    def announced(self) -> bool:
+        """Whether it has ended, and its last call of `changed` has returned."""
+        return not (self.active or self._thread.is_alive())
+
+    @property
     def place_in_line(self) -> int | None:
         return self._pool.place_in_line(self)
 

@@ -45,8 +45,9 @@ def poll() -> flask.Response:
     feed = workspace.feed
     known = asked.get("epoch") == feed.epoch
     # Read in this order, work that is reported as ended has already announced its result.
-    fit, jobs = workspace.live, {key: _describe(job) for key, job in list(workspace.jobs.items())}
-    busy = (fit is not None and not fit.at_rest) or any(job["active"] for job in jobs.values())
+    fit, begun = workspace.live, dict(workspace.jobs)
+    working = (fit is not None and not fit.at_rest) or not all(job.announced for job in begun.values())
+    jobs = {key: _describe(job) for key, job in begun.items()}
     status = run_bar.status(workspace)
     revisions = feed.revisions
     answer: dict[str, Any] = {
@@ -56,7 +57,8 @@ def poll() -> flask.Response:
         "status": status,
         "jobs": jobs,
         "unsaved": workspace.unsaved,
-        "wait": _wait(workspace.pool) if busy else IDLE_SECONDS,
+        "working": working,
+        "wait": _wait(workspace.pool) if working else IDLE_SECONDS,
     }
     drawn = max(revisions.get(topic, 0) for topic in live.TOPICS)
     if "graphs" in asked and (not known or asked.get("graphs", type=int) != drawn):

@@ -24,6 +24,7 @@ MANTINE: dict[str, Any] = {
     "fontFamily": FONT,
     "headings": {"fontFamily": FONT},
     "cursorType": "pointer",
+    "respectReducedMotion": True,
     "colors": {"dark": _DARK.split()},
     "components": {
         **{name: {"defaultProps": {"size": "xs"}} for name in (*_SMALL, "Switch", "Radio")},

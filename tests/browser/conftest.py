@@ -1,5 +1,6 @@
 """Every browser test fails on a console error, a request to another site, or a traceback in the server."""
 
+from pathlib import Path
 from urllib.parse import urljoin, urlsplit
 
 import pytest
@@ -44,12 +45,11 @@ def problems(reported, server):
 class Profile:
     """A browser profile with one tab, which reports its problems while it is watched."""
 
-    def __init__(self, browser, url, problems, window=WINDOW, dark=False):
+    def __init__(self, browser, url, problems):
         self.url, self.problems, self.watched = url, problems, False
-        self.context = browser.new_context(
-            viewport=window, color_scheme="dark" if dark else "light", reduced_motion="reduce"
-        )
+        self.context = browser.new_context(viewport=WINDOW, color_scheme="light", reduced_motion="reduce")
         self.context.set_default_timeout(TIMEOUT)
+        self.context.add_init_script(path=Path(__file__).with_name("settling.js"))
         self.context.on("request", self.check_request)
         self.context.on("console", lambda entry: entry.type == "error" and self.report(entry.text))
         self.context.on("weberror", lambda event: self.report(f"uncaught: {event.error}"))
@@ -64,9 +64,9 @@ class Profile:
         if target.scheme not in ("data", "blob") and target.netloc != urlsplit(self.url).netloc:
             self.report(f"outside request: {request.url}")
 
-    def visit(self):
+    def visit(self, url=None):
         self.watched = True
-        self.page.goto(self.url)
+        self.page.goto(url or self.url)
         settle(self.page)
         return self.page
 
@@ -77,18 +77,15 @@ class Profile:
         self.page.evaluate("localStorage.clear(), sessionStorage.clear()")
         self.context.clear_cookies()
         self.page.mouse.move(0, 0)
-        self.page.set_viewport_size(WINDOW)
 
 
 @pytest.fixture
-def new_page(browser, server, problems):
-    """Opens the dashboard in a browser profile of its own."""
+def new_page(browser, problems):
+    """Opens a test's own server in a browser profile of its own. That takes twice as long as `page`."""
     profiles = []
 
-    def new_page(url=None, width=WINDOW["width"], height=WINDOW["height"], dark=False):
-        profiles.append(
-            Profile(browser, url or server.url, problems, {"width": width, "height": height}, dark)
-        )
+    def new_page(url):
+        profiles.append(Profile(browser, url, problems))
         return profiles[-1].visit()
 
     yield new_page
@@ -110,3 +107,15 @@ def page(kept_profile, problems):
         yield kept_profile.visit()
     finally:
         kept_profile.forget()
+        kept_profile.page.set_viewport_size(WINDOW)
+
+
+@pytest.fixture
+def as_stranger(page, kept_profile):
+    """Comes back to the dashboard in the tab of `page`, with nothing that an earlier visit left there."""
+
+    def as_stranger(url=None):
+        kept_profile.forget()
+        kept_profile.visit(url)
+
+    return as_stranger

@@ -1,4 +1,7 @@
-"""Real mouse gestures on the editor's canvas, and what the canvas then shows."""
+"""Real mouse gestures on the editor's canvas, and what the canvas then shows.
+
+Each gesture ends on a settled page: the verdict on an edit may resize the canvas, and move what is on it.
+"""
 
 import json
 
@@ -18,12 +21,12 @@ PLACE = """([source, target]) => {
 def blank_canvas(page):
     choose_example(page, "Blank canvas")
     expect(page.get_by_text("Draw your network")).to_be_visible()
-    settle(page)
 
 
 def choose_example(page, title):
     page.click("#examples-menu")
     page.get_by_role("menuitem").filter(has=page.get_by_text(title, exact=True)).click()
+    settle(page)
 
 
 def spot(page, x, y):
@@ -37,16 +40,12 @@ def place(page, source, target=None):
     return tuple(page.evaluate(PLACE, [source, target]))
 
 
-def answered(page):
-    page.wait_for_function("!sysidEditor.busy()")
-
-
 def drag(page, start, end):
     page.mouse.move(*start)
     page.mouse.down()
     page.mouse.move(*end, steps=4)
     page.mouse.up()
-    answered(page)
+    settle(page)
 
 
 def click(page, source, target=None, shift=False):
@@ -55,19 +54,19 @@ def click(page, source, target=None, shift=False):
     page.mouse.click(*place(page, source, target))
     if shift:
         page.keyboard.up("Shift")
-    answered(page)
+    settle(page)
 
 
 def add(page, kind, x, y, name=None):
     """Take a tool, put a node or an input down, and name it by a double click."""
     page.click(f"[data-action={kind}]")
     page.mouse.click(*spot(page, x, y))
-    answered(page)
+    settle(page)
     if name:
         page.mouse.dblclick(*spot(page, x, y))
         page.keyboard.type(name)
         page.keyboard.press("Enter")
-        answered(page)
+        settle(page)
 
 
 def handle(page, name, which):
@@ -83,7 +82,7 @@ def link(page, source, target):
 
 def toggle_measured(page, name):
     page.mouse.click(*handle(page, name, "eye"))
-    answered(page)
+    settle(page)
 
 
 def fill(page, label, text):
@@ -91,7 +90,7 @@ def fill(page, label, text):
     field = page.locator(".editor-form").get_by_label(label, exact=True)
     field.fill(text)
     field.press("Enter")
-    answered(page)
+    settle(page)
 
 
 def signals(page):
@@ -117,4 +116,5 @@ def saved(page, item="#editor-save"):
     page.click("#save-menu")
     with page.expect_download() as download:
         page.click(item)
+    settle(page)
     return download.value.path().read_text(encoding="utf-8")

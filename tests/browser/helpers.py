@@ -2,18 +2,22 @@
 
 from playwright.sync_api import expect
 
-# Dash starts a dependent callback a few frames after the answer before it, hence the quiet spell.
-SETTLED = """(since) => window.sysid?.isSettled?.()
-    && !document.querySelector('[data-dash-is-loading="true"]')
-    && performance.now() - Math.max(since, sysid.lastActive) > 150"""
-IN_PROGRESS = ("queued", "running", "paused", "stopping")
+GRAPHS = ("live-residuals", "live-penalty", "live-parameters")
 PACES = {"slow": "Slow", "normal": "Watch", "full": "Full speed"}
 
 
 def settle(page):
-    """Wait until no request or redraw is pending."""
-    since = page.evaluate("new Promise(done => requestAnimationFrame(() => done(performance.now())))")
-    page.wait_for_function(SETTLED, arg=since, timeout=120_000)
+    """Wait until no request, redraw, background job or unpaused fit is under way.
+
+    Do so before measuring the page, reading it without `expect`, or using the bare mouse or keyboard.
+    """
+    page.evaluate("settled(120_000)")
+
+
+def fill(field, text):
+    """Type into a field. It tells Dash only after a delay, which a click must not overtake."""
+    field.fill(text)
+    settle(field.page)
 
 
 def open_tab(page, label):
@@ -35,13 +39,15 @@ def expect_state(page, state):
     expect(page.locator("#run-status")).to_have_attribute("data-state", state)
 
 
-def wait_for_fit(page, timeout=90_000):
+def expect_iteration(page, number):
+    """The fit is paused after so many iterations, and the live graphs show them all."""
+    settle(page)
+    expect(page.locator("#run-status")).to_have_text(f"Pausediteration {number}")
+    assert [points(page, graph) for graph in GRAPHS] == [number] * 3
+
+
+def wait_for_fit(page):
     """Wait for the fit that was started to end, and return its status."""
-    page.wait_for_function(
-        "(going) => sysid.isSettled() && !going.includes(document.documentElement.dataset.run)",
-        arg=list(IN_PROGRESS),
-        timeout=timeout,
-    )
     settle(page)
     return page.locator("#run-status").get_attribute("data-state")
 

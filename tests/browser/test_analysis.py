@@ -4,15 +4,25 @@ import io
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 from playwright.sync_api import expect
 
 from sysid_core.analysis.exports import EXPORTS
 from sysid_core.analysis.project import Project
-from sysid_core.data.dataset import Dataset
+from sysid_core.data.dataset import Dataset, Source
 from sysid_core.model.templates import from_columns
 from tests.analysis.test_project import NAMES, make_project
-from tests.browser.helpers import open_tab, parameter_table, points, run_fit, set_pace, settle, wait_for_fit
+from tests.browser.helpers import (
+    fill,
+    open_tab,
+    parameter_table,
+    points,
+    run_fit,
+    set_pace,
+    settle,
+    wait_for_fit,
+)
 
 OVEN = Path(__file__).resolve().parents[2] / "docs" / "examples" / "oven.csv"
 
@@ -47,9 +57,8 @@ def test_from_a_poor_model_to_a_validated_export(page):
     set_pace(page, "full")
     open_tab(page, "Orders")
     page.click("#orders-start")
-    expect(cell(page, "orders-candidates", 0)).to_contain_text(
-        "order 2; Heater → Oven: delay 3", timeout=120_000
-    )
+    settle(page)
+    expect(cell(page, "orders-candidates", 0)).to_contain_text("order 2; Heater → Oven: delay 3")
     page.get_by_role("button", name="Apply and fit").first.click()
     expect(cell(page, "orders-candidates", 4)).to_have_text("In the drawing")
     assert wait_for_fit(page) == "converged"
@@ -73,10 +82,14 @@ def test_from_a_poor_model_to_a_validated_export(page):
 
 
 def test_a_search_can_be_cancelled(page):
+    # This search takes minutes, so it cannot end before the click on Cancel.
+    inputs = [f"u{number}" for number in range(8)]
+    table = pd.DataFrame(np.random.default_rng(0).normal(size=(1000, 9)), columns=[*inputs, "y"])
+    data = Dataset().add(Source.from_table("noise.csv", table))
+    upload(page, Project(from_columns(inputs, ["y"]), data).dump())
     open_tab(page, "Orders")
-    upload(page, oven().dump())
-    page.fill("#orders-max-order", "30")
-    page.fill("#orders-max-delay", "200")
+    fill(page.locator("#orders-max-order"), "30")
+    fill(page.locator("#orders-max-delay"), "200")
     page.click("#orders-start")
     job = page.locator('[data-job="orders"]')
     expect(job).to_contain_text("Searching by least squares")
@@ -85,19 +98,20 @@ def test_a_search_can_be_cancelled(page):
     expect(job).to_be_hidden()
 
 
-def test_a_saved_project_reopens_in_another_browser(page, new_page):
+def test_a_saved_project_reopens_in_another_browser(page, as_stranger):
     assert run_fit(page) == "converged"
     estimates = parameter_table(page)
     page.get_by_role("button", name="Save", exact=True).click()
     content = downloaded(page, page.locator("#project-save"))
     assert Project.load(content).fit().result.parameters == pytest.approx(estimates, rel=1e-3)
 
-    other = new_page()
-    upload(other, content)
-    assert parameter_table(other) == estimates
-    upload(other, content[:-40])
-    expect(other.get_by_text("The project file is damaged")).to_be_visible()
-    assert parameter_table(other) == estimates
+    as_stranger()
+    expect(page.get_by_text("No results yet")).to_be_visible()
+    upload(page, content)
+    assert parameter_table(page) == estimates
+    upload(page, content[:-40])
+    expect(page.get_by_text("The project file is damaged")).to_be_visible()
+    assert parameter_table(page) == estimates
 
 
 def test_names_stay_text(page):

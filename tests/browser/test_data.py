@@ -5,7 +5,7 @@ import pandas as pd
 from playwright.sync_api import expect
 
 from tests.browser import drawing
-from tests.browser.helpers import open_tab, parameter_table, run_fit, settle
+from tests.browser.helpers import fill, open_tab, parameter_table, run_fit, settle
 from tests.browser.uploading import add_step, column_of, map_columns, upload
 from tests.shared_files import shared
 
@@ -26,6 +26,7 @@ def choose(page, field, option):
     page.click(field)
     page.get_by_role("option", name=option, exact=True).click()
     page.get_by_text("Make nodes from columns").click()
+    settle(page)
 
 
 def heat_rod(page, positions, hidden):
@@ -49,23 +50,27 @@ def test_from_a_file_to_a_fit_with_no_drawing(page):
     expect(page.locator("#data-files")).to_contain_text("200 rows · every 2 s")
 
     page.get_by_role("button", name="Preview").click()
+    settle(page)
     dialog = page.get_by_role("dialog")
     expect(dialog.locator("th").nth(2)).to_contain_text(MARKUP)
     expect(dialog.get_by_label("Decimal mark")).to_have_attribute("placeholder", "comma")
-    dialog.get_by_label("Row of names").fill("999")
+    fill(dialog.get_by_label("Row of names"), "999")
     page.click("#reading-apply")
     expect(page.locator("#reading-error")).to_contain_text("Row 999 is empty or does not exist")
     dialog.get_by_label("Row of names").fill("")
-    dialog.get_by_label("Time unit").fill("min")
+    fill(dialog.get_by_label("Time unit"), "min")
     page.click("#reading-apply")
     expect(page.locator("#data-files")).to_contain_text("every 2 min")
+    settle(page)
     page.keyboard.press("Escape")
 
     page.click("#data-make")
+    settle(page)
     choose(page, "#data-make-inputs", "Flow (l/s)")
     page.click("#data-make-all")
     settle(page)
     page.click("#data-make-go")
+    settle(page)
     expect(column_of(page, "Flow")).to_have_value("Flow (l/s)")
     assert drawing.links(page) == {("Flow", MARKUP)}
     assert run_fit(page) == "converged"
@@ -83,11 +88,13 @@ def test_a_failed_upload_changes_nothing_and_an_ambiguous_one_asks(page):
     upload(page, ("runs.csv", "t,HEATER ,y\n0,1,2\n1,2,x\n2,4,1\n0,5,3\n1,6,2\n2,7,5\n"))
     expect(refused).to_contain_text("Time runs back at row 5")
     refused.get_by_role("button", name="continue").click()
+    settle(page)
     expect(files).to_contain_text("6 rows")
     expect(refused).to_be_empty()
     expect(column_of(page, "heater")).to_have_value("HEATER")
     expect(files).to_contain_text("Row 3 of y holds 'x'")
     files.get_by_role("button", name="Read as missing").click()
+    settle(page)
     expect(files).not_to_contain_text("holds 'x'")
 
     upload(page, ("other.csv", "t,w\n100,1\n101,5\n102,2\n"), "join")
@@ -98,7 +105,7 @@ def test_a_failed_upload_changes_nothing_and_an_ambiguous_one_asks(page):
         page.click("#data-undo")
         settle(page)
     expect(files).to_contain_text("Simulated, 400 samples")
-    page.fill("#data-samples", "120")
+    fill(page.locator("#data-samples"), "120")
     page.click("#data-simulate")
     expect(files).to_contain_text("Simulated, 120 samples")
 
@@ -106,6 +113,7 @@ def test_a_failed_upload_changes_nothing_and_an_ambiguous_one_asks(page):
 def test_steps_are_plotted_undone_and_kept(page):
     upload(page, ("tank.csv", tank()))
     page.click("#data-to-prepare")
+    settle(page)
     outcome, plot = page.locator("#prepare-outcome"), page.locator("#prepare-plot")
     expect(outcome).to_have_text("200 rows to fit, every 2 s.")
     expect(plot.locator(".annotation-text").last).to_have_text(MARKUP)
@@ -118,10 +126,12 @@ def test_steps_are_plotted_undone_and_kept(page):
     page.mouse.down()
     page.mouse.move(box["x"] + 0.75 * box["width"], box["y"] + 20, steps=4)
     page.mouse.up()
+    settle(page)
     expect(page.locator("#prepare-field-0")).to_have_value(re.compile(r"^(9\d|10\d)\."))
     page.click("#prepare-apply")
     expect(outcome).to_have_text(re.compile(r"^(99|100|101) rows"))
     page.click("#prepare-undo")
+    settle(page)
     expect(outcome).to_contain_text("200 rows")
 
     add_step(page, "Decimate", "0.5")

@@ -4,16 +4,9 @@ import pytest
 from playwright.sync_api import expect
 
 from tests.browser import drawing as draw
-from tests.browser.helpers import open_tab, parameter_table, run_fit, set_pace, settle, wait_for_fit
+from tests.browser.helpers import expect_iteration, open_tab, parameter_table, run_fit, settle
 from tests.browser.uploading import map_columns, upload
 from tests.shared_files import case
-
-GRAPHS = ("live-residuals", "live-penalty", "live-parameters")
-LONGER_WHILE_RUNNING = """([graphs, before]) => {
-    const traces = (id) => document.querySelector(`#${id} .js-plotly-plot`)?.data ?? [];
-    const now = graphs.map((id) => traces(id)[0]?.y?.length ?? 0);
-    return document.documentElement.dataset.run === "running" && now.every((n, i) => n > before[i]) && now;
-}"""
 
 
 def test_tclab_is_drawn_with_the_mouse_and_fitted_live(page):
@@ -39,12 +32,10 @@ def test_tclab_is_drawn_with_the_mouse_and_fitted_live(page):
     heaters = {f"Q{i}": f"Heater {i} (%)" for i in (1, 2)}
     map_columns(page, heaters | {f"T{i}": f"Temperature {i} (degC)" for i in (1, 2)})
 
-    set_pace(page, "slow")
-    page.click("#run")
-    first = page.wait_for_function(LONGER_WHILE_RUNNING, arg=[list(GRAPHS), [0, 0, 0]]).json_value()
-    page.wait_for_function(LONGER_WHILE_RUNNING, arg=[list(GRAPHS), first])
-    page.locator("#pace").get_by_text("Full speed").click()
-    assert wait_for_fit(page) == "converged"
+    for number in (1, 2):
+        page.click("#step")
+        expect_iteration(page, number)
+    assert run_fit(page) == "converged"
 
     shown = parameter_table(page)
     names = {"a11": "a1_T1", "a12": "a2_T1", "c1": "c_T1", "b1": "b1_Q1_T1", "k1": "b1_T2_T1"}
@@ -68,7 +59,6 @@ def test_hiding_the_middle_of_a_chain_ends_in_a_good_fit(page):
 
     expect(page.locator("#editor-issues")).to_contain_text("x is hidden, so nothing sets its scale")
     expect(page.locator("#editor-badge")).to_have_text("Not identifiable")
-    settle(page)
     assert draw.signals(page)["x"] == "hidden"
     assert draw.flagged(page, '[tone = "warning"]') == {"x", ("u", "x"), ("x", "y")}
     page.get_by_role("button", name="Fix b1_x_y at 1").click()

@@ -12,6 +12,21 @@ from tests.browser import drawing as draw
 from tests.browser.helpers import open_tab, settle
 
 SAMPLE = Path(__file__).parents[1] / "formats/network-v1.json"
+# A message fades after some seconds, so it is taken as it appears.
+KEEP_MESSAGES = """() => {
+    const line = document.getElementById("editor-message");
+    window.said = "";
+    new MutationObserver(() => (said += line.textContent)).observe(line, {childList: true});
+}"""
+# The canvas hears of a new network only after the heat map has been drawn, as may happen on a busy server.
+FIRST_HEAT_MAP = """() => {
+    const {receive} = sysidEditor;
+    window.firstBox = new Promise(function look(found) {
+        const image = document.querySelector("#editor-overview .heatmaplayer image");
+        image ? found(image.getBoundingClientRect().toJSON()) : requestAnimationFrame(() => look(found));
+    });
+    sysidEditor.receive = (reply) => firstBox.then(() => receive(reply));
+}"""
 
 
 def press(page, *keys):
@@ -23,6 +38,7 @@ def press(page, *keys):
 def test_mouse_gestures_and_undo(page):
     draw.blank_canvas(page)
     page.mouse.dblclick(*draw.spot(page, 300, 150))
+    settle(page)
     tool = page.locator("[data-action=input]").bounding_box()
     draw.drag(page, (tool["x"] + 20, tool["y"] + 20), draw.spot(page, 100, 150))
     before = draw.place(page, "u1")
@@ -31,14 +47,16 @@ def test_mouse_gestures_and_undo(page):
     draw.drag(page, draw.handle(page, "y1", "port"), draw.spot(page, 500, 150))
     assert draw.links(page) == {("u1", "y1"), ("y1", "y2")}
 
+    page.evaluate(KEEP_MESSAGES)
     draw.link(page, "y2", "u1")
-    expect(page.locator("#editor-message")).to_contain_text("u1 is an input")
+    assert "u1 is an input" in page.evaluate("said")
 
     page.keyboard.down("Shift")
     draw.drag(page, draw.spot(page, 240, 80), draw.spot(page, 580, 220))
     page.keyboard.up("Shift")
     page.mouse.click(*draw.place(page, "y2"), button="right")
     page.get_by_role("menuitem", name="Make identical").click()
+    settle(page)
     draw.fill(page, "Subsystem", "tank")
     expect(page.locator(".editor-subsystem")).to_have_text("tank")
     x, y = draw.place(page, "y1")
@@ -58,7 +76,7 @@ def test_mouse_gestures_and_undo(page):
     assert draw.links(page) == {("u1", "y1"), ("y1", "y2")}
     assert draw.place(page, "y1") == (x, y)
     page.click("[data-action=redo]")
-    draw.answered(page)
+    settle(page)
     assert draw.place(page, "y1") == pytest.approx((x, y + 100), abs=1)
 
     page.reload()
@@ -102,24 +120,26 @@ def test_inspector_and_table(page):
     draw.fill(page, "a1", "-0.9")
     expect(page.locator(".equation")).to_contain_text("− 0.9\u2009core(k−1)")
     page.get_by_label("How Offset is found").select_option("Tie to c")
+    settle(page)
     page.get_by_label("Unit", exact=True).fill("K")
     draw.click(page, "u", "core")  # leaving a field commits it, to the node that it belonged to
     draw.fill(page, "Starting value of gain", "-2")
-    settle(page)
     assert draw.flagged(page, "edge[sign < 0]") == {("u", "core")}
 
     open_tab(page, "Network table")
     draw.fill(page, "New node's name", "air")
     page.get_by_label("air is measured").uncheck()
+    settle(page)
     draw.fill(page, "a of air", "p, 0.25")
     page.get_by_label("Name of air").fill("room")
-    page.keyboard.press("Tab")
+    press(page, "Tab")
     expect(page.get_by_label("Column of room")).to_be_focused()
     page.locator("#editor-table").get_by_role("button", name="Links").click()
     page.get_by_placeholder("From", exact=True).fill("room")
     draw.fill(page, "To", "skin")
     draw.fill(page, "Delay of room → skin", "4")
     page.get_by_label("Delete core → skin").click()
+    settle(page)
     page.locator("#editor-table").get_by_role("button", name="Parameters").click()
     draw.fill(page, "Fix a2 at", "1/8")
     draw.fill(page, "Tie p to", "a1")
@@ -149,6 +169,7 @@ def test_names_stay_text(page, tmp_path):
     }
     file = {"name": "<img src=x>.json", "mimeType": "text/plain", "buffer": json.dumps(content).encode()}
     page.set_input_files("#upload-network", file)
+    settle(page)
     expect(page.locator("#editor-issues")).to_contain_text(names[0])
     expect(page.locator(".editor-subsystem")).to_have_text(names[0])
     draw.click(page, names[0])
@@ -174,20 +195,24 @@ def test_a_template_s_options_and_the_overview_of_a_large_one(page):
     dialog.get_by_label("Nodes").fill("400")
     dialog.get_by_role("button", name="Create").click()
     expect(dialog).to_contain_text("odd number")
+    settle(page)
+    page.evaluate(FIRST_HEAT_MAP)
     dialog.get_by_label("Nodes").fill("401")
-    page.keyboard.press("Enter")
+    press(page, "Enter")
     heat_map = page.locator("#editor-overview .heatmaplayer image")
     expect(heat_map).to_be_visible()
     expect(dialog).to_be_hidden()
     assert draw.signals(page) == {}
 
     box = heat_map.bounding_box()
+    first = page.evaluate("firstBox")
+    assert box == pytest.approx({side: first[side] for side in box}, abs=0.1)
     page.mouse.move(box["x"] + 100, box["y"] + box["height"] / 2)
-    expect(page.locator("#editor-overview .hovertext")).to_be_visible()
+    expect(page.locator("#editor-overview .hovertext .line").first).to_have_text("y201")
     page.mouse.down()
     page.mouse.up()
     expect(page.locator(".equation")).to_be_visible()
-    assert abs(int(page.get_by_label("Name", exact=True).input_value()[1:]) - 201) < 6
+    expect(page.get_by_label("Name", exact=True)).to_have_value("y201")
 
     page.click("[data-action=undo]")
     expect(heat_map).to_be_hidden()

@@ -9,10 +9,11 @@ from sysid_core.dashboard.example import first_work
 from sysid_core.model import edits, templates
 from sysid_core.model.graphs import format_graphml, parse_graphml
 from tests.browser import drawing
-from tests.browser.helpers import open_tab, open_view, run_fit, settle
+from tests.browser.helpers import fill, open_tab, open_view, run_fit, settle
 
 
 def cells(page, table):
+    settle(page)
     rows = page.locator(f"#{table} tbody tr")
     expect(rows.first).to_be_visible()
     return rows.evaluate_all("rows => rows.map(row => [...row.cells].map(cell => cell.textContent))")
@@ -25,6 +26,7 @@ def errors(page):
 def topology(page, item):
     page.click("#explore-topologies")
     page.get_by_role("menuitem", name=item).click()
+    settle(page)
 
 
 def test_errors_follow_the_samples_and_the_best_sensor(page):
@@ -32,19 +34,19 @@ def test_errors_follow_the_samples_and_the_best_sensor(page):
     best = rank_sensors(network, 4000)[0]
     open_view(page, "explore")
     assert errors(page) == pytest.approx(check(network).predicted_stderr, rel=0.05)
-    page.fill("#explore-samples", "4000")
+    fill(page.locator("#explore-samples"), "4000")
     expect(page.get_by_text("With 4,000 samples")).to_be_visible()
     expect(page.locator("#explore-ranking tbody tr").first).to_contain_text(best.node)
     expect(page.locator(".editor-mark.good")).to_have_text(f"#1 −{1 - best.ratio:.0%}")
     assert drawing.flagged(page, "[tone = 'good']") == {best.node}
-    settle(page)
     page.get_by_role("button", name="Measure", exact=True).first.click()
-    expect(page.locator("#explore-ranking")).not_to_contain_text(best.node)
     settle(page)
+    expect(page.locator("#explore-ranking")).not_to_contain_text(best.node)
     assert drawing.signals(page)[best.node] == "measured"
     assert errors(page) == pytest.approx(best.errors, rel=0.05)
 
     page.locator("#explore-mode").get_by_text("Next input").click()
+    settle(page)
     page.get_by_role("button", name="Add input").first.click()
     page.wait_for_function("sysidEditor.cy.nodes('[kind = \"input\"]').length === 3")
     page.fill("#explore-samples", "")
@@ -59,8 +61,10 @@ def test_graphml_comes_in_gets_sensors_and_goes_out(page, tmp_path):
     with page.expect_file_chooser() as chooser:
         topology(page, "Import GraphML")
     chooser.value.set_files(file)
+    settle(page)
     expect(page.locator("#explore-errors")).to_contain_text("not determined")
     page.locator("#explore-mode").get_by_text("Sensor set").click()
+    settle(page)
     expect(page.locator("#explore-places")).to_contain_text(f"Measure {name}. No smaller set")
     page.get_by_role("button", name="Measure it").click()
     expect(page.locator("#explore-places")).to_contain_text("already make the network identifiable")
@@ -72,9 +76,9 @@ def test_graphml_comes_in_gets_sensors_and_goes_out(page, tmp_path):
 
 def test_a_study_shows_progress_and_keeps_its_runs_when_cancelled(page):
     open_view(page, "explore")
-    page.fill("#explore-samples", "200")
+    fill(page.locator("#explore-samples"), "200")
     open_tab(page, "Monte Carlo")
-    page.fill("#explore-study-runs", "5000")
+    fill(page.locator("#explore-study-runs"), "5000")
     page.click("#explore-study-start")
     expect(page.locator("[data-job=study]")).to_contain_text("of 5000")
     expect(page.locator("#explore-study-summary")).to_be_visible()
@@ -94,7 +98,7 @@ def test_the_search_mends_a_topology_and_runs_are_compared_and_restored(page):
     truth = drawing.links(page)
     drawing.click(page, "y1", "y2")
     page.keyboard.press("Delete")
-    drawing.answered(page)
+    settle(page)
     drawing.link(page, "y7", "y6")
     wrong = drawing.links(page)
     assert run_fit(page) == "converged"
@@ -103,7 +107,6 @@ def test_the_search_mends_a_topology_and_runs_are_compared_and_restored(page):
     assert [row[0] for row in cells(page, "explore-link-table") if row[2] == "insignificant"] == ["y7 → y6"]
     page.click("#explore-link-start")
     assert [row[0] for row in cells(page, "explore-changes")] == ["Add y1 → y2", "Remove y7 → y6"]
-    settle(page)
     page.get_by_role("button", name="Apply to the drawing").click()
     expect(page.locator("#explore-changes")).to_be_hidden()
     settle(page)
@@ -112,14 +115,16 @@ def test_the_search_mends_a_topology_and_runs_are_compared_and_restored(page):
 
     open_tab(page, "Predicted errors")
     page.get_by_role("button", name="Assume the fitted values").click()
+    settle(page)
     expect(page.locator("#explore-errors")).not_to_contain_text("made up")
 
     open_tab(page, "Runs")
     newest, oldest = cells(page, "explore-run-table")
     assert newest[5] == "best" and float(oldest[5].replace(",", "")) > 6
     assert "with y7 → y6; without y1 → y2" in oldest[1]
-    page.get_by_label("Name of the run").last.fill("<i>wrong</i>")
+    fill(page.get_by_label("Name of the run").last, "<i>wrong</i>")
     page.keyboard.press("Enter")
+    settle(page)
     expect(page.get_by_label("Delete <i>wrong</i>")).to_be_visible()
     page.get_by_role("button", name="Restore").last.click()
     expect(page.locator("#explore-run-table tbody tr").last).to_contain_text("shown")

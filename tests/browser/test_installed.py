@@ -27,7 +27,10 @@ def run(*command, cwd):
 
 
 def install(kind, folder):
-    """A new environment that borrows our dependencies, but cannot see the checkout. Returns `sysid`."""
+    """A new environment that borrows our dependencies, but cannot see the checkout.
+
+    Returns the `sysid` command, and the folder of the package.
+    """
     source = folder / "source"
     shutil.copytree(ROOT, source, ignore=shutil.ignore_patterns(".git", ".venv", ".*_cache", "__pycache__"))
     if kind == "wheel":
@@ -51,22 +54,30 @@ def install(kind, folder):
     Path(paths["purelib"], "borrowed.pth").write_text(sysconfig.get_path("purelib"))
     python = shutil.which("python", path=paths["scripts"])
     offline = ["--no-deps", "--no-index", "--no-build-isolation", "--ignore-installed", "--no-cache-dir"]
-    run(python, "-m", "pip", "install", *offline, requirement, cwd=folder)
+    run(python, "-m", "pip", "install", *offline, "--no-compile", requirement, cwd=folder)
     source.rename(folder / "moved")
-    assert Path(paths["purelib"], "sysid_core", "__init__.py").is_file()
-    return shutil.which("sysid", path=paths["scripts"])
+    package = Path(paths["purelib"], "sysid_core")
+    assert (package / "__init__.py").is_file()
+    return shutil.which("sysid", path=paths["scripts"]), package
 
 
-@pytest.mark.parametrize("kind", ["wheel", "git"])
-def test_fit_and_serve_work_outside_the_checkout(kind, tmp_path, new_page, monkeypatch):
+def contents(package):
+    files = (path for path in package.rglob("*") if path.is_file() and path.suffix != ".pyc")
+    return {path.relative_to(package): path.read_bytes() for path in files}
+
+
+def test_fit_and_serve_work_outside_the_checkout(tmp_path, new_page, monkeypatch):
     for name in ("PYTHONPATH", "SYSID_TOKEN"):
         monkeypatch.delenv(name, raising=False)
-    sysid = install(kind, tmp_path)
+    sysid, package = install("wheel", tmp_path / "wheel")
+    cloned_sysid, cloned = install("git", tmp_path / "git")
+    # So what works from one works from the other.
+    assert contents(cloned) == contents(package)
 
     network = chain(1)
     save_network(network.replace(start={}), tmp_path / "chain.json")
     simulate(network, 500, seed=0).to_csv(tmp_path / "chain.csv", index=False)
-    answer = json.loads(run(sysid, "fit", "chain.json", "chain.csv", "--json", cwd=tmp_path))
+    answer = json.loads(run(cloned_sysid, "fit", "chain.json", "chain.csv", "--json", cwd=tmp_path))
     assert answer["parameters"]["a1"]["value"] == pytest.approx(network.start["a1"], abs=0.04)
 
     command = [sysid, "serve", "--port", "0", "--no-browser", "--data-dir", "work"]
@@ -79,7 +90,7 @@ def test_fit_and_serve_work_outside_the_checkout(kind, tmp_path, new_page, monke
             expect(page.get_by_role("tab", name="Export", exact=True)).to_be_visible()
             for asset in filter(Path.is_file, (ROOT / "assets").glob("[!.]*")):
                 served = page.request.get(urljoin(url, f"assets/{asset.name}"))
-                assert served.body() == (tmp_path / "moved" / "assets" / asset.name).read_bytes()
+                assert served.body() == (tmp_path / "wheel/moved/assets" / asset.name).read_bytes()
             page.close()
         finally:
             server.kill()

@@ -21,11 +21,10 @@ def upload(page, key, name, content):
     settle(page)
 
 
-def test_results_go_stale_outlast_a_reload_and_stay_in_their_browser(page, new_page):
+def test_results_go_stale_outlast_a_reload_and_stay_in_their_browser(page, as_stranger):
     assert run_fit(page) == "converged"
     x, y = drawing.place(page, "T4")
     drawing.drag(page, (x, y), (x, y + 60))
-    settle(page)
     assert drawing.place(page, "T4")[1] > y + 30
     expect_state(page, "converged")
 
@@ -40,10 +39,10 @@ def test_results_go_stale_outlast_a_reload_and_stay_in_their_browser(page, new_p
     expect(page.locator("html")).to_have_attribute("data-mantine-color-scheme", "dark")
     assert drawing.signals(page) == edited
 
-    other = new_page()
-    expect_state(other, "idle")
-    expect(other.get_by_text("No results yet")).to_be_visible()
-    assert drawing.signals(other)["T2"] != edited["T2"]
+    as_stranger()
+    expect_state(page, "idle")
+    expect(page.get_by_text("No results yet")).to_be_visible()
+    assert drawing.signals(page)["T2"] != edited["T2"]
 
 
 def test_a_server_killed_in_the_middle_of_a_fit_loses_nothing(new_page, problems, tmp_path):
@@ -58,6 +57,7 @@ def test_a_server_killed_in_the_middle_of_a_fit_loses_nothing(new_page, problems
         open_tab(page, "Signals")
         expect(page.locator("#signals-graph .annotation-text")).to_have_text(f"{NAME} measured")
         page.click("#step")
+        settle(page)
         expect(page.locator("#run-status")).to_contain_text("iteration 1")
         assert not problems
 
@@ -67,6 +67,7 @@ def test_a_server_killed_in_the_middle_of_a_fit_loses_nothing(new_page, problems
         expect_state(page, "interrupted")
         expect(page.locator("#banner")).to_be_hidden()
         expect(page.locator("#run-advice")).to_contain_text("server stopped")
+        settle(page)
         problems[:] = [problem for problem in problems if "net::ERR_" not in problem]
 
         page.reload()

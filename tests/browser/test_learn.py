@@ -13,6 +13,7 @@ from sysid_core.dashboard.workspace import Workspace
 from sysid_core.model.network import Network
 from tests.browser.helpers import (
     expect_state,
+    fill,
     open_tab,
     open_view,
     parameter_table,
@@ -21,8 +22,6 @@ from tests.browser.helpers import (
     settle,
     wait_for_fit,
 )
-
-LONG = 120_000
 
 
 def press(page, label):
@@ -50,7 +49,6 @@ def drawn(page, graph):
 
 def replayed(page):
     expect(page.locator("#learn-steps-caption")).to_have_text(re.compile(r"^Run \d+$"))
-    settle(page)
 
 
 def scrub_to_end(page):
@@ -89,6 +87,7 @@ def consensus(page):
     set_pace(page, "slow")
     page.get_by_role("button", name="ρ = 10", exact=True).click()
     page.click("#pause")
+    settle(page)
     expect_state(page, "paused")
     page.locator("#learn-knob-penalty").press("ArrowRight")
     settle(page)
@@ -101,8 +100,7 @@ def consensus(page):
 
 def penalty(page):
     assert start(page, "penalty") == "converged"
-    expect(page.locator("#learn-sweep-caption")).to_contain_text("The best fixed ρ is", timeout=LONG)
-    settle(page)
+    expect(page.locator("#learn-sweep-caption")).to_contain_text("The best fixed ρ is")
     points = {trace["name"].split(",")[0]: trace["x"] for trace in drawn(page, "learn-iterations")}
     assert min(points["diverged"]) < min(points["converged"]) < max(points["not converged"])
     click_figure(page, "learn-iterations", 0.81, 0.85)
@@ -114,7 +112,6 @@ def adaptation(page):
     assert start(page, "adaptation") == "max_iterations"
     expect(page.locator("#learn-copies strong")).to_have_text("Copies of h")
     page.locator("#learn-knob-adaptive").check()
-    settle(page)
     assert wait_for_fit(page) == "converged"
     assert drawn(page, "live-penalty")[-1]["y"][-1] < 200
     assert move(page, "No scaling") != "converged"
@@ -133,25 +130,21 @@ def hidden(page):
 
 
 def optima(page):
-    def cost(after):
-        caption = page.locator("#learn-landscape-caption")
-        expect(caption).to_have_text(re.compile(rf"Converged.*cost (?!{after})\d"), timeout=LONG)
-        settle(page)
-        return float(re.search(r"cost ([\d.]+)\.$", caption.inner_text())[1])
+    def cost():
+        caption = page.locator("#learn-landscape-caption").inner_text()
+        return float(re.search(r"Converged.*cost ([\d.]+)\.$", caption)[1])
 
     assert start(page, "optima") == "converged"
-    worse = cost("none")
+    worse = cost()
     click_figure(page, "learn-ground", 0.6, 0.1)
-    assert cost(worse) < worse - 3
+    assert cost() < worse - 3
     (begin,) = (trace for trace in drawn(page, "learn-ground") if trace.get("name") == "start")
     assert [*begin["x"], *begin["y"]] == pytest.approx([0.4, -0.35], abs=0.02)
 
 
 def bias(page):
     assert start(page, "bias") == "converged"
-    page.wait_for_function(
-        "document.querySelector('#learn-estimates .js-plotly-plot')?.data?.[0]?.x.length === 6", timeout=LONG
-    )
+    assert len(drawn(page, "learn-estimates")[0]["x"]) == 6
     paper, likelihood, truth = (trace["y"][-1] for trace in drawn(page, "learn-estimates")[:3])
     assert abs(paper - truth) > 4 * abs(likelihood - truth)
     assert move(page, "Likelihood") == "converged"
@@ -170,31 +163,33 @@ def test_every_lesson_and_back_to_ones_own_work(page):
     assert parameter_table(page) == own
 
 
-def test_a_link_gives_a_new_browser_the_same_numbers(page, new_page):
+def test_a_link_gives_a_new_browser_the_same_numbers(page, as_stranger):
     set_pace(page, "full")
     open_view(page, "Learn")
     start(page, "hidden")
     move(page, "ρ = 30")
     move(page, "New noise")
     page.click("#share")
+    settle(page)
     expect(page.locator("#share-link")).to_have_value(re.compile(share.MARK))
     link = page.input_value("#share-link")
     page.keyboard.press("Escape")
+    curves, estimates = drawn(page, "live-parameters"), parameter_table(page)
 
-    other = new_page(link)
-    expect(other.locator("#learn-text h2")).to_have_text("A hidden signal")
-    assert "#" not in other.url
-    assert run_fit(other) == "converged"
-    assert drawn(other, "live-parameters") == drawn(page, "live-parameters")
-    assert parameter_table(other) == parameter_table(page)
+    as_stranger(link)
+    expect(page.locator("#learn-text h2")).to_have_text("A hidden signal")
+    assert "#" not in page.url
+    assert run_fit(page) == "converged"
+    assert drawn(page, "live-parameters") == curves
+    assert parameter_table(page) == estimates
 
-    other.goto(link[:-40])
-    expect(other.locator(".notice.error")).to_contain_text("your work is unchanged")
+    page.goto(link[:-40])
+    expect(page.locator(".notice.error")).to_contain_text("your work is unchanged")
     size = "parseFloat(getComputedStyle(document.querySelector('#learn-text p')).fontSize)"
-    before = other.evaluate(size)
-    other.click("#present")
-    assert other.evaluate(size) > 1.2 * before
-    assert other.evaluate("document.documentElement.scrollWidth <= innerWidth")
+    before = page.evaluate(size)
+    page.click("#present")
+    assert page.evaluate(size) > 1.2 * before
+    assert page.evaluate("document.documentElement.scrollWidth <= innerWidth")
 
 
 def test_names_from_a_pasted_link_stay_text(page):
@@ -208,8 +203,10 @@ def test_names_from_a_pasted_link_stay_text(page):
     )
     link = share.pack(shared(Workspace(Work.of(network, WorkingData.simulated(network, 60)))))
     page.click("#share")
-    page.fill("#share-pasted", f"http://another.example/{link}")
+    settle(page)
+    fill(page.locator("#share-pasted"), f"http://another.example/{link}")
     page.click("#share-open")
+    settle(page)
     expect(page.locator("#share-pasted")).to_be_hidden()
     open_view(page, "Learn")
     expect(page.locator("#learn-estimate strong")).to_have_text(f"Estimate of {names[0]}")

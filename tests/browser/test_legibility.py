@@ -6,19 +6,21 @@ from playwright.sync_api import expect
 
 from sysid_core.model.file import format_network
 from sysid_core.model.network import Network
-from tests.browser.helpers import open_view, run_fit, settle
+from tests.browser.helpers import open_tab, open_view, run_fit, settle
 
 LABELS = """sysidEditor.cy.edges().map((edge) => edge.boundingBox(
     {includeEdges: false, includeOverlays: false, includeUnderlays: false}))"""
 CUT = "e => e.scrollWidth > e.clientWidth + 1 || e.scrollHeight > e.clientHeight + 1"
 
 
-def test_narrow_captions_are_whole_and_crossing_links_keep_their_labels_apart(new_page):
-    page = new_page(width=1024, height=768)
+def test_narrow_captions_are_whole_and_crossing_links_keep_their_labels_apart(page):
+    page.set_viewport_size({"width": 1024, "height": 768})
     assert run_fit(page) == "converged"
     open_view(page, "learn")
     expect(page.locator("#live-parameters-hint i")).to_have_text(["alpha", "loss", "heat", "cool"])
     assert not any(part.evaluate(CUT) for part in page.locator(".live figcaption, #run-status").all())
+    open_tab(page, "Network table")
+    assert not page.locator("#editor-table .editor-scroll").evaluate(CUT)
 
     open_view(page, "fit")
     network = Network(

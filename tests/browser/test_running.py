@@ -7,7 +7,10 @@ import pytest
 from playwright.sync_api import expect
 
 from tests.browser.helpers import (
+    GRAPHS,
+    expect_iteration,
     expect_state,
+    fill,
     open_tab,
     parameter_table,
     points,
@@ -17,13 +20,11 @@ from tests.browser.helpers import (
 )
 
 TRUTH = {"alpha": 0.25, "loss": 0.1, "heat": 0.4, "cool": -0.1}
-GRAPHS = ("live-residuals", "live-penalty", "live-parameters")
-
-
-def expect_iteration(page, number):
-    expect(page.locator("#run-status")).to_have_text(f"Pausediteration {number}")
-    settle(page)
-    assert [points(page, graph) for graph in GRAPHS] == [number] * 3
+LONGER_WHILE_RUNNING = """([graphs, before]) => {
+    const traces = (id) => document.querySelector(`#${id} .js-plotly-plot`)?.data ?? [];
+    const now = graphs.map((id) => traces(id)[0]?.y?.length ?? 0);
+    return document.documentElement.dataset.run === "running" && now.every((n, i) => n > before[i]) && now;
+}"""
 
 
 def downloaded(page, label):
@@ -38,18 +39,22 @@ def test_the_example_runs_pauses_and_ends_in_the_right_results(page):
     # With no tolerance the fit cannot end before the click on Pause, however slow the machine.
     open_tab(page, "Solver")
     for name in ("absolute_tolerance", "relative_tolerance"):
-        page.fill(f"#solver-{name}", "0")
+        fill(page.locator(f"#solver-{name}"), "0")
         page.keyboard.press("Enter")
         settle(page)
     page.get_by_text("Polish", exact=True).click()
+    settle(page)
     set_pace(page, "slow")
     page.click("#run")
+    first = page.wait_for_function(LONGER_WHILE_RUNNING, arg=[list(GRAPHS), [0, 0, 0]]).json_value()
+    page.wait_for_function(LONGER_WHILE_RUNNING, arg=[list(GRAPHS), first])
     expect(page.locator("#run-status")).to_contain_text("iteration")
     page.click("#pause")
     expect_state(page, "paused")
     settle(page)
     paused_at = points(page, "live-parameters")
     page.locator("#solver-preset").get_by_text("Default").click()
+    settle(page)
     expect(page.locator("#solver-relative_tolerance")).not_to_have_value("0")
     set_pace(page, "full")
     expect_iteration(page, paused_at)
@@ -79,11 +84,13 @@ def test_step_change_a_setting_reload_and_stop(page):
     expect_iteration(page, 1)
     open_tab(page, "Solver")
     penalty = page.locator("#solver-penalty")
-    penalty.fill("none")
+    fill(penalty, "none")
     penalty.press("Enter")
+    settle(page)
     expect(page.locator("#solver-penalty-error")).to_contain_text("stays at 10")
-    penalty.fill("77")
+    fill(penalty, "77")
     penalty.press("Enter")
+    settle(page)
     expect(page.locator("#solver-preset-hint")).to_contain_text("Your own settings")
     page.click("#step")
     expect_iteration(page, 2)

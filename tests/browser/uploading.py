@@ -3,7 +3,7 @@
 from playwright.sync_api import expect
 
 from sysid_core.dashboard import widgets
-from tests.browser.helpers import open_tab, settle
+from tests.browser.helpers import fill, open_tab, settle
 
 
 def upload(page, file, role=None):
@@ -32,6 +32,6 @@ def add_step(page, title, *values):
     page.get_by_role("option", name=title, exact=True).click()
     settle(page)
     for number, value in enumerate(values):
-        page.fill(f"#prepare-field-{number}", value)
+        fill(page.locator(f"#prepare-field-{number}"), value)
     page.click("#prepare-apply")
     settle(page)

@@ -27,12 +27,16 @@ def test_jobs_wait_in_order_and_know_their_place():
 
 def test_no_more_jobs_compute_than_the_pool_has_places():
     workspace, inside, most = Workspace(pool=Pool(2)), [], []
+    overlapped = threading.Event()
 
     def work(job):
         for _ in range(5):
             inside.append(job)
-            job.cancel.wait(0.001)
             most.append(len(inside))
+            if len(inside) > 1:
+                overlapped.set()
+            assert overlapped.wait(30)
+            job.cancel.wait(0.001)
             inside.remove(job)
             with job.resting():
                 pass
@@ -61,12 +65,29 @@ def test_a_new_job_cancels_the_earlier_one_of_its_key():
     assert (earlier.state, workspace.job("study").result) == ("cancelled", "new")
 
 
+def test_a_job_is_announced_only_once_its_end_has_been_told():
+    told, proceed = threading.Event(), threading.Event()
+
+    def changed():
+        if threading.current_thread() is not starter:
+            told.set()
+            proceed.wait(30)
+
+    starter, job = threading.current_thread(), jobs.Job(Pool(1), lambda job: None, changed)
+    job.start()
+    assert told.wait(30) and not job.active and not job.announced
+    proceed.set()
+    finish(job)
+    assert job.announced
+
+
 def test_a_failed_job_says_why_and_frees_its_place():
     def refuse(job):
         raise InputError("Too few rows.")
 
     workspace = Workspace(pool=Pool(1))
     refused, broken = workspace.start_job("a", refuse), workspace.start_job("b", lambda job: 1 / 0)
+    finish(refused)
     finish(broken)
     assert (refused.state, refused.error) == ("failed", "Too few rows.")
     assert broken.state == "failed" and "fault of the program" in broken.error

@@ -228,10 +228,11 @@ def test_each_limit_is_refused_under_a_cap_on_memory_and_time():
         "nested too deeply": "'[' * 10**6",
         "is missing": "file(links=[{}] * limits.LINKS)",
         "'y'": "file(nodes=[{'name': 'y', 'a': [None] * 10**6}])",
-        "start": "file(start=dict.fromkeys(map(str, range(10**6))))",
-        "field": "file(**dict.fromkeys(map(str, range(10**6))))",
+        "start": "file(start=dict.fromkeys(map(str, range(10**5))))",
+        "it has 100,001 fields": "file(**dict.fromkeys(map(str, range(10**5))))",
     }
     setup = FILE + f"files = [{', '.join(cases.values())}]"
     messages = capped("for content in files: refused(parse_network, content)", setup=setup, megabytes=400)
     for words, message in zip(cases, messages, strict=True):
         assert words.lower() in message.lower()
+        assert not re.search(r"\d{3} more problems", message)  # it stopped at the first few

@@ -91,6 +91,12 @@ def search_warnings(outline: Outline, solution: Solution, rivals: tuple[Rival, .
             f"with {listed(differing)}. The standard errors do not cover it. Starting values choose "
             "between them."
         )
+    if solution.misfitting:
+        names = listed(repr(outline.network.nodes[node].name) for node in solution.misfitting)
+        warnings.append(
+            f"Around {names}, the errors can still be predicted from the past. Either the model lacks a "
+            "link or an order there, or a better optimum was missed. Check the residuals."
+        )
     if solution.unsearched:
         warnings.append(
             "The network is too large for every rival optimum to be tried. Check the residuals, or compare "

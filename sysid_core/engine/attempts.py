@@ -14,8 +14,10 @@ from sysid_core.engine.prepare import starting_values
 from sysid_core.engine.problem import Problem
 from sysid_core.engine.regions import sweep
 from sysid_core.engine.report import signal_tables
+from sysid_core.engine.search import AS_GOOD
 from sysid_core.engine.settings import Settings
 from sysid_core.engine.solve import HALO_TOLERANCE, Solution
+from sysid_core.engine.symptoms import vaguest
 
 _ATTEMPTS = 4
 _MUCH = 20.0
@@ -48,7 +50,7 @@ def estimate(
             through_hidden=False,
             skip_rows=compiled.skip_rows,
         )
-        other = replace(other, problem=replace(other.problem, patches=problem.patches))
+        other = other.covered(problem.patches)
         second = attempt(other.problem, starting_values(other, settings))
         levelled = solution.status == "converged" and np.isfinite(outline.centring.centres(found)).all()
         if (
@@ -74,6 +76,7 @@ def estimate(
             solution.rivals + [(v, cost + drift) for v, cost in before.rivals], key=lambda r: r[1]
         )
         solution.abandoned_start, solution.unsearched = before.abandoned_start, before.unsearched
+        solution.misfitting = before.misfitting
     return compiled, solution
 
 
@@ -89,6 +92,7 @@ def _try_regions(
 ) -> Solution:
     outline, kinds, thorough = compiled.problem.outline, solution.local_kinds, solution.thorough
     rivals: list[tuple[dict[str, float], float]] = []
+    misfitting: list[int] = []
     unsearched = False
     for _ in range(_ATTEMPTS):
         parameters, noise = outline.named(solution.variables)
@@ -101,11 +105,14 @@ def _try_regions(
                     noise | parameters,
                     kinds,
                     channel,
-                    thorough=thorough,
+                    vague=vaguest(outline, solution.variables, solution.uncertainty.variances),
+                    least_gain=0.5 if thorough else AS_GOOD,
                 )
         except CancelledError:
             return solution.as_cancelled()
-        rivals = found.rivals if len(kinds) == len(solution.local_kinds) else rivals + found.rivals
+        if len(kinds) == len(solution.local_kinds):
+            rivals, misfitting = [], []
+        rivals, misfitting = rivals + found.rivals, misfitting + found.misfitting
         unsearched |= not found.complete
         if not found.improved:
             break
@@ -122,7 +129,7 @@ def _try_regions(
         (outline.variables(noise | parameters | changes), (solution.value or 0.0) + gap)
         for changes, gap in sorted(rivals, key=lambda rival: rival[1])[:10]
     ]
-    solution.unsearched = unsearched
+    solution.unsearched, solution.misfitting = unsearched, misfitting
     return solution
 
 

@@ -1,7 +1,9 @@
 """From a network and its experiments to a Problem."""
 
+from __future__ import annotations
+
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import sparse
@@ -10,6 +12,7 @@ from sysid_core.data.experiments import Experiments
 from sysid_core.engine import scales as scaling
 from sysid_core.engine.centring import Centring
 from sysid_core.engine.indexing import sums
+from sysid_core.engine.patches import cover
 from sysid_core.engine.problem import Outline, Patches, Problem
 from sysid_core.engine.settings import Objective
 from sysid_core.errors import InputError, listed
@@ -31,6 +34,9 @@ class Compiled:
     problem: Problem
     column_row: np.ndarray
     skip_rows: int
+
+    def covered(self, patches: Patches) -> Compiled:
+        return replace(self, problem=replace(self.problem, patches=patches))
 
 
 def compile_problem(
@@ -124,9 +130,9 @@ def compile_problem(
         prior_mean=scales.mean[uncertain],
         prior_width=widths,
         kept=np.ones(len(uncertain), dtype=bool),
-        patches=Patches((np.arange(len(uncertain)),), (np.arange(0),), exact=True),
+        patches=Patches((), (), exact=True),
     )
-    return Compiled(network, experiments, problem, column_row, skip_rows)
+    return Compiled(network, experiments, problem, column_row, skip_rows).covered(cover(problem))
 
 
 def _numbered(keys: list[int | str]) -> np.ndarray:

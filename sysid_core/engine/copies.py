@@ -62,6 +62,18 @@ class Copies:
         coupled = np.flatnonzero(np.isin(problem.subsystem, problem.subsystem[terms.equation[used]]))
         coupled = coupled[np.argsort(problem.subsystem[coupled], kind="stable")]
         outputs = np.bincount(problem.subsystem)[problem.subsystem[coupled]]
+        # A lone equation that reads each copy once has a diagonal block.
+        banded = np.isin(coupled, self.equation[np.bincount(self.of_term, minlength=len(keys)) > 1])
+        self._plain = np.sort(coupled[(outputs == 1) & ~banded])
+        self._plain_terms = plain = used[np.isin(terms.equation[used], self._plain)]
+        self._diagonal = Filter(
+            np.searchsorted(self._plain, terms.equation[plain]),
+            self.source[plain],
+            terms.lag[plain],
+            len(self._plain),
+            width,
+        )
+        coupled, outputs = (part[(outputs > 1) | banded] for part in (coupled, outputs))
         self._bands = [self._band(coupled[outputs == size].reshape(-1, size)) for size in np.unique(outputs)]
 
     def _band(self, equations: np.ndarray) -> _Band:
@@ -102,6 +114,8 @@ class Copies:
         """Multiplication by W⁻¹, where W = diag(1/weights) + T diag(compliance) Tᵀ: banded, by subsystem."""
         problem = self._cost.problem
         factors = []
+        diagonal = self._diagonal(coefficients[self._plain_terms] ** 2, compliance)
+        diagonal += 1 / weights[self._plain, None]
         for band in self._bands:
             self._cost.channel.pulse()
             count, outputs = band.equations.shape
@@ -115,6 +129,7 @@ class Copies:
 
         def weigh(errors: np.ndarray) -> np.ndarray:
             weighed = errors * weights[:, None]
+            weighed[self._plain] = errors[self._plain] / diagonal
             for band, factor in zip(self._bands, factors, strict=True):
                 right = errors[band.equations].transpose(0, 2, 1)
                 solved = lapack.dpbtrs(factor, right.ravel(), lower=True, overwrite_b=True)[0]

@@ -24,6 +24,7 @@ from sysid_core.engine.linear import Congruence, entries
 from sysid_core.engine.precision import Factor, Precision
 from sysid_core.engine.problem import Problem
 from sysid_core.engine.samples import Samples
+from sysid_core.engine.trust import Trust
 
 
 @dataclass(eq=False)
@@ -100,6 +101,10 @@ class Cost:
     @lazy
     def gauge(self) -> Gauge:
         return Gauge(self.outline)
+
+    @lazy
+    def trust(self) -> Trust:
+        return Trust(self.outline)
 
     def coefficients(self, variables: np.ndarray) -> np.ndarray:
         """Eθ₀, with the known parts added."""

@@ -7,15 +7,13 @@ analytic. The log-determinant's own curvature needs no data, and comes from `log
 import math
 
 import numpy as np
-from scipy import sparse
 
 from sysid_core.engine.cost import Cost, Point
 from sysid_core.engine.filters import Filter
-from sysid_core.engine.indexing import matches, ranges, sums
-from sysid_core.engine.linear import Matrix, assemble, dense, diagonal_matrix
+from sysid_core.engine.indexing import matches
+from sysid_core.engine.linear import Matrix, assemble, diagonal_matrix
 from sysid_core.engine.log_det import log_det_curvature
-
-_CHUNK = 300_000  # numbers in one block of right-hand sides, to stay in the cache
+from sysid_core.engine.products import Reach, products
 
 
 class Curvature:
@@ -72,17 +70,17 @@ class Curvature:
 
     def gauss_newton(self, point: Point, complete: Matrix) -> Matrix:
         """Jᵀ(I - P)J, with P the projection on what x can explain. Never indefinite."""
-        return complete + self._cost.channel.total(self._remainder(point, exact=False))[0]
+        return complete + self._cost.channel.total(self._remainder(point, complete, exact=False))[0]
 
     def observed(self, point: Point, complete: Matrix, *, careful: bool = False) -> Matrix:
         """The Hessian."""
         cost = self._cost
-        matrix = self._remainder(point, exact=True)
+        matrix = self._remainder(point, complete, exact=True)
         if cost.likelihood:
             matrix = matrix + log_det_curvature(cost, point, careful=careful)
         return complete + cost.channel.total(matrix)[0]
 
-    def _remainder(self, point: Point, *, exact: bool) -> Matrix:
+    def _remainder(self, point: Point, complete: Matrix, *, exact: bool) -> Matrix:
         cost, problem, outline = self._cost, self._cost.problem, self._cost.outline
         terms, count, size = problem.terms, outline.parameter_count, outline.size
         weights = cost.weights(point.variables)
@@ -100,16 +98,14 @@ class Curvature:
         )
         if point.factor.parts:
             mixed = self._mixed_derivatives(point, weights, by_level, exact)
-            for patch, _, cholesky in point.factor.parts:
+            sizes = np.sqrt(complete.diagonal())
+            for patch, coefficients, cholesky in point.factor.parts:
                 for place in patch.places:
-                    variables, local = self._restrict(mixed, place)
-                    step = max(1, min(16, 16 * _CHUNK // len(place)), _CHUNK // len(place))
-                    for first in range(0, len(variables), step):
-                        chunk = local[first : first + step]
-                        solved = cholesky.solve(np.ascontiguousarray(dense(chunk).T))
-                        rows.append(np.repeat(variables, chunk.shape[0]))
-                        columns.append(np.tile(variables[first : first + step], len(variables)))
-                        values.append(-patch.sign * (local @ solved).ravel())
+                    reach = self._reach(mixed, sizes, place)
+                    block = products(reach, patch, coefficients, cholesky, cost.channel)
+                    rows.append(np.repeat(reach.variables, len(block)))
+                    columns.append(np.tile(reach.variables, len(block)))
+                    values.append(-patch.sign * block.ravel())
         return assemble(np.concatenate(rows), np.concatenate(columns), np.concatenate(values), size)
 
     def _mixed_derivatives(
@@ -128,19 +124,11 @@ class Curvature:
             mixed[self._sensor_rows] += by_level * misses / levels[:, None] ** 2
         return mixed
 
-    def _restrict(self, mixed: np.ndarray, place: np.ndarray) -> tuple[np.ndarray, Matrix]:
-        """The variables that reach a patch, and their rows of Q_vx over its samples."""
-        problem = self._cost.problem
-        row_of_sample = self._cost.samples.row[place]
-        inside = np.zeros(len(problem.uncertain), dtype=bool)
-        inside[row_of_sample] = True
+    def _reach(self, mixed: np.ndarray, sizes: np.ndarray, place: np.ndarray) -> Reach:
+        """The rows of Q_vx over a patch's samples."""
+        inside = np.zeros(len(self._cost.problem.uncertain), dtype=bool)
+        inside[self._cost.samples.row[place]] = True
         chosen = np.flatnonzero(inside[self._signal])
-        signal = self._signal[chosen]
-        variables, row = np.unique(self._variable[chosen], return_inverse=True)
-        counts = np.diff(problem.sample_starts)[signal]
-        starts = np.concatenate([[0], np.cumsum(sums(row, counts, len(variables)))]).astype(int)
-        columns = ranges(np.searchsorted(row_of_sample, signal), counts)
-        local = sparse.csr_array(
-            (mixed[chosen][problem.unknown[signal]], columns, starts), (len(variables), len(place))
-        )
-        return variables, local.toarray() if local.nnz * 5 > len(variables) * len(place) else local
+        variables, variable = np.unique(self._variable[chosen], return_inverse=True)
+        signal = (np.cumsum(inside) - 1)[self._signal[chosen]]
+        return Reach(variables, sizes[variables], variable, signal, mixed[chosen])

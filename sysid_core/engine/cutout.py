@@ -7,7 +7,6 @@ import numpy as np
 
 from sysid_core.engine.compile import Compiled, compile_problem
 from sysid_core.engine.lazy import lazy
-from sysid_core.engine.patches import cover
 from sysid_core.model.expression import Affine, parse
 from sysid_core.model.network import Network
 from sysid_core.model.parts import Input
@@ -110,7 +109,6 @@ class Cutter:
             pieces.append(
                 replace(piece, inputs=np.reshape(inputs, shape), outputs=np.reshape(outputs, shape))
             )
-        compiled = compile_problem(
+        return compile_problem(
             region, replace(experiments, pieces=pieces), self._compiled.problem.outline.objective
         )
-        return replace(compiled, problem=replace(compiled.problem, patches=cover(compiled.problem)))

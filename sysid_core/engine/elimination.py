@@ -204,3 +204,8 @@ class Plan:
     def work(self) -> float:
         """About how many multiplications a factorisation takes, counting the calls' overhead."""
         return float(sum(len(front.samples) ** 3 + 1e6 for front in self.fronts))
+
+    @lazy
+    def solve_work(self) -> float:
+        """The same for a solve, counting the moving of numbers."""
+        return float(sum(f.occurrences * len(f.samples) * (2 * f.inner + 200) for f in self.fronts))

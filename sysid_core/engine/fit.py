@@ -56,8 +56,7 @@ def fit(
         solver: Callable[..., Solution] = solve
         if client is not None:
             solver = partial(cluster.solve_on, stack.enter_context(cluster.connect(client)))
-            divisible = replace(compiled.problem, patches=patches.cover(compiled.problem, direct=0))
-            compiled = replace(compiled, problem=divisible)
+            compiled = compiled.covered(patches.cover(compiled.problem, direct=0))
         compiled, solution = estimate(compiled, settings, channel, solver)
         result = build_result(compiled, solution)
     return replace(result, seconds=time.perf_counter() - began)

@@ -11,8 +11,9 @@ from sysid_core.engine.indexing import sums
 from sysid_core.engine.linear import entries
 from sysid_core.engine.problem import Outline
 
-_FAINT = 1e-6  # a share of the noise variance
-_LARGEST_STEP = 1.0  # in the logarithm of a scale
+FAINT = 1e-6  # a share of the noise variance
+_RESCALED = 0.05
+_LEAST_KEPT = 0.05  # the share of that variance that one step leaves
 
 
 class Gauge:
@@ -39,43 +40,63 @@ class Gauge:
         settled[votes.col[np.abs(votes.data) != uses[votes.row]]] = True
         kept = ~settled[votes.col]
         self.parameter, self.node, self.power = votes.row[kept], votes.col[kept], np.sign(votes.data[kept])
+        self.scalable = np.bincount(self.node, minlength=self._count) > 0
 
-    def moved(self, variables: np.ndarray, step: np.ndarray, sizes: np.ndarray) -> np.ndarray:
-        """``variables + step`` to first order. `sizes` weighs the variables' squared changes."""
-        if not len(self.node):
-            return variables + step
+    def _growth(self, variables: np.ndarray, step: np.ndarray, sizes: np.ndarray) -> np.ndarray:
+        """The relative change of each scale: what the gains in and the gains out agree on."""
         own, weight = variables[self.parameter], sizes[self.parameter]
 
         def growth(side: np.ndarray) -> np.ndarray:
             pulled = sums(self.node, side * weight * self.power * own * step[self.parameter], self._count)
             return pulled / np.maximum(sums(self.node, side * weight * own**2, self._count), 1e-300)
 
-        # Only what the gains in and the gains out agree on is a change of scale.
         inward, outward = growth(self.power > 0), growth(self.power < 0)
-        wanted = np.where(
+        return np.where(
             inward * outward > 0, np.where(np.abs(inward) < np.abs(outward), inward, outward), 0.0
         )
-        taken = np.clip(wanted, -_LARGEST_STEP, _LARGEST_STEP)
-        linear, factor = (
-            sums(self.parameter, self.power * part[self.node], len(step)) for part in (wanted, taken)
-        )
-        return (variables + step - variables * linear) * np.exp(factor)
 
-    def _faint(self, variables: np.ndarray, sizes: np.ndarray) -> np.ndarray:
-        """The nodes whose signal shows in others but whose noise does not: a larger scale changes nothing."""
+    def moved(self, variables: np.ndarray, step: np.ndarray, sizes: np.ndarray) -> np.ndarray:
+        """``variables + step`` to first order. `sizes` weighs the variables' squared changes."""
+        if not len(self.node):
+            return variables + step
+        wanted = self._growth(variables, step, sizes)
+        # The cost is nearly quadratic in the variance that the node's noise shows, which goes as 1/t².
+        taken = -np.log(np.maximum(1 - 2 * wanted, _LEAST_KEPT)) / 2
+        return self.scaled(variables + step - variables * self._spread(wanted, len(step)), taken)
+
+    def outdates(self, before: np.ndarray, after: np.ndarray, sizes: np.ndarray) -> bool:
+        """Whether some scale has changed so much that a matrix from before is useless."""
+        return bool(len(self.node) and np.abs(self._growth(before, after - before, sizes)).max() > _RESCALED)
+
+    def scaled(self, variables: np.ndarray, logarithms: np.ndarray) -> np.ndarray:
+        """The variables with each node's scale multiplied by the exponential of its entry."""
+        return variables * np.exp(self._spread(logarithms, len(variables)))
+
+    def slopes(self, variables: np.ndarray, gradient: np.ndarray) -> np.ndarray:
+        """The gradient by the logarithms of the scales."""
+        return sums(self.node, self.power * (variables * gradient)[self.parameter], self._count)
+
+    def shown(self, variables: np.ndarray) -> np.ndarray:
+        """For each hidden node, the variance that its noise adds to its readers', as a share of theirs."""
         outline, terms = self._outline, self._outline.terms
         noise = outline.levels(variables)[outline.noise_level]
         gains = (terms.constant + terms.ties @ variables[: outline.parameter_count])[self._out]
         source, target = terms.signal[self._out], terms.equation[self._out]
-        shown = sums(source, (gains * noise[source] / noise[target]) ** 2, self._count)
-        strength = sums(self.node, (self.power < 0) * (sizes * variables**2)[self.parameter], self._count)
-        return (shown < _FAINT) & (strength > 100)
+        return sums(source, (gains * noise[source] / noise[target]) ** 2, self._count)
 
-    def pinned(self, variables: np.ndarray, sizes: np.ndarray) -> np.ndarray:
-        """One gain out of each faint node. Holding it keeps the scale from running to infinity."""
+    def _spread(self, by_node: np.ndarray, size: int) -> np.ndarray:
+        return sums(self.parameter, self.power * by_node[self.node], size)
+
+    def _faint(self, variables: np.ndarray, sizes: np.ndarray) -> np.ndarray:
+        """The nodes whose signal shows in others but whose noise does not: a larger scale changes nothing."""
+        strength = sums(self.node, (self.power < 0) * (sizes * variables**2)[self.parameter], self._count)
+        return (self.shown(variables) < FAINT) & (strength > 100)
+
+    def pinned(self, variables: np.ndarray, sizes: np.ndarray, *, every: bool = False) -> np.ndarray:
+        """One gain out of each faint node, or `every` one. Holding it keeps the scale where it is."""
         pinned = np.zeros(len(variables), dtype=bool)
         if len(self.node):
-            chosen = np.flatnonzero(self._faint(variables, sizes)[self.node] & (self.power < 0))
+            chosen = np.flatnonzero((self._faint(variables, sizes)[self.node] | every) & (self.power < 0))
             chosen = chosen[np.argsort(-(sizes * variables**2)[self.parameter[chosen]])]
             pinned[self.parameter[chosen[np.unique(self.node[chosen], return_index=True)[1]]]] = True
         return pinned

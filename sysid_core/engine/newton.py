@@ -18,10 +18,12 @@ from sysid_core.engine.linear import (
     inverse,
     principal,
 )
+from sysid_core.engine.trust import bounded_inverse
 
 _MEMORY = 50
 _LEVEL_STEP = 2.0
 _LEAST_DAMPING = 1e-9
+_ROUNDING = 1e-13  # what subtracting from the complete information leaves of it
 _FAR = 10.0  # a fall in cost after which the matrix is out of date
 _OLD = 12  # steps after which it is
 
@@ -42,6 +44,10 @@ class Descent:
         self._free = np.arange(0)
         self._direction: np.ndarray | None = None
         self._age = 0
+        self._far = True
+        self._fleeting = False  # whether the matrix suits one step only
+        self._many = len(self.held) / 20  # the more variables, the more the matrix costs beside a step
+        self._much = _FAR + self._many
         self.matrix: Matrix | None = None  # the last Gauss-Newton matrix
         self._sizes, self._pinned = np.ones(len(self.held)), self.held.copy()
 
@@ -57,19 +63,43 @@ class Descent:
 
     def _restart(self, solve: Operator) -> None:
         self._solve, self._free, self._direction, self._age = solve, self.free(), None, 0
+        self._fleeting = False
         self._pairs.clear()
 
     def use_gauss_newton(self) -> None:
         complete = self._curvature.complete(self.point)
         self._weigh(complete)
-        matrix = (
-            self._curvature.gauss_newton(self.point, complete) + max(self._damping, _LEAST_DAMPING) * complete
-        )
-        self.matrix = matrix
+        matrix = self._curvature.gauss_newton(self.point, complete) + _ROUNDING * complete
+        own = matrix.diagonal()
+        damping = max(self._damping, _LEAST_DAMPING) * np.abs(own) + 2 * np.maximum(-own, 0.0)
+        self.matrix = matrix = matrix + diagonal_matrix(damping)
         # A level that tends to zero loses its Gauss-Newton curvature faster than its gradient.
         slopes = 0.7 * np.abs(self.point.gradient)
         slopes[: self.cost.outline.parameter_count] = 0.0
-        self._restart(firm_inverse(principal(matrix + diagonal_matrix(slopes), self.free())))
+        matrix = matrix + diagonal_matrix(slopes)
+        if self._far:
+            # While the rest is wrong, a hidden scale would run off to where the cost is too flat to return.
+            firm = self._sizes * self.cost.gauge.pinned(self.point.variables, self._sizes, every=True)
+            if firm.any():
+                self._bound(matrix + diagonal_matrix(firm))
+            self._far = bool(firm.any()) and self.gain > self._much
+        if not self._far:
+            self._bound(matrix)
+
+    @property
+    def far(self) -> bool:
+        """Whether the hidden scales are still held."""
+        return self.gain > 0 and self._far
+
+    def jump(self, point: Point) -> None:
+        self.point, self._solve, self._direction = point, None, None
+
+    def _bound(self, matrix: Matrix) -> None:
+        point, free = self.point, self.free()
+        radii = self.cost.trust.radii(point.variables)[free]
+        solve, bounded = bounded_inverse(principal(matrix, free), point.gradient[free], radii)
+        self._restart(solve)
+        self._fleeting = bounded or self._far
 
     def use_hessian(self, hessian: Matrix, complete: Matrix) -> bool:
         """Damp the Hessian as little as makes it positive. Returns whether it was so already."""
@@ -143,8 +173,8 @@ class Descent:
             self._damping = max(4 * self._damping, 1e-4) if length < 0.5 else self._damping / 5
         self._age += 1
         self._pinned = self._pinned | self.cost.gauge.pinned(after.variables, self._sizes)
-        many = len(self.held) / 20  # the more variables, the more the matrix costs beside a step
-        if -rise > _FAR + many or self._age >= _OLD + many:
+        outdated = self.cost.gauge.outdates(before.variables, after.variables, self._sizes)
+        if self._fleeting or outdated or -rise > self._much or self._age >= _OLD:
             self._solve = None
         return True
 
@@ -170,5 +200,5 @@ class Descent:
             best = trial
         if best.value > self.point.value - 1e-3:
             return False
-        self.point, self._solve, self._direction = best, None, None
+        self.jump(best)
         return True

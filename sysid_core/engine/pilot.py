@@ -9,7 +9,6 @@ from scipy.sparse import csgraph
 from sysid_core.engine.channel import Channel
 from sysid_core.engine.compile import Compiled, compile_problem
 from sysid_core.engine.cutout import Cutter
-from sysid_core.engine.patches import cover
 from sysid_core.engine.report import signal_tables
 from sysid_core.engine.settings import Settings
 from sysid_core.engine.solve import solve
@@ -64,5 +63,4 @@ def _fewer_rows(compiled: Compiled) -> Compiled:
     if longest.outputs.shape[1] < 3 * rows:
         return compiled
     short = replace(longest, inputs=longest.inputs[:, :rows], outputs=longest.outputs[:, :rows])
-    piece = compile_problem(network, replace(experiments, pieces=[short]), compiled.problem.outline.objective)
-    return replace(piece, problem=replace(piece.problem, patches=cover(piece.problem)))
+    return compile_problem(network, replace(experiments, pieces=[short]), compiled.problem.outline.objective)

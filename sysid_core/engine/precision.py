@@ -9,6 +9,7 @@ from scipy import sparse
 
 from sysid_core.engine.channel import Channel
 from sysid_core.engine.cholesky import Cholesky
+from sysid_core.engine.circulant import Circulant
 from sysid_core.engine.elimination import Pattern, Plan
 from sysid_core.engine.indexing import matches, positions, ranges, sums
 from sysid_core.engine.lazy import lazy
@@ -40,6 +41,10 @@ class Patch:
     @lazy
     def index(self) -> np.ndarray:
         return self.places[0] if len(self.places) == 1 else np.stack(self.places, axis=1)
+
+    @lazy
+    def circulant(self) -> Circulant:
+        return Circulant(self.plan.pattern, self.equation)
 
     def coefficients(self, variables: np.ndarray, levels: np.ndarray) -> np.ndarray:
         term, parameter, factor = self.tie

@@ -1,7 +1,6 @@
 """From a network and users' tables to a problem that is ready to solve."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 from typing import TypeAlias
 
 import numpy as np
@@ -10,7 +9,6 @@ import pandas as pd
 from sysid_core import limits
 from sysid_core.data.experiments import extract
 from sysid_core.engine.compile import Compiled, compile_problem
-from sysid_core.engine.patches import cover
 from sysid_core.engine.settings import Objective, Settings
 from sysid_core.errors import InputError
 from sysid_core.model.network import Network
@@ -40,8 +38,7 @@ def prepare(
         references={node.name: node.data_column for node in network.nodes if not node.measured},
         lag=max(network.max_lag, skip_rows),
     )
-    compiled = compile_problem(network, experiments, objective, centred=settings.scaled, skip_rows=skip_rows)
-    return replace(compiled, problem=replace(compiled.problem, patches=cover(compiled.problem)))
+    return compile_problem(network, experiments, objective, centred=settings.scaled, skip_rows=skip_rows)
 
 
 def starting_values(compiled: Compiled, settings: Settings) -> np.ndarray:

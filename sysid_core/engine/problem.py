@@ -67,6 +67,12 @@ class Outline:
         """Lower bounds of the variables. Noise-free data would drive a level to minus infinity."""
         return np.concatenate([np.full(self.parameter_count, -np.inf), np.log(1e-7 * self.noise_scale)])
 
+    @lazy
+    def natural_sizes(self) -> np.ndarray:
+        """For each term, the coefficient at which its signal would move its node appreciably."""
+        terms = self.terms
+        return self.roughness[terms.equation] / np.sqrt(self.roughness * self.spread)[terms.signal]
+
     def levels(self, variables: np.ndarray) -> np.ndarray:
         """All noise levels: the free ones, then the fixed ones."""
         return np.concatenate([np.exp(variables[self.parameter_count :]), self.fixed_levels])

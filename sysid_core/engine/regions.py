@@ -14,21 +14,26 @@ from sysid_core.engine.compile import Compiled
 from sysid_core.engine.cost import Cost, Point
 from sysid_core.engine.curvature import Curvature
 from sysid_core.engine.cutout import Cutter
-from sysid_core.engine.linear import firm_inverse
-from sysid_core.engine.search import AS_GOOD, Search
+from sysid_core.engine.search import AS_GOOD, Optimum, Search
+from sysid_core.engine.start import starting_points
+from sysid_core.engine.symptoms import misfit
 from sysid_core.errors import InputError
 
-_TESTED = 5000  # rows
 _MOST = 500  # regions in one sweep
+_GLARING = 2.0  # a misfit that users are told of
 
 
 @dataclass
 class Findings:
-    """`values` with the better optima put in, and the rivals found, each with how much worse it is."""
+    """`values` with the better optima put in, and the rivals found, each with how much worse it is.
+
+    `misfitting` lists the nodes around which the errors show a misfit that no rival mends.
+    """
 
     values: dict[str, float]
     improved: list[np.ndarray] = field(default_factory=list)
     rivals: list[tuple[dict[str, float], float]] = field(default_factory=list)
+    misfitting: list[int] = field(default_factory=list)
     complete: bool = True
 
 
@@ -39,7 +44,8 @@ def sweep(
     kinds: list[np.ndarray],
     channel: Channel,
     *,
-    thorough: bool,
+    vague: np.ndarray,
+    least_gain: float,
 ) -> Findings:
     """`signals` has a row for each node and a column for each row of the data."""
     regions, findings = Cutter(compiled, signals), Findings(dict(values), complete=len(kinds) <= _MOST)
@@ -55,41 +61,44 @@ def sweep(
         variables = np.where(np.isnan(variables), outline.lowest + np.log(1e4), variables)  # levels at zero
         if not outline.parameter_count or (point := cost.evaluate(variables)) is None:
             continue
-        search = Search(cost, Curvature(cost))
-        search.scout(point, damping=0.0)
-        if not search.optima:
-            continue
-        incumbent = search.optima[0]
         signals_here = (*region.network.nodes, *region.network.inputs)
-        if _misfits(point, [i for i, signal in enumerate(signals_here) if signal.name in regions.hidden]):
-            search.challenge(thorough=True)
-        else:
-            search.challenge(thorough=False, kinds=[np.arange(len(nodes))])
-        if search.optima[0].value < incumbent.value - (0.5 if thorough else AS_GOOD):
-            incumbent = search.optima[0]
+        wrong = misfit(point, [i for i, signal in enumerate(signals_here) if signal.name in regions.hidden])
+        search = Search(cost, Curvature(cost))
+        incumbent = _contest(search, point, len(nodes), wrong=wrong > 1, vague=np.isin(nodes, vague).any())
+        if incumbent is None:
+            continue
+        if search.optima[0].value < incumbent.value - least_gain:
             findings.improved.append(nodes)
             for part in outline.named(search.best_path()[-1]):
                 findings.values |= part
             continue
+        if _GLARING < wrong < np.inf:
+            findings.misfitting += nodes.tolist()
         for variables, value in search.rivals(incumbent.variables):
             if value < incumbent.value + AS_GOOD and not incumbent.near(variables):
                 findings.rivals.append((outline.named(variables)[0], value - incumbent.value))
     return findings
 
 
-def _misfits(point: Point, hidden: list[int]) -> bool:
-    """Whether the past of the known signals predicts some equation's errors, as it cannot in the right model.
+def _contest(search: Search, point: Point, count: int, *, wrong: bool, vague: bool) -> Optimum | None:
+    """Try the rivals of a region's first `count` nodes. Returns the point's own optimum, if it has any rival.
 
-    The bar is above the χ² one because reconstructed errors are not white. A false alarm costs only time.
+    Where the errors show no misfit, nothing can fit much better. If the parameters are not vague either,
+    only the rivals that already fit about as well are followed.
     """
-    problem = point.cost.problem
-    known, lags = np.delete(problem.values, hidden, axis=0), 3
-    used = np.flatnonzero(problem.active)
-    used = used[used >= problem.max_lag + lags][:_TESTED]
-    past = np.vstack([known[:, used - lag] for lag in range(1, problem.max_lag + lags)])
-    errors = point.residuals[:, used]
-    if len(used) < 4 * len(past):
-        return True
-    invert, crosses = firm_inverse(past @ past.T), errors @ past.T
-    explained = np.array([cross @ invert(cross) for cross in crosses]) / np.vecdot(errors, errors)
-    return bool(np.any(len(used) * explained > 1.5 * len(past) + 12))
+    focus = np.arange(count)
+    close = [] if wrong or vague else search.close_rivals(point, focus)
+    if wrong or vague or close:
+        search.scout(point, damping=0.0)
+    if not search.optima:
+        return None
+    incumbent = search.optima[0]
+    if wrong:
+        blank = np.full(len(point.variables), np.nan)
+        close = starting_points(point.cost, search.curvature, blank, search=True)
+    for start in close:
+        if not incumbent.near(start.variables):
+            search.scout(start)
+    if wrong or vague:
+        search.challenge(thorough=True, kinds=None if wrong else [focus])
+    return incumbent

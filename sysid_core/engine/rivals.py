@@ -12,7 +12,6 @@ from scipy import sparse
 
 from sysid_core.engine.linear import firm_inverse
 from sysid_core.engine.problem import Outline
-from sysid_core.engine.start import natural_sizes
 
 
 class Moves:
@@ -21,7 +20,7 @@ class Moves:
         self._count = len(outline.hidden)
         self._own = terms.signal == terms.equation
         self._between = ~self._own & (terms.signal < self._count)
-        self._sizes = natural_sizes(outline)
+        self._sizes = outline.natural_sizes
         self._starts = np.searchsorted(terms.equation, np.arange(self._count + 1))
         self._scaled = sparse.csr_array(terms.ties / self._sizes[:, None])
         self._free = np.diff(terms.ties.indptr) > 0

@@ -12,9 +12,10 @@ from sysid_core.engine.curvature import Curvature
 from sysid_core.engine.fisher import ambiguities
 from sysid_core.engine.linear import Matrix, inverse, principal
 from sysid_core.engine.newton import Descent
+from sysid_core.engine.rescaling import rescaled
 from sysid_core.engine.result import Iteration, Status
 from sysid_core.engine.settings import Settings
-from sysid_core.engine.start import natural_sizes
+from sysid_core.engine.start import MANY
 
 # Falls in cost. A fall of g is left at sqrt(2g) standard errors from the optimum.
 _STATIONARY = 5e-3
@@ -22,6 +23,7 @@ _NEAR = 2e-3
 _EXACT = 1e-7
 _POLISH_STEPS = 200
 _PATIENCE = 10
+_SHORT_PATIENCE = 3  # among many variables, some always crawl
 _ABSURD = 1e12
 
 
@@ -34,6 +36,7 @@ class Run:
     start: Point
     settings: Settings
     number: int = 1
+    rescale: bool = False  # whether to look for better hidden scales on the way
     status: Status = "cancelled"
     history: list[Iteration] = field(default_factory=list)
     polish: list[Iteration] = field(default_factory=list)
@@ -64,7 +67,7 @@ class Run:
         self.history, best, next_test = admm.history, self.start, 0.0
         terms = cost.outline.terms
         bound = np.where(
-            terms.signal < len(cost.outline.hidden), _ABSURD * natural_sizes(cost.outline), np.inf
+            terms.signal < len(cost.outline.hidden), _ABSURD * cost.outline.natural_sizes, np.inf
         )
         while True:
             try:
@@ -97,10 +100,11 @@ class Run:
 
     def _crawling(self) -> bool:
         """Where the unknown samples hold most of the information, ADMM slows down as EM does."""
-        if len(self.history) < 3 * _PATIENCE:
+        patience = _PATIENCE if len(self.held) <= MANY else _SHORT_PATIENCE
+        if len(self.history) < 3 * patience:
             return False
-        excess = [_excess(iteration) for iteration in self.history[-2 * _PATIENCE :]]
-        return min(excess[_PATIENCE:]) > min(excess[:_PATIENCE]) / 3
+        excess = [_excess(iteration) for iteration in self.history[-2 * patience :]]
+        return min(excess[patience:]) > min(excess[:patience]) / 3
 
     def _descend(self, descent: Descent, tolerance: float, most: int) -> None:
         most = min(len(self.polish) + most, _POLISH_STEPS)
@@ -136,8 +140,14 @@ class Run:
 
     def _polish(self) -> Status:
         descent = Descent(self.cost, self.curvature, self.point)
+        if self.rescale:
+            while len(self.polish) < _POLISH_STEPS and descent.far and descent.step():
+                self._record(descent.point)
+            if better := rescaled(self.cost, self.point):
+                descent.jump(better)
+                self._record(better)
         for _ in range(12):
-            self._descend(descent, _NEAR, 10)
+            self._descend(descent, _NEAR, 10 + len(self.held) // 30)
             while (
                 len(self.polish) < _POLISH_STEPS
                 and descent.gain > 10 + len(self.held) / 20

@@ -44,7 +44,7 @@ class Search:
     """Keeps the optima found, best first. Its effort is counted in evaluations, never in seconds."""
 
     def __init__(self, cost: Cost, curvature: Curvature) -> None:
-        self._cost, self._curvature = cost, curvature
+        self._cost, self.curvature = cost, curvature
         self.moves = Moves(cost.outline)
         self.optima: list[Optimum] = []
         self.exhausted = False
@@ -55,7 +55,7 @@ class Search:
 
     def add(self, point: Point, path: list[np.ndarray], curvature: Matrix | None = None) -> None:
         if curvature is None:
-            curvature = self._curvature.gauss_newton(point, self._curvature.complete(point))
+            curvature = self.curvature.gauss_newton(point, self.curvature.complete(point))
         self.optima.append(Optimum(path, point.value, curvature))
         self.optima.sort(key=lambda optimum: optimum.value)
 
@@ -66,7 +66,7 @@ class Search:
     def _scout(self, start: Point, damping: float) -> None:
         self._scouts += 1
         self._cost.channel.notify(f"Comparing starting points: number {self._scouts}")
-        descent, path = Descent(self._cost, self._curvature, start, damping=damping), [start.variables]
+        descent, path = Descent(self._cost, self.curvature, start, damping=damping), [start.variables]
         values = [start.value]
         while descent.gain > _LOOSE and len(path) < _STEPS and descent.step():
             path.append(descent.point.variables)
@@ -97,16 +97,32 @@ class Search:
             for o in self.optima[:10]
         ]
 
-    def _try(self, variables: np.ndarray, bar: float = np.inf) -> None:
-        """Scout from a point, if its cost would be below the bar once the noise is scaled to its errors."""
+    def _below(self, variables: np.ndarray, bar: float) -> Point | None:
+        """The point with its noise scaled to its errors, if its cost is then below the bar."""
         outline = self._cost.outline
         if (point := self._cost.evaluate(variables)) is None:
-            return
+            return None
         ratio = max(point.energy / outline.observations, 1e-300)
-        if point.value - outline.observations * (ratio - 1 - np.log(ratio)) / 2 < bar:
-            self.scout(match_noise(self._cost, point, np.full(len(variables), np.nan)))
+        if not point.value - outline.observations * (ratio - 1 - np.log(ratio)) / 2 < bar:
+            return None
+        return match_noise(self._cost, point, np.full(len(variables), np.nan))
 
-    def _moved(self, best: Optimum, nodes: np.ndarray) -> list[np.ndarray]:
+    def _try(self, variables: np.ndarray, bar: float = np.inf) -> None:
+        if point := self._below(variables, bar):
+            self.scout(point)
+
+    def close_rivals(self, point: Point, nodes: np.ndarray) -> list[Point]:
+        """The rivals of some nodes that fit nearly as well before any descent, and lie beyond a ridge."""
+        bar, close = point.value + 10 + 0.005 * self._cost.outline.observations, []
+        for moved in self._moved(point, nodes):
+            if rival := self._below(moved, bar):
+                # Within one bowl, the cost halfway would have risen by a quarter.
+                halfway = self._cost.evaluate((point.variables + rival.variables) / 2, point)
+                if halfway is None or 2 * halfway.value > point.value + rival.value:
+                    close.append(rival)
+        return close
+
+    def _moved(self, best: Optimum | Point, nodes: np.ndarray) -> list[np.ndarray]:
         moves = self.moves
         return [
             moved
@@ -114,12 +130,7 @@ class Search:
             for moved in move(best.variables, nodes)
         ]
 
-    def challenge(
-        self,
-        *,
-        thorough: bool,
-        kinds: list[np.ndarray] | None = None,
-    ) -> None:
+    def challenge(self, *, thorough: bool, kinds: list[np.ndarray] | None = None) -> None:
         """Try the rivals of the best optimum until none is better.
 
         Unless `thorough`, only those that come close to it before any descent.

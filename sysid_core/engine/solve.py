@@ -35,6 +35,7 @@ class Solution:
         rivals: Other optima, with their costs.
         mirrored: The hidden nodes whose sign nothing settles.
         unsearched: Whether rival optima were left untried.
+        misfitting: The hidden nodes around which the errors can still be predicted.
         local_kinds: The hidden nodes whose rivals are left to be tried region by region, and `thorough`,
             whether without a guess that the answer confirms.
         halo_error: How far, in standard errors, narrowing the halos would move the answer.
@@ -55,6 +56,7 @@ class Solution:
     mirrored: list[int] = field(default_factory=list)
     abandoned_start: bool = False
     unsearched: bool = False
+    misfitting: list[int] = field(default_factory=list)
     halo_error: float = 0.0
     local_kinds: list[np.ndarray] = field(default_factory=list)
     thorough: bool = True
@@ -90,9 +92,9 @@ class _Job:
         self.search: Search | None = None
         self.abandoned_start = self.by_regions = False
 
-    def _run_from(self, start: Point) -> Run:
+    def _run_from(self, start: Point, *, rescale: bool = False) -> Run:
         self.channel.notify("Running ADMM")
-        self.run = run = Run(self.cost, self.curvature, start, self.settings, self.number)
+        self.run = run = Run(self.cost, self.curvature, start, self.settings, self.number, rescale)
         self.number += 1
         run.execute()
         self.settings = run.settings
@@ -112,7 +114,7 @@ class _Job:
         guess = starts[0].variables if guessed and starts else None
         self.by_regions = len(search.moves.kinds) > _FEW_KINDS and len(outline.hidden) > _FEW_NODES
         if starts and (guessed or self.by_regions):
-            run = self._run_from(starts[0])
+            run = self._run_from(starts[0], rescale=not guessed)
             if self.by_regions or (run.status == "max_iterations" and not run.polish):
                 return
             if run.status == "converged" and run.information:

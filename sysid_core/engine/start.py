@@ -8,13 +8,7 @@ from sysid_core.engine.indexing import sums
 from sysid_core.engine.linear import firm_inverse, principal
 from sysid_core.engine.problem import Outline
 
-_MANY = 200  # parameters
-
-
-def natural_sizes(outline: Outline) -> np.ndarray:
-    """For each term, the coefficient at which its signal would move its node appreciably."""
-    terms = outline.terms
-    return outline.roughness[terms.equation] / np.sqrt(outline.roughness * outline.spread)[terms.signal]
+MANY = 200  # parameters
 
 
 def mild_coefficients(outline: Outline) -> np.ndarray:
@@ -25,7 +19,7 @@ def mild_coefficients(outline: Outline) -> np.ndarray:
     link = leading & ~own & (terms.signal < len(outline.hidden))
     fan_in = np.maximum(np.bincount(terms.equation[link], minlength=len(outline.hidden)), 1)
     return np.where(
-        own & (terms.lag == 1), -0.5, link * -0.4 * natural_sizes(outline) / fan_in[terms.equation]
+        own & (terms.lag == 1), -0.5, link * -0.4 * outline.natural_sizes / fan_in[terms.equation]
     )
 
 
@@ -121,7 +115,7 @@ def starting_points(cost: Cost, curvature: Curvature, given: np.ndarray, *, sear
         given = np.concatenate([np.nan_to_num(given[:count]), given[count:]])
     choices = [False, True] if outline.hidden.any() and np.isnan(given[:count]).any() else [True]
     points = [cost.evaluate(regress(cost, given, from_neighbours=choice)) for choice in choices]
-    if count > _MANY:  # only the best start is run, and the next step is dear
+    if count > MANY:  # only the best start is run, and the next step is dear
         points = sorted(points, key=lambda point: point.value if point else np.inf)[:1]
     if search:
         points = [point and match_inputs(cost, curvature, point, given) for point in points]

@@ -4,7 +4,7 @@ import pytest
 
 import sysid_core as sysid
 from benchmarks.networks import large_pair
-from sysid_core.engine import patches, prepare, uncertainty
+from sysid_core.engine import compile, patches, uncertainty
 from sysid_core.engine.solve import HALO_TOLERANCE
 from tests.engine.networks import PLAIN, blind, chain, distance
 
@@ -15,7 +15,7 @@ def test_the_iterative_path_gives_the_exact_answer_and_widens_a_halo_that_is_too
     exact = sysid.fit(network, data, settings=PLAIN)
     monkeypatch.setattr(patches, "HALO", 1)
     monkeypatch.setattr(patches, "_CORE", 4)
-    monkeypatch.setattr(prepare, "cover", lambda problem: patches.cover(problem, 0, direct=0))
+    monkeypatch.setattr(compile, "cover", lambda problem: patches.cover(problem, 0, direct=0))
     iterative = sysid.fit(network, data, settings=PLAIN)
     assert iterative.history[0].run > 1
     assert distance(iterative, exact.parameters) < HALO_TOLERANCE

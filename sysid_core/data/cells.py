@@ -51,6 +51,7 @@ MISSING = frozenset(
     }
 )
 _SWITCHES = {"true": 1.0, "false": 0.0, "on": 1.0, "off": 0.0}
+_FEW_WORDS = 20
 _EXPONENT = r"(?:[eEdD][-+]?\d{1,4})?"
 _FORMS = {
     "point": re.compile(rf"(?:(?:\d+|[1-9]\d{{0,2}}(?:[, ']\d{{3}})+)(?:\.\d*)?|\.\d+){_EXPONENT}", re.ASCII),
@@ -113,6 +114,8 @@ class Numbers:
         """The values and a mask of the bad cells, which are NaN; None for a column of text."""
         values = self._plain(cells)
         if values is None:
+            values = self._plain_and_words(cells)
+        if values is None:
             codes, distinct = pd.factorize(cells.astype(object))
             found = self._spelt(list(distinct), name, rows[np.unique(codes, return_index=True)[1]])
             if found is None:
@@ -144,6 +147,23 @@ class Numbers:
         except ValueError:
             return None
         return None if self.missing != MISSING and np.isinf(values).any() else values
+
+    def _plain_and_words(self, cells: np.ndarray) -> np.ndarray | None:
+        """The quick way still, where a few words such as NA or ERR stand among plain numbers."""
+        if self.decimal is None:
+            return None
+        worded = np.strings.rstrip(cells, "0123456789") == cells
+        codes, words = pd.factorize(cells[worded].astype(object))
+        if worded.all() or len(words) > _FEW_WORDS:
+            return None
+        if any(readings(word) or word.casefold() in _SWITCHES for word in words):
+            return None
+        if (numbers := self._plain(cells[~worded])) is None:
+            return None
+        values = np.empty(len(cells))
+        values[~worded] = numbers
+        values[worded] = np.where([word.casefold() in self.missing for word in words], np.nan, np.inf)[codes]
+        return values
 
     def _spelt(self, cells: list[str], name: str, rows: np.ndarray) -> np.ndarray | None:
         """The values of distinct cells: NaN where missing and infinite where bad."""

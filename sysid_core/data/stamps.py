@@ -30,6 +30,7 @@ _STAMP = re.compile(
     r" ?(?P<zone>Z|(?:UTC|GMT)?[-+]\d\d(?::?\d\d)?|[A-Z]{1,3}T|UTC)?)?",
     re.IGNORECASE,
 )
+_FINE_ISO = re.compile(r"(?:19|20)\d\d-\d\d-\d\d[T ]\d\d:\d\d:\d\d(?:\.\d{1,6})?", re.ASCII)
 _ORDERS = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
 _EPOCH = datetime.date(1970, 1, 1).toordinal()
 DAY = 86_400
@@ -77,6 +78,10 @@ def from_text(cells: list[str], order: str | None) -> Stamps:
     """Read dates, clock times or both. The format may change from row to row, but not the `order`."""
     if all(len(cell) == 19 and cell[4] == "-" and cell[13] == ":" == cell[16] for cell in cells):
         return from_datetimes(pd.to_datetime(pd.Series(cells), format="ISO8601", errors="coerce"))
+    if all(map(_FINE_ISO.fullmatch, cells)):
+        times = pd.to_datetime(pd.Series(cells), format="ISO8601", errors="coerce")
+        if times.notna().all():  # pandas knows no 24:00:00 and no leap second
+            return from_datetimes(times)
     parts = [found.groups() if (found := _match(cell)) else (None, None, None) for cell in cells]
     dates, clocks, zones = (pd.Series(column, dtype=object).fillna("") for column in zip(*parts, strict=True))
     seconds = _each(clocks, _clock_seconds)

@@ -65,42 +65,21 @@ def random_network(seed, **options):
             return network
 
 
-def large_pair(count=200, seed=0, *, known_gains=False):
-    """One ring-like network twice: with five tied parameters, and with five for each node.
+def side_by_side(networks):
+    """Several networks as one, with the number of each appended to its names."""
+    inputs, nodes, links, start = [], [], [], {}
+    for number, network in enumerate(networks):
 
-    Each node has two poles, its own input and links from its two neighbours; every fourth is hidden.
-    Without `known_gains` on the links from hidden nodes to the next, only noise settles their scales.
-    """
-    random = np.random.default_rng(seed)
-    values = {"a1": -0.9, "a2": 0.4, "g": 1.0, "left": 0.25, "right": -0.2}
+        def own(name, number=number):
+            return f"{name}_{number}" if isinstance(name, str) else name
 
-    def build(label, truth):
-        network = sysid.Network(
-            inputs=[{"name": f"u{i}"} for i in range(count)],
-            nodes=[
-                {"name": f"y{i}", "measured": i % 4 != 1, "a": [label("a1", i), label("a2", i)]}
-                for i in range(count)
-            ],
-            links=[
-                {
-                    "from": source,
-                    "to": f"y{i}",
-                    "b": [0.25 if known_gains and name == "left" and i % 4 == 2 else label(name, i)],
-                }
-                for i in range(count)
-                for name, source in (
-                    ("g", f"u{i}"),
-                    ("left", f"y{(i - 1) % count}"),
-                    ("right", f"y{(i + reach[i]) % count}"),
-                )
-            ],
-        )
-        return network.replace(start={name: truth[name] for name in network.parameters} | {"sigma": 0.5})
-
-    reach = random.integers(1, 6, count)
-    spread = {
-        f"{name}_{i}": value * random.uniform(0.8, 1.2)
-        for name, value in values.items()
-        for i in range(count)
-    }
-    return build(lambda name, i: name, values), build(lambda name, i: f"{name}_{i}", spread)
+        inputs += [signal.replace(name=own(signal.name)) for signal in network.inputs]
+        nodes += [
+            n.replace(name=own(n.name), a=list(map(own, n.a)), noise=own(n.noise)) for n in network.nodes
+        ]
+        links += [
+            link.replace(source=own(link.source), target=own(link.target), b=list(map(own, link.b)))
+            for link in network.links
+        ]
+        start |= {own(name): value for name, value in network.start.items()}
+    return sysid.Network(inputs=inputs, nodes=nodes, links=links, start=start)

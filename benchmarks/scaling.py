@@ -1,4 +1,4 @@
-"""How time and memory grow: `python -m benchmarks.scaling [samples] [nodes] [untied] [unscaled]`.
+"""How time and memory grow: `python -m benchmarks.scaling [samples] [nodes]`.
 
 Every fit has default settings and no guess, and is the median of three, each in a process of its own.
 Memory is the rise of that process's peak during the fit; the whole peak, with data and libraries, is
@@ -15,7 +15,6 @@ from concurrent.futures import ProcessPoolExecutor
 import psutil
 
 import sysid_core as sysid
-from benchmarks.networks import large_pair
 
 
 def measure(truth, data):
@@ -63,23 +62,8 @@ def nodes():
     )
 
 
-def untied(known_gains=True):
-    tied, free = (
-        row(f"200 × 1,000, {len(network.parameters):,} parameters", network, 1000)
-        for network in large_pair(known_gains=known_gains)
-    )
-    met = free["time"] <= 5 * tied["time"] and free["sound"]
-    print(f"| ratio (target 5) | {free['time'] / tied['time']:.1f} | | | {verdict(met)} | | |")
-    return met
-
-
-def unscaled():
-    """As `untied`, but only their faint noise settles the hidden nodes' scales."""
-    return untied(known_gains=False)
-
-
 def main():
-    parts = {part.__name__: part for part in (samples, nodes, untied, unscaled)}
+    parts = {part.__name__: part for part in (samples, nodes)}
     with multiprocessing.get_context("forkserver").Pool(1):  # starts the server while this process is small
         pass
     print(hardware(), "\n")

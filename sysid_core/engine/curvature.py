@@ -68,19 +68,22 @@ class Curvature:
         energy = (point.squares / outline.levels(point.variables) ** 2)[: len(outline.counts)]
         return matrix + diagonal_matrix(np.concatenate([np.zeros(outline.parameter_count), 2 * energy]))
 
-    def gauss_newton(self, point: Point, complete: Matrix) -> Matrix:
-        """Jᵀ(I - P)J, with P the projection on what x can explain. Never indefinite."""
-        return complete + self._cost.channel.total(self._remainder(point, complete, exact=False))[0]
+    def gauss_newton(self, point: Point, complete: Matrix, only: np.ndarray | None = None) -> Matrix:
+        """Jᵀ(I - P)J, with P the projection on what x can explain. Never indefinite.
+
+        With `only`, it is right among these variables alone.
+        """
+        return complete + self._cost.channel.total(self._remainder(point, complete, only, exact=False))[0]
 
     def observed(self, point: Point, complete: Matrix, *, careful: bool = False) -> Matrix:
         """The Hessian."""
         cost = self._cost
-        matrix = self._remainder(point, complete, exact=True)
+        matrix = self._remainder(point, complete, None, exact=True)
         if cost.likelihood:
             matrix = matrix + log_det_curvature(cost, point, careful=careful)
         return complete + cost.channel.total(matrix)[0]
 
-    def _remainder(self, point: Point, complete: Matrix, *, exact: bool) -> Matrix:
+    def _remainder(self, point: Point, complete: Matrix, only: np.ndarray | None, *, exact: bool) -> Matrix:
         cost, problem, outline = self._cost, self._cost.problem, self._cost.outline
         terms, count, size = problem.terms, outline.parameter_count, outline.size
         weights = cost.weights(point.variables)
@@ -99,9 +102,10 @@ class Curvature:
         if point.factor.parts:
             mixed = self._mixed_derivatives(point, weights, by_level, exact)
             sizes = np.sqrt(complete.diagonal())
+            wanted = np.ones(len(mixed), dtype=bool) if only is None else np.isin(self._variable, only)
             for patch, coefficients, cholesky in point.factor.parts:
                 for place in patch.places:
-                    reach = self._reach(mixed, sizes, place)
+                    reach = self._reach(mixed, wanted, sizes, place)
                     block = products(reach, patch, coefficients, cholesky, cost.channel)
                     rows.append(np.repeat(reach.variables, len(block)))
                     columns.append(np.tile(reach.variables, len(block)))
@@ -124,11 +128,11 @@ class Curvature:
             mixed[self._sensor_rows] += by_level * misses / levels[:, None] ** 2
         return mixed
 
-    def _reach(self, mixed: np.ndarray, sizes: np.ndarray, place: np.ndarray) -> Reach:
-        """The rows of Q_vx over a patch's samples."""
+    def _reach(self, mixed: np.ndarray, wanted: np.ndarray, sizes: np.ndarray, place: np.ndarray) -> Reach:
+        """The wanted rows of Q_vx, over a patch's samples."""
         inside = np.zeros(len(self._cost.problem.uncertain), dtype=bool)
         inside[self._cost.samples.row[place]] = True
-        chosen = np.flatnonzero(inside[self._signal])
+        chosen = np.flatnonzero(inside[self._signal] & wanted)
         variables, variable = np.unique(self._variable[chosen], return_inverse=True)
         signal = (np.cumsum(inside) - 1)[self._signal[chosen]]
         return Reach(variables, sizes[variables], variable, signal, mixed[chosen])

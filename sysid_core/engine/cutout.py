@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import replace
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -9,11 +10,22 @@ from sysid_core.engine.compile import Compiled, compile_problem
 from sysid_core.engine.lazy import lazy
 from sysid_core.model.expression import Affine, parse
 from sysid_core.model.network import Network
-from sysid_core.model.parts import Input
+from sysid_core.model.parts import Input, Part
 
 _COMPANY = 2  # hidden neighbours that stay hidden around a node
+_FEW = 10
 
 Coefficient = float | str | None
+Piece = TypeVar("Piece", bound=Part)
+
+
+def _changed(part: Piece, **fields: Any) -> Piece:
+    """Validating a copy takes longer than all else here, and most parts stay as they are."""
+    return (
+        part
+        if all(getattr(part, name) == value for name, value in fields.items())
+        else part.replace(**fields)
+    )
 
 
 class Cutter:
@@ -37,8 +49,16 @@ class Cutter:
             for level in (node.noise, node.sensor_noise):
                 if isinstance(level, str):
                     users.setdefault(level, set()).add(i)
-
         return users
+
+    @lazy
+    def _small_groups(self) -> list[list[set[int]]]:
+        """For each node, the few nodes with which it shares a value, for each such value."""
+        groups: list[list[set[int]]] = [[] for _ in self._network.nodes]
+        for users in self._users.values():
+            for i in users if 1 < len(users) <= _FEW else ():
+                groups[i].append(users)
+        return groups
 
     def around(self, nodes: np.ndarray, values: dict[str, float]) -> Compiled:
         """Some nodes, which come first, and their neighbours. Values used elsewhere too are fixed."""
@@ -50,6 +70,11 @@ class Cutter:
         free = [*focus, *company[:_COMPANY]]
         inside = list(dict.fromkeys([*free, *(child for name in free for child in graph.successors(name))]))
         numbers = {self._number[name] for name in inside}
+        # A value that only a few plain nodes share is left free, by taking them in.
+        for users in [users for i in numbers for users in self._small_groups[i]]:
+            others = [self._network.nodes[i].name for i in sorted(users - numbers)]
+            if not any(near in self.hidden for name in others for near in (name, *graph.predecessors(name))):
+                inside, numbers = inside + others, numbers | users
 
         def fixed(coefficient: Coefficient) -> Coefficient:
             if not isinstance(coefficient, str):
@@ -77,7 +102,8 @@ class Cutter:
             initial=network.initial,
             inputs=[Input(name=name) for name in outside],
             nodes=[
-                node.replace(
+                _changed(
+                    node,
                     measured=node.measured or node.name not in free,
                     a=tuple(map(fixed, node.a)),
                     offset=fixed(node.offset),
@@ -86,7 +112,7 @@ class Cutter:
                 )
                 for node in parts
             ],
-            links=[link.replace(b=tuple(map(fixed, link.b))) for link in links],
+            links=[_changed(link, b=tuple(map(fixed, link.b))) for link in links],
         )
         experiments, count = self._compiled.experiments, len(network.nodes)
         starts = np.cumsum([0, *map(len, experiments.indexes)])

@@ -24,6 +24,7 @@ _MEMORY = 50
 _LEVEL_STEP = 2.0
 _LEAST_DAMPING = 1e-9
 _ROUNDING = 1e-13  # what subtracting from the complete information leaves of it
+_OVERSHOT = 0.15  # a share of the fall that the slope promises; the best step gets half
 _FAR = 10.0  # a fall in cost after which the matrix is out of date
 _OLD = 12  # steps after which it is
 
@@ -77,14 +78,15 @@ class Descent:
         slopes = 0.7 * np.abs(self.point.gradient)
         slopes[: self.cost.outline.parameter_count] = 0.0
         matrix = matrix + diagonal_matrix(slopes)
-        if self._far:
-            # While the rest is wrong, a hidden scale would run off to where the cost is too flat to return.
-            firm = self._sizes * self.cost.gauge.pinned(self.point.variables, self._sizes, every=True)
-            if firm.any():
-                self._bound(matrix + diagonal_matrix(firm))
-            self._far = bool(firm.any()) and self.gain > self._much
-        if not self._far:
-            self._bound(matrix)
+        # While the rest is wrong, a hidden scale would run off to where the cost is too flat to return.
+        scales = self._far and self.cost.gauge.pinned(self.point.variables, self._sizes, every=True)
+        if np.any(scales):
+            bounded = self._bound(matrix + diagonal_matrix(self._sizes * scales))
+            if self.gain > (1.0 if bounded else self._much):
+                self._fleeting = True
+                return
+        self._far = False
+        self._fleeting = self._bound(matrix)
 
     @property
     def far(self) -> bool:
@@ -94,12 +96,12 @@ class Descent:
     def jump(self, point: Point) -> None:
         self.point, self._solve, self._direction = point, None, None
 
-    def _bound(self, matrix: Matrix) -> None:
+    def _bound(self, matrix: Matrix) -> bool:
         point, free = self.point, self.free()
         radii = self.cost.trust.radii(point.variables)[free]
         solve, bounded = bounded_inverse(principal(matrix, free), point.gradient[free], radii)
         self._restart(solve)
-        self._fleeting = bounded or self._far
+        return bounded
 
     def use_hessian(self, hessian: Matrix, complete: Matrix) -> bool:
         """Damp the Hessian as little as makes it positive. Returns whether it was so already."""
@@ -162,6 +164,10 @@ class Descent:
             length *= np.clip(-slope * length / (2 * (rise - slope * length)), 0.1, 0.5)
         else:
             return False
+        if rise > _OVERSHOT * length * slope:  # it went nearly as far up the other side
+            shorter = self._try(length / 2 * direction)
+            if shorter is not None and shorter.value < after.value:
+                after, length, rise = shorter, length / 2, shorter.value - before.value
         self.point, self._direction = after, None
         moved, turned = (
             (after.variables - before.variables)[self._free],

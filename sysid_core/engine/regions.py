@@ -64,7 +64,8 @@ def sweep(
         signals_here = (*region.network.nodes, *region.network.inputs)
         wrong = misfit(point, [i for i, signal in enumerate(signals_here) if signal.name in regions.hidden])
         search = Search(cost, Curvature(cost))
-        incumbent = _contest(search, point, len(nodes), wrong=wrong > 1, vague=np.isin(nodes, vague).any())
+        unsure = bool(np.isin(nodes, vague).any())
+        incumbent = _contest(search, point, len(nodes), wrong=wrong > 1, vague=unsure)
         if incumbent is None:
             continue
         if search.optima[0].value < incumbent.value - least_gain:

@@ -98,7 +98,7 @@ def match_inputs(cost: Cost, curvature: Curvature, point: Point, given: np.ndarr
     if not (linear & (abs(terms.ties).T @ ~outline.hidden[terms.equation] == 0)).any():
         return point
     chosen, complete = np.flatnonzero(linear), curvature.complete(point)
-    matrix = principal(curvature.gauss_newton(point, complete) + 1e-3 * complete, chosen)
+    matrix = principal(curvature.gauss_newton(point, complete, chosen) + 1e-3 * complete, chosen)
     variables = point.variables.copy()
     variables[chosen] -= firm_inverse(matrix)(point.gradient[chosen])
     return cost.evaluate(variables, point) or point

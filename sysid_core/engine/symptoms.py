@@ -16,7 +16,8 @@ _SHARE = 0.05  # of the doubtful nodes, and one more, can count as vague
 def misfit(point: Point, hidden: list[int]) -> float:
     """How well the past of the known signals predicts some equation's errors: below 1 in the right model.
 
-    The bar is above the χ² one because reconstructed errors are not white. Infinite if rows are too few to tell.
+    The bar is above the χ² one because reconstructed errors are not white.
+    With too few rows to tell, it is infinite.
     """
     problem = point.cost.problem
     known, lags = np.delete(problem.values, hidden, axis=0), 3

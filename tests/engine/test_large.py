@@ -3,7 +3,8 @@
 import pytest
 
 import sysid_core as sysid
-from benchmarks.networks import large_pair
+from benchmarks import pairs
+from benchmarks.networks import random_network, side_by_side
 from sysid_core.engine import compile, patches, uncertainty
 from sysid_core.engine.solve import HALO_TOLERANCE
 from tests.engine.networks import PLAIN, blind, chain, distance
@@ -23,7 +24,7 @@ def test_the_iterative_path_gives_the_exact_answer_and_widens_a_halo_that_is_too
 
 
 def test_standard_errors_by_windows_equal_the_dense_ones(monkeypatch):
-    _, network = large_pair(40)
+    _, network = pairs.free_ring(40)
     network = network.replace(
         links=[link.replace(b=["g"]) if link.source[0] == "u" else link for link in network.links]
     )
@@ -39,25 +40,7 @@ def test_standard_errors_by_windows_equal_the_dense_ones(monkeypatch):
 
 def test_swapped_poles_are_found_region_by_region():
     """Eight chains side by side, some of them started with the hidden pole on the wrong node."""
-    one, copies = chain(gain=1.0), range(8)
-    network = sysid.Network(
-        inputs=[{"name": f"u_{i}"} for i in copies],
-        nodes=[
-            node.replace(name=f"{node.name}_{i}", a=[f"{node.a[0]}_{i}"])
-            for i in copies
-            for node in one.nodes
-        ],
-        links=[
-            link.replace(
-                source=f"{link.source}_{i}",
-                target=f"{link.target}_{i}",
-                b=[f"{b}_{i}" if b != 1 else b for b in link.b],
-            )
-            for i in copies
-            for link in one.links
-        ],
-        start={f"{name}_{i}": one.start[name] for i in copies for name in one.parameters} | {"sigma": 0.3},
-    )
+    network = side_by_side([chain(gain=1.0)] * 8)
     data = sysid.simulate(network, 500, 0)
     best = sysid.fit(network, data, settings=PLAIN)
     swapped = network.replace(
@@ -66,6 +49,32 @@ def test_swapped_poles_are_found_region_by_region():
     assert sysid.fit(swapped, data, settings=PLAIN).log_likelihood < best.log_likelihood - 10
     for start in (swapped, blind(network)):
         assert sysid.fit(start, data).log_likelihood > best.log_likelihood - 0.01
+
+
+def test_a_region_whose_parameters_have_run_away_is_started_afresh():
+    network = side_by_side(map(random_network, range(48, 60)))
+    data = sysid.simulate(network, 500, 0)
+    result = sysid.fit(blind(network), data)
+    assert result.log_likelihood > sysid.fit(network, data, settings=PLAIN).log_likelihood - 0.01
+    assert not any("predicted from the past" in warning for warning in result.warnings)
+
+
+def test_a_misfit_that_no_rival_mends_is_named():
+    truth = side_by_side([chain(gain=1.0)] * 8)
+    extra = truth.links[0].replace(source="y0_3", target="y2_3", delay=3, b=[1.0])
+    data = sysid.simulate(truth.replace(links=[*truth.links, extra]), 500, 0)
+    (warning,) = (w for w in sysid.fit(blind(truth), data).warnings if "predicted from the past" in w)
+    assert warning.startswith("Around 'y1_3', ")
+
+
+@pytest.mark.parametrize("family", [pairs.pde, pairs.free_ring, pairs.grid])
+def test_an_untied_network_needs_no_guess_and_few_steps(family):
+    _, truth = family(48)
+    data = sysid.simulate(truth, 500, 0)
+    result = sysid.fit(blind(truth), data)
+    assert result.status == "converged"
+    assert result.log_likelihood > sysid.fit(truth, data, settings=PLAIN).log_likelihood - 0.01
+    assert result.iterations + len(result.polish) < 35
 
 
 @pytest.mark.parametrize(("truth", "samples"), [(sysid.templates.pde(121), 50), (chain(gain=1.0), 5000)])

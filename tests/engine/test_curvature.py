@@ -1,0 +1,75 @@
+"""The quick ways to a Newton step give what the plain ways give."""
+
+import numpy as np
+import pytest
+
+import sysid_core as sysid
+from benchmarks import pairs
+from benchmarks.networks import side_by_side
+from sysid_core.engine import products
+from sysid_core.engine.curvature import Curvature
+from sysid_core.engine.linear import dense
+from sysid_core.engine.rescaling import rescaled
+from sysid_core.engine.trust import bounded_inverse
+from tests.engine.networks import chain, cost_of, gappy_data, varied_network
+
+
+def at_truth(network, data):
+    cost, _ = cost_of(network, data)
+    return cost.evaluate(cost.outline.variables(network.start))
+
+
+def scaled_hessian(point):
+    curvature = Curvature(point.cost)
+    complete = curvature.complete(point)
+    size = np.sqrt(complete.diagonal() + 1)
+    return dense(curvature.observed(point, complete)) / size / size[:, None]
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_the_hessian_by_frequency_is_exact_with_gaps_sensor_noise_and_two_experiments(seed, monkeypatch):
+    network = varied_network(seed)
+    point = at_truth(network, [gappy_data(network, seed), gappy_data(network, seed + 1, 60 + seed)])
+    monkeypatch.setattr(products, "_pays", lambda *_: False)
+    expected = scaled_hessian(point)
+    monkeypatch.setattr(products, "_pays", lambda *_: True)
+    monkeypatch.delattr(products, "by_solves")
+    assert scaled_hessian(point) == pytest.approx(expected, abs=1e-11)
+
+
+@pytest.mark.parametrize("gain", [0.0, 1e-7])
+def test_a_singular_circle_falls_back_on_solves(gain, monkeypatch):
+    """A hidden integrator that nothing reads has no precision at frequency zero."""
+    network = chain()
+    data = sysid.simulate(network, 100, 0)
+    point = at_truth(network.replace(start=network.start | {"a1": -1.0, "b2": gain}), data)
+    expected = scaled_hessian(point)
+    monkeypatch.setattr(products, "_pays", lambda *_: True)
+    assert scaled_hessian(point) == pytest.approx(expected, abs=1e-9)
+
+
+def test_a_large_untied_network_goes_by_frequency(monkeypatch):
+    _, network = pairs.pde(48)
+    point = at_truth(network, sysid.simulate(network, 500, 0))
+    monkeypatch.delattr(products, "by_solves")
+    assert np.isfinite(scaled_hessian(point)).all()
+
+
+def test_a_step_that_is_too_long_is_shortened_and_its_neighbours_follow():
+    matrix, gradient = np.array([[1.0, 0.99, 0], [0.99, 1, 0], [0, 0, 1]]), np.array([1.0, 0, 5])
+    solve, bounded = bounded_inverse(matrix, gradient, np.array([1.0, np.inf, np.inf]))
+    step = solve(gradient)
+    assert bounded
+    assert 0.8 < step[0] < 1.2
+    assert step[1:] == pytest.approx([-0.99 * step[0], 5])
+    assert not bounded_inverse(matrix, gradient, np.full(3, 100.0))[1]
+
+
+def test_hidden_scales_come_back_from_far_away():
+    network = side_by_side([chain()] * 4)
+    point = at_truth(network, sysid.simulate(network, 300, 0))
+    gauge, cost = point.cost.gauge, point.cost
+    lost = cost.evaluate(gauge.scaled(point.variables, np.where(np.arange(12) % 6 == 1, 5.0, 0.0)))
+    found = rescaled(cost, lost)
+    assert gauge.scalable.sum() == 4
+    assert found.variables == pytest.approx(point.variables, rel=0.35)

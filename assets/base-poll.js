@@ -57,7 +57,8 @@
       const query = new URLSearchParams(have);
       if (document.hidden || sysid.showing.view === "explore") query.delete("graphs");
       const response = await plainFetch(`/api/poll?${query}`, { signal: AbortSignal.timeout(30000) }).catch(() => null);
-      if (response?.ok) wait = await apply(await response.json());
+      const answer = response?.ok && (await response.json().catch(() => null));
+      if (answer) wait = await apply(answer);
       else disconnect(response?.status);
     } finally {
       polling = false;

@@ -208,11 +208,12 @@ def test_a_template_s_options_and_the_overview_of_a_large_one(page):
     first = page.evaluate("firstBox")
     assert box == pytest.approx({side: first[side] for side in box}, abs=0.1)
     page.mouse.move(box["x"] + 100, box["y"] + box["height"] / 2)
-    expect(page.locator("#editor-overview .hovertext .line").first).to_have_text("y201")
+    named = page.locator("#editor-overview .hovertext .line").first.text_content()
+    assert named in ("y199", "y201", "y203")  # the middle row, to a pixel: each is two pixels high
     page.mouse.down()
     page.mouse.up()
     expect(page.locator(".equation")).to_be_visible()
-    expect(page.get_by_label("Name", exact=True)).to_have_value("y201")
+    expect(page.get_by_label("Name", exact=True)).to_have_value(named)
 
     page.click("[data-action=undo]")
     expect(heat_map).to_be_hidden()

@@ -32,7 +32,9 @@ def install(kind, folder):
     Returns the `sysid` command, and the folder of the package.
     """
     source = folder / "source"
-    shutil.copytree(ROOT, source, ignore=shutil.ignore_patterns(".git", ".venv", ".*_cache", "__pycache__"))
+    # Other tests write to the caches meanwhile.
+    ignored = shutil.ignore_patterns(".git", ".venv", ".hypothesis", ".*_cache", "__pycache__")
+    shutil.copytree(ROOT, source, ignore=ignored)
     if kind == "wheel":
         run(sys.executable, "-m", "build", "--no-isolation", "--outdir", folder / "dist", cwd=source)
         (requirement,) = (folder / "dist").glob("*.whl")

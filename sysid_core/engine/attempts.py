@@ -11,6 +11,7 @@ from sysid_core.engine.channel import CancelledError, Channel
 from sysid_core.engine.compile import Compiled, compile_problem
 from sysid_core.engine.pilot import pilot
 from sysid_core.engine.prepare import starting_values
+from sysid_core.engine.priors import refit_priors
 from sysid_core.engine.problem import Problem
 from sysid_core.engine.regions import sweep
 from sysid_core.engine.report import signal_tables
@@ -62,7 +63,7 @@ def estimate(
     if solution.local_kinds and (solution.status == "converged" or solution.polish):
         solution = _try_regions(compiled, solution, channel, partial(attempt, problem))
     for _ in range(_ATTEMPTS):
-        mended = _refit_priors(problem, solution)
+        mended = refit_priors(problem, solution, compiled.problem)
         if solution.halo_error > HALO_TOLERANCE and halo < patches.WIDEST_HALO:
             halo *= 3
             mended = replace(mended, patches=patches.cover(problem, halo, direct=0))
@@ -131,25 +132,3 @@ def _try_regions(
     ]
     solution.unsearched, solution.misfitting = unsearched, misfitting
     return solution
-
-
-def _refit_priors(problem: Problem, solution: Solution) -> Problem:
-    """A hidden signal that lies outside its prior gets one of its own mean and spread."""
-    led = (problem.unknown & problem.lead).sum(axis=1)
-    doubted = (led > 0) & problem.outline.hidden[problem.uncertain]
-    if not doubted.any() or solution.samples is None or solution.value is None or not solution.history:
-        return problem
-    rows = np.zeros(problem.unknown.shape)
-    rows[problem.unknown] = solution.samples
-    mean, spread = rows[:, problem.active].mean(axis=1), rows[:, problem.active].std(axis=1)
-    outside = doubted & (np.hypot(mean - problem.prior_mean, spread) > 0.7 * problem.prior_width)
-    if not outside.any() or solution.uncertainty.undetermined.any():
-        return problem
-    width = np.where(outside, np.maximum(10 * spread, problem.prior_width), problem.prior_width)
-    constant = problem.outline.constant + (problem.outline.objective == "ml") * led @ np.log(
-        width / problem.prior_width
-    )
-    outline = replace(problem.outline, constant=float(constant))
-    return replace(
-        problem, outline=outline, prior_mean=np.where(outside, mean, problem.prior_mean), prior_width=width
-    )

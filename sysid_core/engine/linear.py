@@ -59,7 +59,7 @@ class Congruence:
 
 
 def inverse(matrix: Matrix, ridge: float = 1e-13) -> Operator | None:
-    """Multiplication by the inverse, or None unless the matrix is positive definite.
+    """Multiplication of a vector, or of each row, by the inverse; None unless that is positive definite.
 
     The matrix is first scaled to a unit diagonal, so the ridge does not depend on units.
     """
@@ -77,14 +77,14 @@ def inverse(matrix: Matrix, ridge: float = 1e-13) -> Operator | None:
         factor, failed = lapack.dpotrf(scaled, lower=True)
         if failed:
             return None
-        return lambda vector: scale * lapack.dpotrs(factor, scale * vector, lower=True)[0]
+        return lambda vector: scale * lapack.dpotrs(factor, (scale * vector).T, lower=True)[0].T
     scaling = sparse.diags_array(scale)
     scaled = sparse.csc_array(scaling @ matrix @ scaling + sparse.diags_array(shift))
     try:
         lu = splu(scaled, "MMD_AT_PLUS_A", diag_pivot_thresh=0.0, options={"SymmetricMode": True})
     except RuntimeError:
         return None
-    return (lambda vector: scale * lu.solve(scale * vector)) if np.all(lu.U.diagonal() > 0) else None
+    return (lambda vector: scale * lu.solve((scale * vector).T).T) if np.all(lu.U.diagonal() > 0) else None
 
 
 def firm_inverse(matrix: Matrix) -> Operator:

@@ -19,7 +19,7 @@ from sysid_core.engine.start import starting_points
 from sysid_core.engine.symptoms import misfit
 from sysid_core.errors import InputError
 
-_MOST = 500  # regions in one sweep
+_MOST = 300  # misfitting regions that are searched in full, in one sweep
 _GLARING = 2.0  # a misfit that users are told of
 
 
@@ -48,8 +48,9 @@ def sweep(
     least_gain: float,
 ) -> Findings:
     """`signals` has a row for each node and a column for each row of the data."""
-    regions, findings = Cutter(compiled, signals), Findings(dict(values), complete=len(kinds) <= _MOST)
-    for number, nodes in enumerate(kinds[:_MOST], 1):
+    regions, findings = Cutter(compiled, signals), Findings(dict(values))
+    searches = 0
+    for number, nodes in enumerate(kinds, 1):
         channel.notify(f"Trying rival optima: hidden node {number} of {len(kinds)}")
         try:
             region = regions.around(nodes, findings.values)
@@ -65,7 +66,9 @@ def sweep(
         wrong = misfit(point, [i for i, signal in enumerate(signals_here) if signal.name in regions.hidden])
         search = Search(cost, Curvature(cost))
         unsure = bool(np.isin(nodes, vague).any())
-        incumbent = _contest(search, point, len(nodes), wrong=wrong > 1, vague=unsure)
+        searches += wrong > 1
+        findings.complete = searches <= _MOST
+        incumbent = _contest(search, point, len(nodes), wrong=wrong > 1 and findings.complete, vague=unsure)
         if incumbent is None:
             continue
         if search.optima[0].value < incumbent.value - least_gain:

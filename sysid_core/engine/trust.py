@@ -41,7 +41,9 @@ def bounded_inverse(matrix: Matrix, gradient: np.ndarray, radii: np.ndarray) -> 
         excess = np.abs(solve(gradient)) / radii
         if not (excess > _SLACK).any():
             break
-        for i in np.argsort(-excess)[: min(_MOST, np.count_nonzero(excess > _SLACK))]:
-            extra[i] += _SHARED * (excess[i] - 1) / solve(np.eye(1, len(gradient), i)[0])[i]
+        worst = np.argsort(-excess)[: min(_MOST, np.count_nonzero(excess > _SLACK))]
+        units = worst[:, None] == np.arange(len(gradient))
+        # Adding d to a diagonal entry divides that entry's step by 1 + d times the inverse's entry.
+        extra[worst] += _SHARED * (excess[worst] - 1) / solve(units.astype(float))[units]
         solve = firm_inverse(matrix + diagonal_matrix(extra))
     return solve, bool(extra.any())

@@ -10,9 +10,12 @@ import pandas as pd
 import pytest
 
 import sysid_core as sysid
+from sysid_core.engine.channel import Channel
+from sysid_core.engine.priors import refit_priors
 from sysid_core.engine.settings import PRESETS
+from sysid_core.engine.solve import solve
 from tests.capped import capped
-from tests.engine.networks import blind, chain, distance
+from tests.engine.networks import PLAIN, blind, chain, cost_of, distance
 
 
 def arx(b=("b1",), inputs=("u",), **node):
@@ -235,3 +238,18 @@ def test_a_fit_too_large_for_memory_is_refused_before_it_allocates(nodes, lags, 
     """
     (message,) = capped("refused(sysid.fit, network, data)", setup=setup)
     assert "GB of memory" in message
+
+
+def test_a_prior_follows_a_hidden_signal_out_and_back():
+    """Left wide, it would make a zero pole look precise."""
+    network = chain(gain=1.0)
+    first = cost_of(network, sysid.simulate(network, 100, 0))[1].problem
+    solution = solve(first, first.outline.variables(network.start), PLAIN, Channel())
+    assert refit_priors(first, solution, first) is first
+    huge = replace(solution, samples=1000 * solution.samples)
+    wide = refit_priors(first, huge, first)
+    assert wide.prior_width > 100 * first.prior_width
+    assert refit_priors(wide, huge, first) is wide
+    back = refit_priors(wide, solution, first)
+    assert (back.prior_mean, back.prior_width) == (first.prior_mean, first.prior_width)
+    assert back.outline.constant == pytest.approx(first.outline.constant)

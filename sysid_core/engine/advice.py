@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from sysid_core.engine.problem import Outline
+from sysid_core.engine.compile import Compiled
 from sysid_core.engine.result import Rival
 from sysid_core.engine.search import AS_GOOD
 from sysid_core.engine.solve import HALO_TOLERANCE, Solution
@@ -35,8 +35,8 @@ def status_message(solution: Solution) -> str:
     return f"Not converged after {done}. {cure}, or use the default preset."
 
 
-def model_warnings(outline: Outline, solution: Solution, undetermined: tuple[str, ...]) -> list[str]:
-    network, warnings = outline.network, []
+def model_warnings(compiled: Compiled, solution: Solution, undetermined: tuple[str, ...]) -> list[str]:
+    network, outline, warnings = compiled.network, compiled.problem.outline, []
     known = {*network.parameters, *network.noise_names}
     if stray := [name for name in network.start if name not in known]:
         warnings.append(f"The starting value of {listed(stray)} is not used: there is no such parameter.")
@@ -68,12 +68,12 @@ def model_warnings(outline: Outline, solution: Solution, undetermined: tuple[str
     return warnings
 
 
-def search_warnings(outline: Outline, solution: Solution, rivals: tuple[Rival, ...]) -> list[str]:
-    warnings = []
+def search_warnings(compiled: Compiled, solution: Solution, rivals: tuple[Rival, ...]) -> list[str]:
+    nodes, outline, warnings = compiled.network.nodes, compiled.problem.outline, []
     if solution.abandoned_start:
         warnings.append("The starting values led to a worse optimum than another start. The better is shown.")
     if solution.mirrored:
-        names = listed(repr(outline.network.nodes[node].name) for node in solution.mirrored)
+        names = listed(repr(nodes[node].name) for node in solution.mirrored)
         warnings.append(
             f"Another optimum fits equally well: the hidden signal {names} can have the opposite sign, "
             "together with the gains to and from it. A starting value or a known gain settles the sign."
@@ -92,7 +92,7 @@ def search_warnings(outline: Outline, solution: Solution, rivals: tuple[Rival, .
             "between them."
         )
     if solution.misfitting:
-        names = listed(repr(outline.network.nodes[node].name) for node in solution.misfitting)
+        names = listed(repr(nodes[node].name) for node in solution.misfitting)
         warnings.append(
             f"Around {names}, the errors can still be predicted from the past. Either the model lacks a "
             "link or an order there, or a better optimum was missed. Check the residuals."

@@ -1,33 +1,29 @@
 """Choices that are made before anything is known of the answer: each is checked afterwards, and mended."""
 
-from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
+from typing import Any
 
 import numpy as np
 
-from sysid_core.engine import patches
-from sysid_core.engine.channel import CancelledError, Channel
+from sysid_core.engine import cluster, patches, regions
+from sysid_core.engine.channel import Channel
 from sysid_core.engine.compile import Compiled, compile_problem
 from sysid_core.engine.pilot import pilot
 from sysid_core.engine.prepare import starting_values
 from sysid_core.engine.priors import refit_priors
 from sysid_core.engine.problem import Problem
-from sysid_core.engine.regions import sweep
-from sysid_core.engine.report import signal_tables
-from sysid_core.engine.search import AS_GOOD
 from sysid_core.engine.settings import Settings
-from sysid_core.engine.solve import HALO_TOLERANCE, Solution
-from sysid_core.engine.symptoms import vaguest
+from sysid_core.engine.solve import HALO_TOLERANCE, Solution, solve
 
 _ATTEMPTS = 4
-_MUCH = 20.0
 
 
 def estimate(
-    compiled: Compiled, settings: Settings, channel: Channel, solver: Callable[..., Solution]
+    compiled: Compiled, settings: Settings, channel: Channel, client: Any = None
 ) -> tuple[Compiled, Solution]:
-    """`solver` is `solve`, here or on a cluster. Returns the problem as last compiled, too."""
+    """Solve here, or on the cluster of a dask `client`. Returns the problem as last compiled, too."""
+    solver = solve if client is None else partial(cluster.solve_on, client)
     problem, halo, runs = compiled.problem, patches.HALO, 0
 
     def attempt(problem: Problem, given: np.ndarray) -> Solution:
@@ -57,11 +53,11 @@ def estimate(
         if (
             not levelled
             or second.status == "cancelled"
-            or (second.status == "converged" and _beats(second, solution))
+            or (second.status == "converged" and second.beats(solution))
         ):
             compiled, problem, solution = other, other.problem, second
     if solution.local_kinds and (solution.status == "converged" or solution.polish):
-        solution = _try_regions(compiled, solution, channel, partial(attempt, problem))
+        solution = regions.improve(compiled, solution, channel, partial(attempt, problem), client)
     for _ in range(_ATTEMPTS):
         mended = refit_priors(problem, solution, compiled.problem)
         if solution.halo_error > HALO_TOLERANCE and halo < patches.WIDEST_HALO:
@@ -79,56 +75,3 @@ def estimate(
         solution.abandoned_start, solution.unsearched = before.abandoned_start, before.unsearched
         solution.misfitting = before.misfitting
     return compiled, solution
-
-
-def _beats(first: Solution, second: Solution) -> bool:
-    return first.value is not None and (second.value is None or first.value < second.value)
-
-
-def _try_regions(
-    compiled: Compiled,
-    solution: Solution,
-    channel: Channel,
-    again: Callable[[np.ndarray], Solution],
-) -> Solution:
-    outline, kinds, thorough = compiled.problem.outline, solution.local_kinds, solution.thorough
-    rivals: list[tuple[dict[str, float], float]] = []
-    misfitting: list[int] = []
-    unsearched = False
-    for _ in range(_ATTEMPTS):
-        parameters, noise = outline.named(solution.variables)
-        signals = signal_tables(compiled, solution.variables, solution.samples, None)[0].to_numpy().T
-        try:
-            with np.errstate(all="ignore"):
-                found = sweep(
-                    compiled,
-                    signals,
-                    noise | parameters,
-                    kinds,
-                    channel,
-                    vague=vaguest(outline, solution.variables, solution.uncertainty.variances),
-                    least_gain=0.5 if thorough else AS_GOOD,
-                )
-        except CancelledError:
-            return solution.as_cancelled()
-        if len(kinds) == len(solution.local_kinds):
-            rivals, misfitting = [], []
-        rivals, misfitting = rivals + found.rivals, misfitting + found.misfitting
-        unsearched |= not found.complete
-        if not found.improved:
-            break
-        better = again(outline.variables(found.values))
-        if better.status == "cancelled":
-            return better
-        if not _beats(better, solution):
-            break
-        gained, solution = (solution.value or 0.0) - (better.value or 0.0), better
-        if gained < _MUCH:  # otherwise shared values have moved too, and every region is tried again
-            kinds = found.improved
-    parameters, noise = outline.named(solution.variables)
-    solution.rivals = [
-        (outline.variables(noise | parameters | changes), (solution.value or 0.0) + gap)
-        for changes, gap in sorted(rivals, key=lambda rival: rival[1])[:10]
-    ]
-    solution.unsearched, solution.misfitting = unsearched, misfitting
-    return solution

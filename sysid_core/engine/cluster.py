@@ -88,13 +88,18 @@ def _result(client: Any, future: Any, pulse: Callable[[], None] = lambda: None) 
     """A task's result. Dask would wait for ever if no worker were left."""
     while True:
         with contextlib.suppress(TimeoutError):
-            return future.result(timeout=1.0)
+            return future.result(timeout=0.5)
         pulse()
         _workers(client)
 
 
-def each(function: Callable[[Item], Answer], items: Iterable[Item], client: Any = None) -> Iterator[Answer]:
-    """The function of each item, in order: here, or spread over a cluster."""
+def each(
+    function: Callable[[Item], Answer],
+    items: Iterable[Item],
+    client: Any = None,
+    pulse: Callable[[], None] = lambda: None,
+) -> Iterator[Answer]:
+    """The function of each item, in order: here, or spread over a cluster. `pulse` may raise, to stop."""
     if client is None:
         yield from map(function, items)
         return
@@ -104,7 +109,8 @@ def each(function: Callable[[Item], Answer], items: Iterable[Item], client: Any 
         futures = connected.map(function, list(items), pure=False)
         try:
             for future in futures:
-                yield _result(connected, future)
+                pulse()
+                yield _result(connected, future, pulse)
         except KilledWorker as error:
             raise ClusterError(f"The cluster lost its workers again and again: {error}") from None
         finally:

@@ -11,6 +11,7 @@ from scipy import sparse
 from sysid_core.data.experiments import Experiments
 from sysid_core.engine import scales as scaling
 from sysid_core.engine.centring import Centring
+from sysid_core.engine.fisher_system import System
 from sysid_core.engine.indexing import sums
 from sysid_core.engine.patches import cover
 from sysid_core.engine.problem import Outline, Patches, Problem
@@ -92,7 +93,7 @@ def compile_problem(
         )
 
     outline = Outline(
-        network=network,
+        system=System.of(network),
         objective=objective,
         terms=terms,
         noise_names=names,

@@ -63,7 +63,7 @@ def ambiguities(network: Network, values: Mapping[str, float] | None = None) -> 
         point = np.array([values[name] for name in names], dtype=float)
         found, skipped = directions(system, _preference(system), point), np.zeros(0, dtype=int)
     else:
-        found, skipped = _generic(system)
+        found, skipped = generic_directions(system)
     graph = nx.Graph((pivot, int(other)) for pivot, moving in found.items() for other in moving)
     untested = tuple(names[i] for i in skipped)
     notes = []
@@ -89,7 +89,7 @@ def standard_errors(
     """The Cramér-Rao bound for random ±1 inputs, at true `values` with which the network is stable."""
     system, names = System.of(network), (*network.parameters, *network.noise_names)
     point = np.array([values[name] for name in names], dtype=float)
-    found, _ = _generic(system)
+    found, _ = generic_directions(system)
     free = np.ones(len(names), dtype=bool)
     free[list(found)] = False
     rows = max(1, samples - (network.max_lag if network.initial == "unknown" else 0))
@@ -122,7 +122,7 @@ def forget() -> None:
     _remembered.clear()
 
 
-def _generic(system: System) -> tuple[Directions, np.ndarray]:
+def generic_directions(system: System) -> tuple[Directions, np.ndarray]:
     """The directions and the untested unknowns. Most edits leave the structure as it was."""
     if (answer := _remembered.get(system.fingerprint)) is None:
         order = _preference(system)

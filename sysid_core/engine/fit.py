@@ -5,7 +5,6 @@ import time
 from collections.abc import Callable
 from contextlib import ExitStack
 from dataclasses import replace
-from functools import partial
 from typing import Any
 
 from sysid_core.engine import cluster, patches
@@ -15,7 +14,6 @@ from sysid_core.engine.prepare import Data, prepare
 from sysid_core.engine.report import build_result
 from sysid_core.engine.result import Callback, FitResult
 from sysid_core.engine.settings import Objective, Settings, resolve
-from sysid_core.engine.solve import Solution, solve
 from sysid_core.engine.threads import one_blas_thread
 from sysid_core.model.network import Network
 
@@ -53,10 +51,9 @@ def fit(
     with ExitStack() as stack:
         stack.enter_context(one_blas_thread())
         compiled = prepare(network, data, objective, settings, skip_rows)
-        solver: Callable[..., Solution] = solve
         if client is not None:
-            solver = partial(cluster.solve_on, stack.enter_context(cluster.connect(client)))
+            client = stack.enter_context(cluster.connect(client))
             compiled = compiled.covered(patches.cover(compiled.problem, direct=0))
-        compiled, solution = estimate(compiled, settings, channel, solver)
+        compiled, solution = estimate(compiled, settings, channel, client)
         result = build_result(compiled, solution)
     return replace(result, seconds=time.perf_counter() - began)

@@ -12,9 +12,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from sysid_core.engine.centring import Centring
+from sysid_core.engine.fisher_system import System
 from sysid_core.engine.lazy import lazy
 from sysid_core.engine.settings import Objective
-from sysid_core.model.network import Network
 from sysid_core.model.terms import Terms
 
 
@@ -23,6 +23,7 @@ class Outline:
     """What is known of the whole network without its samples. Every worker of a cluster has it.
 
     Attributes:
+        system: The structure, for the identifiability test. A Network would be slow to send to workers.
         spread, roughness: For each signal, its standard deviation and that of its steps.
         family: For each node, a number that it shares with the nodes of the same noise level.
         hidden: For each node, whether it has no measurement at all.
@@ -35,7 +36,7 @@ class Outline:
         constant: The part of the negative log-likelihood that no variable changes.
     """
 
-    network: Network
+    system: System
     objective: Objective
     terms: Terms
     noise_names: tuple[str, ...]

@@ -5,21 +5,28 @@ A rival is a local matter, so each node's are tried on a small region around it,
 beyond taken from the answer so far.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
+from functools import partial
+from typing import Any
 
 import numpy as np
 
-from sysid_core.engine.channel import Channel
+from sysid_core.engine import cluster
+from sysid_core.engine.channel import CancelledError, Channel
 from sysid_core.engine.compile import Compiled
-from sysid_core.engine.cost import Cost, Point
-from sysid_core.engine.curvature import Curvature
+from sysid_core.engine.contest import Region, Verdict, judge
 from sysid_core.engine.cutout import Cutter
-from sysid_core.engine.search import AS_GOOD, Optimum, Search
-from sysid_core.engine.start import starting_points
-from sysid_core.engine.symptoms import misfit
+from sysid_core.engine.report import signal_tables
+from sysid_core.engine.search import AS_GOOD
+from sysid_core.engine.solve import Solution
+from sysid_core.engine.symptoms import vaguest
 from sysid_core.errors import InputError
 
+_SWEEPS = 4
+_MUCH = 20.0  # a fall in cost that moves the shared values too
 _MOST = 300  # misfitting regions that are searched in full, in one sweep
+_BATCH = 64  # regions sent to a cluster at once
 _GLARING = 2.0  # a misfit that users are told of
 
 
@@ -27,82 +34,102 @@ _GLARING = 2.0  # a misfit that users are told of
 class Findings:
     """`values` with the better optima put in, and the rivals found, each with how much worse it is.
 
-    `misfitting` lists the nodes around which the errors show a misfit that no rival mends.
+    `misfitting` lists the nodes around which the errors show a clear misfit.
     """
 
     values: dict[str, float]
     improved: list[np.ndarray] = field(default_factory=list)
     rivals: list[tuple[dict[str, float], float]] = field(default_factory=list)
     misfitting: list[int] = field(default_factory=list)
-    complete: bool = True
+    misfits: int = 0
+
+    def note(self, region: Region, verdict: Verdict) -> None:
+        self.misfits += verdict.misfit > 1
+        self.rivals += verdict.rivals
+        if verdict.better:
+            self.improved.append(region.nodes)
+            # A neighbour that was judged at the same time may have moved it. The next sweep comes back.
+            if all(self.values[name] == value for name, value in region.values.items()):
+                self.values |= verdict.better
+        if _GLARING < verdict.misfit < np.inf:
+            self.misfitting += region.nodes.tolist()
 
 
-def sweep(
+def improve(
     compiled: Compiled,
-    signals: np.ndarray,
-    values: dict[str, float],
-    kinds: list[np.ndarray],
+    solution: Solution,
     channel: Channel,
-    *,
-    vague: np.ndarray,
-    least_gain: float,
-) -> Findings:
-    """`signals` has a row for each node and a column for each row of the data."""
-    regions, findings = Cutter(compiled, signals), Findings(dict(values))
-    searches = 0
-    for number, nodes in enumerate(kinds, 1):
-        channel.notify(f"Trying rival optima: hidden node {number} of {len(kinds)}")
+    again: Callable[[np.ndarray], Solution],
+    client: Any = None,
+) -> Solution:
+    """Sweep the regions, and solve `again` from what they find, until nothing is better."""
+    outline, everywhere = compiled.problem.outline, solution.local_kinds
+    kinds, least_gain = everywhere, 0.5 if solution.thorough else AS_GOOD
+    sweeps: list[Findings] = []
+    for _ in range(_SWEEPS):
         try:
-            region = regions.around(nodes, findings.values)
+            found = _sweep(compiled, solution, kinds, least_gain, channel, client)
+        except CancelledError:
+            return solution.as_cancelled()
+        sweeps = [found] if kinds is everywhere else [*sweeps, found]
+        if not found.improved:
+            break
+        better = again(outline.variables(found.values))
+        if better.status == "cancelled":
+            return better
+        if not better.beats(solution):
+            break
+        mended = np.concatenate(found.improved)
+        found.misfitting = [node for node in found.misfitting if node not in mended]
+        gained, solution = (solution.value or 0.0) - (better.value or 0.0), better
+        kinds = found.improved if gained < _MUCH else everywhere
+    parameters, noise = outline.named(solution.variables)
+    rivals = sorted((rival for found in sweeps for rival in found.rivals), key=lambda rival: rival[1])
+    solution.rivals = [
+        (outline.variables(noise | parameters | changes), (solution.value or 0.0) + gap)
+        for changes, gap in rivals[:10]
+    ]
+    solution.unsearched = any(found.misfits > _MOST for found in sweeps)
+    solution.misfitting = [node for found in sweeps for node in found.misfitting]
+    return solution
+
+
+def _sweep(
+    compiled: Compiled,
+    solution: Solution,
+    kinds: list[np.ndarray],
+    least_gain: float,
+    channel: Channel,
+    client: Any,
+) -> Findings:
+    outline = compiled.problem.outline
+    parameters, noise = outline.named(solution.variables)
+    signals, _ = signal_tables(compiled, solution.variables, solution.samples, None)
+    cutter, findings = Cutter(compiled, signals.to_numpy().T), Findings(noise | parameters)
+    vague = vaguest(outline, solution.variables, solution.uncertainty.variances)
+
+    def cut(nodes: np.ndarray) -> Region | None:
+        channel.pulse()
+        try:
+            piece = cutter.around(nodes, findings.values)
         except InputError:  # such as a reconstructed signal that is constant
-            continue
-        cost = Cost(region.problem, Channel(cancel=channel.cancel))
-        outline = cost.outline
-        variables = outline.variables(findings.values)
-        variables = np.where(np.isnan(variables), outline.lowest + np.log(1e4), variables)  # levels at zero
-        if not outline.parameter_count or (point := cost.evaluate(variables)) is None:
-            continue
-        signals_here = (*region.network.nodes, *region.network.inputs)
-        wrong = misfit(point, [i for i, signal in enumerate(signals_here) if signal.name in regions.hidden])
-        search = Search(cost, Curvature(cost))
-        unsure = bool(np.isin(nodes, vague).any())
-        searches += wrong > 1
-        findings.complete = searches <= _MOST
-        incumbent = _contest(search, point, len(nodes), wrong=wrong > 1 and findings.complete, vague=unsure)
-        if incumbent is None:
-            continue
-        if search.optima[0].value < incumbent.value - least_gain:
-            findings.improved.append(nodes)
-            for part in outline.named(search.best_path()[-1]):
-                findings.values |= part
-            continue
-        if _GLARING < wrong < np.inf:
-            findings.misfitting += nodes.tolist()
-        for variables, value in search.rivals(incumbent.variables):
-            if value < incumbent.value + AS_GOOD and not incumbent.near(variables):
-                findings.rivals.append((outline.named(variables)[0], value - incumbent.value))
+            return None
+        parts = (*piece.network.nodes, *piece.network.inputs)
+        names = (*piece.network.parameters, *piece.problem.outline.noise_names)
+        return Region(
+            problem=piece.problem,
+            nodes=nodes,
+            values={name: findings.values[name] for name in names if name in findings.values},
+            rebuilt=[i for i, part in enumerate(parts) if part.name in cutter.hidden],
+            vague=bool(np.isin(nodes, vague).any()),
+            affordable=findings.misfits < _MOST,
+            least_gain=least_gain,
+        )
+
+    size, task = (1, partial(judge, cancel=channel.cancel)) if client is None else (_BATCH, partial(judge))
+    for first in range(0, len(kinds), size):
+        channel.notify(f"Trying rival optima: hidden node {first + 1} of {len(kinds)}")
+        regions = [region for nodes in kinds[first : first + size] if (region := cut(nodes))]
+        for region, verdict in zip(regions, cluster.each(task, regions, client, channel.pulse), strict=True):
+            findings.note(region, verdict)
     return findings
-
-
-def _contest(search: Search, point: Point, count: int, *, wrong: bool, vague: bool) -> Optimum | None:
-    """Try the rivals of a region's first `count` nodes. Returns the point's own optimum, if it has any rival.
-
-    Where the errors show no misfit, nothing can fit much better. If the parameters are not vague either,
-    only the rivals that already fit about as well are followed.
-    """
-    focus = np.arange(count)
-    close = [] if wrong or vague else search.close_rivals(point, focus)
-    if wrong or vague or close:
-        search.scout(point, damping=0.0)
-    if not search.optima:
-        return None
-    incumbent = search.optima[0]
-    if wrong:
-        blank = np.full(len(point.variables), np.nan)
-        close = starting_points(point.cost, search.curvature, blank, search=True)
-    for start in close:
-        if not incumbent.near(start.variables):
-            search.scout(start)
-    if wrong or vague:
-        search.challenge(thorough=True, kinds=None if wrong else [focus])
-    return incumbent

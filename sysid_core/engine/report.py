@@ -73,8 +73,8 @@ def build_result(compiled: Compiled, solution: Solution) -> FitResult:
         warnings=(
             *compiled.experiments.notes,
             *excitation_warnings(compiled),
-            *model_warnings(outline, solution, undetermined),
-            *search_warnings(outline, solution, rivals),
+            *model_warnings(compiled, solution, undetermined),
+            *search_warnings(compiled, solution, rivals),
         ),
     )
 

@@ -9,7 +9,7 @@ import numpy as np
 from sysid_core.engine.admm import Admm, DivergedError
 from sysid_core.engine.cost import Cost, Point
 from sysid_core.engine.curvature import Curvature
-from sysid_core.engine.fisher import ambiguities
+from sysid_core.engine.fisher import generic_directions
 from sysid_core.engine.linear import Matrix, inverse, principal
 from sysid_core.engine.newton import Descent
 from sysid_core.engine.rescaling import rescaled
@@ -131,10 +131,12 @@ class Run:
         self.information = hessian, complete
         weak = 4 * (problem.max_lag + 1) / problem.active.sum()  # as much as the priors can feign
         if self.cost.outline.unknowns and not inverse(principal(hessian - weak * complete, descent.free())):
-            outline = self.cost.outline
-            found = ambiguities(outline.network)
-            names = [*outline.terms.parameters, *(outline.noise_names if self.cost.likelihood else [""])]
-            self.undetermined, self.held = np.isin(names, found.names), np.isin(names, found.pivots)
+            outline, places = self.cost.outline, np.arange(len(self.held))
+            # The paper's one level is none of the network's.
+            places[outline.size if self.cost.likelihood else outline.parameter_count :] = -1
+            found, _ = generic_directions(outline.system)
+            self.undetermined = np.isin(places, np.concatenate([list(found), *found.values()]))
+            self.held = np.isin(places, list(found))
             descent.held = self.held
         return self.information
 

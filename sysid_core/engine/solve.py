@@ -61,6 +61,9 @@ class Solution:
     local_kinds: list[np.ndarray] = field(default_factory=list)
     thorough: bool = True
 
+    def beats(self, other: Solution) -> bool:
+        return self.value is not None and (other.value is None or self.value < other.value)
+
     def as_cancelled(self) -> Solution:
         return replace(
             self, status="cancelled", value=None, uncertainty=Uncertainty.absent(len(self.variables))

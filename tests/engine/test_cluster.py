@@ -10,10 +10,11 @@ import pytest
 from distributed import Client
 
 import sysid_core as sysid
+from benchmarks.networks import side_by_side
 from sysid_core.engine import cluster
 from sysid_core.engine.partition import split
 from sysid_core.engine.patches import cover
-from tests.engine.networks import PLAIN, cost_of, distance, gappy_data, varied_network
+from tests.engine.networks import PLAIN, chain, cost_of, distance, gappy_data, varied_network
 
 
 def assert_same(ours, theirs, tolerance):
@@ -42,6 +43,13 @@ def test_two_workers_give_the_single_machine_answer_and_a_lost_one_an_error():
         data = sysid.simulate(large, 60, 0)
         large = large.replace(start={name: value + 0.05 for name, value in large.start.items()})
         assert_same(sysid.fit(large, data), sysid.fit(large, data, client=local.scheduler_address), 0.05)
+
+        untied = side_by_side([chain(gain=1.0)] * 7)
+        table = sysid.simulate(untied, 300, 0)
+        untied = untied.replace(start=untied.start | {"a1_2": -0.2, "a2_2": -0.85})
+        result = sysid.fit(untied, table, client=client)
+        assert result.history[0].run > 1  # the workers found the swapped poles
+        assert_same(sysid.fit(untied, table), result, 0.01)
 
         stop = threading.Event()
         result = sysid.fit(

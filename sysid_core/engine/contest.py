@@ -1,0 +1,93 @@
+"""The search in one region of a large network. It needs nothing else, so it can run on any worker."""
+
+import threading
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from sysid_core.engine.channel import Channel
+from sysid_core.engine.cost import Cost, Point
+from sysid_core.engine.curvature import Curvature
+from sysid_core.engine.problem import Problem
+from sysid_core.engine.search import AS_GOOD, Optimum, Search
+from sysid_core.engine.start import starting_points
+from sysid_core.engine.symptoms import misfit
+from sysid_core.engine.threads import one_blas_thread
+
+
+@dataclass(frozen=True, eq=False)
+class Region:
+    """A problem cut out around `nodes`, which come first in it.
+
+    Attributes:
+        values: Its parameters and noise levels, in the answer so far.
+        rebuilt: Its signals that the whole network hides.
+        vague: Whether the standard errors around the nodes are wide.
+        affordable: Whether a misfit may be searched in full.
+        least_gain: The fall in cost that makes another optimum better.
+    """
+
+    problem: Problem
+    nodes: np.ndarray
+    values: dict[str, float]
+    rebuilt: list[int]
+    vague: bool
+    affordable: bool
+    least_gain: float
+
+
+@dataclass(frozen=True)
+class Verdict:
+    """Better values, if there are any; else the rivals, each with how much worse it is."""
+
+    misfit: float = 0.0
+    better: dict[str, float] = field(default_factory=dict)
+    rivals: list[tuple[dict[str, float], float]] = field(default_factory=list)
+
+
+def judge(region: Region, cancel: threading.Event | None = None) -> Verdict:
+    with one_blas_thread(), np.errstate(all="ignore"):
+        cost = Cost(region.problem, Channel(cancel=cancel))
+        outline = cost.outline
+        variables = outline.variables(region.values)
+        variables = np.where(np.isnan(variables), outline.lowest + np.log(1e4), variables)  # levels at zero
+        if not outline.parameter_count or (point := cost.evaluate(variables)) is None:
+            return Verdict()
+        level, search = misfit(point, region.rebuilt), Search(cost, Curvature(cost))
+        wrong = level > 1 and region.affordable
+        incumbent = _contest(search, point, len(region.nodes), wrong=wrong, vague=region.vague)
+        if incumbent is None:
+            return Verdict(level)
+        if search.optima[0].value < incumbent.value - region.least_gain:
+            parameters, noise = outline.named(search.best_path()[-1])
+            return Verdict(level, better=noise | parameters)
+        rivals = [
+            (outline.named(variables)[0], value - incumbent.value)
+            for variables, value in search.rivals(incumbent.variables)
+            if value < incumbent.value + AS_GOOD and not incumbent.near(variables)
+        ]
+        return Verdict(level, rivals=rivals)
+
+
+def _contest(search: Search, point: Point, count: int, *, wrong: bool, vague: bool) -> Optimum | None:
+    """Try the rivals of a region's first `count` nodes. Returns the point's own optimum, if it has any rival.
+
+    Where the errors show no misfit, nothing can fit much better. If the parameters are not vague either,
+    only the rivals that already fit about as well are followed.
+    """
+    focus = np.arange(count)
+    close = [] if wrong or vague else search.close_rivals(point, focus)
+    if wrong or vague or close:
+        search.scout(point, damping=0.0)
+    if not search.optima:
+        return None
+    incumbent = search.optima[0]
+    if wrong:
+        blank = np.full(len(point.variables), np.nan)
+        close = starting_points(point.cost, search.curvature, blank, search=True)
+    for start in close:
+        if not incumbent.near(start.variables):
+            search.scout(start)
+    if wrong or vague:
+        search.challenge(thorough=True, kinds=None if wrong else [focus])
+    return incumbent

@@ -12,6 +12,7 @@ from sysid_core.engine.linear import entries
 from sysid_core.engine.problem import Outline
 
 FAINT = 1e-6  # a share of the noise variance
+_DEPTH = 3  # hidden nodes in a row through which noise is followed
 _RESCALED = 0.05
 _LEAST_KEPT = 0.05  # the share of that variance that one step leaves
 
@@ -29,6 +30,12 @@ class Gauge:
         hidden[: self._count] = outline.hidden
         into = np.flatnonzero(hidden[terms.equation] & (terms.signal != terms.equation))
         self._out = out = np.flatnonzero(hidden[terms.signal] & (terms.signal != terms.equation))
+        self._own = own = np.flatnonzero(hidden[terms.equation] & (terms.signal == terms.equation))
+        starts, lags = np.searchsorted(terms.equation[own], np.arange(self._count + 1)), terms.lag.max() + 1
+        self._polynomials = sparse.csr_array(
+            (np.zeros(len(own)), terms.lag[own], starts), (self._count, lags)
+        )
+        self._phases = np.exp(-1j * np.outer(np.arange(lags), np.linspace(0, np.pi, 32)))
         term, node = np.concatenate([into, out]), np.concatenate([terms.equation[into], terms.signal[out]])
         which, parameter, _ = entries(terms.ties, term)
         signs = np.where(which < len(into), 1.0, -1.0)
@@ -77,12 +84,20 @@ class Gauge:
         return sums(self.node, self.power * (variables * gradient)[self.parameter], self._count)
 
     def shown(self, variables: np.ndarray) -> np.ndarray:
-        """For each hidden node, the variance that its noise adds to its readers', as a share of theirs."""
+        """For each hidden node, about the variance that its noise adds to the sensors', as a share of theirs."""
         outline, terms = self._outline, self._outline.terms
         noise = outline.levels(variables)[outline.noise_level]
-        gains = (terms.constant + terms.ties @ variables[: outline.parameter_count])[self._out]
+        coefficients = terms.constant + terms.ties @ variables[: outline.parameter_count]
+        self._polynomials.data = coefficients[self._own]
+        # A slow pole amplifies the noise. The floor stands for a record's finite length.
+        amplified = np.mean(1 / (np.abs(self._polynomials @ self._phases) ** 2 + 1e-8), axis=1)
         source, target = terms.signal[self._out], terms.equation[self._out]
-        return sums(source, (gains * noise[source] / noise[target]) ** 2, self._count)
+        shares = (coefficients[self._out] * noise[source] / noise[target]) ** 2 * amplified[source]
+        shown = sums(source, shares, self._count)
+        for _ in range(_DEPTH):  # a hidden reader passes on only what shows of its own noise
+            passed = np.where(outline.hidden, np.minimum(shown, 1.0), 1.0)
+            shown = sums(source, shares * passed[target], self._count)
+        return shown
 
     def _spread(self, by_node: np.ndarray, size: int) -> np.ndarray:
         return sums(self.parameter, self.power * by_node[self.node], size)
@@ -101,10 +116,18 @@ class Gauge:
             pinned[self.parameter[chosen[np.unique(self.node[chosen], return_index=True)[1]]]] = True
         return pinned
 
-    def adrift(self, variables: np.ndarray, sizes: np.ndarray, variances: np.ndarray) -> np.ndarray:
-        """The gains of the nodes whose scale is not known even to a factor: no error describes that."""
+    def adrift(self, variables: np.ndarray, variances: np.ndarray) -> np.ndarray:
+        """The gains of the nodes whose scale is not known even to a factor: no error describes that.
+
+        The prior of each first sample can feign about one unit of information on a scale's logarithm.
+        """
         lost = np.zeros(len(variables), dtype=bool)
         if len(self.node):
-            firm = sums(self.node, variances[self.parameter] < variables[self.parameter] ** 2, self._count)
-            lost[self.parameter[((firm == 0) | self._faint(variables, sizes))[self.node]]] = True
+            least = 2 + max(2, self._outline.terms.lag.max())
+            precise = (variances > 0) & (least * variances < variables**2)  # a pinned gain has no variance
+            firm = sums(self.node, precise[self.parameter], self._count)
+            # Whatever the Hessian says, noise that amounts to less than one row in all settles nothing.
+            rows = self._outline.observations / np.count_nonzero(~self._outline.hidden)
+            unseen = self.shown(variables) < max(0.5 / rows, FAINT)
+            lost[self.parameter[((firm == 0) | unseen)[self.node]]] = True
         return lost

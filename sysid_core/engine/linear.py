@@ -5,7 +5,7 @@ from typing import TypeAlias
 
 import numpy as np
 from scipy import sparse
-from scipy.linalg import lapack
+from scipy.linalg import eigh, lapack
 from scipy.sparse.linalg import splu
 
 from sysid_core.engine.indexing import ranges, sums
@@ -15,6 +15,7 @@ Operator = Callable[[np.ndarray], np.ndarray]
 
 _DENSE_SIZE = 200
 _DENSE_SHARE = 0.05
+_EIGEN_SIZE = 1500
 
 
 def assemble(rows: np.ndarray, columns: np.ndarray, values: np.ndarray, size: int) -> Matrix:
@@ -93,3 +94,20 @@ def firm_inverse(matrix: Matrix) -> Operator:
         if solve := inverse(matrix, ridge):
             return solve
     raise np.linalg.LinAlgError("the matrix is not positive definite")
+
+
+def lowest_direction(matrix: Matrix, sizes: np.ndarray) -> np.ndarray | None:
+    """The v with ``v @ (sizes * v) == 1`` that makes vᵀMv least; None if the matrix is not finite."""
+    scale = sizes**-0.5
+    if len(sizes) <= _EIGEN_SIZE:
+        scaled = dense(matrix) * scale * scale[:, None]
+        return scale * eigh(scaled, subset_by_index=(0, 0))[1][:, 0] if np.isfinite(scaled).all() else None
+    # Inverse iteration, with the least shift that makes the matrix positive.
+    for shift in 4.0 ** np.arange(-10, 5):
+        if solve := inverse(matrix + diagonal_matrix(shift * sizes)):
+            vector = scale * np.random.default_rng(0).standard_normal(len(sizes))
+            for _ in range(50):
+                vector = solve(sizes * vector)
+                vector /= np.sqrt(vector @ (sizes * vector))
+            return vector
+    return None

@@ -5,17 +5,16 @@ from __future__ import annotations
 from collections import deque
 
 import numpy as np
-from scipy.linalg import eigh
 
 from sysid_core.engine.cost import Cost, Point
 from sysid_core.engine.curvature import Curvature
 from sysid_core.engine.linear import (
     Matrix,
     Operator,
-    dense,
     diagonal_matrix,
     firm_inverse,
     inverse,
+    lowest_direction,
     principal,
 )
 from sysid_core.engine.trust import bounded_inverse
@@ -47,8 +46,7 @@ class Descent:
         self._age = 0
         self._far = True
         self._fleeting = False  # whether the matrix suits one step only
-        self._many = len(self.held) / 20  # the more variables, the more the matrix costs beside a step
-        self._much = _FAR + self._many
+        self._much = _FAR + len(self.held) / 20  # the more variables, the dearer a new matrix
         self.matrix: Matrix | None = None  # the last Gauss-Newton matrix
         self._sizes, self._pinned = np.ones(len(self.held)), self.held.copy()
 
@@ -187,15 +185,11 @@ class Descent:
     def escape(self, hessian: Matrix, complete: Matrix) -> bool:
         """Leave a saddle along its direction of most negative curvature; False if that gains nothing."""
         free = self.free()
-        block = dense(principal(hessian, free))
-        if not np.isfinite(block).all():
+        size = np.maximum(np.abs(hessian.diagonal()), _LEAST_DAMPING * complete.diagonal() + 1e-200)
+        if (lowest := lowest_direction(principal(hessian, free), size[free])) is None:
             return False
-        scale = (
-            np.maximum(np.abs(block.diagonal()), _LEAST_DAMPING * complete.diagonal()[free] + 1e-200) ** -0.5
-        )
-        _, vectors = eigh(block * scale * scale[:, None], subset_by_index=(0, 0))
         direction = np.zeros(len(self.held))
-        direction[free] = scale * vectors[:, 0]
+        direction[free] = lowest
         direction *= -1.0 if direction @ self.point.gradient > 0 else 1.0
         direction /= max(1.0, np.abs(direction[self.cost.outline.parameter_count :]).max(initial=0.0) / 4)
         best = self.point

@@ -20,13 +20,13 @@ def misfit(point: Point, hidden: list[int]) -> float:
     With too few rows to tell, it is infinite.
     """
     problem = point.cost.problem
-    known, lags = np.delete(problem.values, hidden, axis=0), 3
-    used = np.flatnonzero(problem.active)
-    used = used[used >= problem.max_lag + lags][:_TESTED]
-    past = np.vstack([known[:, used - lag] for lag in range(1, problem.max_lag + lags)])
-    errors = point.residuals[:, used]
-    if len(used) < 4 * len(past):
+    known, used = np.delete(problem.values, hidden, axis=0), np.flatnonzero(problem.active)
+    used = used[used >= problem.max_lag + 3][:_TESTED]
+    lags = min(problem.max_lag + 2, int(len(used) / len(known) / 2.5))
+    if lags < max(1, problem.max_lag):
         return np.inf
+    past = np.vstack([known[:, used - lag] for lag in range(1, lags + 1)])
+    errors = point.residuals[:, used]
     invert, crosses = firm_inverse(past @ past.T), errors @ past.T
     explained = np.array([cross @ invert(cross) for cross in crosses]) / np.vecdot(errors, errors)
     return float(np.nan_to_num(explained).max() * len(used) / (1.5 * len(past) + 12))

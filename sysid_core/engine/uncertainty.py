@@ -58,7 +58,7 @@ def assess(run: Run) -> Uncertainty:
         variances = covariance.diagonal().copy()
     else:
         variances, involved = _by_windows(sparse.csr_array(information), sparse.csr_array(report))
-    involved |= run.cost.gauge.adrift(run.point.variables, size, variances) | _inflated(run, variances)
+    involved |= run.cost.gauge.adrift(run.point.variables, variances) | _inflated(run, variances)
     undetermined = (run.undetermined | involved | silent | (abs(shift) @ silent > 0)) & ~vanished
     biased = not run.cost.likelihood and outline.unknowns > 0
     variances[undetermined | vanished | biased] = np.nan

@@ -2,11 +2,12 @@
 
 import numpy as np
 import pytest
+from scipy import sparse
 
 import sysid_core as sysid
 from benchmarks import pairs
 from benchmarks.networks import side_by_side
-from sysid_core.engine import products
+from sysid_core.engine import linear, products
 from sysid_core.engine.curvature import Curvature
 from sysid_core.engine.linear import dense
 from sysid_core.engine.rescaling import rescaled
@@ -73,3 +74,14 @@ def test_hidden_scales_come_back_from_far_away():
     found = rescaled(cost, lost)
     assert gauge.scalable.sum() == 4
     assert found.variables == pytest.approx(point.variables, rel=0.35)
+
+
+def test_a_saddle_among_very_many_variables_is_found_without_a_dense_matrix(monkeypatch):
+    sizes = np.random.default_rng(0).uniform(1, 1e4, 300)
+    beside = np.where(np.arange(299) == 100, 1.2, 0.1) * np.sqrt(sizes[1:] * sizes[:-1])
+    matrix = sparse.csr_array(sparse.diags_array([beside, sizes, beside], offsets=[-1, 0, 1]))
+    expected = linear.lowest_direction(matrix, sizes)
+    assert expected @ matrix @ expected < -0.2
+    monkeypatch.setattr(linear, "_EIGEN_SIZE", 10)
+    monkeypatch.delattr(linear, "dense")
+    assert abs(linear.lowest_direction(matrix, sizes) @ (sizes * expected)) == pytest.approx(1)

@@ -10,6 +10,7 @@ import pandas as pd
 import pytest
 
 import sysid_core as sysid
+from benchmarks import pairs
 from sysid_core.engine.channel import Channel
 from sysid_core.engine.priors import refit_priors
 from sysid_core.engine.settings import PRESETS
@@ -253,3 +254,20 @@ def test_a_prior_follows_a_hidden_signal_out_and_back():
     back = refit_priors(wide, solution, first)
     assert (back.prior_mean, back.prior_width) == (first.prior_mean, first.prior_width)
     assert back.outline.constant == pytest.approx(first.outline.constant)
+
+
+@pytest.mark.parametrize("seed", [4, 8, 14])
+def test_gains_that_shrink_with_a_drifting_scale_get_no_standard_error(seed):
+    """The prior holds such a scale at 10 to 1,000 times the truth, where the gains out look precisely 0."""
+    _, truth = pairs.free_ring(40, seed)
+    result = sysid.fit(blind(truth), sysid.simulate(truth, 300, seed))
+    errors = [abs(abs(result.parameters[n]) - abs(truth.start[n])) / s for n, s in result.stderr.items() if s]
+    assert len(errors) > 150
+    assert max(errors) < 5
+
+
+def test_a_small_gain_behind_a_slow_pole_still_shows_its_noise():
+    truth = chain().replace(initial="zero")
+    truth = truth.replace(start=truth.start | {"a1": -0.9995, "b2": 0.0008})
+    cost, _ = cost_of(truth, sysid.simulate(truth, 50, 0))
+    assert cost.gauge.shown(cost.outline.variables(truth.start))[1] > 1000 * truth.start["b2"] ** 2

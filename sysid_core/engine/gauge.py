@@ -84,7 +84,7 @@ class Gauge:
         return sums(self.node, self.power * (variables * gradient)[self.parameter], self._count)
 
     def shown(self, variables: np.ndarray) -> np.ndarray:
-        """For each hidden node, about the variance that its noise adds to the sensors', as a share of theirs."""
+        """For each hidden node, about the variance that its noise adds at the sensors, relative to theirs."""
         outline, terms = self._outline, self._outline.terms
         noise = outline.levels(variables)[outline.noise_level]
         coefficients = terms.constant + terms.ties @ variables[: outline.parameter_count]

@@ -67,8 +67,9 @@ def test_a_step_that_is_too_long_is_shortened_and_its_neighbours_follow():
 
 
 def test_hidden_scales_come_back_from_far_away():
-    network = side_by_side([chain()] * 4)
-    point = at_truth(network, sysid.simulate(network, 300, 0))
+    one = chain()
+    network = side_by_side([one.replace(start=one.start | {"b2": 0.4})] * 4)
+    point = at_truth(network, sysid.simulate(network, 1000, 0))
     gauge, cost = point.cost.gauge, point.cost
     lost = cost.evaluate(gauge.scaled(point.variables, np.where(np.arange(12) % 6 == 1, 5.0, 0.0)))
     found = rescaled(cost, lost)

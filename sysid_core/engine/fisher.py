@@ -1,6 +1,6 @@
 """What a network's sensors can determine, and how well, before any data exists."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 
 import networkx as nx
@@ -122,7 +122,9 @@ def forget() -> None:
     _remembered.clear()
 
 
-def generic_directions(system: System) -> tuple[Directions, np.ndarray]:
+def generic_directions(
+    system: System, pulse: Callable[[], None] = lambda: None
+) -> tuple[Directions, np.ndarray]:
     """The directions and the untested unknowns. Most edits leave the structure as it was."""
     if (answer := _remembered.get(system.fingerprint)) is None:
         order = _preference(system)
@@ -132,7 +134,7 @@ def generic_directions(system: System) -> tuple[Directions, np.ndarray]:
             windows, (nodes, unknowns) = Windows(system), system.uses
             unseen = np.setdiff1d(order, unknowns[system.seen[nodes]])
             blind = set(unseen.tolist())
-            found = windows.directions(order) if len(unseen) < len(order) else {}
+            found = windows.directions(order, pulse) if len(unseen) < len(order) else {}
             found = {pivot: moving for pivot, moving in found.items() if pivot not in blind}
             found |= {unknown: np.array([unknown]) for unknown in blind}
             answer = found, np.setdiff1d(np.flatnonzero(windows.skipped), unseen)

@@ -134,11 +134,13 @@ class Windows:
         )
         return Window(part, unknowns, owned, inside, edge, self.terms[core].sum() / len(part.lag))
 
-    def directions(self, order: np.ndarray) -> Directions:
+    def directions(self, order: np.ndarray, pulse: Callable[[], None]) -> Directions:
+        """`pulse` is called for each window, and may raise, to cancel."""
         place = np.argsort(order)
-        found = self.shared_directions(order[self.shared[order]])
+        found = self.shared_directions(order[self.shared[order]], pulse)
         known: dict[tuple[bytes, ...], Directions] = {}
         for window in self.windows:
+            pulse()
             if not (window.owned & ~self.shared[window.unknowns]).any():
                 continue
             # With its edge measured a window shows more than the network does, so what it finds is real.
@@ -152,7 +154,7 @@ class Windows:
                     found.setdefault(int(window.unknowns[pivot]), window.unknowns[moving])
         return found
 
-    def shared_directions(self, shared: np.ndarray) -> Directions:
+    def shared_directions(self, shared: np.ndarray, pulse: Callable[[], None]) -> Directions:
         """Pool what each window shows of the shared unknowns, with its local ones left free."""
         column = np.full(self.system.unknowns, -1)
         column[shared] = np.arange(len(shared))
@@ -160,6 +162,7 @@ class Windows:
         known: dict[tuple[bytes, ...], tuple[np.ndarray, list[int]]] = {}
         solved = []
         for window in self.windows:
+            pulse()
             if len(leading) == len(shared):
                 return {}
             columns = column[window.unknowns]

@@ -178,7 +178,7 @@ class Descent:
         self._age += 1
         self._pinned = self._pinned | self.cost.gauge.pinned(after.variables, self._sizes)
         outdated = self.cost.gauge.outdates(before.variables, after.variables, self._sizes)
-        if self._fleeting or outdated or -rise > self._much or self._age >= _OLD:
+        if self._fleeting or outdated or length < 0.3 or -rise > self._much or self._age >= _OLD:
             self._solve = None
         return True
 

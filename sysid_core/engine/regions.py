@@ -23,7 +23,7 @@ from sysid_core.engine.solve import Solution
 from sysid_core.engine.symptoms import vaguest
 from sysid_core.errors import InputError
 
-_SWEEPS = 4
+_SWEEPS = 6
 _MUCH = 20.0  # a fall in cost that moves the shared values too
 _MOST = 300  # misfitting regions that are searched in full, in one sweep
 _BATCH = 64  # regions sent to a cluster at once
@@ -42,15 +42,22 @@ class Findings:
     rivals: list[tuple[dict[str, float], float]] = field(default_factory=list)
     misfitting: list[int] = field(default_factory=list)
     misfits: int = 0
+    changed: set[str] = field(default_factory=set)
+    waiting: list[np.ndarray] = field(default_factory=list)
+
+    def admits(self, region: Region) -> bool:
+        """A region that a neighbour has changed waits for the next sweep, since its signals are stale."""
+        if stale := not self.changed.isdisjoint(region.problem.outline.terms.parameters):
+            self.waiting.append(region.nodes)
+        return not stale
 
     def note(self, region: Region, verdict: Verdict) -> None:
         self.misfits += verdict.misfit > 1
         self.rivals += verdict.rivals
         if verdict.better:
             self.improved.append(region.nodes)
-            # A neighbour that was judged at the same time may have moved it. The next sweep comes back.
-            if all(self.values[name] == value for name, value in region.values.items()):
-                self.values |= verdict.better
+            self.values |= verdict.better
+            self.changed.update(region.problem.outline.terms.parameters)
         if _GLARING < verdict.misfit < np.inf:
             self.misfitting += region.nodes.tolist()
 
@@ -72,24 +79,25 @@ def improve(
         except CancelledError:
             return solution.as_cancelled()
         sweeps = [found] if kinds is everywhere else [*sweeps, found]
-        if not found.improved:
+        kinds = found.waiting
+        if found.improved:
+            better = again(outline.variables(found.values))
+            if better.status == "cancelled":
+                return better
+            if better.beats(solution):
+                mended = np.concatenate(found.improved)
+                found.misfitting = [node for node in found.misfitting if node not in mended]
+                gained, solution = (solution.value or 0.0) - (better.value or 0.0), better
+                kinds = found.improved + found.waiting if gained < _MUCH else everywhere
+        if not kinds:
             break
-        better = again(outline.variables(found.values))
-        if better.status == "cancelled":
-            return better
-        if not better.beats(solution):
-            break
-        mended = np.concatenate(found.improved)
-        found.misfitting = [node for node in found.misfitting if node not in mended]
-        gained, solution = (solution.value or 0.0) - (better.value or 0.0), better
-        kinds = found.improved if gained < _MUCH else everywhere
     parameters, noise = outline.named(solution.variables)
     rivals = sorted((rival for found in sweeps for rival in found.rivals), key=lambda rival: rival[1])
     solution.rivals = [
         (outline.variables(noise | parameters | changes), (solution.value or 0.0) + gap)
         for changes, gap in rivals[:10]
     ]
-    solution.unsearched = any(found.misfits > _MOST for found in sweeps)
+    solution.unsearched = bool(sweeps[-1].waiting) or any(found.misfits > _MOST for found in sweeps)
     solution.misfitting = [node for found in sweeps for node in found.misfitting]
     return solution
 
@@ -130,6 +138,8 @@ def _sweep(
     for first in range(0, len(kinds), size):
         channel.notify(f"Trying rival optima: hidden node {first + 1} of {len(kinds)}")
         regions = [region for nodes in kinds[first : first + size] if (region := cut(nodes))]
+        regions = list(filter(findings.admits, regions))
         for region, verdict in zip(regions, cluster.each(task, regions, client, channel.pulse), strict=True):
-            findings.note(region, verdict)
+            if findings.admits(region):
+                findings.note(region, verdict)
     return findings

@@ -134,7 +134,7 @@ class Run:
             outline, places = self.cost.outline, np.arange(len(self.held))
             # The paper's one level is none of the network's.
             places[outline.size if self.cost.likelihood else outline.parameter_count :] = -1
-            found, _ = generic_directions(outline.system)
+            found, _ = generic_directions(outline.system, self.cost.channel.pulse)
             self.undetermined = np.isin(places, np.concatenate([list(found), *found.values()]))
             self.held = np.isin(places, list(found))
             descent.held = self.held

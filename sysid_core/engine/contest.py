@@ -87,7 +87,7 @@ def _contest(search: Search, point: Point, count: int, *, wrong: bool, vague: bo
         close = starting_points(point.cost, search.curvature, blank, search=True)
     for start in close:
         if not incumbent.near(start.variables):
-            search.scout(start)
+            search.scout(start, damping=1e-2 if wrong else 0.0)
     if wrong or vague:
         search.challenge(thorough=True, kinds=None if wrong else [focus])
     return incumbent

@@ -83,7 +83,16 @@ class Cutter:
             shared = [name for name in affine.names if not self._users[name] <= numbers]
             return affine.substitute({name: Affine(values.get(name, 1.0)) for name in shared}).coefficient()
 
-        return self._cut(inside, free, fixed)
+        return self._with_priors(self._cut(inside, free, fixed), inside)
+
+    def _with_priors(self, region: Compiled, inside: list[str]) -> Compiled:
+        """Hidden signals keep the whole network's priors. Their few neighbours here may lend poor ones."""
+        whole, problem = self._compiled.problem, region.problem
+        rows = np.flatnonzero(problem.outline.hidden[problem.uncertain])
+        same = np.searchsorted(whole.uncertain, [self._number[inside[i]] for i in problem.uncertain[rows]])
+        width = problem.prior_width.copy()
+        width[rows] = np.hypot(whole.prior_width[same], whole.prior_mean[same] - problem.prior_mean[rows])
+        return replace(region, problem=replace(problem, prior_width=width))
 
     def piece(self, nodes: np.ndarray) -> Compiled:
         """Some nodes as they are."""

@@ -116,18 +116,34 @@ class Gauge:
             pinned[self.parameter[chosen[np.unique(self.node[chosen], return_index=True)[1]]]] = True
         return pinned
 
-    def adrift(self, variables: np.ndarray, variances: np.ndarray) -> np.ndarray:
-        """The gains of the nodes whose scale is not known even to a factor: no error describes that.
+    def deflation(self, variables: np.ndarray) -> np.ndarray:
+        """Factors that bring the complete information of a faint node's equation down to what sensors see."""
+        factors = np.ones(len(variables))
+        if len(self.node):
+            terms = self._outline.terms
+            own = np.flatnonzero(self.scalable[terms.equation])
+            which, parameter, _ = entries(terms.ties, own)
+            np.minimum.at(factors, parameter, np.sqrt(self.shown(variables))[terms.equation[own[which]]])
+        return np.maximum(factors, FAINT**0.5)
 
-        The prior of each first sample can feign about one unit of information on a scale's logarithm.
+    def degrees(self, variables: np.ndarray) -> np.ndarray:
+        """For each hidden node, how many rows' worth of its noise the sensors see, at most."""
+        return self.shown(variables) * self._outline.observations / np.count_nonzero(~self._outline.hidden)
+
+    def adrift(self, variables: np.ndarray, variances: np.ndarray, records: float) -> np.ndarray:
+        """The gains of the nodes whose scale the data does not settle: no error describes that.
+
+        Each first sample of the `records` that have a prior pulls the scale's logarithm up by its variance.
+        That must stay below its standard error, and the standard error below a half.
         """
         lost = np.zeros(len(variables), dtype=bool)
         if len(self.node):
-            least = 2 + max(2, self._outline.terms.lag.max())
-            precise = (variances > 0) & (least * variances < variables**2)  # a pinned gain has no variance
-            firm = sums(self.node, precise[self.parameter], self._count)
+            terms, reach = self._outline.terms, np.zeros(len(self._outline.spread))
+            np.maximum.at(reach, terms.signal, terms.lag)
+            least = 3 + np.maximum(records * reach[self.node], 1) ** 2
+            own, spread = variables[self.parameter], variances[self.parameter]
+            firm = sums(self.node, (spread > 0) & (least * spread < own**2), self._count)  # 0 if pinned
             # Whatever the Hessian says, noise that amounts to less than one row in all settles nothing.
-            rows = self._outline.observations / np.count_nonzero(~self._outline.hidden)
-            unseen = self.shown(variables) < max(0.5 / rows, FAINT)
+            unseen = (self.degrees(variables) < 0.5) | (self.shown(variables) < FAINT)
             lost[self.parameter[((firm == 0) | unseen)[self.node]]] = True
         return lost

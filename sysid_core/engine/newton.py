@@ -69,9 +69,9 @@ class Descent:
         complete = self._curvature.complete(self.point)
         self._weigh(complete)
         matrix = self._curvature.gauss_newton(self.point, complete) + _ROUNDING * complete
-        own = matrix.diagonal()
-        damping = max(self._damping, _LEAST_DAMPING) * np.abs(own) + 2 * np.maximum(-own, 0.0)
-        self.matrix = matrix = matrix + diagonal_matrix(damping)
+        deflation = diagonal_matrix(self.cost.gauge.deflation(self.point.variables))
+        matrix = matrix + max(self._damping, _LEAST_DAMPING) * (deflation @ complete @ deflation)
+        self.matrix = matrix = matrix + diagonal_matrix(2 * np.maximum(-matrix.diagonal(), 0.0))
         # A level that tends to zero loses its Gauss-Newton curvature faster than its gradient.
         slopes = 0.7 * np.abs(self.point.gradient)
         slopes[: self.cost.outline.parameter_count] = 0.0
@@ -85,11 +85,6 @@ class Descent:
                 return
         self._far = False
         self._fleeting = self._bound(matrix)
-
-    @property
-    def far(self) -> bool:
-        """Whether the hidden scales are still held."""
-        return self.gain > 0 and self._far
 
     def jump(self, point: Point) -> None:
         self.point, self._solve, self._direction = point, None, None

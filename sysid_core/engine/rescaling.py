@@ -1,4 +1,4 @@
-"""The best scale of every hidden signal, found for all of them at once.
+"""Bringing back the hidden scales that have run off to where the cost is flat, all of them at once.
 
 Along one scale the cost can have two minima: one that the node's noise settles, and one at infinity,
 where the prior of its first samples costs nothing. Scales hardly interact, so one pass over a common
@@ -11,14 +11,16 @@ from sysid_core.engine.cost import Cost, Point
 from sysid_core.engine.gauge import FAINT
 
 _STEP = 0.5  # in the logarithm of a scale
+_LOST = 10.0  # rows' worth of a node's noise that the sensors see
+_WORTH = 0.2  # a fall in cost
 _HOPELESS = 10.0  # a rise in cost that no further minimum makes up for
 
 
 def rescaled(cost: Cost, point: Point) -> Point | None:
-    """The point with its scales at their best on the grid, or None unless that is better."""
+    """The point with such scales at their best on the grid, or None unless that is better."""
     gauge = cost.gauge
     shown = gauge.shown(point.variables)
-    going = gauge.scalable & (shown > 0)
+    going = gauge.scalable & (shown > 0) & (gauge.degrees(point.variables) < _LOST)
     if not going.any():
         return None
     first = np.log(np.where(going, shown, 1.0)) / 2  # where a node's noise shows as much as others' own
@@ -32,9 +34,11 @@ def rescaled(cost: Cost, point: Point) -> Point | None:
         if not going.any():
             break
         steps += going
-    best = costs.argmin(axis=0)
-    logarithms = np.where(best > 0, first + _STEP * best, np.minimum(first, 0.0))
-    better = cost.evaluate(gauge.scaled(point.variables, logarithms), point)
+    best, here = costs.argmin(axis=0), np.clip(np.rint(-first / _STEP), 0, len(costs) - 1).astype(int)
+    moving = (best < here) & (costs.min(axis=0) < costs[here, np.arange(len(here))] - _WORTH)
+    if not moving.any():
+        return None
+    better = cost.evaluate(gauge.scaled(point.variables, moving * (first + _STEP * best)), point)
     return better if better and better.value < point.value else None
 
 

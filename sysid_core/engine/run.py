@@ -21,6 +21,7 @@ from sysid_core.engine.start import MANY
 _STATIONARY = 5e-3
 _NEAR = 2e-3
 _EXACT = 1e-7
+_ANOTHER_SCAN = 10.0
 _POLISH_STEPS = 200
 _PATIENCE = 10
 _SHORT_PATIENCE = 3  # among many variables, some always crawl
@@ -36,7 +37,6 @@ class Run:
     start: Point
     settings: Settings
     number: int = 1
-    rescale: bool = False  # whether to look for better hidden scales on the way
     status: Status = "cancelled"
     history: list[Iteration] = field(default_factory=list)
     polish: list[Iteration] = field(default_factory=list)
@@ -142,14 +142,15 @@ class Run:
 
     def _polish(self) -> Status:
         descent = Descent(self.cost, self.curvature, self.point)
-        if self.rescale:
-            while len(self.polish) < _POLISH_STEPS and descent.far and descent.step():
-                self._record(descent.point)
-            if better := rescaled(self.cost, self.point):
-                descent.jump(better)
-                self._record(better)
+        steps, scanned = 10 + len(self.held) // 30, np.inf
         for _ in range(12):
-            self._descend(descent, _NEAR, 10 + len(self.held) // 30)
+            self._descend(descent, _NEAR, steps)
+            while self.settings.search and descent.gain < 1 and self.point.value < scanned - _ANOTHER_SCAN:
+                scanned = self.point.value
+                if better := rescaled(self.cost, self.point):
+                    descent.jump(better)
+                    self._record(better)
+                    self._descend(descent, _NEAR, steps)
             while (
                 len(self.polish) < _POLISH_STEPS
                 and descent.gain > 10 + len(self.held) / 20

@@ -19,6 +19,7 @@ AS_GOOD = 2.0
 
 _LOOSE = 5e-3
 _STEPS = 60
+_LOUD = 20  # the worst rival's cost for each measurement, above which even a near miss costs much
 _DRAWS = 4  # for each kind of doubtful node, without finding anything better
 
 
@@ -97,30 +98,40 @@ class Search:
             for o in self.optima[:10]
         ]
 
-    def _below(self, variables: np.ndarray, bar: float) -> Point | None:
-        """The point with its noise scaled to its errors, if its cost is then below the bar."""
+    def _try(self, variables: np.ndarray, bar: float = np.inf) -> None:
+        """Scout from a point, if its cost would be below the bar once the noise is scaled to its errors."""
         outline = self._cost.outline
         if (point := self._cost.evaluate(variables)) is None:
-            return None
+            return
         ratio = max(point.energy / outline.observations, 1e-300)
-        if not point.value - outline.observations * (ratio - 1 - np.log(ratio)) / 2 < bar:
-            return None
-        return match_noise(self._cost, point, np.full(len(variables), np.nan))
-
-    def _try(self, variables: np.ndarray, bar: float = np.inf) -> None:
-        if point := self._below(variables, bar):
-            self.scout(point)
+        if point.value - outline.observations * (ratio - 1 - np.log(ratio)) / 2 < bar:
+            self.scout(match_noise(self._cost, point, np.full(len(variables), np.nan)))
 
     def close_rivals(self, point: Point, nodes: np.ndarray) -> list[Point]:
-        """The rivals of some nodes that fit nearly as well before any descent, and lie beyond a ridge."""
-        bar, close = point.value + 10 + 0.005 * self._cost.outline.observations, []
-        for moved in self._moved(point, nodes):
-            if rival := self._below(moved, bar):
+        """The rivals of some nodes that look set to fit nearly as well, and to stay apart."""
+        cost, count = self._cost, self._cost.outline.observations
+        rivals = [rival for moved in self._moved(point, nodes) if (rival := cost.evaluate(moved))]
+        worst = max((rival.value - point.value for rival in rivals), default=0.0)
+        bar, close = 10 + 0.005 * count, []
+        for rival in rivals:
+            rise = rival.value - point.value
+            if rise < bar:
                 # Within one bowl, the cost halfway would have risen by a quarter.
-                halfway = self._cost.evaluate((point.variables + rival.variables) / 2, point)
-                if halfway is None or 2 * halfway.value > point.value + rival.value:
+                halfway = cost.evaluate((point.variables + rival.variables) / 2, point)
+                if halfway is None or halfway.value - point.value > rise / 2:
                     close.append(rival)
+            elif worst > _LOUD * count and rise < worst / 5 and self._stays_apart(rival, point, bar):
+                close.append(rival)
         return close
+
+    def _stays_apart(self, rival: Point, point: Point, bar: float) -> bool:
+        """Whether a Gauss-Newton step promises nearly the point's cost, and does not lead back to it."""
+        descent = Descent(self._cost, self.curvature, rival)
+        with suppress(np.linalg.LinAlgError):
+            gap = point.variables - rival.variables
+            back = descent.direction[gap != 0] / gap[gap != 0]
+            return bool(rival.value - 1.2 * descent.gain < point.value + bar and back.mean() < 0.5)
+        return False
 
     def _moved(self, best: Optimum | Point, nodes: np.ndarray) -> list[np.ndarray]:
         moves = self.moves

@@ -95,9 +95,9 @@ class _Job:
         self.search: Search | None = None
         self.abandoned_start = self.by_regions = False
 
-    def _run_from(self, start: Point, *, rescale: bool = False) -> Run:
+    def _run_from(self, start: Point) -> Run:
         self.channel.notify("Running ADMM")
-        self.run = run = Run(self.cost, self.curvature, start, self.settings, self.number, rescale)
+        self.run = run = Run(self.cost, self.curvature, start, self.settings, self.number)
         self.number += 1
         run.execute()
         self.settings = run.settings
@@ -117,7 +117,7 @@ class _Job:
         guess = starts[0].variables if guessed and starts else None
         self.by_regions = len(search.moves.kinds) > _FEW_KINDS and len(outline.hidden) > _FEW_NODES
         if starts and (guessed or self.by_regions):
-            run = self._run_from(starts[0], rescale=not guessed)
+            run = self._run_from(starts[0])
             if self.by_regions or (run.status == "max_iterations" and not run.polish):
                 return
             if run.status == "converged" and run.information:

@@ -58,7 +58,8 @@ def assess(run: Run) -> Uncertainty:
         variances = covariance.diagonal().copy()
     else:
         variances, involved = _by_windows(sparse.csr_array(information), sparse.csr_array(report))
-    involved |= run.cost.gauge.adrift(run.point.variables, variances) | _inflated(run, variances)
+    records = run.cost.problem.lead.sum() / max(run.cost.problem.max_lag, 1)
+    involved |= run.cost.gauge.adrift(run.point.variables, variances, records) | _inflated(run, variances)
     undetermined = (run.undetermined | involved | silent | (abs(shift) @ silent > 0)) & ~vanished
     biased = not run.cost.likelihood and outline.unknowns > 0
     variances[undetermined | vanished | biased] = np.nan

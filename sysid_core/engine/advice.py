@@ -81,16 +81,19 @@ def search_warnings(compiled: Compiled, solution: Solution, rivals: tuple[Rival,
     if close := [rival for rival in rivals if rival.gap < AS_GOOD]:
         parameters, _ = outline.named(solution.variables)
         spread = dict(zip(parameters, np.sqrt(solution.uncertainty.variances), strict=False))
-        differing = [
-            f"{name} = {value:.4g}"
-            for name, value in close[0].parameters.items()
-            if abs(value - parameters[name]) > 2 * spread[name]
-        ]
+
+        def differing_in(rival: Rival) -> list[str]:
+            return [n for n, value in rival.parameters.items() if abs(value - parameters[n]) > 2 * spread[n]]
+
+        differing = [f"{name} = {close[0].parameters[name]:.4g}" for name in differing_in(close[0])]
         warnings.append(
             f"Another optimum fits about as well (its log-likelihood differs by {abs(close[0].gap):.2f}), "
             f"with {listed(differing)}. The standard errors do not cover it. Starting values choose "
             "between them."
         )
+        others = [n for rival in close[1:] for n in differing_in(rival) if n not in differing_in(close[0])]
+        if others:
+            warnings[-1] += f" Further optima like it differ in {listed(list(dict.fromkeys(others)))}."
     if solution.misfitting:
         names = listed(repr(nodes[node].name) for node in solution.misfitting)
         warnings.append(

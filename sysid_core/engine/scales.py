@@ -55,6 +55,10 @@ def lend(scales: Scales, terms: Terms, hidden: np.ndarray, family: np.ndarray) -
     if waiting:
         links = (terms.signal != terms.equation) & (terms.signal != len(mean) - 1)
         known = (np.diff(terms.ties.indptr) == 0) & (terms.constant != 0)
+        # An input says how far a hidden node steps. How far it wanders shows in the nodes that read it.
+        read = links & ~hidden[terms.equation]
+        slowness = np.ones(len(mean))
+        np.maximum.at(slowness, terms.signal[read], (spread / roughness)[terms.equation[read]])
         for usable in (links & known, links & (terms.signal < len(hidden))):
             gains = np.where(known, np.abs(terms.constant), 1.0)[usable]
             neighbours: dict[int, list[tuple[int, float]]] = {}
@@ -69,6 +73,8 @@ def lend(scales: Scales, terms: Terms, hidden: np.ndarray, family: np.ndarray) -
                         waiting.remove(borrower)
                         spread[borrower] = gain * np.hypot(spread[lender], mean[lender])
                         roughness[borrower] = gain * roughness[lender]
+                        if lender >= len(hidden):
+                            spread[borrower] *= slowness[borrower]
                         queue.append(borrower)
     return Scales(mean, spread, roughness)
 

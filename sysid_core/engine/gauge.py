@@ -48,6 +48,9 @@ class Gauge:
         kept = ~settled[votes.col]
         self.parameter, self.node, self.power = votes.row[kept], votes.col[kept], np.sign(votes.data[kept])
         self.scalable = np.bincount(self.node, minlength=self._count) > 0
+        # With a noise level of its own, nothing settles a node's scale.
+        users = np.bincount(np.concatenate([outline.noise_level, outline.sensor_level]))[outline.noise_level]
+        self.arbitrary = self.scalable & (users == 1) & (outline.noise_level < len(outline.noise_names))
 
     def _growth(self, variables: np.ndarray, step: np.ndarray, sizes: np.ndarray) -> np.ndarray:
         """The relative change of each scale: what the gains in and the gains out agree on."""
@@ -107,11 +110,12 @@ class Gauge:
         strength = sums(self.node, (self.power < 0) * (sizes * variables**2)[self.parameter], self._count)
         return (self.shown(variables) < FAINT) & (strength > 100)
 
-    def pinned(self, variables: np.ndarray, sizes: np.ndarray, *, every: bool = False) -> np.ndarray:
-        """One gain out of each faint node, or `every` one. Holding it keeps the scale where it is."""
+    def pinned(self, variables: np.ndarray, sizes: np.ndarray, nodes: np.ndarray | None = None) -> np.ndarray:
+        """One gain out of each faint node, or of the `nodes` marked. Holding it holds the scale."""
         pinned = np.zeros(len(variables), dtype=bool)
         if len(self.node):
-            chosen = np.flatnonzero((self._faint(variables, sizes)[self.node] | every) & (self.power < 0))
+            nodes = self._faint(variables, sizes) if nodes is None else nodes
+            chosen = np.flatnonzero(nodes[self.node] & (self.power < 0))
             chosen = chosen[np.argsort(-(sizes * variables**2)[self.parameter[chosen]])]
             pinned[self.parameter[chosen[np.unique(self.node[chosen], return_index=True)[1]]]] = True
         return pinned

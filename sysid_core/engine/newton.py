@@ -77,20 +77,25 @@ class Descent:
         slopes[: self.cost.outline.parameter_count] = 0.0
         matrix = matrix + diagonal_matrix(slopes)
         # While the rest is wrong, a hidden scale would run off to where the cost is too flat to return.
-        scales = self._far and self.cost.gauge.pinned(self.point.variables, self._sizes, every=True)
-        if np.any(scales):
-            bounded = self._bound(matrix + diagonal_matrix(self._sizes * scales))
+        gauge = self.cost.gauge
+        if self._far and (gauge.scalable & ~gauge.arbitrary).any():
+            bounded = self._bound(matrix, gauge.scalable)
             if self.gain > (1.0 if bounded else self._much):
                 self._fleeting = True
                 return
+        # An arbitrary scale would follow its prior alone, and make one optimum look better than its rivals.
         self._far = False
-        self._fleeting = self._bound(matrix)
+        self._fleeting = self._bound(matrix, gauge.arbitrary)
 
     def jump(self, point: Point) -> None:
         self.point, self._solve, self._direction = point, None, None
 
-    def _bound(self, matrix: Matrix) -> bool:
+    def _bound(self, matrix: Matrix, still: np.ndarray) -> bool:
+        """Restart with the scales of the nodes marked `still` held. Returns whether the step was cut."""
         point, free = self.point, self.free()
+        if still.any():
+            pinned = self.cost.gauge.pinned(point.variables, self._sizes, still)
+            matrix = matrix + diagonal_matrix(self._sizes * pinned)
         radii = self.cost.trust.radii(point.variables)[free]
         solve, bounded = bounded_inverse(principal(matrix, free), point.gradient[free], radii)
         self._restart(solve)

@@ -20,7 +20,7 @@ def rescaled(cost: Cost, point: Point) -> Point | None:
     """The point with such scales at their best on the grid, or None unless that is better."""
     gauge = cost.gauge
     shown = gauge.shown(point.variables)
-    going = gauge.scalable & (shown > 0) & (gauge.degrees(point.variables) < _LOST)
+    going = gauge.scalable & ~gauge.arbitrary & (shown > 0) & (gauge.degrees(point.variables) < _LOST)
     if not going.any():
         return None
     first = np.log(np.where(going, shown, 1.0)) / 2  # where a node's noise shows as much as others' own

@@ -134,12 +134,11 @@ class Search:
         return False
 
     def _moved(self, best: Optimum | Point, nodes: np.ndarray) -> list[np.ndarray]:
-        moves = self.moves
-        return [
-            moved
-            for move in (moves.flips, moves.swaps, moves.noise_shifts)
-            for moved in move(best.variables, nodes)
-        ]
+        moves, variables = self.moves, best.variables
+        revived = list(moves.noise_shifts(variables, nodes))
+        # A level often vanishes because the poles are swapped, and would stay so when they are swapped back.
+        swapped = [moved for start in (variables, *revived) for moved in moves.swaps(start, nodes)]
+        return [*moves.flips(variables, nodes), *swapped, *revived]
 
     def challenge(self, *, thorough: bool, kinds: list[np.ndarray] | None = None) -> None:
         """Try the rivals of the best optimum until none is better.

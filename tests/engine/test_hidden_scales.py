@@ -4,8 +4,9 @@ import numpy as np
 import pytest
 
 import sysid_core as sysid
+from benchmarks import pairs
 from benchmarks.networks import side_by_side
-from tests.engine.networks import PLAIN, blind, cost_of
+from tests.engine.networks import PLAIN, blind, chain, cost_of
 
 
 def driven_chain(seed, poles, *, known=True, noise="sigma"):
@@ -64,14 +65,12 @@ def test_the_prior_of_a_slow_node_behind_a_known_input_gain_is_wider_than_its_st
     assert 3 * cost.problem.prior_width[0] > np.abs(hidden).max() > 300
 
 
-@pytest.mark.parametrize("seed", range(3))
-def test_many_short_experiments_do_not_make_a_wrong_scale_look_precise(seed):
-    truth = driven_chain(seed, (0.2, 0.8), known=False)
-    truth = truth.replace(start=truth.start | {"b2": 0.25})
-    result = sysid.fit(blind(truth), [settled(truth, 20, 20 * seed + part) for part in range(20)])
-    assert result.stderr["a1"]
-    for name, spread in result.stderr.items():
-        assert spread is None or abs(abs(result.parameters[name]) - abs(truth.start[name])) < 4 * spread
+def test_many_short_experiments_do_not_make_a_wrong_scale_look_precise():
+    _, truth = pairs.free_ring(16)
+    result = sysid.fit(blind(truth), [settled(truth, 40, seed) for seed in range(10)])
+    errors = [abs(abs(result.parameters[n]) - abs(truth.start[n])) / s for n, s in result.stderr.items() if s]
+    assert len(errors) > 50
+    assert max(errors) < 4
 
 
 def test_a_scale_that_starts_at_infinity_comes_back():
@@ -82,3 +81,10 @@ def test_a_scale_that_starts_at_infinity_comes_back():
     result = sysid.fit(truth.replace(start=start), data)
     assert shortfall(result, truth, data) < 0.01
     assert not result.undetermined
+
+
+@pytest.mark.parametrize("seed", [9, 15])
+def test_poles_are_swapped_back_though_the_hidden_noise_has_vanished(seed):
+    truth = chain(noise="s{}")
+    result = sysid.fit(blind(truth), sysid.simulate(truth, 300, seed))
+    assert result.parameters["a1"] == pytest.approx(-0.85, abs=0.05)

@@ -108,10 +108,13 @@ def test_a_constant_that_passes_through_a_hidden_node_moves_only_its_level_and_t
 
 def test_centring_through_a_hidden_node_changes_no_standard_error(base, monkeypatch):
     network, data, before = base
+    # From the answer, since the Hessian is otherwise taken up to a tenth of a standard error short of it.
+    network = network.replace(start=before.values)
+    centred = sysid.fit(network, data)
     monkeypatch.setattr(centring, "_LARGEST", 0)
     plain = sysid.fit(network, data)
-    assert distance(plain, before.parameters) < 0.1
-    assert plain.stderr == pytest.approx(before.stderr, rel=0.02)
+    assert distance(plain, centred.parameters) < 0.1
+    assert plain.stderr == pytest.approx(centred.stderr, rel=0.005)
 
 
 @pytest.mark.parametrize("pole", ["a1", -1.0])

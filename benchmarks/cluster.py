@@ -1,7 +1,8 @@
 """A LocalCluster on loopback beside one machine: `python -m benchmarks.cluster [NODES ...]`.
 
-The PDE with 200 samples, from a guess 0.02 off. Bytes are all that crosses the loopback interface in
-the median ADMM iteration, Dask's own messages included, so keep the machine otherwise quiet.
+The PDE with 200 samples, from a guess 0.02 off, and an untied ring with 500 samples and no guess.
+Bytes are all that crosses the loopback interface in the median ADMM iteration, Dask's own messages
+included, so keep the machine otherwise quiet.
 """
 
 from benchmarks.timing import hardware, print_head, print_row, timed  # isort: skip
@@ -13,6 +14,7 @@ import psutil
 from distributed import Client
 
 import sysid_core as sysid
+from benchmarks import pairs
 from sysid_core.engine.cluster import local_cluster
 
 
@@ -22,7 +24,12 @@ def loopback_bytes():
     )
 
 
-def problem(nodes):
+def untied(nodes):
+    _, truth = pairs.ring(nodes)
+    return truth.replace(start={}), sysid.simulate(truth, 500, 0)
+
+
+def pde(nodes):
     truth = sysid.templates.pde(nodes)
     return truth.replace(start={n: truth.start[n] + 0.02 for n in truth.parameters}), sysid.simulate(
         truth, 200, 0
@@ -41,6 +48,7 @@ def main():
     sizes = [int(size) for size in sys.argv[1:]] or [201, 1_001, 3_001, 10_001]
     print(hardware(), "\n")
     print_head(
+        "network",
         "nodes",
         "workers",
         "one machine, s",
@@ -49,23 +57,25 @@ def main():
         "kB per iteration",
         "largest gap, standard errors",
     )
-    gaps = []
-    for workers, chosen in ((2, sizes), (4, sizes[1:2])):
+    gaps, cases = [], [(pde, nodes) for nodes in sizes]
+    for workers, chosen in ((2, [*cases, (untied, 1000)]), (4, cases[1:2])):
         with (
             local_cluster(workers) as local,
             Client(local, direct_to_workers=True) as client,
         ):
-            on_cluster(client, *problem(15))
-            for nodes in chosen:
-                network, data = problem(nodes)
+            on_cluster(client, *pde(15))
+            for build, nodes in chosen:
+                network, data = build(nodes)
                 alone, wanted = timed(sysid.fit, network, data)
                 seconds, traffic, result = on_cluster(client, network, data)
+                assert result.status == wanted.status == "converged"
                 gaps.append(
                     max(
                         abs(result.parameters[n] - v) / wanted.stderr[n] for n, v in wanted.parameters.items()
                     )
                 )
                 print_row(
+                    build.__name__,
                     f"{nodes:,}",
                     workers,
                     f"{alone:.1f}",

@@ -65,7 +65,7 @@ def main():
     for samples in (300, 3000):
         # SIPPY starts its equations after the first rows, and needs no guess.
         network = loop.replace(initial="unknown", start={})
-        problems = [(network, sysid.simulate(loop, samples, seed)) for seed in range(runs)]
+        problems = [(network, sysid.simulate(loop, samples, seed)) for seed in range(4 * runs)]
         met.append(
             compare(f"SIPPY, ARX loop 3 × {samples:,}", 1, problems, "ml", [lambda data, *_: sippy_fit(data)])
         )

@@ -1,6 +1,7 @@
 """The search in one region of a large network. It needs nothing else, so it can run on any worker."""
 
 import threading
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -10,9 +11,12 @@ from sysid_core.engine.cost import Cost, Point
 from sysid_core.engine.curvature import Curvature
 from sysid_core.engine.problem import Problem
 from sysid_core.engine.search import AS_GOOD, Optimum, Search
-from sysid_core.engine.start import starting_points
+from sysid_core.engine.start import match_inputs, starting_points
 from sysid_core.engine.symptoms import misfit
 from sysid_core.engine.threads import one_blas_thread
+
+_DECISIVE = 20.0  # a fall in cost
+_DRAWS = 4
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,12 +86,24 @@ def _contest(search: Search, point: Point, count: int, *, wrong: bool, vague: bo
     if not search.optima:
         return None
     incumbent = search.optima[0]
-    if wrong:
-        blank = np.full(len(point.variables), np.nan)
-        close = starting_points(point.cost, search.curvature, blank, search=True)
-    for start in close:
+    for start in _afresh(search, point, focus) if wrong else close:
         if not incumbent.near(start.variables):
             search.scout(start, damping=1e-2 if wrong else 0.0)
+        if search.optima[0].value < incumbent.value - _DECISIVE:
+            return incumbent  # the next sweep comes back to it
     if wrong or vague:
         search.challenge(thorough=True, kinds=None if wrong else [focus])
     return incumbent
+
+
+def _afresh(search: Search, point: Point, focus: np.ndarray) -> Iterator[Point]:
+    """Starts from the data, and their rivals. The point's own rivals would keep whatever has run away."""
+    cost, blank = point.cost, np.full(len(point.variables), np.nan)
+    starts = starting_points(cost, search.curvature, blank, search=True)
+    yield from starts
+    random = np.random.default_rng(0)
+    for start in starts[:1]:
+        drawn = (search.moves.redraw(start.variables, focus, random) for _ in range(_DRAWS))
+        for moved in (*search.moves.flips(start.variables, focus), *drawn):
+            if moved is not None and (rival := cost.evaluate(moved)):
+                yield match_inputs(cost, search.curvature, rival, blank)

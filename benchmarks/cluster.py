@@ -15,7 +15,7 @@ from distributed import Client
 
 import sysid_core as sysid
 from benchmarks import pairs
-from sysid_core.engine.cluster import local_cluster
+from sysid_core.engine.cluster.coordinator import local_cluster
 
 
 def loopback_bytes():

@@ -13,7 +13,7 @@ from sysid_core.analysis.identifiability import check
 from sysid_core.analysis.links import search_links
 from sysid_core.analysis.placement import rank_sensors
 from sysid_core.analysis.studies import monte_carlo
-from sysid_core.engine import fisher
+from sysid_core.engine.information import identifiability
 from sysid_core.model import edits, templates
 from sysid_core.model.generators import random_network
 from sysid_core.model.simulate import simulate
@@ -66,7 +66,7 @@ def links(runs: int) -> bool:
 
 
 def _seconds(work: Callable[[], object]) -> float:
-    fisher.forget()
+    identifiability.forget()
     began = time.process_time()
     work()
     return time.process_time() - began
@@ -83,7 +83,7 @@ def speed(runs: int) -> bool:
     }
     seconds = []
     for title, network in cases.items():
-        verdict = _seconds(partial(fisher.ambiguities, network))
+        verdict = _seconds(partial(identifiability.ambiguities, network))
         seconds.append(_seconds(partial(check, network, 200)))
         print(f"{title}: verdict {verdict:.3f} s, with errors {seconds[-1]:.3f} s")
     return seconds[-1] <= 15 * seconds[-2]

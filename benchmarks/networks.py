@@ -3,7 +3,7 @@
 import numpy as np
 
 import sysid_core as sysid
-from sysid_core.engine.fisher import ambiguities
+from sysid_core.engine.information.identifiability import ambiguities
 from sysid_core.model.dynamics import Dynamics
 
 

@@ -14,7 +14,7 @@ import numpy as np
 
 import sysid_core as sysid
 from benchmarks import pairs
-from sysid_core.engine import fisher
+from sysid_core.engine.information import identifiability
 
 FAMILIES = {f.__name__: f for f in (pairs.pde, pairs.ring, pairs.free_ring, pairs.chain, pairs.grid)}
 
@@ -24,7 +24,7 @@ def trial(family, seed):
     tables = [sysid.simulate(truth, 1000, seed) for truth in truths]
     seconds = np.zeros((2, 2))
     for turn, side in np.ndindex(seconds.shape):
-        fisher.forget()
+        identifiability.forget()
         seconds[turn, side], result = timed(sysid.fit, truths[side].replace(start={}), tables[side])
     reference = sysid.fit(truths[1], tables[1], settings=sysid.Settings(search=False))
     shortfall = reference.log_likelihood - result.log_likelihood if result.status == "converged" else np.inf

@@ -21,7 +21,7 @@ if typing.TYPE_CHECKING:
     from sysid_core.engine.fit import fit
     from sysid_core.engine.result import FitResult
     from sysid_core.engine.settings import Settings
-    from sysid_core.engine.solver import Solver
+    from sysid_core.engine.stepper import Solver
     from sysid_core.errors import ClusterError, InputError
     from sysid_core.model import templates
     from sysid_core.model.file import load_network, save_network
@@ -63,7 +63,7 @@ _HOMES = {
     "Network": "model.network",
     "Project": "analysis.project",
     "Settings": "engine.settings",
-    "Solver": "engine.solver",
+    "Solver": "engine.stepper",
     "System": "analysis.system",
     "check": "analysis.identifiability",
     "export": "analysis.exports",

@@ -10,8 +10,8 @@ import networkx as nx
 import numpy as np
 
 from sysid_core.analysis.remedies import Fix, Kind, remedies
-from sysid_core.engine.fisher import ambiguities
-from sysid_core.engine.fisher_system import System
+from sysid_core.engine.information.identifiability import ambiguities
+from sysid_core.engine.information.structure import System
 from sysid_core.errors import listed
 from sysid_core.model import edits
 from sysid_core.model.expression import parse

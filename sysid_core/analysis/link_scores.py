@@ -12,10 +12,10 @@ import numpy as np
 
 from sysid_core import limits
 from sysid_core.data.experiments import Experiment, extract
-from sysid_core.engine.cluster import each
-from sysid_core.engine.fisher import ambiguities
+from sysid_core.engine.cluster.coordinator import each
 from sysid_core.engine.fit import fit
-from sysid_core.engine.prepare import Data
+from sysid_core.engine.information.identifiability import ambiguities
+from sysid_core.engine.problem.prepare import Data
 from sysid_core.engine.settings import Settings
 from sysid_core.errors import InputError
 from sysid_core.model import edits

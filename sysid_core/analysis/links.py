@@ -16,9 +16,9 @@ from scipy.special import chdtrc
 
 from sysid_core import limits
 from sysid_core.analysis.link_scores import Choice, Score, Scorer, scorer, with_links
-from sysid_core.engine.cluster import connect
-from sysid_core.engine.fisher import Progress
-from sysid_core.engine.prepare import Data
+from sysid_core.engine.cluster.coordinator import connect
+from sysid_core.engine.information.identifiability import Progress
+from sysid_core.engine.problem.prepare import Data
 from sysid_core.engine.result import FitResult
 from sysid_core.errors import InputError
 from sysid_core.model import edits

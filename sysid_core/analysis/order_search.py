@@ -15,10 +15,10 @@ from sysid_core.analysis.prediction import Predictor, experiments_for
 from sysid_core.analysis.regression import Choice, Regression
 from sysid_core.analysis.structure import Space, Structure, carried_over
 from sysid_core.data.experiments import Experiment
-from sysid_core.engine import cluster
-from sysid_core.engine.fisher_windows import Progress
+from sysid_core.engine.cluster import coordinator
 from sysid_core.engine.fit import fit
-from sysid_core.engine.prepare import Data
+from sysid_core.engine.information.windows import Progress
+from sysid_core.engine.problem.prepare import Data
 from sysid_core.engine.settings import Settings
 from sysid_core.errors import InputError
 from sysid_core.model.network import Network
@@ -180,7 +180,7 @@ class Search:
         score = partial(
             _score, data=self.data, pieces=self.pieces, skip=self.skip, penalty=self.penalty, cancel=cancel
         )
-        scores = cluster.each(score, networks, self.client)
+        scores = coordinator.each(score, networks, self.client)
         for number, structure in enumerate(new):
             self._report(done + number, len(new) - number, text)
             found = next(scores)

@@ -15,9 +15,9 @@ from sysid_core import limits
 from sysid_core.analysis.order_search import WORTHWHILE, Search
 from sysid_core.analysis.prediction import experiments_for
 from sysid_core.analysis.structure import Space, Structure
-from sysid_core.engine import cluster
-from sysid_core.engine.fisher_windows import Progress
-from sysid_core.engine.prepare import Data
+from sysid_core.engine.cluster import coordinator
+from sysid_core.engine.information.windows import Progress
+from sysid_core.engine.problem.prepare import Data
 from sysid_core.errors import InputError, listed
 from sysid_core.model.edits.names import owners
 from sysid_core.model.generators import count
@@ -115,7 +115,7 @@ def suggest(
     space = Space(network, max_order, count(max_delay, "The longest delay", 1, limits.LAG - max_order))
     if not sensor_noise:
         space.sensors = []
-    with nullcontext() if client is None else cluster.connect(client) as connected:
+    with nullcontext() if client is None else coordinator.connect(client) as connected:
         search = Search(space, data, progress or (lambda *_: None), cancel or threading.Event(), connected)
         search.run()
     if search.failed and not search.scored:

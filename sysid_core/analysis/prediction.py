@@ -11,7 +11,7 @@ from scipy.sparse.linalg import spsolve
 
 from sysid_core import limits
 from sysid_core.data.experiments import Experiment, Experiments, extract
-from sysid_core.engine.prepare import Data
+from sysid_core.engine.problem.prepare import Data
 from sysid_core.errors import InputError
 from sysid_core.model.dynamics import Dynamics, for_stepping
 from sysid_core.model.network import Network

@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator, Sequence
 from functools import partial, reduce
 from typing import Literal, NamedTuple
 
-from sysid_core.engine.fisher import ambiguities, standard_errors
+from sysid_core.engine.information.identifiability import ambiguities, standard_errors
 from sysid_core.errors import InputError, listed
 from sysid_core.model import edits
 from sysid_core.model.network import Network

@@ -14,7 +14,7 @@ from sysid_core.data.experiments import extract
 from sysid_core.engine.fit import fit
 from sysid_core.engine.result import Callback, FitResult, Iteration
 from sysid_core.engine.settings import Objective, Settings
-from sysid_core.engine.solver import Solver
+from sysid_core.engine.stepper import Solver
 from sysid_core.errors import InputError
 from sysid_core.model.network import Network
 

@@ -14,7 +14,7 @@ from sysid_core.analysis.prediction import Predictor, experiments_for
 from sysid_core.analysis.residuals import LAGS, ResidualTest, examine
 from sysid_core.analysis.system import System
 from sysid_core.data.experiments import Experiments
-from sysid_core.engine.prepare import Data
+from sysid_core.engine.problem.prepare import Data
 from sysid_core.engine.result import FitResult
 from sysid_core.errors import InputError, listed
 from sysid_core.model.dynamics import MARGIN

@@ -6,15 +6,17 @@ from typing import Any
 
 import numpy as np
 
-from sysid_core.engine import cluster, patches, regions
 from sysid_core.engine.channel import Channel
-from sysid_core.engine.compile import Compiled, compile_problem
-from sysid_core.engine.pilot import pilot
-from sysid_core.engine.prepare import starting_values
-from sysid_core.engine.priors import refit_priors
-from sysid_core.engine.problem import Problem
+from sysid_core.engine.cluster import coordinator
+from sysid_core.engine.problem import subdomains
+from sysid_core.engine.problem.compile import Compiled, compile_problem
+from sysid_core.engine.problem.prepare import starting_values
+from sysid_core.engine.problem.problem import Problem
+from sysid_core.engine.regional import sweep
+from sysid_core.engine.regional.warm_start import pilot
 from sysid_core.engine.settings import Settings
-from sysid_core.engine.solve import HALO_TOLERANCE, Solution, solve
+from sysid_core.engine.solve.priors import refit_priors
+from sysid_core.engine.solve.solve import HALO_TOLERANCE, Solution, solve
 
 _ATTEMPTS = 4
 
@@ -23,8 +25,8 @@ def estimate(
     compiled: Compiled, settings: Settings, channel: Channel, client: Any = None
 ) -> tuple[Compiled, Solution]:
     """Solve here, or on the cluster of a dask `client`. Returns the problem as last compiled, too."""
-    solver = solve if client is None else partial(cluster.solve_on, client)
-    problem, halo, runs = compiled.problem, patches.HALO, 0
+    solver = solve if client is None else partial(coordinator.solve_on, client)
+    problem, halo, runs = compiled.problem, subdomains.HALO, 0
 
     def attempt(problem: Problem, given: np.ndarray) -> Solution:
         nonlocal runs
@@ -57,12 +59,12 @@ def estimate(
         ):
             compiled, problem, solution = other, other.problem, second
     if solution.local_kinds and (solution.status == "converged" or solution.polish):
-        solution = regions.improve(compiled, solution, channel, partial(attempt, problem), client)
+        solution = sweep.improve(compiled, solution, channel, partial(attempt, problem), client)
     for _ in range(_ATTEMPTS):
         mended = refit_priors(problem, solution, compiled.problem)
-        if solution.halo_error > HALO_TOLERANCE and halo < patches.WIDEST_HALO:
+        if solution.halo_error > HALO_TOLERANCE and halo < subdomains.WIDEST_HALO:
             halo *= 3
-            mended = replace(mended, patches=patches.cover(problem, halo, direct=0))
+            mended = replace(mended, patches=subdomains.cover(problem, halo, direct=0))
         if mended is problem:
             break
         problem, before = mended, solution

@@ -7,14 +7,15 @@ from contextlib import ExitStack
 from dataclasses import replace
 from typing import Any
 
-from sysid_core.engine import cluster, patches
 from sysid_core.engine.attempts import estimate
 from sysid_core.engine.channel import Channel
-from sysid_core.engine.prepare import Data, prepare
-from sysid_core.engine.report import build_result
+from sysid_core.engine.cluster import coordinator
+from sysid_core.engine.linalg.threads import one_blas_thread
+from sysid_core.engine.problem import subdomains
+from sysid_core.engine.problem.prepare import Data, prepare
+from sysid_core.engine.reporting.results import build_result
 from sysid_core.engine.result import Callback, FitResult
 from sysid_core.engine.settings import Objective, Settings, resolve
-from sysid_core.engine.threads import one_blas_thread
 from sysid_core.model.network import Network
 
 
@@ -52,8 +53,8 @@ def fit(
         stack.enter_context(one_blas_thread())
         compiled = prepare(network, data, objective, settings, skip_rows)
         if client is not None:
-            client = stack.enter_context(cluster.connect(client))
-            compiled = compiled.covered(patches.cover(compiled.problem, direct=0))
+            client = stack.enter_context(coordinator.connect(client))
+            compiled = compiled.covered(subdomains.cover(compiled.problem, direct=0))
         compiled, solution = estimate(compiled, settings, channel, client)
         result = build_result(compiled, solution)
     return replace(result, seconds=time.perf_counter() - began)

@@ -11,9 +11,9 @@ from distributed import Client
 
 import sysid_core as sysid
 from benchmarks.networks import side_by_side
-from sysid_core.engine import cluster
-from sysid_core.engine.partition import split
-from sysid_core.engine.patches import cover
+from sysid_core.engine.cluster import coordinator
+from sysid_core.engine.cluster.partition import split
+from sysid_core.engine.problem.subdomains import cover
 from tests.engine.networks import PLAIN, chain, cost_of, distance, gappy_data, varied_network
 
 
@@ -30,7 +30,7 @@ def assert_same(ours, theirs, tolerance):
 def test_two_workers_give_the_single_machine_answer_and_a_lost_one_an_error():
     """One test, since a cluster is slow to start and the last step spoils it."""
     with (
-        cluster.local_cluster(2) as local,
+        coordinator.local_cluster(2) as local,
         Client(local, set_as_default=False) as client,
     ):
         small = varied_network(5)
@@ -56,7 +56,7 @@ def test_two_workers_give_the_single_machine_answer_and_a_lost_one_an_error():
             large, data, callback=lambda i: stop.set() if i.number == 2 else None, cancel=stop, client=client
         )
         assert (result.status, result.iterations) == ("cancelled", 2)
-        assert list(cluster.each(abs, range(-3, 0), client)) == [3, 2, 1]
+        assert list(coordinator.each(abs, range(-3, 0), client)) == [3, 2, 1]
 
         victim = max(client.run(os.getpid).values())
 
@@ -69,11 +69,14 @@ def test_two_workers_give_the_single_machine_answer_and_a_lost_one_an_error():
 
 
 def test_a_scheduler_that_does_not_answer_is_named(monkeypatch):
-    monkeypatch.setattr(cluster, "_CONNECT", 0.3)
+    monkeypatch.setattr(coordinator, "_CONNECT", 0.3)
     with socket.socket() as unanswered:
         unanswered.bind(("127.0.0.1", 0))
         address = f"tcp://127.0.0.1:{unanswered.getsockname()[1]}"
-        with pytest.raises(sysid.InputError, match="Cannot reach a Dask scheduler"), cluster.connect(address):
+        with (
+            pytest.raises(sysid.InputError, match="Cannot reach a Dask scheduler"),
+            coordinator.connect(address),
+        ):
             pass
 
 

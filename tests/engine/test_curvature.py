@@ -7,11 +7,12 @@ from scipy import sparse
 import sysid_core as sysid
 from benchmarks import pairs
 from benchmarks.networks import side_by_side
-from sysid_core.engine import linear, products
-from sysid_core.engine.curvature import Curvature
-from sysid_core.engine.linear import dense
-from sysid_core.engine.rescaling import rescaled
-from sysid_core.engine.trust import bounded_inverse
+from sysid_core.engine.likelihood import hessian_schur
+from sysid_core.engine.likelihood.hessian import Curvature
+from sysid_core.engine.linalg import symmetric
+from sysid_core.engine.linalg.symmetric import dense
+from sysid_core.engine.newton.rescaling import rescaled
+from sysid_core.engine.newton.step_bounds import bounded_inverse
 from tests.engine.networks import chain, cost_of, gappy_data, varied_network
 
 
@@ -31,10 +32,10 @@ def scaled_hessian(point):
 def test_the_hessian_by_frequency_is_exact_with_gaps_sensor_noise_and_two_experiments(seed, monkeypatch):
     network = varied_network(seed)
     point = at_truth(network, [gappy_data(network, seed), gappy_data(network, seed + 1, 60 + seed)])
-    monkeypatch.setattr(products, "_pays", lambda *_: False)
+    monkeypatch.setattr(hessian_schur, "_pays", lambda *_: False)
     expected = scaled_hessian(point)
-    monkeypatch.setattr(products, "_pays", lambda *_: True)
-    monkeypatch.delattr(products, "by_solves")
+    monkeypatch.setattr(hessian_schur, "_pays", lambda *_: True)
+    monkeypatch.delattr(hessian_schur, "by_solves")
     assert scaled_hessian(point) == pytest.approx(expected, abs=1e-11)
 
 
@@ -45,14 +46,14 @@ def test_a_singular_circle_falls_back_on_solves(gain, monkeypatch):
     data = sysid.simulate(network, 100, 0)
     point = at_truth(network.replace(start=network.start | {"a1": -1.0, "b2": gain}), data)
     expected = scaled_hessian(point)
-    monkeypatch.setattr(products, "_pays", lambda *_: True)
+    monkeypatch.setattr(hessian_schur, "_pays", lambda *_: True)
     assert scaled_hessian(point) == pytest.approx(expected, abs=1e-9)
 
 
 def test_a_large_untied_network_goes_by_frequency(monkeypatch):
     _, network = pairs.pde(48)
     point = at_truth(network, sysid.simulate(network, 500, 0))
-    monkeypatch.delattr(products, "by_solves")
+    monkeypatch.delattr(hessian_schur, "by_solves")
     assert np.isfinite(scaled_hessian(point)).all()
 
 
@@ -81,8 +82,8 @@ def test_a_saddle_among_very_many_variables_is_found_without_a_dense_matrix(monk
     sizes = np.random.default_rng(0).uniform(1, 1e4, 300)
     beside = np.where(np.arange(299) == 100, 1.2, 0.1) * np.sqrt(sizes[1:] * sizes[:-1])
     matrix = sparse.csr_array(sparse.diags_array([beside, sizes, beside], offsets=[-1, 0, 1]))
-    expected = linear.lowest_direction(matrix, sizes)
+    expected = symmetric.lowest_direction(matrix, sizes)
     assert expected @ matrix @ expected < -0.2
-    monkeypatch.setattr(linear, "_EIGEN_SIZE", 10)
-    monkeypatch.delattr(linear, "dense")
-    assert abs(linear.lowest_direction(matrix, sizes) @ (sizes * expected)) == pytest.approx(1)
+    monkeypatch.setattr(symmetric, "_EIGEN_SIZE", 10)
+    monkeypatch.delattr(symmetric, "dense")
+    assert abs(symmetric.lowest_direction(matrix, sizes) @ (sizes * expected)) == pytest.approx(1)

@@ -12,9 +12,9 @@ import pytest
 import sysid_core as sysid
 from benchmarks import pairs
 from sysid_core.engine.channel import Channel
-from sysid_core.engine.priors import refit_priors
 from sysid_core.engine.settings import PRESETS
-from sysid_core.engine.solve import solve
+from sysid_core.engine.solve.priors import refit_priors
+from sysid_core.engine.solve.solve import solve
 from tests.capped import capped
 from tests.engine.networks import PLAIN, blind, chain, cost_of, distance
 

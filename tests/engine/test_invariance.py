@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from scipy.signal import lfilter
 
 import sysid_core as sysid
-from sysid_core.engine import centring
+from sysid_core.engine.problem import centring
 from tests.engine.networks import blind, chain, distance
 
 few = settings(max_examples=5)

@@ -5,8 +5,9 @@ import pytest
 import sysid_core as sysid
 from benchmarks import pairs
 from benchmarks.networks import random_network, side_by_side
-from sysid_core.engine import compile, patches, uncertainty
-from sysid_core.engine.solve import HALO_TOLERANCE
+from sysid_core.engine.problem import compile, subdomains
+from sysid_core.engine.solve import standard_errors
+from sysid_core.engine.solve.solve import HALO_TOLERANCE
 from tests.engine.networks import PLAIN, blind, chain, distance
 
 
@@ -14,9 +15,9 @@ def test_the_iterative_path_gives_the_exact_answer_and_widens_a_halo_that_is_too
     network = sysid.templates.pde(101)
     data = sysid.simulate(network, 60, 0)
     exact = sysid.fit(network, data, settings=PLAIN)
-    monkeypatch.setattr(patches, "HALO", 1)
-    monkeypatch.setattr(patches, "_CORE", 4)
-    monkeypatch.setattr(compile, "cover", lambda problem: patches.cover(problem, 0, direct=0))
+    monkeypatch.setattr(subdomains, "HALO", 1)
+    monkeypatch.setattr(subdomains, "_CORE", 4)
+    monkeypatch.setattr(compile, "cover", lambda problem: subdomains.cover(problem, 0, direct=0))
     iterative = sysid.fit(network, data, settings=PLAIN)
     assert iterative.history[0].run > 1
     assert distance(iterative, exact.parameters) < HALO_TOLERANCE
@@ -33,8 +34,8 @@ def test_standard_errors_by_windows_equal_the_dense_ones(monkeypatch):
     )
     data = sysid.simulate(network, 300, 0)
     dense = sysid.fit(network, data, settings=PLAIN)
-    monkeypatch.setattr(uncertainty, "DENSE_LIMIT", 10)
-    monkeypatch.setattr(uncertainty, "_WINDOW", 50)
+    monkeypatch.setattr(standard_errors, "DENSE_LIMIT", 10)
+    monkeypatch.setattr(standard_errors, "_WINDOW", 50)
     assert sysid.fit(network, data, settings=PLAIN).stderr == pytest.approx(dense.stderr, rel=0.01)
 
 

@@ -5,10 +5,10 @@ import pytest
 from statsmodels.tsa.statespace.kalman_smoother import KalmanSmoother
 
 import sysid_core as sysid
-from sysid_core.engine import log_det
-from sysid_core.engine.curvature import Curvature
-from sysid_core.engine.linear import dense
-from sysid_core.engine.patches import cover
+from sysid_core.engine.likelihood import hessian_log_det
+from sysid_core.engine.likelihood.hessian import Curvature
+from sysid_core.engine.linalg.symmetric import dense
+from sysid_core.engine.problem.subdomains import cover
 from sysid_core.model.expression import parse
 from tests.engine.networks import cost_of, gappy_data, varied_network
 
@@ -122,10 +122,10 @@ def test_the_log_determinants_curvature_by_frequency_equals_that_by_differences(
     network = varied_network(seed)
     cost, _ = cost_of(network, gappy_data(network, seed, 4000))
     point = cost.evaluate(cost.outline.variables(network.start))
-    exact = dense(log_det.log_det_curvature(cost, point))
-    monkeypatch.setattr(log_det, "_AFFORDABLE", 0)
-    monkeypatch.setattr(log_det, "_FEW", 0)
-    error = np.abs(dense(log_det.log_det_curvature(cost, point)) - exact).max()
+    exact = dense(hessian_log_det.log_det_curvature(cost, point))
+    monkeypatch.setattr(hessian_log_det, "_AFFORDABLE", 0)
+    monkeypatch.setattr(hessian_log_det, "_FEW", 0)
+    error = np.abs(dense(hessian_log_det.log_det_curvature(cost, point)) - exact).max()
     assert 0 < error < 0.005 * np.abs(exact).max()
 
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from sysid_core import Network
-from sysid_core.engine.fisher import ambiguities
+from sysid_core.engine.information.identifiability import ambiguities
 from sysid_core.model import edits
 from sysid_core.model.generators import random_network
 from sysid_core.model.simulate import plausible_values

@@ -7,11 +7,11 @@ import pytest
 
 from sysid_core import load_network
 from sysid_core.analysis.identifiability import check
-from sysid_core.engine import fisher, fisher_windows
-from sysid_core.engine.fisher import ambiguities, standard_errors
-from sysid_core.engine.fisher_information import information
-from sysid_core.engine.fisher_modular import PRIME, echelon, null_space, product
-from sysid_core.engine.fisher_system import System
+from sysid_core.engine.information import identifiability, windows
+from sysid_core.engine.information.identifiability import ambiguities, standard_errors
+from sysid_core.engine.information.modular import PRIME, echelon, null_space, product
+from sysid_core.engine.information.spectral import information
+from sysid_core.engine.information.structure import System
 from sysid_core.model import edits, templates
 from tests.explore.networks import assorted, build, hidden_chain, untied
 from tests.explore.references import dense_information, derivatives
@@ -131,12 +131,12 @@ def test_predictions_match_the_errors_of_the_reference_fits(name):
 @pytest.fixture
 def in_windows(monkeypatch):
     def switch():
-        monkeypatch.setattr(fisher, "fits_whole", lambda system: False)
-        fisher.forget()
-        monkeypatch.setattr(fisher_windows, "_CORE_UNKNOWNS", 60)
+        monkeypatch.setattr(identifiability, "fits_whole", lambda system: False)
+        identifiability.forget()
+        monkeypatch.setattr(windows, "_CORE_UNKNOWNS", 60)
 
     yield switch
-    fisher.forget()
+    identifiability.forget()
 
 
 def test_windows_give_the_errors_of_the_whole(in_windows):

@@ -5,7 +5,7 @@ import pytest
 from sysid_core import InputError
 from sysid_core.analysis.identifiability import check
 from sysid_core.analysis.placement import propose_sensors, rank_inputs, rank_sensors, with_input
-from sysid_core.engine.fisher import ambiguities
+from sysid_core.engine.information.identifiability import ambiguities
 from sysid_core.model import edits, templates
 from sysid_core.model.generators import random_network
 from tests.explore.networks import build, hidden_chain, partly_hidden

@@ -10,7 +10,7 @@ from sysid_core.dashboard.editor.drawing import is_drawn
 from sysid_core.dashboard.inspector.markup import Tree, button, counted, tag
 from sysid_core.dashboard.state import Mark, same_model
 from sysid_core.dashboard.workspace import Workspace
-from sysid_core.engine.fisher import ambiguities
+from sysid_core.engine.information.identifiability import ambiguities
 from sysid_core.errors import InputError, listed
 from sysid_core.model.network import Network
 

@@ -1,0 +1,1 @@
+"""The one ADMM loop, and the parts that are handed to it."""

@@ -1,0 +1,1 @@
+"""The same estimation on Dask workers, one part of the network on each."""

@@ -1,0 +1,118 @@
+"""Splitting a problem among workers.
+
+A part answers for some subsystems. It also carries copies of the equations just beyond its border,
+as far as its patches reach, so that all it ever needs from others is sums and the border's samples.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse import csgraph
+
+from sysid_core.engine.linalg.indexing import positions, ranges
+from sysid_core.engine.problem.problem import Patches, Problem
+from sysid_core.model.terms import Terms
+
+
+@dataclass(frozen=True, eq=False)
+class Border:
+    """The entries of a part's vector that other parts hold too, and their places among all such entries."""
+
+    own: np.ndarray
+    common: np.ndarray
+
+
+@dataclass(frozen=True, eq=False)
+class Part:
+    """`places` gives the whole problem's number of each unknown sample, and `kept` those it answers for."""
+
+    problem: Problem
+    places: np.ndarray
+    kept: np.ndarray
+    borders: dict[str, Border]
+
+
+def split(problem: Problem, count: int) -> list[Part]:
+    """At most `count` parts of about equal work, with few links between them."""
+    owner = _owners(problem, count)
+    patch_owner = [np.bincount(owner[problem.uncertain[core]]).argmax() for core in problem.patches.cores]
+    problems, rows = [], []
+    for part in np.unique(owner):
+        chosen = [i for i, holder in enumerate(patch_owner) if holder == part]
+        own, held = _restrict(problem, owner == part, chosen)
+        problems.append(own)
+        rows.append(held)
+    sizes = np.diff(problem.sample_starts)
+    places = [ranges(problem.sample_starts[held], sizes[held]) for held in rows]
+    return [
+        Part(own, place, np.repeat(own.kept, sizes[held]), {"samples": samples, "signals": signals})
+        for own, place, held, samples, signals in zip(
+            problems, places, rows, _borders(places), _borders(rows), strict=True
+        )
+    ]
+
+
+def _owners(problem: Problem, count: int) -> np.ndarray:
+    """Cut a bandwidth-reducing order of the subsystems into pieces with equally many terms."""
+    terms, block = problem.terms, problem.subsystem
+    between, size = terms.signal < len(block), block.max() + 1
+    ends = block[terms.equation[between]], block[terms.signal[between]]
+    graph = sparse.csr_array((np.ones(between.sum()), ends), (size, size))
+    order = csgraph.reverse_cuthill_mckee(graph, symmetric_mode=False)
+    work = np.bincount(block[terms.equation])[order]
+    owner = np.empty(size, dtype=int)
+    owner[order] = (np.cumsum(work) - work / 2) * count // work.sum()
+    return owner[block]
+
+
+def _restrict(problem: Problem, owned: np.ndarray, patches: list[int]) -> tuple[Problem, np.ndarray]:
+    terms, cover = problem.terms, problem.patches
+    needed = np.zeros(len(problem.values), dtype=bool)
+    needed[problem.uncertain[owned[problem.uncertain]]] = True
+    for patch in patches:
+        needed[problem.uncertain[cover.cores[patch]]] = needed[problem.uncertain[cover.halos[patch]]] = True
+    wanted = owned.copy()
+    wanted[terms.equation[needed[terms.signal]]] = True
+    equations = np.flatnonzero(np.isin(problem.subsystem, problem.subsystem[wanted]))
+    equation = positions(equations, len(owned))[terms.equation]
+    chosen = np.flatnonzero(equation >= 0)
+    signals = np.union1d(terms.signal[chosen], [len(problem.values) - 1])
+    signal = positions(signals, len(problem.values))
+    held = np.flatnonzero(signal[problem.uncertain] >= 0)
+    row = positions(held, len(problem.uncertain))
+    part = replace(
+        problem,
+        terms=Terms(
+            equation[chosen],
+            signal[terms.signal[chosen]],
+            terms.lag[chosen],
+            terms.constant[chosen],
+            terms.ties[chosen],
+            terms.parameters,
+        ),
+        node=equations,
+        subsystem=problem.subsystem[equations],
+        owned=owned[equations],
+        origin=signals,
+        term=chosen,
+        values=problem.values[signals],
+        uncertain=signal[problem.uncertain[held]],
+        unknown=problem.unknown[held],
+        observed=problem.observed[held],
+        prior_mean=problem.prior_mean[held],
+        prior_width=problem.prior_width[held],
+        kept=owned[problem.uncertain[held]],
+        patches=Patches(
+            tuple(row[cover.cores[i]] for i in patches),
+            tuple(row[cover.halos[i]] for i in patches),
+            cover.exact,
+        ),
+    )
+    return part, held
+
+
+def _borders(held: list[np.ndarray]) -> list[Border]:
+    shared = np.bincount(np.concatenate(held)) > 1
+    number = np.cumsum(shared) - 1
+    return [Border(np.flatnonzero(shared[own]), number[own[shared[own]]]) for own in held]

@@ -1,0 +1,1 @@
+"""The objective with the unknown samples eliminated, and its derivatives."""

@@ -1,0 +1,86 @@
+"""Q_vx H⁻¹ Q_xv on one patch: by a solve for each variable, or by frequency where that is quicker."""
+
+from contextlib import suppress
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+
+from sysid_core.engine.channel import Channel
+from sysid_core.engine.likelihood.precision import Patch
+from sysid_core.engine.linalg.cholesky import Cholesky
+from sysid_core.engine.linalg.indexing import ranges, sums
+from sysid_core.engine.linalg.symmetric import Matrix, dense
+
+_CHUNK = 300_000  # numbers in one block of right-hand sides, to stay in the cache
+_OVERHEAD = 5e7  # of the way by frequency, in multiplications
+_MOST_ROWS = 4000  # for that way, whose memory grows with their square
+_AGREEMENT = 1e-10
+
+
+@dataclass(frozen=True)
+class Reach:
+    """Q_vx in pieces: ``rows[i]`` is its row ``variables[variable[i]]`` over the patch's ``signal[i]``.
+
+    `sizes` holds the roots of the variables' complete information, beside which rounding is judged.
+    """
+
+    variables: np.ndarray
+    sizes: np.ndarray
+    variable: np.ndarray
+    signal: np.ndarray
+    rows: np.ndarray
+
+    def matrix(self, unknown: np.ndarray) -> Matrix:
+        """A row for each variable, and a column for each unknown sample."""
+        sizes, count = unknown.sum(axis=1), len(self.variables)
+        counts = sizes[self.signal]
+        starts = np.concatenate([[0], np.cumsum(sums(self.variable, counts, count))]).astype(int)
+        columns = ranges((np.cumsum(sizes) - sizes)[self.signal], counts)
+        matrix = sparse.csr_array((self.rows[unknown[self.signal]], columns, starts), (count, sizes.sum()))
+        return matrix.toarray() if matrix.nnz * 5 > count * sizes.sum() else matrix
+
+
+def products(
+    reach: Reach, patch: Patch, coefficients: np.ndarray, cholesky: Cholesky, channel: Channel
+) -> np.ndarray:
+    if _pays(reach, patch):
+        with suppress(np.linalg.LinAlgError):
+            block = by_frequency(reach, patch, coefficients, channel)
+            if _agrees(block, reach, patch, cholesky):
+                return block
+    return by_solves(reach, patch, cholesky)
+
+
+def _pays(reach: Reach, patch: Patch) -> bool:
+    rows, saved = len(reach.rows), (len(reach.variables) - 4) * patch.plan.solve_work - _OVERHEAD
+    return saved > 0 and rows + len(patch.circulant.seam) <= _MOST_ROWS and patch.circulant.work(rows) < saved
+
+
+def by_solves(reach: Reach, patch: Patch, cholesky: Cholesky) -> np.ndarray:
+    matrix = reach.matrix(patch.plan.pattern.unknown)
+    count, samples = matrix.shape
+    block, step = np.empty((count, count)), max(1, min(16, 16 * _CHUNK // samples), _CHUNK // samples)
+    for first in range(0, count, step):
+        right = np.ascontiguousarray(dense(matrix[first : first + step]).T)
+        block[:, first : first + step] = matrix @ cholesky.solve(right)
+    return block
+
+
+def by_frequency(reach: Reach, patch: Patch, coefficients: np.ndarray, channel: Channel) -> np.ndarray:
+    pieces = patch.circulant.products(coefficients, reach.rows, reach.signal, channel.pulse)
+    count = len(reach.rows)
+    gather = sparse.csr_array((np.ones(count), (reach.variable, np.arange(count))))
+    return gather @ (gather @ pieces).T
+
+
+def _agrees(block: np.ndarray, reach: Reach, patch: Patch, cholesky: Cholesky) -> bool:
+    """One solve checks every row, since a circle that is nearly singular loses digits."""
+    unknown, size = patch.plan.pattern.unknown, reach.sizes
+    probe = np.random.default_rng(0).standard_normal(len(block)) / np.where(size > 0, size, np.inf)
+    count = len(reach.rows)
+    mix = sparse.csr_array((probe[reach.variable], (reach.signal, np.arange(count))), (len(unknown), count))
+    solved = np.zeros(unknown.shape)
+    solved[unknown] = cholesky.solve((mix @ reach.rows)[unknown])
+    exact = sums(reach.variable, np.vecdot(reach.rows, solved[reach.signal]), len(block))
+    return bool(np.all(np.abs(block @ probe - exact) <= _AGREEMENT * size))

@@ -1,0 +1,1 @@
+"""Starting points, and the search among local optima."""

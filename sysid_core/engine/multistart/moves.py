@@ -1,0 +1,184 @@
+"""Points near which another optimum may lie.
+
+A hidden signal can have the opposite sign, a pole can belong to a hidden node or to its neighbour,
+and noise can be the process's or the sensor's. Each move is written as a change of coefficients
+and then projected onto the parameters, so that it respects ties and known values.
+"""
+
+from collections.abc import Iterator
+
+import numpy as np
+from scipy import sparse
+
+from sysid_core.engine.linalg.symmetric import firm_inverse
+from sysid_core.engine.problem.problem import Outline
+
+
+class Moves:
+    def __init__(self, outline: Outline) -> None:
+        self._outline, terms = outline, outline.terms
+        self._count = len(outline.hidden)
+        self._own = terms.signal == terms.equation
+        self._between = ~self._own & (terms.signal < self._count)
+        self._sizes = outline.natural_sizes
+        self._starts = np.searchsorted(terms.equation, np.arange(self._count + 1))
+        self._scaled = sparse.csr_array(terms.ties / self._sizes[:, None])
+        self._free = np.diff(terms.ties.indptr) > 0
+        self._solve = firm_inverse(sparse.csr_array(self._scaled.T @ self._scaled))
+        self.kinds = self._kinds()
+
+    def _kinds(self) -> list[np.ndarray]:
+        """The doubtful nodes, in groups that move together because they have the same parameters."""
+        terms, ties = self._outline.terms, self._outline.terms.ties
+        kinds: dict[object, list[int]] = {}
+        for node in np.flatnonzero(self._outline.doubtful).tolist():
+            used = ties.indices[ties.indptr[self._starts[node]] : ties.indptr[self._starts[node + 1]]]
+            read = () if len(used) else ties[np.flatnonzero(terms.signal == node)].indices.tolist()
+            kinds.setdefault((frozenset(used.tolist()), frozenset(read)), []).append(node)
+        return [np.array(nodes) for nodes in kinds.values()]
+
+    def _coefficients(self, variables: np.ndarray) -> np.ndarray:
+        terms = self._outline.terms
+        return terms.constant + terms.ties @ variables[: terms.ties.shape[1]]
+
+    def _project(self, variables: np.ndarray, change: np.ndarray) -> np.ndarray | None:
+        """The variables that come nearest to the change, unless ties undo most of it."""
+        wanted = change * self._free / self._sizes
+        step = self._solve(self._scaled.T @ wanted)
+        achieved = self._scaled @ step
+        if not achieved @ achieved > 0.2 * (wanted @ wanted):
+            return None
+        moved = variables.copy()
+        moved[: len(step)] += step * (wanted @ wanted) / (achieved @ achieved)
+        return moved
+
+    def _members(self, nodes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Which terms read the nodes, and which belong to their equations."""
+        terms, member = self._outline.terms, np.zeros(len(self._outline.spread), dtype=bool)
+        member[nodes] = True
+        return member[terms.signal], member[terms.equation]
+
+    def flips(self, variables: np.ndarray, nodes: np.ndarray) -> Iterator[np.ndarray]:
+        reads, writes = self._members(nodes)
+        coefficients = self._coefficients(variables)
+        if self._outline.hidden[nodes].any():
+            # An exact change of sign is the same model, and `mirrored` reports that.
+            choices = [(reads ^ writes) & self._between, reads & ~writes, writes & ~reads]
+        else:
+            choices = [(reads | writes) & self._own & (self._outline.terms.lag % 2 == 1)]
+        found: list[np.ndarray] = []
+        for chosen in choices:
+            moved = self._project(variables, -2 * coefficients * chosen)
+            if moved is not None and not any(np.allclose(moved, other, atol=0) for other in found):
+                found.append(moved)
+                yield moved
+
+    def mirrored(self, variables: np.ndarray, nodes: np.ndarray) -> np.ndarray | None:
+        """The same model with these hidden signals negated, if ties and known values allow it."""
+        reads, writes = self._members(nodes)
+        coefficients = self._coefficients(variables)
+        change = -2 * coefficients * (reads ^ writes)
+        moved = self._project(variables, change) if self._outline.hidden[nodes].all() else None
+        if (
+            moved is None
+            or np.abs((self._coefficients(moved) - coefficients - change) / self._sizes).max() > 1e-6
+        ):
+            return None
+        return moved
+
+    def aligned(self, variables: np.ndarray, model: np.ndarray | None = None) -> list[np.ndarray]:
+        """The kinds to mirror so that the gains out of them have the signs of `model`, or begin positive."""
+        coefficients = self._coefficients(variables) / self._sizes
+        chosen = []
+        for nodes in self.kinds:
+            reads, writes = self._members(nodes)
+            if len(out := np.flatnonzero(reads & ~writes)):
+                wanted = (
+                    -np.eye(1, len(out))[0]
+                    if model is None
+                    else (self._coefficients(model) / self._sizes)[out]
+                )
+                if coefficients[out] @ wanted < 0 and (moved := self.mirrored(variables, nodes)) is not None:
+                    chosen.append(nodes)
+                    variables, coefficients = moved, self._coefficients(moved) / self._sizes
+        return chosen
+
+    def mirror_all(self, variables: np.ndarray, kinds: list[np.ndarray]) -> np.ndarray:
+        for nodes in kinds:
+            moved = self.mirrored(variables, nodes)
+            variables = variables if moved is None else moved
+        return variables
+
+    def _polynomial(self, node: int) -> np.ndarray:
+        """The terms a1, a2, ... of a node."""
+        terms, own = self._outline.terms, np.arange(self._starts[node], self._starts[node + 1])
+        return own[np.logical_and.accumulate(self._own[own] & (terms.lag[own] == np.arange(len(own))))][1:]
+
+    def swaps(self, variables: np.ndarray, nodes: np.ndarray) -> Iterator[np.ndarray]:
+        terms, coefficients = self._outline.terms, self._coefficients(variables)
+        if len(nodes) > 3:  # tied along the network, and so with the neighbours too
+            return
+        for node in nodes[self._outline.hidden[nodes]]:
+            children = terms.equation[self._between & (terms.signal == node)]
+            parents = terms.signal[self._between & (terms.equation == node)]
+            for other in dict.fromkeys([*children, *parents[self._outline.doubtful[parents]]]):
+                mine, theirs = self._polynomial(node), self._polynomial(other)
+                for new_mine, new_theirs in _exchanges(coefficients[mine], coefficients[theirs]):
+                    change = np.zeros(len(coefficients))
+                    change[mine], change[theirs] = (
+                        new_mine - coefficients[mine],
+                        new_theirs - coefficients[theirs],
+                    )
+                    if (moved := self._project(variables, change)) is not None:
+                        yield moved
+
+    def noise_shifts(self, variables: np.ndarray, nodes: np.ndarray) -> Iterator[np.ndarray]:
+        """Revive a level that has all but vanished, since its gradient has vanished with it."""
+        outline = self._outline
+        reads, writes = self._members(nodes)
+        near = np.unique(outline.terms.equation[reads | writes])
+        levels = np.unique(np.concatenate([outline.noise_level[near], outline.sensor_level[near]]))
+        levels = levels[levels < len(outline.noise_names)]
+        relative = variables[outline.parameter_count + levels] - np.log(outline.noise_scale[levels])
+        if len(levels) > 1 and np.ptp(relative) > 2.5:
+            moved = variables.copy()
+            moved[outline.parameter_count + levels] += relative.max() - 0.5 - relative
+            yield moved
+
+    def redraw(
+        self, variables: np.ndarray, nodes: np.ndarray, random: np.random.Generator
+    ) -> np.ndarray | None:
+        """Random poles for the nodes, and random gains on the links to and from them."""
+        reads, writes = self._members(nodes)
+        outline, coefficients = self._outline, self._coefficients(variables)
+        draws = random.choice([-1.0, 1.0], outline.parameter_count) * random.uniform(
+            0.2, 0.8, outline.parameter_count
+        )
+        ties = outline.terms.ties
+        gains = np.zeros(len(coefficients))
+        gains[self._free] = draws[ties.indices[ties.indptr[:-1][self._free]]]
+        chosen = (reads | writes) & self._between & (outline.hidden[nodes].any())
+        change = (gains * self._sizes - coefficients) * chosen
+        poles = random.uniform(-0.6, 0.95, outline.terms.lag.max() + 1).astype(complex)
+        if len(poles) > 2 and random.random() < 0.5:
+            poles[:2] = random.uniform(0.3, 0.95) * np.exp(random.uniform(0.1, 2.5) * np.array([1j, -1j]))
+        for node in nodes:
+            if len(own := self._polynomial(node)):
+                change[own] = np.poly(poles[: len(own)]).real[1:] - coefficients[own]
+        return self._project(variables, change)
+
+
+def _exchanges(first: np.ndarray, second: np.ndarray) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+    """Two monic polynomials with their roots dealt out differently: all of them, or one real one each."""
+    if not 0 < len(first) <= 4 or not 0 < len(second) <= 4:
+        return
+    if len(first) == len(second):
+        yield second, first
+        if len(first) == 1:
+            return
+    ours, theirs = np.roots([1, *first]), np.roots([1, *second])
+    pairs = [(i, j) for i in np.flatnonzero(ours.imag == 0) for j in np.flatnonzero(theirs.imag == 0)]
+    for i, j in sorted(pairs, key=lambda pair: -abs(ours[pair[0]] - theirs[pair[1]]))[:4]:
+        new_ours, new_theirs = ours.copy(), theirs.copy()
+        new_ours[i], new_theirs[j] = theirs[j], ours[i]
+        yield np.poly(new_ours).real[1:], np.poly(new_theirs).real[1:]

@@ -1,0 +1,1 @@
+"""Gauss-Newton and Newton steps, for the local searches and the polish."""

@@ -1,0 +1,49 @@
+"""Keeping each parameter's step within the range in which the linearised errors can be believed.
+
+One damping factor for all would let the worst node of a large network set the pace of every other.
+"""
+
+import numpy as np
+
+from sysid_core.engine.linalg.symmetric import Matrix, Operator, diagonal_matrix, entries, firm_inverse
+from sysid_core.engine.problem.problem import Outline
+
+_ROUNDS = 3
+_SLACK = 1.2
+_SHARED = 0.7  # parameters that overshoot together also hold each other back
+_MOST = 200  # parameters damped in one round
+
+
+class Trust:
+    """Only equations that read a doubtful node are far from linear, so only their parameters are bounded."""
+
+    def __init__(self, outline: Outline) -> None:
+        terms, count = outline.terms, len(outline.doubtful)
+        doubtful = np.zeros(len(outline.spread), dtype=bool)
+        doubtful[:count] = outline.doubtful
+        bent = np.bincount(terms.equation, doubtful[terms.signal], count) > 0
+        chosen = np.flatnonzero(bent[terms.equation] & (terms.signal < len(doubtful) - 1))
+        which, parameter, factor = entries(terms.ties, chosen)
+        own = terms.signal == terms.equation
+        sizes = np.where(own, 1.0, outline.natural_sizes)[chosen[which]]
+        self._least, self._share = np.full(outline.size, np.inf), np.ones(outline.size)
+        np.minimum.at(self._least, parameter, 0.5 * sizes / np.abs(factor))
+        self._share[parameter[own[chosen[which]]]] = 0.5
+
+    def radii(self, variables: np.ndarray) -> np.ndarray:
+        return np.maximum(self._least, self._share * np.abs(variables))
+
+
+def bounded_inverse(matrix: Matrix, gradient: np.ndarray, radii: np.ndarray) -> tuple[Operator, bool]:
+    """The inverse, with its diagonal raised until the step is about within the radii; and whether it was."""
+    solve, extra = firm_inverse(matrix), np.zeros(len(gradient))
+    for _ in range(_ROUNDS):
+        excess = np.abs(solve(gradient)) / radii
+        if not (excess > _SLACK).any():
+            break
+        worst = np.argsort(-excess)[: min(_MOST, np.count_nonzero(excess > _SLACK))]
+        units = worst[:, None] == np.arange(len(gradient))
+        # Adding d to a diagonal entry divides that entry's step by 1 + d times the inverse's entry.
+        extra[worst] += _SHARED * (excess[worst] - 1) / solve(units.astype(float))[units]
+        solve = firm_inverse(matrix + diagonal_matrix(extra))
+    return solve, bool(extra.any())

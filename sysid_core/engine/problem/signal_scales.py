@@ -1,0 +1,94 @@
+"""The size of each signal, so that nothing in the engine depends on units. Hidden nodes borrow theirs."""
+
+from collections import deque
+from dataclasses import dataclass
+
+import numpy as np
+
+from sysid_core.engine.linalg.indexing import sums
+from sysid_core.model.terms import Terms
+
+
+@dataclass(frozen=True)
+class Scales:
+    """For each signal: its mean, its standard deviation, and the root mean square of its steps."""
+
+    mean: np.ndarray
+    spread: np.ndarray
+    roughness: np.ndarray
+
+
+def _mean(values: np.ndarray) -> np.ndarray:
+    present = ~np.isnan(values)
+    return np.where(present, values, 0.0).sum(axis=1) / np.maximum(present.sum(axis=1), 1)
+
+
+def measure(samples: np.ndarray) -> Scales:
+    """The scales of signals with NaN at their missing samples. A constant has its value as its spread."""
+    mean = _mean(samples)
+    spread = np.sqrt(_mean((samples - mean[:, None]) ** 2))
+    spread = np.where(spread > 1e-13 * np.abs(mean), spread, np.where(mean, np.abs(mean), 1.0))
+    roughness = np.sqrt(_mean(np.diff(samples) ** 2))
+    return Scales(mean, spread, np.where(roughness > 0, roughness, spread))
+
+
+def lend(scales: Scales, terms: Terms, hidden: np.ndarray, family: np.ndarray) -> Scales:
+    """Give the hidden nodes scales.
+
+    A hidden node that shares a noise level (a `family`) with measured nodes has their units, and
+    takes their pooled scales. Any other takes a neighbour's, through a known gain if there is one.
+    """
+    mean, spread, roughness = scales.mean.copy(), scales.spread.copy(), scales.roughness.copy()
+    nodes, size = np.flatnonzero(~hidden), family.max() + 1
+    members = np.bincount(family[nodes], minlength=size)
+
+    def pooled(values: np.ndarray) -> np.ndarray:
+        return (sums(family[nodes], values[nodes], size) / np.maximum(members, 1))[family]
+
+    middle = pooled(mean)
+    variance = pooled(spread[: len(hidden)] ** 2 + (mean[: len(hidden)] - middle) ** 2)
+    related = np.flatnonzero(hidden & (members[family] > 0))
+    mean[related], spread[related] = middle[related], np.sqrt(variance[related])
+    roughness[related] = np.sqrt(pooled(roughness**2)[related])
+
+    waiting = set(np.flatnonzero(hidden & (members[family] == 0)).tolist())
+    if waiting:
+        links = (terms.signal != terms.equation) & (terms.signal != len(mean) - 1)
+        known = (np.diff(terms.ties.indptr) == 0) & (terms.constant != 0)
+        # An input says how far a hidden node steps. How far it wanders shows in the nodes that read it.
+        read = links & ~hidden[terms.equation]
+        slowness = np.ones(len(mean))
+        np.maximum.at(slowness, terms.signal[read], (spread / roughness)[terms.equation[read]])
+        for usable in (links & known, links & (terms.signal < len(hidden))):
+            gains = np.where(known, np.abs(terms.constant), 1.0)[usable]
+            neighbours: dict[int, list[tuple[int, float]]] = {}
+            for source, target, gain in zip(terms.signal[usable], terms.equation[usable], gains, strict=True):
+                neighbours.setdefault(source, []).append((target, gain))
+                neighbours.setdefault(target, []).append((source, 1 / gain))
+            queue = deque(sorted(set(neighbours) - waiting))
+            while queue:
+                lender = queue.popleft()
+                for borrower, gain in neighbours[lender]:
+                    if borrower in waiting:
+                        waiting.remove(borrower)
+                        spread[borrower] = gain * np.hypot(spread[lender], mean[lender])
+                        roughness[borrower] = gain * roughness[lender]
+                        if lender >= len(hidden):
+                            spread[borrower] *= slowness[borrower]
+                        queue.append(borrower)
+    return Scales(mean, spread, roughness)
+
+
+def prior_widths(scales: Scales, terms: Terms, hidden: np.ndarray) -> np.ndarray:
+    """Ten standard deviations. More for a hidden node whose level an offset leaves free to wander."""
+    constant = terms.signal == len(scales.mean) - 1
+    has_offset = np.zeros(len(hidden), dtype=bool)
+    has_offset[terms.equation[constant & (np.diff(terms.ties.indptr) > 0)]] = True
+    loose = np.zeros(len(scales.mean), dtype=bool)
+    loose[terms.signal[has_offset[terms.equation]]] = True
+    pushed = (hidden & loose[: len(hidden)])[terms.equation] & ~constant
+    stretch = np.ones(len(scales.mean))
+    np.maximum.at(
+        stretch, terms.equation[pushed], (np.abs(scales.mean) / scales.spread)[terms.signal[pushed]]
+    )
+    return 10 * scales.spread * stretch

@@ -1,0 +1,96 @@
+"""Cutting the uncertain signals into patches that are small enough to factorise.
+
+For any ordered cut into cores, log det H is the sum over the cores of
+``log det H[core and all earlier] - log det H[all earlier]``, and H⁻¹ is the same sum of inverses.
+Groups of signals that share no equation give exact patches. A group too large to factorise is cut
+further, with "all earlier" replaced by a halo of the nearest ones: the error falls exponentially
+with the halo, and time and memory grow linearly with the network.
+"""
+
+from collections.abc import Callable, Iterator
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse import csgraph
+
+from sysid_core.engine.linalg.indexing import positions
+from sysid_core.engine.problem.problem import Patches, Problem
+
+# Sizes count states: the unknown samples that link the past to the future.
+DIRECT = 320
+HALO = 48
+WIDEST_HALO = 400
+_CORE = 48
+_PACK = 24
+
+
+def cover(problem: Problem, halo: int = HALO, direct: int = DIRECT) -> Patches:
+    count, terms = len(problem.uncertain), problem.terms
+    signal = positions(problem.uncertain, len(problem.values))[terms.signal]
+    used = signal >= 0
+    states = np.ones(count, dtype=int)
+    np.maximum.at(states, signal[used], terms.lag[used])
+    nothing = np.arange(0)
+    if states.sum() <= _PACK:
+        return Patches((np.arange(count),), (nothing,), True) if count else Patches((), (), True)
+
+    reads = sparse.csr_array(
+        (np.ones(used.sum()), (terms.equation[used], signal[used])), (len(problem.node), count)
+    )
+    graph = sparse.csr_array(reads.T @ reads)
+    _, label = csgraph.connected_components(graph, directed=False)
+    order = np.argsort(label, kind="stable")
+    cores: list[np.ndarray] = []
+    halos: list[np.ndarray] = []
+    for group in np.split(order, np.flatnonzero(np.diff(label[order])) + 1):
+        if cores and not len(halos[-1]) and states[cores[-1]].sum() + states[group].sum() <= _PACK:
+            cores[-1] = np.concatenate([cores[-1], group])
+        elif _peak_states(problem.unknown[group], states[group]) <= max(direct, halo + _CORE):
+            cores.append(group)
+            halos.append(nothing)
+        else:
+            for core, around in _cut(graph[group][:, group], states[group], halo):
+                cores.append(group[core])
+                halos.append(group[around])
+    return Patches(tuple(cores), tuple(halos), not any(len(around) for around in halos))
+
+
+def _peak_states(unknown: np.ndarray, states: np.ndarray) -> int:
+    """The most unknown samples that are pending at any time; few, where only odd samples are missing."""
+    pending = np.zeros(unknown.shape[1])
+    for length in np.unique(states):
+        pending += np.convolve(unknown[states == length].sum(axis=0), np.ones(length))[: len(pending)]
+    return int(pending.max())
+
+
+def _cut(graph: sparse.csr_array, states: np.ndarray, halo: int) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+    """Grow compact cores along a bandwidth-reducing order, each with its nearest earlier signals."""
+    neighbours = [row.tolist() for row in np.split(graph.indices, graph.indptr[1:-1])]
+    sizes = states.tolist()
+    earlier: set[int] = set()
+
+    def grow(seeds: list[int], allowed: Callable[[int], bool], budget: int) -> list[int]:
+        """Breadth first from the seeds, until the signals found hold `budget` states."""
+        found, seen = list(seeds), set(seeds)
+        for signal in found:
+            for other in neighbours[signal]:
+                if budget <= 0:
+                    return found[len(seeds) :]
+                if other not in seen and allowed(other):
+                    seen.add(other)
+                    found.append(other)
+                    budget -= sizes[other]
+        return found[len(seeds) :]
+
+    for seed in csgraph.reverse_cuthill_mckee(graph, symmetric_mode=True).tolist():
+        if seed not in earlier:
+            core = [seed, *grow([seed], lambda signal: signal not in earlier, _CORE - sizes[seed])]
+            touching = {other for signal in core for other in neighbours[signal]} & earlier
+            budget = min(halo + sum(sizes[signal] for signal in touching), max(3 * halo, 144), WIDEST_HALO)
+            yield np.array(core), np.array(grow(core, earlier.__contains__, budget), dtype=int)
+            earlier.update(core)
+
+
+def narrowed(patches: Patches) -> Patches:
+    """The same cores with two thirds of their halos: the change that this makes bounds the error."""
+    return Patches(patches.cores, tuple(halo[: 2 * len(halo) // 3] for halo in patches.halos), patches.exact)

@@ -1,0 +1,1 @@
+"""From the engine's variables to users' names, units and words."""

@@ -1,0 +1,108 @@
+"""What a fit tells its user in words: the status, and the warnings."""
+
+import numpy as np
+
+from sysid_core.engine.multistart.search import AS_GOOD
+from sysid_core.engine.problem.compile import Compiled
+from sysid_core.engine.result import Rival
+from sysid_core.engine.solve.solve import HALO_TOLERANCE, Solution
+from sysid_core.errors import listed
+
+
+def status_message(solution: Solution) -> str:
+    done = f"{len(solution.history)} ADMM iteration{'s' * (len(solution.history) != 1)}"
+    if solution.polish:
+        done += f" and {len(solution.polish)} polishing step{'s' * (len(solution.polish) != 1)}"
+    if solution.status == "converged":
+        return f"Converged after {done}."
+    if solution.status == "cancelled":
+        return f"Stopped after {done}. The values are not an estimate."
+    if solution.status == "diverged":
+        return (
+            f"Diverged after {done}: the numbers left the range that can be computed with. Use the "
+            "default preset or a larger ρ, and check the starting and known values for an unstable "
+            "hidden node."
+        )
+    if solution.polish or not solution.history:
+        return (
+            f"No optimum after {done}: the cost is nearly flat in some direction, or keeps falling along it. "
+            "Fix or tie a parameter, lower an order, or measure more nodes."
+        )
+    last = solution.history[-1]
+    primal = (last.primal_residual or 0.0) * (last.dual_tolerance or 0.0)
+    dual = (last.dual_residual or 0.0) * (last.primal_tolerance or 0.0)
+    cure = "Raise ρ, since the local copies still disagree" if primal > dual else "Allow more iterations"
+    return f"Not converged after {done}. {cure}, or use the default preset."
+
+
+def model_warnings(compiled: Compiled, solution: Solution, undetermined: tuple[str, ...]) -> list[str]:
+    network, outline, warnings = compiled.network, compiled.problem.outline, []
+    known = {*network.parameters, *network.noise_names}
+    if stray := [name for name in network.start if name not in known]:
+        warnings.append(f"The starting value of {listed(stray)} is not used: there is no such parameter.")
+    if undetermined:
+        warnings.append(
+            f"The data does not determine {listed(undetermined)}: other values fit equally well, so "
+            "these are not identifiable, are arbitrary and have no standard error. The identifiability "
+            "check says whether the drawing is the cause; if it is not, the data holds too little."
+        )
+    vanished = solution.uncertainty.vanished[outline.parameter_count :]
+    if outline.objective == "paper":
+        if outline.unknowns and network.parameters:
+            warnings.append(
+                "The paper's cost is biased when samples are hidden or missing, so no standard errors "
+                "are given. Maximum likelihood has no such bias."
+            )
+        if any(node.has_sensor_noise for node in network.nodes):
+            warnings.append("The paper's cost takes measurements as exact, so sensor noise is not modelled.")
+    elif vanished.any():
+        warnings.append(
+            f"The noise level {listed(np.array(outline.noise_names)[vanished])} is best at zero. "
+            "That is a valid answer, without a standard error."
+        )
+    if solution.halo_error > HALO_TOLERANCE:
+        warnings.append(
+            "This network is too large and too densely linked for its likelihood to be computed exactly. The "
+            f"approximation may move the estimates by up to {solution.halo_error:.1f} standard errors."
+        )
+    return warnings
+
+
+def search_warnings(compiled: Compiled, solution: Solution, rivals: tuple[Rival, ...]) -> list[str]:
+    nodes, outline, warnings = compiled.network.nodes, compiled.problem.outline, []
+    if solution.abandoned_start:
+        warnings.append("The starting values led to a worse optimum than another start. The better is shown.")
+    if solution.mirrored:
+        names = listed(repr(nodes[node].name) for node in solution.mirrored)
+        warnings.append(
+            f"Another optimum fits equally well: the hidden signal {names} can have the opposite sign, "
+            "together with the gains to and from it. A starting value or a known gain settles the sign."
+        )
+    if close := [rival for rival in rivals if rival.gap < AS_GOOD]:
+        parameters, _ = outline.named(solution.variables)
+        spread = dict(zip(parameters, np.sqrt(solution.uncertainty.variances), strict=False))
+
+        def differing_in(rival: Rival) -> list[str]:
+            return [n for n, value in rival.parameters.items() if abs(value - parameters[n]) > 2 * spread[n]]
+
+        differing = [f"{name} = {close[0].parameters[name]:.4g}" for name in differing_in(close[0])]
+        warnings.append(
+            f"Another optimum fits about as well (its log-likelihood differs by {abs(close[0].gap):.2f}), "
+            f"with {listed(differing)}. The standard errors do not cover it. Starting values choose "
+            "between them."
+        )
+        others = [n for rival in close[1:] for n in differing_in(rival) if n not in differing_in(close[0])]
+        if others:
+            warnings[-1] += f" Further optima like it differ in {listed(list(dict.fromkeys(others)))}."
+    if solution.misfitting:
+        names = listed(repr(nodes[node].name) for node in solution.misfitting)
+        warnings.append(
+            f"Around {names}, the errors can still be predicted from the past. Either the model lacks a "
+            "link or an order there, or a better optimum was missed. Check the residuals."
+        )
+    if solution.unsearched:
+        warnings.append(
+            "The network is too large for every rival optimum to be tried. Check the residuals, or compare "
+            "with a fit from your own starting values."
+        )
+    return warnings

@@ -1,0 +1,1 @@
+"""One estimation on a compiled problem, up to its standard errors."""

@@ -9,10 +9,10 @@ from functools import partial
 import numpy as np
 
 from benchmarks.networks import random_network as untied_with_hidden
-from sysid_core.analysis.identifiability import check
-from sysid_core.analysis.links import search_links
-from sysid_core.analysis.placement import rank_sensors
-from sysid_core.analysis.studies import monte_carlo
+from sysid_core.analysis.design.identifiability import check
+from sysid_core.analysis.design.monte_carlo import monte_carlo
+from sysid_core.analysis.design.placement import rank_sensors
+from sysid_core.analysis.selection.links import search_links
 from sysid_core.engine.information import identifiability
 from sysid_core.model import edits, templates
 from sysid_core.model.generators import random_network

@@ -7,8 +7,8 @@ from pathlib import Path
 import numpy as np
 
 import sysid_core as sysid
-from sysid_core.analysis.orders import suggest
-from sysid_core.analysis.validation import validate
+from sysid_core.analysis.selection.orders import suggest
+from sysid_core.analysis.validation.validation import validate
 
 SHARED = Path(__file__).resolve().parents[2] / "shared"
 REAL = {"gas_furnace": "gas_furnace/gas-furnace.csv", "tclab": "tclab/data.txt"}

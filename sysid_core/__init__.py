@@ -7,15 +7,15 @@ import importlib
 import typing
 
 if typing.TYPE_CHECKING:
-    from sysid_core.analysis.exports import export
-    from sysid_core.analysis.identifiability import check
-    from sysid_core.analysis.links import search_links
-    from sysid_core.analysis.orders import suggest
-    from sysid_core.analysis.placement import propose_sensors, rank_inputs, rank_sensors
-    from sysid_core.analysis.project import Project
-    from sysid_core.analysis.studies import monte_carlo
-    from sysid_core.analysis.system import System
-    from sysid_core.analysis.validation import validate
+    from sysid_core.analysis.design.identifiability import check
+    from sysid_core.analysis.design.monte_carlo import monte_carlo
+    from sysid_core.analysis.design.placement import propose_sensors, rank_inputs, rank_sensors
+    from sysid_core.analysis.export.registry import export
+    from sysid_core.analysis.selection.links import search_links
+    from sysid_core.analysis.selection.orders import suggest
+    from sysid_core.analysis.storage.project import Project
+    from sysid_core.analysis.validation.system import System
+    from sysid_core.analysis.validation.validation import validate
     from sysid_core.data.dataset import Dataset
     from sysid_core.data.read import read_table
     from sysid_core.engine.fit import fit
@@ -61,25 +61,25 @@ _HOMES = {
     "FitResult": "engine.result",
     "InputError": "errors",
     "Network": "model.network",
-    "Project": "analysis.project",
+    "Project": "analysis.storage.project",
     "Settings": "engine.settings",
     "Solver": "engine.stepper",
-    "System": "analysis.system",
-    "check": "analysis.identifiability",
-    "export": "analysis.exports",
+    "System": "analysis.validation.system",
+    "check": "analysis.design.identifiability",
+    "export": "analysis.export.registry",
     "fit": "engine.fit",
     "load_network": "model.file",
-    "monte_carlo": "analysis.studies",
-    "propose_sensors": "analysis.placement",
-    "rank_inputs": "analysis.placement",
-    "rank_sensors": "analysis.placement",
+    "monte_carlo": "analysis.design.monte_carlo",
+    "propose_sensors": "analysis.design.placement",
+    "rank_inputs": "analysis.design.placement",
+    "rank_sensors": "analysis.design.placement",
     "read_table": "data.read",
     "save_network": "model.file",
-    "search_links": "analysis.links",
+    "search_links": "analysis.selection.links",
     "simulate": "model.simulate",
-    "suggest": "analysis.orders",
+    "suggest": "analysis.selection.orders",
     "templates": "model.templates",
-    "validate": "analysis.validation",
+    "validate": "analysis.validation.validation",
 }
 
 

@@ -11,7 +11,7 @@ import pandas as pd
 import pytest
 
 from sysid_core import Network, load_network, save_network
-from sysid_core.analysis import project
+from sysid_core.analysis.storage import project
 from sysid_core.cli import main
 from sysid_core.cli.terminal import print_json
 from sysid_core.errors import ClusterError

@@ -52,7 +52,7 @@ def test_imports_point_one_way():
 @pytest.mark.parametrize(
     ("layer", "module"),
     [
-        ("engine", "sysid_core.analysis.orders"),
+        ("engine", "sysid_core.analysis.selection.orders"),
         ("model", "sysid_core.data.read"),
         ("engine", "sysid_core.fit"),
         ("analysis", "dash_cytoscape"),

@@ -6,7 +6,7 @@ from argparse import ArgumentParser, Namespace
 from collections.abc import Callable, Sequence
 from importlib.metadata import version
 
-from sysid_core.analysis.exports import EXPORTS
+from sysid_core.analysis.export.registry import EXPORTS
 from sysid_core.cli import designing, fitting
 from sysid_core.data.options import OPTION_HELP
 from sysid_core.data.step_syntax import STEP_HELP

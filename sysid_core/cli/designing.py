@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from argparse import Namespace
 
-from sysid_core.analysis import identifiability
-from sysid_core.analysis.tables import format_csv
+from sysid_core.analysis.design import identifiability
+from sysid_core.analysis.export.csv_tables import format_csv
 from sysid_core.cli.files import check_outputs, read_network, write, write_network
 from sysid_core.cli.terminal import DONE, print_json
 from sysid_core.errors import InputError, listed

@@ -20,7 +20,7 @@ from sysid_core.model.graphs import format_graphml, parse_graphml
 from sysid_core.model.network import Network
 
 if TYPE_CHECKING:
-    from sysid_core.analysis.project import Project
+    from sysid_core.analysis.storage.project import Project
 
 
 def _head(path: str, size: int) -> bytes:
@@ -38,7 +38,7 @@ def is_project(path: str) -> bool:
 def read_network(path: str) -> Network:
     """From a network file, a GraphML file or a project."""
     if is_project(path):
-        from sysid_core.analysis.project import Project
+        from sysid_core.analysis.storage.project import Project
 
         return Project.load(path).network
     if path.lower().endswith(".graphml"):
@@ -58,7 +58,7 @@ def read_dataset(arguments: Namespace) -> Dataset:
 
 def read_project(arguments: Namespace) -> Project:
     """A network with its data files, or a saved project, whose result stays while its data does."""
-    from sysid_core.analysis.project import Project
+    from sysid_core.analysis.storage.project import Project
 
     if not is_project(arguments.network):
         network = read_network(arguments.network)

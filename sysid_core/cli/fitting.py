@@ -5,9 +5,10 @@ from __future__ import annotations
 from argparse import Namespace
 from dataclasses import replace
 
-from sysid_core.analysis import exports, orders, summaries
-from sysid_core.analysis.project import Project
-from sysid_core.analysis.tables import format_csv
+from sysid_core.analysis.export import registry, summaries
+from sysid_core.analysis.export.csv_tables import format_csv
+from sysid_core.analysis.selection import orders
+from sysid_core.analysis.storage.project import Project
 from sysid_core.cli.files import check_outputs, is_project, read_dataset, read_project, write, write_network
 from sysid_core.cli.terminal import DONE, UNFINISHED, cancellable, print_json, progress, say, warn
 from sysid_core.data.summary import describe, summarise
@@ -115,10 +116,10 @@ def validate(arguments: Namespace) -> int:
 
 def export(arguments: Namespace) -> int:
     """Write the fitted model for other tools, as a report, or as a script."""
-    paths = {key: path for key in exports.EXPORTS if (path := getattr(arguments, f"export_{key}"))}
+    paths = {key: path for key in registry.EXPORTS if (path := getattr(arguments, f"export_{key}"))}
     responses = {key: path for key in ("step", "bode") if (path := getattr(arguments, key))}
     if not paths and not responses:
-        flags = ", ".join(f"--{key}" for key in (*exports.EXPORTS, "step", "bode"))
+        flags = ", ".join(f"--{key}" for key in (*registry.EXPORTS, "step", "bode"))
         raise InputError(f"Say what to export, with one or more of {flags}.")
     check_outputs(arguments, [*paths.values(), *responses.values()])
     project = _fitted(arguments)
@@ -126,7 +127,7 @@ def export(arguments: Namespace) -> int:
         return UNFINISHED
     system = project.system()
     warn(system.notes)
-    contents = {path: exports.export(project, key) for key, path in paths.items()}
+    contents = {path: registry.export(project, key) for key, path in paths.items()}
     for key, path in responses.items():
         pair = _one(arguments.input, system.inputs, "--input"), _one(arguments.node, system.outputs, "--node")
         table = system.step(*pair).to_frame() if key == "step" else system.bode(*pair)

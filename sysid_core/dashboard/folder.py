@@ -14,7 +14,7 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
-from sysid_core.analysis import codec
+from sysid_core.analysis.storage import result_codec
 from sysid_core.dashboard.kept import Kept
 from sysid_core.dashboard.state import Context, Run, Step, Work, WorkingData
 from sysid_core.engine.result import FitResult
@@ -161,10 +161,10 @@ class Folder:
         if isinstance(value, Network):
             files, read = [self._put(format_network(value).encode())], self._network
         elif isinstance(value, FitResult):
-            files, read = [self._put(codec.dump_result(value))], self._result
+            files, read = [self._put(result_codec.dump_result(value))], self._result
         else:
-            tables = [self._put(codec.dump_table(table)) for table in value.tables]
-            held_out = [self._put(codec.dump_table(table)) for table in value.held_out]
+            tables = [self._put(result_codec.dump_table(table)) for table in value.tables]
+            held_out = [self._put(result_codec.dump_table(table)) for table in value.held_out]
             uploads = {key: self._put(content) for key, content in value.files.items()}
             fields = {name: getattr(value, name) for name in _DATA_FIELDS}
             fields |= {"tables": tables, "held_out": held_out, "files": uploads}
@@ -189,14 +189,14 @@ class Folder:
         return parse_network(self._get(name))
 
     def _result(self, name: str) -> FitResult:
-        return codec.load_result(self._get(name))
+        return result_codec.load_result(self._get(name))
 
     def _data(self, name: str) -> WorkingData:
         fields = json.loads(self._get(name))
         return WorkingData(
             **{field: fields[field] for field in _DATA_FIELDS},
-            tables=tuple(codec.load_table(self._get(file)) for file in fields["tables"]),
-            held_out=tuple(codec.load_table(self._get(file)) for file in fields["held_out"]),
+            tables=tuple(result_codec.load_table(self._get(file)) for file in fields["tables"]),
+            held_out=tuple(result_codec.load_table(self._get(file)) for file in fields["held_out"]),
             files={key: self._get(file) for key, file in fields["files"].items()},
         )
 

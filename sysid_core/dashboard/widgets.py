@@ -7,7 +7,7 @@ from urllib.parse import quote
 import dash_mantine_components as dmc
 from dash import html
 
-from sysid_core.analysis.summaries import number as number
+from sysid_core.analysis.export.summaries import number as number
 from sysid_core.dashboard.icons import PATHS
 from sysid_core.dashboard.state import Tone
 

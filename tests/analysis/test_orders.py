@@ -5,8 +5,8 @@ import pytest
 
 from benchmarks.orders import arx, structure, trial
 from sysid_core import InputError, Network, fit, load_network, read_table, simulate
-from sysid_core.analysis.orders import suggest
-from sysid_core.analysis.validation import validate
+from sysid_core.analysis.selection.orders import suggest
+from sysid_core.analysis.validation.validation import validate
 from sysid_core.model.templates import heat_rod
 from tests.shared_files import case
 

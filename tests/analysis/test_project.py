@@ -16,10 +16,10 @@ from hypothesis import strategies as st
 from scipy.io import loadmat
 
 from sysid_core import InputError, Settings, simulate
-from sysid_core.analysis import codec
-from sysid_core.analysis.exports import EXPORTS, export
-from sysid_core.analysis.project import Project
-from sysid_core.analysis.tables import format_csv
+from sysid_core.analysis.export.csv_tables import format_csv
+from sysid_core.analysis.export.registry import EXPORTS, export
+from sysid_core.analysis.storage import result_codec
+from sysid_core.analysis.storage.project import Project
 from sysid_core.data.dataset import Dataset, Source
 from sysid_core.data.options import ReadOptions
 from sysid_core.model import edits
@@ -96,8 +96,8 @@ def test_the_stored_samples_open():
     assert project.result.parameters["alpha"] == pytest.approx(0.25, abs=0.01)
     assert project.fit().result.parameters == pytest.approx(project.result.parameters, rel=1e-3)
     assert len(project.data.steps) == 3
-    assert_same_result(codec.load_result((FORMATS / "result-v1.zip").read_bytes()), project.result)
-    table = codec.load_table((FORMATS / "table-v1.zip").read_bytes())
+    assert_same_result(result_codec.load_result((FORMATS / "result-v1.zip").read_bytes()), project.result)
+    table = result_codec.load_table((FORMATS / "table-v1.zip").read_bytes())
     pd.testing.assert_frame_equal(table, project.data.prepare().estimation[0], check_freq=False)
 
 
@@ -114,7 +114,7 @@ def test_tables_come_back_exactly(index):
     columns = {"text": ["a", None, "=b"], "x": [0.1, np.nan, np.inf], "n": [1, 2, 3], "y": [1e-300, 2.0, 3.0]}
     table = pd.DataFrame(columns, index=index).assign(when=pd.date_range("2024", periods=3))
     table.attrs = {"sample_time": 0.5, "notes": ["é"]}
-    back = codec.load_table(codec.dump_table(table))
+    back = result_codec.load_table(result_codec.dump_table(table))
     pd.testing.assert_frame_equal(back, table, check_exact=True, check_freq=False)
     assert back.attrs == table.attrs
 
@@ -164,7 +164,7 @@ def test_a_project_with_damaged_bytes_opens_or_explains(project, place, cut, jun
 def test_other_files_and_versions_are_named(project):
     for content, message in [
         (b"{}", "not a project file"),
-        (codec.dump_result(project.result), "not a project file"),
+        (result_codec.dump_result(project.result), "not a project file"),
         (project.dump()[:-30], "damaged"),
         (repacked(project.dump(), lambda content: content | {"version": 2}), "newer release"),
     ]:
@@ -175,7 +175,7 @@ def test_other_files_and_versions_are_named(project):
 def test_limits_are_refused_before_unpacking():
     setup = """
         import io, zipfile
-        from sysid_core.analysis.project import Project
+        from sysid_core.analysis.storage.project import Project
 
         def packed(members, claimed=None):
             file = io.BytesIO()

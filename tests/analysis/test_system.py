@@ -10,9 +10,9 @@ from scipy.io import loadmat
 
 from benchmarks.orders import arx
 from sysid_core import InputError, Network, fit, simulate
-from sysid_core.analysis.matrix_files import format_mat, format_npz
-from sysid_core.analysis.scripts import format_control
-from sysid_core.analysis.system import System
+from sysid_core.analysis.export.matrix_files import format_mat, format_npz
+from sysid_core.analysis.export.scripts import format_control
+from sysid_core.analysis.validation.system import System
 from sysid_core.model.templates import pde
 from tests.recursion import AWKWARD, by_the_equation
 

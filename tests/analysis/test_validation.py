@@ -7,9 +7,9 @@ from scipy.stats import multivariate_normal
 
 from benchmarks.orders import arx
 from sysid_core import InputError, Network, fit, load_network, read_table, simulate
-from sysid_core.analysis.prediction import Predictor, experiments_for
-from sysid_core.analysis.residuals import examine
-from sysid_core.analysis.validation import validate
+from sysid_core.analysis.validation.prediction import Predictor, experiments_for
+from sysid_core.analysis.validation.residuals import examine
+from sysid_core.analysis.validation.validation import validate
 from sysid_core.model.dynamics import Dynamics
 from sysid_core.model.templates import chain
 from tests.recursion import AWKWARD

@@ -8,8 +8,8 @@ import pandas as pd
 import pytest
 from playwright.sync_api import expect
 
-from sysid_core.analysis.exports import EXPORTS
-from sysid_core.analysis.project import Project
+from sysid_core.analysis.export.registry import EXPORTS
+from sysid_core.analysis.storage.project import Project
 from sysid_core.data.dataset import Dataset, Source
 from sysid_core.model.templates import from_columns
 from tests.analysis.test_project import NAMES, make_project

@@ -3,8 +3,8 @@
 import pytest
 from playwright.sync_api import expect
 
-from sysid_core.analysis.identifiability import check
-from sysid_core.analysis.placement import rank_sensors
+from sysid_core.analysis.design.identifiability import check
+from sysid_core.analysis.design.placement import rank_sensors
 from sysid_core.dashboard.example import first_work
 from sysid_core.model import edits, templates
 from sysid_core.model.graphs import format_graphml, parse_graphml

@@ -5,8 +5,8 @@ import re
 import pytest
 from playwright.sync_api import expect
 
-from sysid_core.analysis import share
-from sysid_core.analysis.lessons import LESSONS
+from sysid_core.analysis.storage import share_link
+from sysid_core.analysis.teaching.lessons import LESSONS
 from sysid_core.dashboard.learn.sharing import shared
 from sysid_core.dashboard.state import Work, WorkingData
 from sysid_core.dashboard.workspace import Workspace
@@ -171,7 +171,7 @@ def test_a_link_gives_a_new_browser_the_same_numbers(page, as_stranger):
     move(page, "New noise")
     page.click("#share")
     settle(page)
-    expect(page.locator("#share-link")).to_have_value(re.compile(share.MARK))
+    expect(page.locator("#share-link")).to_have_value(re.compile(share_link.MARK))
     link = page.input_value("#share-link")
     page.keyboard.press("Escape")
     curves, estimates = drawn(page, "live-parameters"), parameter_table(page)
@@ -201,7 +201,7 @@ def test_names_from_a_pasted_link_stay_text(page):
         links=[{"from": a, "to": b, "b": ["b"]} for a, b in zip(["u", *names], names, strict=False)],
         start={"a": -0.5, "b": 0.8, "sigma": 0.1},
     )
-    link = share.pack(shared(Workspace(Work.of(network, WorkingData.simulated(network, 60)))))
+    link = share_link.pack(shared(Workspace(Work.of(network, WorkingData.simulated(network, 60)))))
     page.click("#share")
     settle(page)
     fill(page.locator("#share-pasted"), f"http://another.example/{link}")

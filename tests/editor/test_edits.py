@@ -4,7 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from sysid_core import InputError, Network
-from sysid_core.analysis.identifiability import check
+from sysid_core.analysis.design.identifiability import check
 from sysid_core.model import edits, templates
 from sysid_core.model.file import format_network, parse_network
 from sysid_core.model.simulate import plausible_values, simulate

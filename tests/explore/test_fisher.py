@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from sysid_core import load_network
-from sysid_core.analysis.identifiability import check
+from sysid_core.analysis.design.identifiability import check
 from sysid_core.engine.information import identifiability, windows
 from sysid_core.engine.information.identifiability import ambiguities, standard_errors
 from sysid_core.engine.information.modular import PRIME, echelon, null_space, product

@@ -3,7 +3,7 @@ import json
 import pytest
 
 from sysid_core import InputError, Network
-from sysid_core.analysis.identifiability import check, diagnose
+from sysid_core.analysis.design.identifiability import check, diagnose
 from sysid_core.engine.information.identifiability import ambiguities
 from sysid_core.model import edits, templates
 from tests.explore.networks import assorted, build, hidden_chain

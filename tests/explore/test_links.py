@@ -6,9 +6,9 @@ import pytest
 from scipy.stats import norm
 
 from sysid_core import InputError
-from sysid_core.analysis import link_scores
-from sysid_core.analysis.link_scores import Fits, LeastSquares, scorer
-from sysid_core.analysis.links import link_tests, search_links
+from sysid_core.analysis.selection import link_scores
+from sysid_core.analysis.selection.link_scores import Fits, LeastSquares, scorer
+from sysid_core.analysis.selection.links import link_tests, search_links
 from sysid_core.engine.fit import fit
 from sysid_core.model import edits, templates
 from sysid_core.model.generators import random_network

@@ -3,8 +3,8 @@ from itertools import combinations
 import pytest
 
 from sysid_core import InputError
-from sysid_core.analysis.identifiability import check
-from sysid_core.analysis.placement import propose_sensors, rank_inputs, rank_sensors, with_input
+from sysid_core.analysis.design.identifiability import check
+from sysid_core.analysis.design.placement import propose_sensors, rank_inputs, rank_sensors, with_input
 from sysid_core.engine.information.identifiability import ambiguities
 from sysid_core.model import edits, templates
 from sysid_core.model.generators import random_network

@@ -5,8 +5,8 @@ import pytest
 from distributed import Client, LocalCluster
 
 from sysid_core import InputError, Settings
-from sysid_core.analysis.links import search_links
-from sysid_core.analysis.studies import monte_carlo
+from sysid_core.analysis.design.monte_carlo import monte_carlo
+from sysid_core.analysis.selection.links import search_links
 from sysid_core.model import templates
 from sysid_core.model.generators import random_network
 from sysid_core.model.simulate import simulate

@@ -6,8 +6,8 @@ import pytest
 from plotly.utils import PlotlyJSONEncoder
 
 from sysid_core import InputError
-from sysid_core.analysis.identifiability import check
-from sysid_core.analysis.studies import monte_carlo
+from sysid_core.analysis.design.identifiability import check
+from sysid_core.analysis.design.monte_carlo import monte_carlo
 from sysid_core.dashboard.explore import common, predicted, runs, study
 from sysid_core.dashboard.state import WorkingData
 from sysid_core.dashboard.workspace import Workspace

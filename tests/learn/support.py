@@ -1,7 +1,7 @@
 """A lesson as the library sees it."""
 
-from sysid_core.analysis.lessons import LESSONS
-from sysid_core.analysis.traces import Setup
+from sysid_core.analysis.teaching.lessons import LESSONS
+from sysid_core.analysis.teaching.replay import Setup
 from sysid_core.model.simulate import simulate
 
 

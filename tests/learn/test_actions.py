@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import pytest
 
-from sysid_core.analysis.lessons import LESSONS, lesson_of
+from sysid_core.analysis.teaching.lessons import LESSONS, lesson_of
 from sysid_core.dashboard.learn import actions, computing, stepping
 from sysid_core.dashboard.learn.commands import obey
 from sysid_core.dashboard.workspace import UNDO_STEPS, Workspace

@@ -3,9 +3,9 @@
 import numpy as np
 import pytest
 
-from sysid_core.analysis import sweeps
-from sysid_core.analysis.lessons import LESSONS, lesson_of
-from sysid_core.analysis.traces import replay
+from sysid_core.analysis.teaching import sweeps
+from sysid_core.analysis.teaching.lessons import LESSONS, lesson_of
+from sysid_core.analysis.teaching.replay import replay
 from sysid_core.model.templates import chain
 from tests.learn.support import setup_of
 

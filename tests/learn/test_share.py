@@ -10,7 +10,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from sysid_core.analysis import share
+from sysid_core.analysis.storage import share_link
 from sysid_core.dashboard.learn.sharing import open_link, shared
 from sysid_core.dashboard.state import Work, WorkingData
 from sysid_core.dashboard.workspace import Workspace
@@ -26,15 +26,17 @@ SEEDED = settings(derandomize=True, database=None, deadline=None, max_examples=1
 
 
 def link_of(workspace):
-    return share.pack(shared(workspace))
+    return share_link.pack(shared(workspace))
 
 
 def content_of(link):
-    return json.loads(zlib.decompress(base64.urlsafe_b64decode(link.partition(share.MARK)[2].strip() + "==")))
+    return json.loads(
+        zlib.decompress(base64.urlsafe_b64decode(link.partition(share_link.MARK)[2].strip() + "=="))
+    )
 
 
 def link_with(content):
-    return share.MARK + base64.urlsafe_b64encode(zlib.compress(json.dumps(content).encode())).decode()
+    return share_link.MARK + base64.urlsafe_b64encode(zlib.compress(json.dumps(content).encode())).decode()
 
 
 def uploaded():
@@ -113,32 +115,32 @@ def test_other_random_numbers_are_reported():
 
 def test_a_link_that_mail_has_wrapped_opens():
     wrapped = "\n ".join(SAMPLE[i : i + 70] for i in range(0, len(SAMPLE), 70))
-    assert share.unpack(f"<{wrapped}>") == share.unpack(SAMPLE)
+    assert share_link.unpack(f"<{wrapped}>") == share_link.unpack(SAMPLE)
 
 
 def test_a_newer_version_is_named():
     with pytest.raises(InputError, match=r"version 2.*newer release"):
-        share.unpack(link_with(content_of(SAMPLE) | {"version": 2}))
+        share_link.unpack(link_with(content_of(SAMPLE) | {"version": 2}))
 
 
 @SEEDED
 @given(st.text(min_size=1, max_size=40).filter(lambda name: name.strip() and name != "u"))
 def test_any_name_survives(name):
-    content = share.Shared(lag(name))
-    link = share.pack(content)
+    content = share_link.Shared(lag(name))
+    link = share_link.pack(content)
     assert link.isascii()
-    assert share.unpack(link) == content
+    assert share_link.unpack(link) == content
 
 
 @SEEDED
 @given(st.integers(0, len(SAMPLE)), st.integers(0, 40), st.text(max_size=5))
 def test_mangled_text_gives_the_same_work_or_a_clear_error(place, length, text):
     try:
-        opened = share.unpack(SAMPLE[:place] + text + SAMPLE[place + length :])
+        opened = share_link.unpack(SAMPLE[:place] + text + SAMPLE[place + length :])
     except InputError as error:
         assert "link" in str(error)
     else:
-        assert opened == share.unpack(SAMPLE)
+        assert opened == share_link.unpack(SAMPLE)
 
 
 def places(value, path=()):
@@ -168,17 +170,17 @@ def test_any_content_opens_or_leaves_the_work_unchanged(path, value):
     except InputError:
         assert not workspace.can_undo
     else:
-        assert workspace.network == share.unpack(link_with(content)).network
+        assert workspace.network == share_link.unpack(link_with(content)).network
 
 
 def test_limits_are_refused_under_caps():
     setup = """
         import base64, json, zlib
-        from sysid_core.analysis import share
+        from sysid_core.analysis.storage import share_link
         from sysid_core.model.network import Network
 
         def link_with(document):
-            return share.MARK + base64.urlsafe_b64encode(zlib.compress(document.encode())).decode()
+            return share_link.MARK + base64.urlsafe_b64encode(zlib.compress(document.encode())).decode()
 
         big, deep = link_with(" " * 60_000_000), link_with("[" * 1_000_000)
         long, lagged = json.loads(SAMPLE), json.loads(SAMPLE)
@@ -191,9 +193,9 @@ def test_limits_are_refused_under_caps():
     """
     code = """
         costly = [link_with(json.dumps(content)) for content in (long, lagged)]
-        for link in (share.MARK + "A" * 600_000, big, deep, *costly):
-            refused(share.unpack, link)
-        refused(share.pack, share.Shared(wide))
+        for link in (share_link.MARK + "A" * 600_000, big, deep, *costly):
+            refused(share_link.unpack, link)
+        refused(share_link.pack, share_link.Shared(wide))
     """
     lines = capped(
         code, setup=setup.replace("SAMPLE", repr(json.dumps(content_of(SAMPLE)))), megabytes=50, seconds=5

@@ -6,8 +6,8 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from sysid_core.analysis import landscape, sweeps
-from sysid_core.analysis.traces import Setup, replay
+from sysid_core.analysis.teaching import landscape, sweeps
+from sysid_core.analysis.teaching.replay import Setup, replay
 from sysid_core.engine.fit import fit
 from sysid_core.engine.settings import Settings
 from sysid_core.errors import InputError

@@ -3,7 +3,7 @@ import numpy as np
 import pytest
 
 from sysid_core import InputError, load_network
-from sysid_core.analysis.identifiability import check
+from sysid_core.analysis.design.identifiability import check
 from sysid_core.model.dynamics import Dynamics
 from sysid_core.model.generators import random_network, small_world, tree
 from sysid_core.model.simulate import simulate

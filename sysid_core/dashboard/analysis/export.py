@@ -4,8 +4,8 @@ from typing import Any
 
 from dash import ALL, Dash, Input, Output, ctx, html
 
-from sysid_core.analysis.exports import EXPORTS, export
-from sysid_core.analysis.system import cautions
+from sysid_core.analysis.export.registry import EXPORTS, export
+from sysid_core.analysis.validation.system import cautions
 from sysid_core.dashboard import widgets
 from sysid_core.dashboard.analysis.projects import project_of_run
 from sysid_core.dashboard.analysis.views import STALE

@@ -7,8 +7,8 @@ from typing import Any
 import dash_mantine_components as dmc
 from dash import ALL, Dash, Input, Output, State, ctx, html
 
-from sysid_core.analysis import summaries
-from sysid_core.analysis.orders import Candidate, Suggestion, suggest
+from sysid_core.analysis.export import summaries
+from sysid_core.analysis.selection.orders import Candidate, Suggestion, suggest
 from sysid_core.dashboard import widgets
 from sysid_core.dashboard.fitting import start_fit
 from sysid_core.dashboard.jobs import Cancelled, Job

@@ -5,7 +5,7 @@ from dataclasses import replace
 from dash import Dash, Input
 
 from sysid_core import limits
-from sysid_core.analysis.project import SUFFIX, Project
+from sysid_core.analysis.storage.project import SUFFIX, Project
 from sysid_core.dashboard import state
 from sysid_core.dashboard.data.actions import files_of, state_of
 from sysid_core.dashboard.editor.menu import menu_item

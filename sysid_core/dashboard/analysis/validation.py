@@ -6,9 +6,9 @@ import dash_mantine_components as dmc
 from dash import Dash, Input, Output, State, html
 from dash.exceptions import PreventUpdate
 
-from sysid_core.analysis import charts, summaries
-from sysid_core.analysis.system import System
-from sysid_core.analysis.validation import Validation, validate
+from sysid_core.analysis.export import charts, summaries
+from sysid_core.analysis.validation.system import System
+from sysid_core.analysis.validation.validation import Validation, validate
 from sysid_core.dashboard import widgets
 from sysid_core.dashboard.analysis import views
 from sysid_core.dashboard.page import Page

@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 from dash import html
 
-from sysid_core.analysis.charts import Chart, Curve
-from sysid_core.analysis.summaries import Summary
+from sysid_core.analysis.export.charts import Chart, Curve
+from sysid_core.analysis.export.summaries import Summary
 from sysid_core.dashboard import theme, widgets
 
 STALE = "The network or the data has changed since this fit. Press Run to bring this up to date."

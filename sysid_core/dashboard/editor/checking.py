@@ -5,7 +5,7 @@ import threading
 from dataclasses import dataclass, field
 from typing import Any
 
-from sysid_core.analysis.identifiability import LOCAL, Issue, diagnose
+from sysid_core.analysis.design.identifiability import LOCAL, Issue, diagnose
 from sysid_core.dashboard.editor.drawing import is_drawn
 from sysid_core.dashboard.inspector.markup import Tree, button, counted, tag
 from sysid_core.dashboard.state import Mark, same_model

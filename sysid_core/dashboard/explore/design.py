@@ -5,9 +5,9 @@ from typing import Any
 import dash_mantine_components as dmc
 from dash import ALL, Dash, Input, Output, State, html
 
-from sysid_core.analysis import placement
-from sysid_core.analysis.identifiability import checked_samples
-from sysid_core.analysis.placement import Placement, SensorSet
+from sysid_core.analysis.design import placement
+from sysid_core.analysis.design.identifiability import checked_samples
+from sysid_core.analysis.design.placement import Placement, SensorSet
 from sysid_core.dashboard import widgets
 from sysid_core.dashboard.explore import common
 from sysid_core.dashboard.jobs import Job

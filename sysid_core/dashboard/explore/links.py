@@ -5,7 +5,7 @@ from typing import Any
 import dash_mantine_components as dmc
 from dash import ALL, Dash, Input, Output, State, ctx, html
 
-from sysid_core.analysis.links import SIGNIFICANCE, LinkSearch, LinkTest, link_tests, search_links
+from sysid_core.analysis.selection.links import SIGNIFICANCE, LinkSearch, LinkTest, link_tests, search_links
 from sysid_core.dashboard import widgets
 from sysid_core.dashboard.explore import common
 from sysid_core.dashboard.jobs import Job

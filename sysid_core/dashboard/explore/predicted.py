@@ -7,7 +7,7 @@ from typing import Any
 import dash_mantine_components as dmc
 from dash import ALL, Dash, Input, Output, html
 
-from sysid_core.analysis.identifiability import CheckResult, Issue, check, checked_samples
+from sysid_core.analysis.design.identifiability import CheckResult, Issue, check, checked_samples
 from sysid_core.dashboard import widgets
 from sysid_core.dashboard.explore import common
 from sysid_core.dashboard.jobs import Job

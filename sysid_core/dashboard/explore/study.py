@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from dash import Dash, Input, Output, State, html
 
-from sysid_core.analysis.studies import Study, monte_carlo
+from sysid_core.analysis.design.monte_carlo import Study, monte_carlo
 from sysid_core.dashboard import theme, widgets
 from sysid_core.dashboard.explore import common
 from sysid_core.dashboard.jobs import Job

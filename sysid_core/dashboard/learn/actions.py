@@ -3,7 +3,7 @@
 from dataclasses import replace
 from typing import Any
 
-from sysid_core.analysis.lessons import LESSONS, Lesson, lesson_of
+from sysid_core.analysis.teaching.lessons import LESSONS, Lesson, lesson_of
 from sysid_core.dashboard.fitting import start_fit
 from sysid_core.dashboard.kept import Kept
 from sysid_core.dashboard.learn import knobs

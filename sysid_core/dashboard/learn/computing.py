@@ -5,10 +5,10 @@ from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
-from sysid_core.analysis import landscape, sweeps, traces
-from sysid_core.analysis.landscape import Path
-from sysid_core.analysis.lessons import lesson_of
-from sysid_core.analysis.traces import Setup, Trace
+from sysid_core.analysis.teaching import landscape, replay, sweeps
+from sysid_core.analysis.teaching.landscape import Path
+from sysid_core.analysis.teaching.lessons import lesson_of
+from sysid_core.analysis.teaching.replay import Setup, Trace
 from sysid_core.dashboard.fitting import without_truth
 from sysid_core.dashboard.jobs import Cancelled, Job
 from sysid_core.dashboard.learn.actions import choices
@@ -107,7 +107,7 @@ def steps(workspace: Workspace) -> Job:
         def work(job: Job) -> Replay:
             job.progress(0, 0, "Running ADMM")
             result = (run and run.result) or _whole(setup.fit(job.cancel), job)
-            trace = traces.replay(setup, result, parameter, signal, partial(job.progress, text="Recording"))
+            trace = replay.replay(setup, result, parameter, signal, partial(job.progress, text="Recording"))
             return Replay(trace, result, run)
 
         options = run and run.id, setup.network.start, setup.objective, setup.settings, parameter, signal

@@ -4,7 +4,7 @@ import math
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from sysid_core.analysis.sweeps import Attempt, Estimate
+from sysid_core.analysis.teaching.sweeps import Attempt, Estimate
 from sysid_core.dashboard import theme, widgets
 
 Figure = dict[str, Any]

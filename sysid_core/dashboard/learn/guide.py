@@ -4,7 +4,7 @@ from typing import Any
 
 from dash import ClientsideFunction, Dash, Input, Output, dcc, html
 
-from sysid_core.analysis.lessons import LESSONS, Lesson, lesson_of
+from sysid_core.analysis.teaching.lessons import LESSONS, Lesson, lesson_of
 from sysid_core.dashboard import live, widgets
 from sysid_core.dashboard.learn import actions, knobs
 from sysid_core.dashboard.learn.commands import button, point

@@ -6,7 +6,7 @@ from typing import Any
 import dash_mantine_components as dmc
 from dash import ClientsideFunction, Dash, Input, Output, State, dcc, html, no_update, set_props
 
-from sysid_core.analysis import sweeps
+from sysid_core.analysis.teaching import sweeps
 from sysid_core.dashboard import theme, widgets
 from sysid_core.dashboard.jobs import Job
 from sysid_core.dashboard.learn import actions, computing, figures, stepping, terrain

@@ -5,9 +5,9 @@ from typing import Any
 import dash_mantine_components as dmc
 from dash import Dash, Input, Output, State, dcc, html, set_props
 
-from sysid_core.analysis import share
-from sysid_core.analysis.lessons import lesson_of
-from sysid_core.analysis.share import Shared
+from sysid_core.analysis.storage import share_link
+from sysid_core.analysis.storage.share_link import Shared
+from sysid_core.analysis.teaching.lessons import lesson_of
 from sysid_core.dashboard import session, widgets
 from sysid_core.dashboard.page import Page
 from sysid_core.dashboard.state import WorkingData
@@ -23,14 +23,14 @@ def shared(workspace: Workspace) -> Shared:
         kept = [work.network, *(step.network for step in reversed(work.undo))]
         kept += [run.kept_network for run in work.runs if run.kept_data.same(work.context.data)]
         drawings = (network.value for network in kept)
-        simulation = share.find_simulation(data.tables[0], data.truth, data.simulation, drawings)
+        simulation = share_link.find_simulation(data.tables[0], data.truth, data.simulation, drawings)
     return Shared(work.network.value, work.context.objective, work.context.settings, simulation)
 
 
 def open_link(workspace: Workspace, link: str) -> None:
     """Open a link as one step that can be undone. A link with no data leaves uploaded data in place."""
     try:
-        content = share.unpack(link)
+        content = share_link.unpack(link)
         data: WorkingData | None = WorkingData() if workspace.data.simulation else None
         if source := content.simulation:
             data = WorkingData.simulated(
@@ -109,7 +109,7 @@ def install(app: Dash, page: Page) -> None:
         set_props("share-error", {"children": None})
         try:
             content = shared(workspace)
-            return share.pack(content), _contents(workspace, content)
+            return share_link.pack(content), _contents(workspace, content)
         except InputError as error:
             return "", widgets.note(str(error), "error")
 

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from sysid_core.analysis.traces import Trace
+from sysid_core.analysis.teaching.replay import Trace
 from sysid_core.dashboard import theme, widgets
 from sysid_core.dashboard.learn.computing import Replay
 from sysid_core.dashboard.run_bar import HEADLINES

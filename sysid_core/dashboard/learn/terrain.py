@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from sysid_core.analysis.landscape import Landscape, Path
+from sysid_core.analysis.teaching.landscape import Landscape, Path
 from sysid_core.dashboard import theme, widgets
 from sysid_core.dashboard.learn.figures import Figure
 

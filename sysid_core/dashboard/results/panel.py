@@ -6,7 +6,7 @@ from typing import Any
 import dash_mantine_components as dmc
 from dash import Dash, Input, Output, html
 
-from sysid_core.analysis import tables
+from sysid_core.analysis.export import csv_tables
 from sysid_core.dashboard import widgets
 from sysid_core.dashboard.page import Page
 from sysid_core.dashboard.results import report, signals
@@ -14,8 +14,12 @@ from sysid_core.dashboard.session import current, download
 from sysid_core.errors import InputError
 
 DOWNLOADS = {
-    "csv": ("Parameters CSV", "parameters.csv", lambda r: tables.format_csv(tables.parameter_table(r))),
-    "signals": ("Signals CSV", "signals.csv", lambda r: tables.format_csv(tables.signal_table(r))),
+    "csv": (
+        "Parameters CSV",
+        "parameters.csv",
+        lambda r: csv_tables.format_csv(csv_tables.parameter_table(r)),
+    ),
+    "signals": ("Signals CSV", "signals.csv", lambda r: csv_tables.format_csv(csv_tables.signal_table(r))),
     "json": ("JSON", "result.json", lambda r: json.dumps(r.to_dict(), indent=2, ensure_ascii=False) + "\n"),
 }
 

@@ -8,11 +8,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sysid_core.analysis.charts import percent
-from sysid_core.analysis.orders import Suggestion
-from sysid_core.analysis.system import System
-from sysid_core.analysis.tables import parameter_table
-from sysid_core.analysis.validation import Validation
+from sysid_core.analysis.export.charts import percent
+from sysid_core.analysis.export.csv_tables import parameter_table
+from sysid_core.analysis.selection.orders import Suggestion
+from sysid_core.analysis.validation.system import System
+from sysid_core.analysis.validation.validation import Validation
 from sysid_core.engine.result import FitResult
 
 

@@ -11,7 +11,7 @@ import pandas as pd
 from scipy.special import ndtri
 
 from sysid_core import limits
-from sysid_core.analysis.identifiability import check, instability
+from sysid_core.analysis.design.identifiability import check, instability
 from sysid_core.engine.cluster.coordinator import each
 from sysid_core.engine.fit import fit
 from sysid_core.engine.settings import Objective, Settings, resolve

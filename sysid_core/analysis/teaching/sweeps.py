@@ -10,7 +10,7 @@ from typing import Literal
 
 import numpy as np
 
-from sysid_core.analysis.traces import Setup
+from sysid_core.analysis.teaching.replay import Setup
 from sysid_core.engine.result import FitResult
 from sysid_core.engine.settings import Objective, Settings
 from sysid_core.errors import InputError

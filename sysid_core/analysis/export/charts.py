@@ -9,9 +9,9 @@ import networkx as nx
 import numpy as np
 import pandas as pd
 
-from sysid_core.analysis.residuals import Correlation
-from sysid_core.analysis.system import System
-from sysid_core.analysis.validation import Comparison
+from sysid_core.analysis.validation.residuals import Correlation
+from sysid_core.analysis.validation.system import System
+from sysid_core.analysis.validation.validation import Comparison
 from sysid_core.model.network import Network
 
 MEASURED, PREDICTED, SIMULATED, FAULT = "#868e9c", "#4c6ef5", "#e8790c", "#e5484d"

@@ -9,7 +9,7 @@ from html import escape
 import numpy as np
 import pandas as pd
 
-from sysid_core.analysis.charts import Chart, Curve
+from sysid_core.analysis.export.charts import Chart, Curve
 from sysid_core.model.layout import positions
 from sysid_core.model.network import Network
 

@@ -10,9 +10,9 @@ import networkx as nx
 import numpy as np
 import pandas as pd
 
-from sysid_core.analysis.prediction import Predictor, experiments_for
-from sysid_core.analysis.residuals import LAGS, ResidualTest, examine
-from sysid_core.analysis.system import System
+from sysid_core.analysis.validation.prediction import Predictor, experiments_for
+from sysid_core.analysis.validation.residuals import LAGS, ResidualTest, examine
+from sysid_core.analysis.validation.system import System
 from sysid_core.data.experiments import Experiments
 from sysid_core.engine.problem.prepare import Data
 from sysid_core.engine.result import FitResult

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 from pydantic import TypeAdapter
 
-from sysid_core.analysis.archive import Reader, Writer, opened
+from sysid_core.analysis.storage.archive import Reader, Writer, opened
 from sysid_core.engine.result import FitResult
 from sysid_core.model.network import Network
 

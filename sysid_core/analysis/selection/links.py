@@ -15,7 +15,7 @@ import numpy as np
 from scipy.special import chdtrc
 
 from sysid_core import limits
-from sysid_core.analysis.link_scores import Choice, Score, Scorer, scorer, with_links
+from sysid_core.analysis.selection.link_scores import Choice, Score, Scorer, scorer, with_links
 from sysid_core.engine.cluster.coordinator import connect
 from sysid_core.engine.information.identifiability import Progress
 from sysid_core.engine.problem.prepare import Data

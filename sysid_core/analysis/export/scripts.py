@@ -8,8 +8,8 @@ from dataclasses import asdict
 from pprint import pformat
 from string import Template
 
-from sysid_core.analysis.project import Project
-from sysid_core.analysis.system import System
+from sysid_core.analysis.storage.project import Project
+from sysid_core.analysis.validation.system import System
 
 _FIT = Template('''\
 """Repeat a fit with sysid-network.

@@ -11,9 +11,9 @@ from typing import Any
 import numpy as np
 
 from sysid_core import limits
-from sysid_core.analysis.prediction import Predictor, experiments_for
-from sysid_core.analysis.regression import Choice, Regression
-from sysid_core.analysis.structure import Space, Structure, carried_over
+from sysid_core.analysis.selection.order_regression import Choice, Regression
+from sysid_core.analysis.selection.order_space import Space, Structure, carried_over
+from sysid_core.analysis.validation.prediction import Predictor, experiments_for
 from sysid_core.data.experiments import Experiment
 from sysid_core.engine.cluster import coordinator
 from sysid_core.engine.fit import fit

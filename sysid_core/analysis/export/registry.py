@@ -7,11 +7,11 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 
-from sysid_core.analysis.matrix_files import format_mat, format_npz
-from sysid_core.analysis.project import Project
-from sysid_core.analysis.report import format_report
-from sysid_core.analysis.scripts import format_control, format_script
-from sysid_core.analysis.tables import format_csv, parameter_table, signal_table
+from sysid_core.analysis.export.csv_tables import format_csv, parameter_table, signal_table
+from sysid_core.analysis.export.html_report import format_report
+from sysid_core.analysis.export.matrix_files import format_mat, format_npz
+from sysid_core.analysis.export.scripts import format_control, format_script
+from sysid_core.analysis.storage.project import Project
 from sysid_core.errors import InputError, listed
 from sysid_core.model.file import format_network
 

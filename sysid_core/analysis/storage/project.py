@@ -10,10 +10,10 @@ from typing import Any
 from pydantic import NonNegativeInt, TypeAdapter
 
 from sysid_core import limits
-from sysid_core.analysis.archive import Writer, opened
-from sysid_core.analysis.codec import decode_result, encode_result
-from sysid_core.analysis.system import System
-from sysid_core.analysis.validation import Validation, validate
+from sysid_core.analysis.storage.archive import Writer, opened
+from sysid_core.analysis.storage.result_codec import decode_result, encode_result
+from sysid_core.analysis.validation.system import System
+from sysid_core.analysis.validation.validation import Validation, validate
 from sysid_core.data.dataset import Dataset
 from sysid_core.engine.fit import fit
 from sysid_core.engine.result import FitResult

@@ -5,12 +5,12 @@ from __future__ import annotations
 from collections.abc import Iterable, Iterator
 from html import escape
 
-from sysid_core.analysis import charts, summaries
-from sysid_core.analysis.project import Project
-from sysid_core.analysis.summaries import Summary, number
-from sysid_core.analysis.svg import chart_figure, network_figure
-from sysid_core.analysis.system import System
-from sysid_core.analysis.validation import Validation
+from sysid_core.analysis.export import charts, summaries
+from sysid_core.analysis.export.summaries import Summary, number
+from sysid_core.analysis.export.svg import chart_figure, network_figure
+from sysid_core.analysis.storage.project import Project
+from sysid_core.analysis.validation.system import System
+from sysid_core.analysis.validation.validation import Validation
 from sysid_core.errors import InputError
 from sysid_core.model.file import format_network
 from sysid_core.model.network import Network

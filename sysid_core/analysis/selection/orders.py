@@ -12,9 +12,9 @@ import numpy as np
 import pandas as pd
 
 from sysid_core import limits
-from sysid_core.analysis.order_search import WORTHWHILE, Search
-from sysid_core.analysis.prediction import experiments_for
-from sysid_core.analysis.structure import Space, Structure
+from sysid_core.analysis.selection.order_search import WORTHWHILE, Search
+from sysid_core.analysis.selection.order_space import Space, Structure
+from sysid_core.analysis.validation.prediction import experiments_for
 from sysid_core.engine.cluster import coordinator
 from sysid_core.engine.information.windows import Progress
 from sysid_core.engine.problem.prepare import Data

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from sysid_core.analysis.system import System
+from sysid_core.analysis.validation.system import System
 
 
 def format_mat(system: System) -> bytes:

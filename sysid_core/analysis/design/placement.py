@@ -8,7 +8,7 @@ from itertools import combinations
 import numpy as np
 
 from sysid_core import limits
-from sysid_core.analysis.identifiability import checked_samples, instability
+from sysid_core.analysis.design.identifiability import checked_samples, instability
 from sysid_core.engine.information.identifiability import Progress, ambiguities, standard_errors
 from sysid_core.errors import InputError, listed
 from sysid_core.model import edits

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from sysid_core import limits
-from sysid_core.analysis.diagnosis import Diagnosis, Issue, diagnose
+from sysid_core.analysis.design.diagnosis import Diagnosis, Issue, diagnose
 from sysid_core.engine.information.identifiability import Prediction, Progress, ambiguities, standard_errors
 from sysid_core.errors import InputError, listed
 from sysid_core.model.dynamics import MARGIN, Dynamics

@@ -9,7 +9,7 @@ from typing import Any
 import networkx as nx
 import numpy as np
 
-from sysid_core.analysis.remedies import Fix, Kind, remedies
+from sysid_core.analysis.design.remedies import Fix, Kind, remedies
 from sysid_core.engine.information.identifiability import ambiguities
 from sysid_core.engine.information.structure import System
 from sysid_core.errors import listed

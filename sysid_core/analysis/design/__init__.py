@@ -1,0 +1,1 @@
+"""What an experiment will determine, and how to improve it."""

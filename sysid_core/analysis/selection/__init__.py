@@ -1,0 +1,1 @@
+"""Choosing orders, delays and links."""

@@ -1,0 +1,1 @@
+"""A fitted model as a linear system, and how well it explains data."""

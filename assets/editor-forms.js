@@ -1,4 +1,4 @@
-// Renders the trees of sysid_core/dashboard/inspector/markup.py with the React that Dash has loaded.
+// Renders the trees of sysid_core/dashboard/panels/editor/markup.py with the React that Dash has loaded.
 (() => {
   const editor = (window.sysidEditor ??= {});
   const roots = new WeakMap();

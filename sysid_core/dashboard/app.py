@@ -7,20 +7,22 @@ import flask
 from dash import Dash
 from werkzeug.exceptions import HTTPException
 
-from sysid_core.dashboard import frame, routes, run_bar, security
-from sysid_core.dashboard.analysis import panel as analysis
-from sysid_core.dashboard.data import panel as data
-from sysid_core.dashboard.editor import panel as editor
-from sysid_core.dashboard.explore import panel as explore
-from sysid_core.dashboard.jobs import explain
-from sysid_core.dashboard.learn import panel as learn
-from sysid_core.dashboard.page import Page
-from sysid_core.dashboard.results import panel as results
-from sysid_core.dashboard.session import current
-from sysid_core.dashboard.solver import panel as solver
-from sysid_core.dashboard.store import Store
+from sysid_core.dashboard.panels import export, orders, projects
+from sysid_core.dashboard.panels.data import panel as data
+from sysid_core.dashboard.panels.editor import panel as editor
+from sysid_core.dashboard.panels.explore import panel as explore
+from sysid_core.dashboard.panels.learn import panel as learn
+from sysid_core.dashboard.panels.results import panel as results
+from sysid_core.dashboard.panels.run import run_bar
+from sysid_core.dashboard.panels.solver import panel as solver
+from sysid_core.dashboard.panels.validation import panel as validation
+from sysid_core.dashboard.ui.page import Page
+from sysid_core.dashboard.ui.session import current
+from sysid_core.dashboard.web import frame, routes, security
+from sysid_core.dashboard.workspace.jobs import explain
+from sysid_core.dashboard.workspace.store import Store
 
-PANELS = (run_bar, solver, results, editor, data, analysis, explore, learn)
+PANELS = (run_bar, solver, results, editor, data, validation, orders, export, projects, explore, learn)
 
 
 def assets_folder() -> Path:

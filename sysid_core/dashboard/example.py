@@ -6,7 +6,7 @@ With this few sensors the first guess is well off, so ADMM has visible work to d
 from functools import cache
 from itertools import pairwise
 
-from sysid_core.dashboard.state import Work, WorkingData
+from sysid_core.dashboard.workspace.state import Work, WorkingData
 from sysid_core.model.network import Network
 
 

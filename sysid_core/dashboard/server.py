@@ -18,9 +18,9 @@ import waitress
 from sysid_core import limits
 from sysid_core.dashboard.app import create_app
 from sysid_core.dashboard.example import first_work
-from sysid_core.dashboard.jobs import Pool
-from sysid_core.dashboard.security import token_for
-from sysid_core.dashboard.store import Store, default_directory
+from sysid_core.dashboard.web.security import token_for
+from sysid_core.dashboard.workspace.jobs import Pool
+from sysid_core.dashboard.workspace.store import Store, default_directory
 from sysid_core.errors import InputError
 
 TIDY_SECONDS = 30

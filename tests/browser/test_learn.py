@@ -7,9 +7,9 @@ from playwright.sync_api import expect
 
 from sysid_core.analysis.storage import share_link
 from sysid_core.analysis.teaching.lessons import LESSONS
-from sysid_core.dashboard.learn.sharing import shared
-from sysid_core.dashboard.state import Work, WorkingData
-from sysid_core.dashboard.workspace import Workspace
+from sysid_core.dashboard.panels.learn.sharing import shared
+from sysid_core.dashboard.workspace.state import Work, WorkingData
+from sysid_core.dashboard.workspace.workspace import Workspace
 from sysid_core.model.network import Network
 from tests.browser.helpers import (
     expect_state,

@@ -2,7 +2,7 @@
 
 from playwright.sync_api import expect
 
-from sysid_core.dashboard import widgets
+from sysid_core.dashboard.ui import widgets
 from tests.browser.helpers import fill, open_tab, settle
 
 

@@ -3,9 +3,9 @@
 import time
 
 from sysid_core.dashboard.example import first_work
-from sysid_core.dashboard.fitting import start_fit
-from sysid_core.dashboard.state import Work, WorkingData
-from sysid_core.dashboard.workspace import Workspace
+from sysid_core.dashboard.workspace.live_fit import start_fit
+from sysid_core.dashboard.workspace.state import Work, WorkingData
+from sysid_core.dashboard.workspace.workspace import Workspace
 from sysid_core.model.network import Network
 
 

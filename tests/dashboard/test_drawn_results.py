@@ -4,9 +4,9 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from sysid_core.dashboard.editor.overview import heat_map
-from sysid_core.dashboard.editor.panel import shown_gains
-from sysid_core.dashboard.workspace import Workspace
+from sysid_core.dashboard.panels.editor.heat_map import heat_map
+from sysid_core.dashboard.panels.editor.panel import shown_gains
+from sysid_core.dashboard.workspace.workspace import Workspace
 from tests.dashboard.support import fitted, small_work
 
 

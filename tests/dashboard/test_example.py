@@ -1,6 +1,6 @@
 from sysid_core.dashboard.example import first_work
-from sysid_core.dashboard.results import figures, signals
-from sysid_core.dashboard.widgets import shortened, shortened_apart
+from sysid_core.dashboard.panels.results import figures, signals
+from sysid_core.dashboard.ui.widgets import shortened, shortened_apart
 from sysid_core.engine.fit import fit
 from sysid_core.engine.settings import Settings
 from tests.dashboard.support import example, fitted

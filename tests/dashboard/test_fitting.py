@@ -5,12 +5,12 @@ import numpy as np
 import pytest
 
 from sysid_core import Network, Settings
-from sysid_core.dashboard import live, run_bar
-from sysid_core.dashboard.fitting import start_fit, without_truth
-from sysid_core.dashboard.jobs import Pool
-from sysid_core.dashboard.results import report
-from sysid_core.dashboard.state import WorkingData
-from sysid_core.dashboard.workspace import Workspace
+from sysid_core.dashboard.panels.results import views
+from sysid_core.dashboard.panels.run import live_graphs, run_bar
+from sysid_core.dashboard.workspace.jobs import Pool
+from sysid_core.dashboard.workspace.live_fit import start_fit, without_truth
+from sysid_core.dashboard.workspace.state import WorkingData
+from sysid_core.dashboard.workspace.workspace import Workspace
 from tests.dashboard.support import example, finish, fitted, lag, small_work, until
 
 
@@ -56,7 +56,7 @@ def test_stop_keeps_what_was_reached_and_says_that_it_is_not_final():
     fit.stop()
     finish(fit.job)
     assert workspace.live is None and workspace.run.status == "cancelled"
-    assert "not final" in str(report.notes(workspace.run.result, False))
+    assert "not final" in str(views.notes(workspace.run.result, False))
 
 
 def test_settings_reach_a_fit_in_progress():
@@ -128,8 +128,8 @@ def test_a_numerical_fault_ends_in_advice_and_never_in_nan(fault):
     assert status["advice"] or workspace.run.result.warnings
     if workspace.run:
         result = workspace.run.result
-        shown = [report.summary(workspace.run, result), report.parameters(result, None, ["a", "b"])]
-        assert "nan" not in f"{shown} {live.figures(workspace)}".lower()
+        shown = [views.summary(workspace.run, result), views.parameters(result, None, ["a", "b"])]
+        assert "nan" not in f"{shown} {live_graphs.figures(workspace)}".lower()
 
 
 def test_a_diverged_run_is_named_and_shows_its_advice_in_place_of_scores():
@@ -137,7 +137,7 @@ def test_a_diverged_run_is_named_and_shows_its_advice_in_place_of_scores():
     run = workspace.add_result(replace(workspace.run.result, status="diverged", message="Raise ρ."))
     status = run_bar.status(workspace)
     assert (status["headline"], status["advice"]) == ("Diverged", "Raise ρ.")
-    assert "AIC" not in str(report.summary(run, run.result))
+    assert "AIC" not in str(views.summary(run, run.result))
 
 
 @pytest.mark.parametrize(("network", "data"), [(Network(), WorkingData()), (lag(), WorkingData())])

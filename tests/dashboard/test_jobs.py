@@ -1,9 +1,9 @@
 import threading
 
 from sysid_core import InputError
-from sysid_core.dashboard import jobs
-from sysid_core.dashboard.jobs import Pool
-from sysid_core.dashboard.workspace import Workspace
+from sysid_core.dashboard.workspace import jobs
+from sysid_core.dashboard.workspace.jobs import Pool
+from sysid_core.dashboard.workspace.workspace import Workspace
 from tests.dashboard.support import finish, until
 
 

@@ -4,11 +4,12 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from sysid_core.dashboard import live, live_figures, theme
-from sysid_core.dashboard.results import figures, report, signals
-from sysid_core.dashboard.solver import fields
-from sysid_core.dashboard.state import WorkingData
-from sysid_core.dashboard.workspace import Workspace
+from sysid_core.dashboard.panels.results import figures, signals, views
+from sysid_core.dashboard.panels.run import live_figures, live_graphs
+from sysid_core.dashboard.panels.solver import fields
+from sysid_core.dashboard.ui import theme
+from sysid_core.dashboard.workspace.state import WorkingData
+from sysid_core.dashboard.workspace.workspace import Workspace
 from sysid_core.engine.result import Rival
 from sysid_core.engine.settings import Settings
 from sysid_core.errors import InputError
@@ -47,7 +48,7 @@ def curves(figure):
 
 def test_the_table_gives_estimate_error_interval_and_truth(workspace):
     result = replace(workspace.run.result, parameters={"k": 15.4123}, stderr={"k": 0.0761})
-    assert cells(report.parameters(result, {"k": 15.0}, ["k"])) == [
+    assert cells(views.parameters(result, {"k": 15.0}, ["k"])) == [
         ["k", "15.412", "0.076", "15.263 to 15.561", "15"]
     ]
 
@@ -55,7 +56,7 @@ def test_the_table_gives_estimate_error_interval_and_truth(workspace):
 def test_an_undetermined_parameter_has_no_number():
     twice = lag().replace(links=[{"from": "u", "to": "y", "b": ["b + c"]}], start={})
     result = fit_to(twice, WorkingData.simulated(lag(), 100).tables[0]).result
-    rows = cells(report.parameters(result, None, ["a", "b", "c"]))
+    rows = cells(views.parameters(result, None, ["a", "b", "c"]))
     assert float(rows[0][1]) == pytest.approx(-0.6, abs=0.03)
     assert rows[1:] == [[name, "not determined", "–", "–"] for name in "bc"]
 
@@ -63,13 +64,13 @@ def test_an_undetermined_parameter_has_no_number():
 def test_a_rival_is_described_by_where_it_differs(workspace):
     result = workspace.run.result
     rival = Rival(parameters=result.parameters | {"cool": 7.0}, noise=result.noise, gap=0.5)
-    table = report.details(replace(result, rivals=(rival,)))[-1].children[-1]
+    table = views.details(replace(result, rivals=(rival,)))[-1].children[-1]
     ((gap, where),) = cells(table)
     assert gap == "0.5" and where.startswith("cool = 7,")
 
 
 def test_live_graphs_show_tolerances_truth_and_polish(workspace):
-    result, drawn = workspace.run.result, live.figures(workspace)
+    result, drawn = workspace.run.result, live_graphs.figures(workspace)
     residuals = curves(drawn["live-residuals"])
     assert residuals["dual tolerance"]["y"][0] == pytest.approx(result.history[0].dual_tolerance, rel=1e-5)
     polish, *truth = drawn["live-parameters"]["layout"]["shapes"]

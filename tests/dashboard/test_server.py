@@ -8,10 +8,10 @@ import pytest
 
 from sysid_core import InputError, limits
 from sysid_core.dashboard.app import create_app
-from sysid_core.dashboard.security import token_for
 from sysid_core.dashboard.server import address, serve
-from sysid_core.dashboard.session import COOKIE, safe_filename
-from sysid_core.dashboard.store import Store, default_directory
+from sysid_core.dashboard.ui.session import COOKIE, safe_filename
+from sysid_core.dashboard.web.security import token_for
+from sysid_core.dashboard.workspace.store import Store, default_directory
 from tests.browser.harness import Server
 from tests.dashboard.support import small_work
 

@@ -9,10 +9,10 @@ import pandas as pd
 import pytest
 
 from sysid_core import InputError, Settings
-from sysid_core.dashboard import folder, store
-from sysid_core.dashboard.fitting import start_fit
-from sysid_core.dashboard.state import WorkingData
-from sysid_core.dashboard.store import Store
+from sysid_core.dashboard.workspace import disk, store
+from sysid_core.dashboard.workspace.live_fit import start_fit
+from sysid_core.dashboard.workspace.state import WorkingData
+from sysid_core.dashboard.workspace.store import Store
 from tests.dashboard.support import finish, fitted, lag, small_work, until
 
 SAMPLE = Path(__file__).parents[1] / "formats" / "workspace-1"
@@ -65,7 +65,7 @@ def test_a_full_disk_is_reported_spoils_nothing_and_is_retried(tmp_path, restart
         raise OSError(errno.ENOSPC, "No space left on device")
 
     with monkeypatch.context() as patch:
-        patch.setattr(folder.os, "fsync", full)
+        patch.setattr(disk.os, "fsync", full)
         workspace.set_network(lag("unsaved"))
         assert workspace.unsaved == "No space left on device"
         assert workspace.network == lag("unsaved")
@@ -88,7 +88,7 @@ def test_a_save_killed_at_any_write_leaves_the_earlier_work(restart, monkeypatch
         real(source, target)
 
     with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
-        patch.setattr(folder.os, "replace", dying)
+        patch.setattr(disk.os, "replace", dying)
         workspace.open(lag("new"), WorkingData.simulated(lag("new"), 30))
     after = restart()
     assert after.network == lag("old") and len(after.data.tables[0]) == 60

@@ -4,9 +4,9 @@ from dataclasses import replace
 import pytest
 
 from sysid_core import InputError, Settings
-from sysid_core.dashboard import runs
-from sysid_core.dashboard.state import Mark, WorkingData
-from sysid_core.dashboard.workspace import Workspace
+from sysid_core.dashboard.workspace import run_list
+from sysid_core.dashboard.workspace.state import Mark, WorkingData
+from sysid_core.dashboard.workspace.workspace import Workspace
 from tests.dashboard.support import fitted, lag, small_work
 
 
@@ -67,7 +67,7 @@ def test_a_restored_run_brings_its_own_network_and_data():
 
 
 def test_the_oldest_unnamed_run_makes_room_and_named_runs_are_never_dropped(monkeypatch):
-    monkeypatch.setattr(runs, "RUNS", 3)
+    monkeypatch.setattr(run_list, "RUNS", 3)
     workspace = fitted(Workspace(small_work()))
     workspace.rename_run(workspace.run.id, "keep")
     for _ in range(4):

@@ -1,8 +1,8 @@
 import pytest
 
-from sysid_core.dashboard.data import actions
-from sysid_core.dashboard.state import WorkingData
-from sysid_core.dashboard.workspace import Workspace
+from sysid_core.dashboard.panels.data import actions
+from sysid_core.dashboard.workspace.state import WorkingData
+from sysid_core.dashboard.workspace.workspace import Workspace
 from sysid_core.data.dataset import Source
 from sysid_core.errors import InputError
 from sysid_core.model import edits

@@ -10,13 +10,13 @@ import pandas as pd
 import pytest
 
 from sysid_core import InputError, Network
-from sysid_core.dashboard.editor import checking, drawing, menu
-from sysid_core.dashboard.editor.overview import MOST_NODES, heat_map, overview
-from sysid_core.dashboard.editor.panel import reply, shown_gains
-from sysid_core.dashboard.editor.selection import link_ids, signal_id
-from sysid_core.dashboard.inspector.equation import equation
-from sysid_core.dashboard.state import WorkingData
-from sysid_core.dashboard.workspace import Workspace
+from sysid_core.dashboard.panels.editor import drawing, identifiability, menu
+from sysid_core.dashboard.panels.editor.heat_map import MOST_NODES, heat_map, overview
+from sysid_core.dashboard.panels.editor.inspector.equation import equation
+from sysid_core.dashboard.panels.editor.panel import reply, shown_gains
+from sysid_core.dashboard.panels.editor.selection import link_ids, signal_id
+from sysid_core.dashboard.workspace.state import WorkingData
+from sysid_core.dashboard.workspace.workspace import Workspace
 from sysid_core.engine.fit import fit
 from sysid_core.model import edits, templates
 from sysid_core.model.file import format_network
@@ -131,13 +131,13 @@ def test_a_gain_is_shown_only_where_all_its_values_are_there():
 
 def test_a_fix_keeps_later_moves_and_is_refused_after_other_edits():
     workspace = opened(edits.set_measured(templates.chain(2), "y2", False))
-    checking.verdict(workspace)
+    identifiability.verdict(workspace)
     assert "y2" in {mark.node for mark in workspace.marks()}
     mend = {"do": "mend", "token": workspace.memory["editor-checked"].token, "issue": 0, "fix": 0}
     answer = send(workspace, {"do": "move", "to": {"y1": [70, 300]}}, mend, mend)
     assert [number for number, _ in answer["errors"]] == [3]
     assert workspace.network.nodes[0].position == (70, 300)
-    assert text(checking.verdict(workspace)["badge"]) == "Identifiable"
+    assert text(identifiability.verdict(workspace)["badge"]) == "Identifiable"
     assert workspace.marks() == []
 
 
@@ -208,9 +208,9 @@ def test_a_slow_check_holds_up_no_edit_and_its_late_verdict_is_dropped(monkeypat
         assert proceed.wait(30)
         return ()
 
-    monkeypatch.setattr(checking, "diagnose", slow)
+    monkeypatch.setattr(identifiability, "diagnose", slow)
     with ThreadPoolExecutor() as pool:
-        verdict = pool.submit(checking.verdict, workspace)
+        verdict = pool.submit(identifiability.verdict, workspace)
         assert started.wait(30)
         assert send(workspace, {"do": "add_node"})["errors"] == []
         proceed.set()
@@ -219,9 +219,9 @@ def test_a_slow_check_holds_up_no_edit_and_its_late_verdict_is_dropped(monkeypat
 
 def test_in_a_larger_network_fixes_are_looked_for_when_asked():
     workspace = opened(edits.set_measured(templates.chain(41), "y41", False))
-    assert "Measure y41" not in text(checking.verdict(workspace)["issues"])
+    assert "Measure y41" not in text(identifiability.verdict(workspace)["issues"])
     send(workspace, {"do": "find_fixes", "token": workspace.memory["editor-checked"].token, "issue": 0})
-    assert "Measure y41" in text(checking.verdict(workspace)["issues"])
+    assert "Measure y41" in text(identifiability.verdict(workspace)["issues"])
 
 
 def test_a_fit_shows_hidden_nodes_in_the_overview_and_only_determined_gains_until_it_is_stale():

@@ -8,9 +8,10 @@ from plotly.utils import PlotlyJSONEncoder
 from sysid_core import InputError
 from sysid_core.analysis.design.identifiability import check
 from sysid_core.analysis.design.monte_carlo import monte_carlo
-from sysid_core.dashboard.explore import common, predicted, runs, study
-from sysid_core.dashboard.state import WorkingData
-from sysid_core.dashboard.workspace import Workspace
+from sysid_core.dashboard.panels.explore import common, predicted_errors, runs
+from sysid_core.dashboard.panels.explore import monte_carlo as study
+from sysid_core.dashboard.workspace.state import WorkingData
+from sysid_core.dashboard.workspace.workspace import Workspace
 from sysid_core.engine.fit import fit
 from sysid_core.model import edits, templates
 from tests.explore.networks import hidden_chain
@@ -61,8 +62,8 @@ def test_an_answer_is_not_applied_to_another_drawing():
 
 def test_predicted_errors_show_what_an_edit_changed():
     before, after = check(hidden_chain()), check(hidden_chain(second=1))
-    assert text(predicted.report(before, None, False)).count("not determined") == 3
-    assert text(predicted.report(after, before, False)).count("now determined") == 2
+    assert text(predicted_errors.report(before, None, False)).count("not determined") == 3
+    assert text(predicted_errors.report(after, before, False)).count("now determined") == 2
 
 
 def test_the_study_plots_errors_in_predicted_standard_errors():

@@ -5,9 +5,9 @@ from dataclasses import replace
 import pytest
 
 from sysid_core.analysis.teaching.lessons import LESSONS, lesson_of
-from sysid_core.dashboard.learn import actions, computing, stepping
-from sysid_core.dashboard.learn.commands import obey
-from sysid_core.dashboard.workspace import UNDO_STEPS, Workspace
+from sysid_core.dashboard.panels.learn import actions, step_player, tab_jobs
+from sysid_core.dashboard.panels.learn.commands import obey
+from sysid_core.dashboard.workspace.workspace import UNDO_STEPS, Workspace
 from sysid_core.errors import InputError
 from sysid_core.model import edits
 from tests.dashboard.support import finish, fitted, small_work, until
@@ -92,14 +92,14 @@ def test_a_knob_reaches_the_run_in_progress_and_steps_replays_that_run(workspace
     live = workspace.live
     live.pause()
     until(lambda: live.at_rest)
-    preview = result_of(computing.steps(workspace))
+    preview = result_of(tab_jobs.steps(workspace))
     assert preview.run is None
     obey(workspace, {"do": "turn", "values": {"penalty": 100}})
     workspace.put("pace", "full")
     live.resume()
     finish(live.job)
 
-    replay = result_of(computing.steps(workspace))
+    replay = result_of(tab_jobs.steps(workspace))
     assert replay.run.id == live.run.id
     assert replay.trace.exact
     assert (replay.trace.history[0].penalty, replay.trace.history[-1].penalty) == (40, 100)
@@ -112,30 +112,30 @@ def test_a_knob_reaches_the_run_in_progress_and_steps_replays_that_run(workspace
 
 
 def test_steps_leaves_a_run_whose_settings_are_out_of_date(workspace):
-    job = computing.steps(workspace)
+    job = tab_jobs.steps(workspace)
     assert result_of(job).run is workspace.run
     workspace.edit(lambda network: edits.move(network, {"y": (5, 5)}))
-    assert computing.steps(workspace) is job
+    assert tab_jobs.steps(workspace) is job
     workspace.set_solver(settings=replace(workspace.settings, penalty=77.0))
-    shown = stepping.describe(result_of(computing.steps(workspace)), None)
+    shown = step_player.describe(result_of(tab_jobs.steps(workspace)), None)
     assert shown["source"].startswith("Preview")
     assert shown["iterations"][0]["penalty"] == 77
 
 
 def test_a_click_moves_the_path_and_not_the_ground(workspace):
-    ground = computing.ground(workspace)
+    ground = tab_jobs.ground(workspace)
     result_of(ground)
-    earlier = result_of(computing.paths(workspace)[0])
+    earlier = result_of(tab_jobs.paths(workspace)[0])
     obey(workspace, {"do": "start", "names": ["a", "b"], "x": -0.2, "y": 2})
-    job, trails = computing.paths(workspace)
+    job, trails = tab_jobs.paths(workspace)
     assert result_of(job).legs[0].iterates[0] == {"a": -0.2, "b": 2}
     assert trails == [earlier]
-    assert computing.ground(workspace) is ground
+    assert tab_jobs.ground(workspace) is ground
     workspace.undo()
     assert workspace.network.start["a"] == -0.6
 
 
-@pytest.mark.parametrize("tab", [computing.steps, computing.sweep, computing.ground, computing.bias])
+@pytest.mark.parametrize("tab", [tab_jobs.steps, tab_jobs.sweep, tab_jobs.ground, tab_jobs.bias])
 def test_an_empty_workspace_is_explained(tab):
     with pytest.raises(InputError, match="no network yet"):
         tab(Workspace())

@@ -11,9 +11,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from sysid_core.analysis.storage import share_link
-from sysid_core.dashboard.learn.sharing import open_link, shared
-from sysid_core.dashboard.state import Work, WorkingData
-from sysid_core.dashboard.workspace import Workspace
+from sysid_core.dashboard.panels.learn.sharing import open_link, shared
+from sysid_core.dashboard.workspace.state import Work, WorkingData
+from sysid_core.dashboard.workspace.workspace import Workspace
 from sysid_core.engine.settings import PRESETS, Settings
 from sysid_core.errors import InputError
 from sysid_core.model import edits

@@ -1,1 +1,0 @@
-"""The Validation, Orders and Export tabs, and opening and saving projects."""

@@ -1,0 +1,88 @@
+"""What the canvas shows, as plain data for assets/editor-canvas.js."""
+
+import math
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+from sysid_core.dashboard.panels.editor.selection import link_ids, signal_id
+from sysid_core.dashboard.workspace.state import Mark
+from sysid_core.model.edits.names import names_in
+from sysid_core.model.expression import parse
+from sysid_core.model.layout import positions
+from sysid_core.model.network import Network
+from sysid_core.model.parts import Link, Node
+
+DRAWN_SIGNALS = 300
+DRAWN_LINKS = 1_200
+
+
+def is_drawn(network: Network) -> bool:
+    """Whether the network is small enough for the canvas. A larger one gets the overview."""
+    return len(network.nodes) + len(network.inputs) <= DRAWN_SIGNALS and len(network.links) <= DRAWN_LINKS
+
+
+def drawing(network: Network) -> dict[str, Any]:
+    points = positions(network)
+    signals = [
+        {
+            "id": signal_id(signal.name),
+            "name": signal.name,
+            "at": points[signal.name],
+            "kind": ("measured" if signal.measured else "hidden") if isinstance(signal, Node) else "input",
+            "subsystem": _subsystem(signal) if isinstance(signal, Node) else None,
+            "parameters": names_in(signal) if isinstance(signal, Node) else [],
+        }
+        for signal in (*network.inputs, *network.nodes)
+    ]
+    links = [
+        {
+            "id": id,
+            "source": signal_id(link.source),
+            "target": signal_id(link.target),
+            "delay": link.delay,
+            "parameters": names_in(link),
+        }
+        for id, link in zip(link_ids(network), network.links, strict=True)
+    ]
+    return {"signals": signals, "links": links}
+
+
+def _subsystem(node: Node) -> str | None:
+    return None if node.subsystem is None else str(node.subsystem)
+
+
+def _gain(link: Link, values: Mapping[str, float]) -> float | None:
+    if not all(name in values for name in names_in(link)):
+        return None
+    gain = float(sum(parse(b).value(values) for b in link.b))
+    return gain if math.isfinite(gain) else None
+
+
+def gains(network: Network, values: Mapping[str, float]) -> dict[str, dict[str, Any]]:
+    """For each link whose coefficients all have values: their sum, as a label, a sign and a share of 1."""
+    found = {
+        id: gain
+        for id, link in zip(link_ids(network), network.links, strict=True)
+        if (gain := _gain(link, values)) is not None
+    }
+    largest = max(map(abs, found.values()), default=0.0) or 1.0
+    return {
+        id: {
+            "label": f"{gain:+.2g}".replace("-", "−") if gain else "0",
+            "sign": (gain > 0) - (gain < 0),
+            "share": round(abs(gain) / largest, 2),
+        }
+        for id, gain in found.items()
+    }
+
+
+def marks(given: Iterable[Mark]) -> list[dict[str, Any]]:
+    return [
+        {
+            "ends": [signal_id(name) for name in mark.link or [mark.node or ""]],
+            "text": mark.text,
+            "tone": mark.tone,
+            "weight": mark.weight,
+        }
+        for mark in given
+    ]

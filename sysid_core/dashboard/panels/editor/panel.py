@@ -1,0 +1,92 @@
+"""Puts the editor, the inspector and the table on the page."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from dash import Dash, Input, Output, State, dcc, html, no_update
+
+from sysid_core.dashboard.panels.editor import canvas, drawing, heat_map, identifiability, menu
+from sysid_core.dashboard.panels.editor.conversation import Conversation, data_columns
+from sysid_core.dashboard.panels.editor.inspector.views import inspector
+from sysid_core.dashboard.panels.editor.selection import Selection
+from sysid_core.dashboard.panels.editor.table import table
+from sysid_core.dashboard.ui.page import Page
+from sysid_core.dashboard.ui.session import current
+from sysid_core.dashboard.workspace.workspace import Workspace
+
+_TABLE = "network"
+_SHOWN_BY = {"reply": "receive", "gains": "showGains", "marks": "showMarks", "verdict": "showVerdict"}
+
+
+def reply(workspace: Workspace, request: Mapping[str, Any] | None, with_table: bool) -> dict[str, Any]:
+    """Apply a page's new commands, and describe what it should now show."""
+    talk = Conversation.of(workspace, request) if request else Conversation()
+    with talk.lock:
+        talk.hear(workspace, request["commands"] if request else [])
+        with workspace.lock:
+            network, opened = workspace.network, workspace.feed.revisions.get("opened", 0)
+        selection = Selection.find(network, talk.selection)
+        talk.selection = list(selection.ids)
+        answer = {"done": talk.done, "errors": list(talk.errors), "selection": talk.selection}
+    return answer | {
+        "opened": opened,
+        "undo": workspace.can_undo,
+        "redo": workspace.can_redo,
+        "drawing": drawing.drawing(network) if drawing.is_drawn(network) else None,
+        "inspector": inspector(network, selection, data_columns(workspace)),
+        "table": table(network, selection.ids, **(request["table"] if request else {}))
+        if with_table
+        else None,
+    }
+
+
+def shown_gains(workspace: Workspace) -> dict[str, Any]:
+    """The links' gains: from the fit in progress, else from an up-to-date result, else as they were set."""
+    network, live, run = workspace.network, workspace.live, workspace.run
+    if not drawing.is_drawn(network):
+        return {"links": {}, "source": ""}
+    if live and (latest := live.history[-1:]) and live.run.network.links == network.links:
+        values, source = latest[0].parameters, "current estimate"
+    elif run and run.result and run.status != "diverged" and not workspace.stale:
+        values = {n: v for n, v in run.result.parameters.items() if n not in run.result.undetermined}
+        source = "fitted" if run.result.status == "converged" else "unfinished fit"
+    else:
+        values, source = network.start, "as set"
+    return {"links": drawing.gains(network, values), "source": f"gain: {source}"}
+
+
+def install(app: Dash, page: Page) -> None:
+    page.add("canvas", canvas.card(heat_map.layout()))
+    page.add("badge", html.Div(id="editor-badge"), order=10)
+    page.add("hidden", canvas.help_dialog(), *(dcc.Store(id=f"editor-{n}") for n in ("request", *_SHOWN_BY)))
+    page.tab("side", "inspector", "Inspector", html.Div(id="editor-inspector"), order=10)
+    page.tab("bottom", _TABLE, "Network table", html.Div(id="editor-table"), order=45)
+    menu.install(app, page)
+    heat_map.install(app, page)
+    for store, function in _SHOWN_BY.items():
+        app.clientside_callback(
+            f"(data) => void window.sysidEditor.{function}(data)", Input(f"editor-{store}", "data")
+        )
+
+    @app.callback(
+        Output("editor-reply", "data"),
+        Input("editor-request", "data"),
+        page.changed("network", "data", "opened"),
+        page.changed("network", tab=_TABLE),
+        State("bottom-tabs", "value"),
+    )
+    def converse(request: dict[str, Any] | None, _: object, __: object, tab: str) -> dict[str, Any]:
+        return reply(current(), request, with_table=tab == _TABLE)
+
+    @app.callback(Output("editor-gains", "data"), page.changed("model", "result", "iteration"))
+    def gains(_: object) -> dict[str, Any]:
+        return shown_gains(current())
+
+    @app.callback(Output("editor-marks", "data"), page.changed("marks"), Input("view", "value"))
+    def marks(_: object, view: str) -> list[dict[str, Any]]:
+        workspace = current()
+        return drawing.marks(workspace.marks(view)) if drawing.is_drawn(workspace.network) else []
+
+    @app.callback(Output("editor-verdict", "data"), page.changed("model", identifiability.FIXES_TOPIC))
+    def check(_: object) -> Any:
+        return identifiability.verdict(current()) or no_update

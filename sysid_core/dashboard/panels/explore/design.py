@@ -1,0 +1,208 @@
+"""The Design tab: where the next sensor or input should go, and other topologies to try."""
+
+from typing import Any
+
+import dash_mantine_components as dmc
+from dash import ALL, Dash, Input, Output, State, html
+
+from sysid_core.analysis.design import placement
+from sysid_core.analysis.design.identifiability import checked_samples
+from sysid_core.analysis.design.placement import Placement, SensorSet
+from sysid_core.dashboard.panels.explore import common
+from sysid_core.dashboard.ui import widgets
+from sysid_core.dashboard.ui.page import Page
+from sysid_core.dashboard.ui.session import current
+from sysid_core.dashboard.workspace.jobs import Job
+from sysid_core.dashboard.workspace.state import Mark
+from sysid_core.dashboard.workspace.workspace import Workspace
+from sysid_core.errors import InputError, listed
+from sysid_core.model import edits
+from sysid_core.model.layout import placed
+from sysid_core.model.network import Network
+from sysid_core.model.templates import TEMPLATES
+
+KEY = "placement"
+MODES = {"sensor": "Next sensor", "input": "Next input", "set": "Sensor set"}
+_HINTS = {
+    "sensor": "How far the predicted errors fall, on average, if a hidden node is measured.",
+    "input": "How far the predicted errors fall, on average, with one more input of typical strength.",
+    "set": "Few sensors that make the network identifiable.",
+}
+_GENERATORS = ("random", "small_world", "tree", "grid")
+_TERMS_UNASKED = 200
+_LISTED = 20
+_MARKED = 5
+
+
+def install(app: Dash, page: Page) -> None:
+    page.tab("side", "design", "Design", _layout(page), views=(common.VIEW,), order=0)
+    settings = ("explore-mode", "value"), ("explore-samples", "value")
+
+    @app.callback(
+        Output("explore-places", "children"),
+        Output("explore-rank-row", "hidden"),
+        page.changed("model", f"job:{KEY}", view=common.VIEW),
+        *(Input(*setting) for setting in settings),
+    )
+    def draw(_: Any, mode: str, samples: Any) -> tuple[Any, bool]:
+        workspace = current()
+        try:
+            options = mode, checked_samples(common.whole(samples))
+        except InputError as error:
+            workspace.set_marks(KEY, [])
+            return widgets.note(str(error), "error"), True
+        body, marks, waiting = _state(workspace, options)
+        workspace.set_marks(KEY, marks)
+        return [html.P(_HINTS[mode], className="muted"), html.Div(body)], not waiting
+
+    @app.callback(Input("explore-rank", "n_clicks"), *(State(*setting) for setting in settings))
+    def rank(_: int, mode: str, samples: Any) -> None:
+        _ask(current(), (mode, checked_samples(common.whole(samples))))
+
+    @app.callback(Input({"explore-place": ALL, "token": ALL, "mode": ALL}, "n_clicks"))
+    def apply(_: list[int]) -> None:
+        if button := common.pressed():
+            workspace = current()
+            with workspace.lock:
+                found = common.answer(workspace, KEY, button["token"])
+                workspace.edit(
+                    lambda network: _applied(network, found, button["mode"], button["explore-place"])
+                )
+
+    # These are the header's own menu items, within reach of the view.
+    app.clientside_callback(
+        """() => {
+            const key = dash_clientside.callback_context.triggered_id["explore-topology"];
+            const id = key === "export" ? "editor-save-graphml" : {"editor-template": key};
+            dash_clientside.set_props(id, {n_clicks: Date.now()});
+        }""",
+        Input({"explore-topology": ALL}, "n_clicks"),
+    )
+
+
+def _ask(workspace: Workspace, options: tuple[str, int]) -> common.Question:
+    mode, samples = options
+
+    def work(network: Network, job: Job) -> list[Placement] | SensorSet:
+        if mode == "set":
+            return placement.propose_sensors(network, progress=job.progress)
+        rank = placement.rank_sensors if mode == "sensor" else placement.rank_inputs
+        return rank(network, samples, progress=job.progress)
+
+    return common.ask(workspace, KEY, options, work)
+
+
+def _state(workspace: Workspace, options: tuple[str, int]) -> tuple[Any, list[Mark], bool]:
+    """What to show, what to mark, and whether the user has to ask for the answer."""
+    network, mode = workspace.network, options[0]
+    question = common.asked(workspace, KEY)
+    if question and (question.options != options or not question.is_about(network)):
+        question.job.cancel.set()
+        workspace.memory.pop(("question", KEY), None)
+        question = None
+    if not network.parameters:
+        return widgets.note("Draw a network with parameters to estimate, or generate one."), [], False
+    if mode == "sensor" and all(node.measured for node in network.nodes):
+        return widgets.note("Every node is measured. Hide some to see which sensors matter most."), [], False
+    if question is None and len(network.terms.lag) <= _TERMS_UNASKED:
+        question = _ask(workspace, options)
+    if question is None or (found := question.job.result) is None:
+        return None, [], question is None or question.job.state == "cancelled"
+    if isinstance(found, SensorSet):
+        marks = [Mark(node=n, text="measure", tone="good", weight=1, view=common.VIEW) for n in found.nodes]
+        return sensor_set(found, question.token), marks, False
+    return ranking(found, mode, question.token), ranking_marks(found), False
+
+
+def _applied(network: Network, found: list[Placement] | SensorSet, mode: str, index: int) -> Network:
+    if isinstance(found, SensorSet):
+        return edits.set_measured(network, found.nodes, True)
+    extend = placement.with_sensor if mode == "sensor" else placement.with_input
+    return extend(placed(network), found[index].node)
+
+
+def _button(label: str, index: int, mode: str, token: str) -> dmc.Button:
+    id = {"explore-place": index, "token": token, "mode": mode}
+    return dmc.Button(label, id=id, size="compact-xs", variant="default" if index else "filled")
+
+
+def _effect(place: Placement) -> str:
+    gain = 1 - place.ratio
+    return "no change" if abs(gain) < 0.005 else f"{'−' if gain > 0 else '+'}{abs(gain):.0%}"
+
+
+def _best_gain(places: list[Placement]) -> float:
+    return max(0.005, *(1 - place.ratio for place in places))
+
+
+def ranking(places: list[Placement], mode: str, token: str) -> list[Any]:
+    rows, best = [], _best_gain(places)
+    for index, place in enumerate(places[:_LISTED]):
+        name: list[Any] = [f"{index + 1}. ", html.Strong(place.node)]
+        if place.resolved:
+            name.append(html.Small(f"determines {listed(place.resolved, 3)}"))
+        action = _button("Measure" if mode == "sensor" else "Add input", index, mode, token)
+        rows.append([name, common.bar((1 - place.ratio) / best, "good"), _effect(place), action])
+    table = widgets.table(["Node", "", "Errors", ""], rows, numeric=(2, 3), id="explore-ranking")
+    return [table, common.cut_short(len(places), "the best", _LISTED)]
+
+
+def ranking_marks(places: list[Placement]) -> list[Mark]:
+    best = _best_gain(places)
+    marks = []
+    for rank, place in enumerate(places[:_MARKED], 1):
+        weight = 1.0 if place.resolved else max(1 - place.ratio, 0) / best
+        text = f"#{rank}" if place.resolved else f"#{rank} {_effect(place)}"
+        if place.resolved or place.ratio < 0.995:
+            tone: Any = "good" if rank == 1 else "info"
+            marks.append(Mark(node=place.node, text=text, tone=tone, weight=weight, view=common.VIEW))
+    return marks
+
+
+def sensor_set(found: SensorSet, token: str) -> list[Any]:
+    parts: list[Any] = []
+    if found.nodes:
+        proof = "No smaller set will do." if found.smallest else "None of them can be spared."
+        parts = [
+            widgets.note(f"Measure {listed(found.nodes, 30)}. {proof}", "good"),
+            _button("Measure them" if len(found.nodes) > 1 else "Measure it", 0, "set", token),
+        ]
+    if found.remaining:
+        text = f"No sensor can determine {listed(found.remaining)}. The drawing offers other fixes."
+        parts.append(widgets.note(text, "warning"))
+    return parts or [widgets.note("The present sensors already make the network identifiable.", "good")]
+
+
+def _layout(page: Page) -> html.Div:
+    generators = [
+        dmc.MenuItem(f"{TEMPLATES[key].title}…", id={"explore-topology": key}) for key in _GENERATORS
+    ]
+    files = [
+        dmc.MenuDivider(),
+        dmc.MenuItem("Import GraphML…", **page.upload("network", accept=".json,.graphml,.xml")),
+        dmc.MenuItem("Export GraphML", id={"explore-topology": "export"}),
+    ]
+    target = dmc.Button(
+        "Topology", id="explore-topologies", variant="default", rightSection=widgets.icon("down")
+    )
+    samples = dmc.NumberInput(
+        id="explore-samples",
+        label="Samples in the experiment",
+        value=1000,
+        min=1,
+        step=100,
+        allowDecimal=False,
+        debounce=300,
+        persistence=True,
+    )
+    modes: Any = [{"value": value, "label": label} for value, label in MODES.items()]
+    menu = dmc.Menu([dmc.MenuTarget(target), dmc.MenuDropdown(generators + files)], position="bottom-end")
+    return html.Div(
+        [
+            html.Div([samples, menu], className="explore-samples"),
+            dmc.SegmentedControl(id="explore-mode", data=modes, value="sensor", fullWidth=True, mt="sm"),
+            html.Div(id="explore-places"),
+            html.Div(dmc.Button("Compute", id="explore-rank"), id="explore-rank-row", hidden=True),
+            page.job_status(KEY),
+        ]
+    )

@@ -1,0 +1,188 @@
+"""The Runs tab: fits side by side, any of which can be restored."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from statistics import median
+from typing import Any
+
+import dash_mantine_components as dmc
+from dash import ALL, Dash, Input, Output, ctx, html
+
+from sysid_core.dashboard.panels.explore import common
+from sysid_core.dashboard.ui import widgets
+from sysid_core.dashboard.ui.page import Page
+from sysid_core.dashboard.ui.session import current
+from sysid_core.dashboard.workspace.state import Run
+from sysid_core.dashboard.workspace.workspace import Workspace
+from sysid_core.errors import InputError, listed
+
+KEY = "runs"
+
+
+@dataclass(frozen=True)
+class Facts:
+    """What the table needs of a run's stored files, so that each is read only once."""
+
+    data: str = ""
+    nodes: int = 0
+    columns: tuple[str, ...] = ()
+    links: frozenset[str] = frozenset()
+    error: float | None = None
+    undetermined: int = 0
+
+
+def install(app: Dash, page: Page) -> None:
+    page.tab("bottom", KEY, "Runs", html.Div(id="explore-runs"), order=50)
+
+    @app.callback(Output("explore-runs", "children"), page.changed("runs", tab=KEY))
+    def draw(_: Any) -> Any:
+        workspace = current()
+        if not (runs := workspace.runs):
+            hint = "Every fit is listed here. Change the drawing and run again to compare topologies."
+            return widgets.empty("No runs yet", hint)
+        return table(runs, _all_facts(workspace, runs), workspace.run)
+
+    @app.callback(Input({"explore-run": ALL, "do": ALL}, "n_clicks"))
+    def act(_: list[int]) -> None:
+        if button := common.pressed():
+            workspace = current()
+            (workspace.restore if button["do"] == "restore" else workspace.delete_run)(button["explore-run"])
+
+    @app.callback(Input({"explore-run-name": ALL}, "value"))
+    def rename(_: list[str]) -> None:
+        if len(ctx.triggered) == 1 and ctx.triggered_id:
+            workspace, label = current(), ctx.triggered[0]["value"] or ""
+            for run in workspace.runs:
+                if run.id == ctx.triggered_id["explore-run-name"] and run.label != label:
+                    workspace.rename_run(run.id, label)
+
+
+def _all_facts(workspace: Workspace, runs: Sequence[Run]) -> dict[str, Facts]:
+    known = workspace.memory.get("explore-runs", {})
+    keys = {run.id: (run.id, run.status) for run in runs}
+    found = {keys[run.id]: known.get(keys[run.id]) or facts(run) for run in runs}
+    workspace.memory["explore-runs"] = found
+    return {id: found[key] for id, key in keys.items()}
+
+
+def facts(run: Run) -> Facts:
+    try:
+        network, label, result = run.network, run.data.label, run.result
+    except InputError:
+        return Facts(data="cannot be read")
+    shares = []
+    if result is not None and result.status == "converged":
+        shares = [e / abs(v) for name, v in result.parameters.items() if v and (e := result.stderr[name])]
+    return Facts(
+        data=label,
+        nodes=len(network.nodes),
+        columns=tuple(sorted(node.data_column for node in network.nodes if node.measured)),
+        links=frozenset(map(common.arrow, network.links)),
+        error=median(shares) if shares else None,
+        undetermined=len(result.undetermined) if result else 0,
+    )
+
+
+def comparable(runs: Sequence[Run], known: dict[str, Facts]) -> list[list[Run]]:
+    """Groups of runs whose likelihoods cover the same samples of the same data, the lowest BIC first."""
+    groups: list[list[Run]] = []
+
+    def alike(first: Run, second: Run) -> bool:
+        return (
+            first.kept_data.same(second.kept_data)
+            and known[first.id].columns == known[second.id].columns
+            and first.summary["observations"] == second.summary["observations"]
+        )
+
+    for run in runs:
+        if run.status == "converged" and run.objective == "ml" and run.summary.get("bic") is not None:
+            if group := next((group for group in groups if alike(group[0], run)), None):
+                group.append(run)
+            else:
+                groups.append([run])
+    return [sorted(group, key=lambda run: round(run.summary["bic"], 2)) for group in groups]
+
+
+def table(runs: Sequence[Run], known: dict[str, Facts], shown: Run | None) -> list[Any]:
+    groups = comparable(runs, known)
+    rivals = {run.id: (number, group) for number, group in enumerate(groups, 1) for run in group}
+    head = [
+        "Run",
+        "Topology",
+        "Data",
+        "Log-likelihood",
+        "BIC",
+        "Above the best",
+        "Median error",
+        "Iterations",
+        "",
+    ]
+    rows = []
+    for run in reversed(runs):
+        own, summary = known[run.id], run.summary
+        number, group = rivals.get(run.id, (0, []))
+        topology: list[Any] = [
+            f"{own.nodes:,} nodes ({len(own.columns):,} measured), {len(own.links):,} links"
+        ]
+        gap: Any = "–"
+        if len(group) > 1:
+            above = summary["bic"] - group[0].summary["bic"]
+            gap = html.Strong("best", className="explore-better") if above < 0.05 else f"+{above:,.1f}"
+            topology.append(html.Small(_difference(own, known[group[0].id])))
+        source: list[Any] = [
+            own.data or "–",
+            html.Small(f"group {number}") if number and groups[1:] else None,
+        ]
+        error: list[Any] = [common.percent(own.error)]
+        if own.undetermined:
+            error.append(html.Small(f"{own.undetermined} undetermined", className="undetermined"))
+        scores = [_score(summary.get(name)) if number else "–" for name in ("log_likelihood", "bic")]
+        effort = [str(summary.get("iterations", "–")), html.Small(_outcome(run))]
+        rows.append([_name(run), topology, source, *scores, gap, error, effort, _actions(run, run is shown)])
+    hint = (
+        "A lower BIC is better, and a gap above 6 is strong evidence. It compares only runs of one group: "
+        "converged likelihood fits to the same rows of the same measured columns. Median error is the "
+        "standard error as a share of the estimate. A renamed run is never dropped."
+    )
+    return [
+        widgets.table(head, rows, numeric=range(3, 9), id="explore-run-table"),
+        html.P(hint, className="muted"),
+    ]
+
+
+def _score(value: float | None) -> str:
+    return "–" if value is None else f"{value:,.1f}"
+
+
+def _outcome(run: Run) -> str:
+    if run.status != "converged":
+        return run.status.replace("max_iterations", "not converged")
+    return f"{run.summary['seconds']:.2g} s" + ", paper's cost" * (run.objective == "paper")
+
+
+def _difference(own: Facts, best: Facts) -> str:
+    parts = (("with", own.links - best.links), ("without", best.links - own.links))
+    return "; ".join(f"{word} {listed(sorted(links), 3)}" for word, links in parts if links)
+
+
+def _name(run: Run) -> dmc.TextInput:
+    label: dict[str, Any] = {"aria-label": "Name of the run"}
+    return dmc.TextInput(
+        id={"explore-run-name": run.id}, value=run.label, debounce=True, className="explore-run-name", **label
+    )
+
+
+def _actions(run: Run, shown: bool) -> dmc.Group:
+    label: dict[str, Any] = {"aria-label": f"Delete {run.label}"}
+    restore = dmc.Button(
+        "Restore", id={"explore-run": run.id, "do": "restore"}, size="compact-xs", variant="default"
+    )
+    delete = dmc.ActionIcon(
+        widgets.icon("trash"),
+        id={"explore-run": run.id, "do": "delete"},
+        variant="subtle",
+        color="gray",
+        **label,
+    )
+    badge = dmc.Badge("shown", size="xs", variant="light") if shown else None
+    return dmc.Group([badge, restore, delete], gap=6, wrap="nowrap", justify="flex-end")

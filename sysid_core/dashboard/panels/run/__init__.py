@@ -1,0 +1,1 @@
+"""The run bar and the three live graphs."""

@@ -1,0 +1,115 @@
+"""The run bar: Run, pause, step, stop, the pace, and the state of the fit in a line."""
+
+from typing import Any
+
+import dash_mantine_components as dmc
+from dash import Dash, Input, Output, html
+
+from sysid_core.dashboard.ui import widgets
+from sysid_core.dashboard.ui.page import Page
+from sysid_core.dashboard.ui.session import current
+from sysid_core.dashboard.workspace.live_fit import DEFAULT_PACE, LiveFit, start_fit
+from sysid_core.dashboard.workspace.state import Run
+from sysid_core.dashboard.workspace.workspace import Workspace
+
+COMMANDS = ("run", "pause", "step", "stop")
+PACES = {"slow": "Slow", "normal": "Watch", "full": "Full speed"}
+
+HEADLINES = {
+    "converged": "Converged",
+    "max_iterations": "Not converged",
+    "diverged": "Diverged",
+    "cancelled": "Stopped",
+    "interrupted": "Interrupted",
+    "refused": "Cannot fit",
+    "failed": "Failed",
+}
+
+
+def layout(badges: list[Any]) -> html.Div:
+    def button(command: str, icon: str, hint: str) -> html.Button:
+        properties: dict[str, Any] = {"data-command": command, "title": hint}
+        return html.Button([widgets.icon(icon), html.Span(command.title())], id=command, **properties)
+
+    paces: Any = [{"value": value, "label": label} for value, label in PACES.items()]
+    bar = [
+        html.Div(
+            [
+                button("run", "play", "Fit the network to the data (Ctrl+Enter)"),
+                button("pause", "pause", "Hold the fit after this iteration"),
+                button("step", "step", "Do one iteration"),
+                button("stop", "stop", "End the fit, and keep what it has reached"),
+            ],
+            className="run-buttons",
+        ),
+        dmc.Tooltip(
+            dmc.SegmentedControl(id="pace", data=paces, value=DEFAULT_PACE),
+            label="A fit can end in milliseconds. Slow it down to watch it; the answer is the same.",
+        ),
+        html.Div([html.Strong(), html.Span()], id="run-status", role="status"),
+        html.Div(badges, className="badges"),
+    ]
+    return html.Div([html.Div(bar, className="run-bar"), html.Div(id="run-advice", role="alert")])
+
+
+def install(app: Dash, page: Page) -> None:
+    @app.callback(Output("pace", "value"), page.changed("pace"))
+    def show_pace(_: Any) -> str:
+        return current().get("pace", DEFAULT_PACE)
+
+    @app.callback(Input("pace", "value"))
+    def set_pace(pace: str) -> None:
+        if pace in PACES and pace != current().get("pace", DEFAULT_PACE):
+            current().put("pace", pace)
+
+
+def obey(workspace: Workspace, command: str) -> None:
+    with workspace.lock:
+        if live := workspace.live:
+            {"run": live.resume, "pause": live.pause, "step": live.step, "stop": live.stop}[command]()
+        elif command in ("run", "step"):
+            start_fit(workspace, paused=command == "step")
+
+
+def queue_text(place: int) -> str:
+    return f"Waiting for the server: number {place} in the queue"
+
+
+def status(workspace: Workspace) -> dict[str, Any]:
+    """The state of the fit: its name, a headline, details, and advice where it went wrong."""
+    if live := workspace.live:
+        return _in_progress(live)
+    if run := workspace.trouble:
+        return _status(run.status, HEADLINES[run.status], "", run.message)
+    if (run := workspace.run) is None:
+        ready = workspace.network.nodes and workspace.data.tables
+        hint = "Upload or simulate data in the Data tab" if workspace.network.nodes else "Draw a network"
+        return _status("idle", "Ready", workspace.data.label) if ready else _status("idle", "Not ready", hint)
+    if workspace.stale:
+        return _status("stale", "Out of date", "The network or the data has changed")
+    advice = run.message if run.status in ("max_iterations", "diverged") else ""
+    return _status(run.status, HEADLINES[run.status], _effort(run), advice)
+
+
+def _in_progress(live: LiveFit) -> dict[str, Any]:
+    if live.job.cancel.is_set():
+        return _status("stopping", "Stopping", "")
+    history = live.history
+    if not (live.job.returning or live.paused) and (place := live.job.place_in_line):
+        return _status("queued", "Queued", queue_text(place))
+    detail = "Finding a starting point"
+    if history:
+        polish = sum(step.phase == "polish" for step in history)
+        detail = f"iteration {len(history) - polish}" + (f" · polish step {polish}" if polish else "")
+    state = "paused" if live.paused else "running"
+    return _status(state, state.title(), live.activity or detail)
+
+
+def _effort(run: Run) -> str:
+    counts = {"iteration": run.summary["iterations"], "polish step": run.summary["polish_steps"]}
+    steps = " and ".join(f"{count} {word}{'s' * (count > 1)}" for word, count in counts.items() if count)
+    return f"{steps} in {widgets.number(run.summary['seconds'], 2)} s".strip()
+
+
+def _status(state: str, headline: str, detail: str, advice: str = "") -> dict[str, Any]:
+    return {"state": state, "headline": headline, "detail": detail, "advice": advice}

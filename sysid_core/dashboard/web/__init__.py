@@ -1,0 +1,1 @@
+"""What the server answers: the page around the panels, the routes, and who may ask."""

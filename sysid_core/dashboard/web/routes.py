@@ -1,0 +1,105 @@
+"""The few routes beside Dash's own. They are the page's, and no public interface."""
+
+from typing import Any
+
+import flask
+
+from sysid_core import limits
+from sysid_core.dashboard.panels.run import live_graphs, run_bar
+from sysid_core.dashboard.ui.session import current
+from sysid_core.dashboard.workspace.jobs import Job, Pool
+from sysid_core.errors import InputError
+
+UPLOAD_FILES = 100
+IDLE_SECONDS = 2.0
+BUSY_SECONDS = 0.1
+POLLS_PER_SECOND = 60
+
+
+def install(server: flask.Flask, upload_keys: set[str]) -> None:
+    server.add_url_rule("/api/poll", view_func=poll)
+    server.add_url_rule("/api/run/<command>", view_func=control, methods=["POST"])
+    server.add_url_rule("/api/cancel/<key>", view_func=cancel, methods=["POST"])
+    server.after_request(_announce_changes)
+
+    @server.post("/api/upload/<key>")
+    def upload(key: str) -> tuple[dict[str, str], int]:
+        """One file as the request's body; `index` counts the files that were chosen together."""
+        request, memory = flask.request, current().memory
+        if key not in upload_keys:
+            flask.abort(404)
+        earlier = memory.pop(("uploads", key), [])
+        earlier = earlier if request.args.get("index", 0, type=int) else []
+        size = sum(len(content) for _, content in earlier) + (request.content_length or 0)
+        if size > limits.UPLOAD_BYTES or len(earlier) >= UPLOAD_FILES:
+            most = limits.UPLOAD_BYTES // limits.MEGABYTE
+            return {"error": f"One upload can hold at most {most} MB, in {UPLOAD_FILES} files."}, 413
+        name = request.args.get("name", "upload")[-limits.NAME_LENGTH :]
+        memory["uploads", key] = [*earlier, (name, request.get_data(cache=False))]
+        return {}, 200
+
+
+def poll() -> flask.Response:
+    """What has changed. The page says what it has, so that graphs and messages are sent once."""
+    workspace, asked = current(), flask.request.args
+    feed = workspace.feed
+    known = asked.get("epoch") == feed.epoch
+    # Read in this order, work that is reported as ended has already announced its result.
+    fit, begun = workspace.live, dict(workspace.jobs)
+    working = (fit is not None and not fit.at_rest) or not all(job.announced for job in begun.values())
+    jobs = {key: _describe(job) for key, job in begun.items()}
+    status = run_bar.status(workspace)
+    revisions = feed.revisions
+    answer: dict[str, Any] = {
+        "epoch": feed.epoch,
+        "revisions": revisions,
+        "notices": feed.notices(asked.get("notice", type=int) if known else None),
+        "status": status,
+        "jobs": jobs,
+        "unsaved": workspace.unsaved,
+        "working": working,
+        "wait": _wait(workspace.pool) if working else IDLE_SECONDS,
+    }
+    drawn = max(revisions.get(topic, 0) for topic in live_graphs.TOPICS)
+    if "graphs" in asked and (not known or asked.get("graphs", type=int) != drawn):
+        answer["graphs"] = {"revision": drawn, "figures": live_graphs.figures(workspace)}
+    response = flask.jsonify(answer)
+    response.headers["Cache-Control"] = "no-store"
+    return response
+
+
+def control(command: str) -> dict[str, str]:
+    if command not in run_bar.COMMANDS:
+        flask.abort(404)
+    try:
+        run_bar.obey(current(), command)
+    except InputError as error:
+        current().notify(str(error), "error")
+    return {}
+
+
+def cancel(key: str) -> dict[str, str]:
+    if job := current().job(key):
+        job.cancel.set()
+    return {}
+
+
+def _wait(pool: Pool) -> float:
+    """Pages poll less often when many watch at once, which leaves the server time for their fits."""
+    return min(max(BUSY_SECONDS, len(pool.active) / POLLS_PER_SECOND), IDLE_SECONDS)
+
+
+def _describe(job: Job) -> dict[str, Any]:
+    text = job.text or "Working…"
+    if job.cancel.is_set():
+        text = "Stopping…"
+    elif not job.returning and (place := job.place_in_line):
+        text = run_bar.queue_text(place)
+    return {"active": job.active, "text": job.error or text, "fraction": job.fraction, "state": job.state}
+
+
+def _announce_changes(response: flask.Response) -> flask.Response:
+    """Tell the page to poll at once when a callback has changed its workspace."""
+    if "workspace" in flask.g and flask.g.workspace.feed.clock != flask.g.clock:
+        response.headers["X-Workspace-Changed"] = "1"
+    return response

@@ -1,0 +1,205 @@
+"""A workspace on disk: workspace.json, and the files that it names, each called after its content.
+
+A save writes the new files, then replaces workspace.json in one step, then removes what is no longer
+named. Whenever it is cut short, the folder holds either the old work or the new.
+"""
+
+import hashlib
+import json
+import os
+import secrets
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+from sysid_core.analysis.storage import result_codec
+from sysid_core.dashboard.workspace.lazy_value import Kept
+from sysid_core.dashboard.workspace.state import Context, Run, Step, Work, WorkingData
+from sysid_core.engine.result import FitResult
+from sysid_core.engine.settings import Settings
+from sysid_core.errors import InputError
+from sysid_core.model.file import format_network, parse_network
+from sysid_core.model.network import Network
+
+FORMAT = "sysid-workspace"
+VERSION = 1
+INDEX = "workspace.json"
+
+_RUN_FIELDS = ("id", "label", "created", "objective", "status", "message", "summary", "renamed")
+_DATA_FIELDS = ("label", "truth", "simulation", "recipe")
+
+
+def write_atomically(path: Path, content: bytes) -> None:
+    """Replace the file whole, or not at all. Only its owner may read it."""
+    partial = path.with_name(f"{path.name}.{secrets.token_hex(4)}.partial")
+    try:
+        with open(partial, "wb", opener=lambda name, flags: os.open(name, flags, 0o600)) as file:
+            file.write(content)
+            file.flush()
+            os.fsync(file.fileno())
+        os.replace(partial, path)
+    finally:
+        partial.unlink(missing_ok=True)
+
+
+class Folder:
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        self._named: set[str] = set()
+
+    def save(self, work: Work) -> None:
+        """Raises OSError, and leaves the earlier work in place, when the disk refuses."""
+        self.path.mkdir(mode=0o700, parents=True, exist_ok=True)
+        present = set(os.listdir(self.path))
+        named: set[str] = set()
+
+        def files(kept: Kept[Any]) -> tuple[str, ...]:
+            if not kept.files:
+                self._write(kept)
+            elif not present.issuperset(kept.files):
+                with suppress(InputError):  # lost from both disk and memory: the rest must still be saved
+                    self._write(kept)
+            named.update(kept.files)
+            return kept.files
+
+        def context(value: Context) -> dict[str, Any]:
+            return {
+                "data": files(value.data),
+                "objective": value.objective,
+                "settings": asdict(value.settings),
+                "shown": value.shown,
+            }
+
+        def step(value: Step) -> dict[str, Any]:
+            return {"network": files(value.network), "context": value.context and context(value.context)}
+
+        def run(value: Run) -> dict[str, Any]:
+            return {name: getattr(value, name) for name in _RUN_FIELDS} | {
+                "settings": vars(value.settings),
+                "network": files(value.kept_network),
+                "data": files(value.kept_data),
+                "result": value.kept_result and files(value.kept_result),
+            }
+
+        index = {
+            "format": FORMAT,
+            "version": VERSION,
+            "network": files(work.network),
+            "context": context(work.context),
+            "runs": [run(value) for value in work.runs],
+            "runs_started": work.runs_started,
+            "undo": [step(value) for value in work.undo],
+            "redo": [step(value) for value in work.redo],
+            "extras": work.extras,
+        }
+        write_atomically(self.path / INDEX, json.dumps(index).encode())
+        for name in self._named - named:
+            (self.path / name).unlink(missing_ok=True)
+        self._named = named
+
+    def load(self) -> Work | None:
+        """The saved work, if there is any. Raises InputError where it cannot be read."""
+        if not (self.path / INDEX).exists():
+            return None
+        try:
+            index = json.loads((self.path / INDEX).read_bytes())
+            if (index["format"], index["version"]) != (FORMAT, VERSION):
+                raise ValueError("another release wrote it")
+            work = self._work(index)
+            work.network.value, work.context.data.value  # noqa: B018  (reading them proves that they are whole)
+        except (OSError, ValueError, LookupError, TypeError) as error:
+            raise InputError(f"The saved work cannot be read ({error}).") from None
+        for leftover in self.path.glob("*.partial"):
+            with suppress(OSError):
+                leftover.unlink()
+        return work
+
+    def _work(self, index: dict[str, Any]) -> Work:
+        known: dict[tuple[str, ...], Kept[Any]] = {}
+
+        def kept(names: list[str], read: Callable[[str], Any]) -> Kept[Any]:
+            files = tuple(names)
+            if files not in known:
+                known[files] = Kept()
+                known[files].saved_as(files, lambda: read(files[0]))
+                self._named.update(files)
+            return known[files]
+
+        def context(fields: dict[str, Any]) -> Context:
+            data = kept(fields["data"], self._data)
+            return Context(data, fields["objective"], Settings(**fields["settings"]), fields["shown"])
+
+        def step(fields: dict[str, Any]) -> Step:
+            return Step(
+                kept(fields["network"], self._network), fields["context"] and context(fields["context"])
+            )
+
+        def run(fields: dict[str, Any]) -> Run:
+            return Run(
+                **{name: fields[name] for name in _RUN_FIELDS},
+                settings=Settings(**fields["settings"]),
+                kept_network=kept(fields["network"], self._network),
+                kept_data=kept(fields["data"], self._data),
+                kept_result=fields["result"] and kept(fields["result"], self._result),
+            )
+
+        return Work(
+            network=kept(index["network"], self._network),
+            context=context(index["context"]),
+            runs=tuple(map(run, index["runs"])),
+            runs_started=index["runs_started"],
+            undo=tuple(map(step, index["undo"])),
+            redo=tuple(map(step, index["redo"])),
+            extras=index["extras"],
+        )
+
+    def _write(self, kept: Kept[Any]) -> None:
+        value = kept.value
+        read: Callable[[str], Any]
+        if isinstance(value, Network):
+            files, read = [self._put(format_network(value).encode())], self._network
+        elif isinstance(value, FitResult):
+            files, read = [self._put(result_codec.dump_result(value))], self._result
+        else:
+            tables = [self._put(result_codec.dump_table(table)) for table in value.tables]
+            held_out = [self._put(result_codec.dump_table(table)) for table in value.held_out]
+            uploads = {key: self._put(content) for key, content in value.files.items()}
+            fields = {name: getattr(value, name) for name in _DATA_FIELDS}
+            fields |= {"tables": tables, "held_out": held_out, "files": uploads}
+            files = [self._put(json.dumps(fields).encode()), *tables, *held_out, *uploads.values()]
+            read = self._data
+        kept.saved_as(tuple(files), lambda: read(files[0]))
+
+    def _put(self, content: bytes) -> str:
+        name = _name(content)
+        if not (self.path / name).exists():
+            write_atomically(self.path / name, content)
+        self._named.add(name)
+        return name
+
+    def _get(self, name: str) -> bytes:
+        with suppress(OSError):
+            if _name(content := (self.path / name).read_bytes()) == name:
+                return content
+        raise InputError("A file of this workspace is missing or damaged on the server's disk")
+
+    def _network(self, name: str) -> Network:
+        return parse_network(self._get(name))
+
+    def _result(self, name: str) -> FitResult:
+        return result_codec.load_result(self._get(name))
+
+    def _data(self, name: str) -> WorkingData:
+        fields = json.loads(self._get(name))
+        return WorkingData(
+            **{field: fields[field] for field in _DATA_FIELDS},
+            tables=tuple(result_codec.load_table(self._get(file)) for file in fields["tables"]),
+            held_out=tuple(result_codec.load_table(self._get(file)) for file in fields["held_out"]),
+            files={key: self._get(file) for key, file in fields["files"].items()},
+        )
+
+
+def _name(content: bytes) -> str:
+    return hashlib.sha256(content).hexdigest()[:32]

@@ -90,9 +90,12 @@ def test_fit_and_serve_work_outside_the_checkout(tmp_path, new_page, monkeypatch
             expect(page.locator("#run")).to_be_enabled()
             expect(page.locator("canvas").first).to_be_visible()
             expect(page.get_by_role("tab", name="Export", exact=True)).to_be_visible()
-            for asset in filter(Path.is_file, (ROOT / "assets").glob("[!.]*")):
-                served = page.request.get(urljoin(url, f"assets/{asset.name}"))
-                assert served.body() == (tmp_path / "wheel/moved/assets" / asset.name).read_bytes()
+            moved = tmp_path / "wheel/moved"
+            assets = [path.relative_to(moved) for path in (moved / "assets").rglob("[!.]*.*")]
+            assert len(assets) > 20
+            for asset in assets:
+                served = page.request.get(urljoin(url, asset.as_posix()))
+                assert served.body() == (moved / asset).read_bytes()
             page.close()
         finally:
             server.kill()

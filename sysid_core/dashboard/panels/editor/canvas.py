@@ -1,4 +1,4 @@
-"""The drawing's card: tools, canvas, legend and help. The scripts assets/editor-*.js bring it to life."""
+"""The drawing's card: tools, canvas, legend and help. The scripts in assets/editor/ bring it to life."""
 
 from typing import Any
 

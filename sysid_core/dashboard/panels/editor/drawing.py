@@ -1,4 +1,4 @@
-"""What the canvas shows, as plain data for assets/editor-canvas.js."""
+"""What the canvas shows, as plain data for assets/editor/canvas.js."""
 
 import math
 from collections.abc import Iterable, Mapping

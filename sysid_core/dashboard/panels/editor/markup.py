@@ -1,4 +1,4 @@
-"""Views as plain data, ``[tag, attributes, *children]``, which assets/editor-forms.js renders.
+"""Views as plain data, ``[tag, attributes, *children]``, which assets/editor/forms.js renders.
 
 Dash replaces a callback's output wholesale, which would take the focus and any half-typed text from a
 form on every edit. These trees are patched into the page instead. Text is always inserted as text.

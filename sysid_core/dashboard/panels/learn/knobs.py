@@ -1,4 +1,4 @@
-"""The settings as sliders and switches, which assets/learn.js draws."""
+"""The settings as sliders and switches, which assets/learn/view.js draws."""
 
 from dataclasses import replace
 from typing import Any

@@ -16,7 +16,7 @@ _CONSTANT = "1"
 
 
 def describe(replay: Replay, truth: dict[str, float] | None) -> dict[str, Any]:
-    """All that assets/learn-steps.js needs to draw any moment of the run."""
+    """All that assets/learn/step-player.js needs to draw any moment of the run."""
     trace, result = replay.trace, replay.result
     ending = f"{HEADLINES[result.status]} after {result.iterations} iterations"
     if result.polish:

@@ -16,7 +16,7 @@ _GRAPHS = {"residuals": "Residuals", "penalty": "Penalty ρ", "parameters": "Par
 
 
 def layout() -> html.Div:
-    """Empty frames, which assets/base-live.js draws in."""
+    """Empty frames, which assets/panels/live-graphs.js draws in."""
     return html.Div(
         [
             html.Figure(

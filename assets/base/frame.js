@@ -1,7 +1,6 @@
 // The frame: views and tabs, light and dark, notifications, and lighting up a parameter.
 (function () {
   "use strict";
-  const sysid = (window.sysid = window.sysid || {});
   const root = document.documentElement;
   const COLORS = { info: "indigo", good: "teal", warning: "yellow", error: "red" };
 
@@ -103,8 +102,7 @@
     document.addEventListener(leave, (event) => named(event) && sysid.light(null));
   }
 
-  window.dash_clientside = window.dash_clientside || {};
-  window.dash_clientside.shell = {
+  Object.assign(sysid.callbacks, {
     start(wiring) {
       sysid.wiring = wiring;
       Object.assign(sysid.showing, firstTabs("fit"));
@@ -124,5 +122,5 @@
       sysid.showing[sysid.wiring.tabs.find((tab) => tab.key === key).place] = key;
       announce();
     },
-  };
+  });
 })();

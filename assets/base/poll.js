@@ -1,7 +1,6 @@
 // Keeps the page in step with its workspace: one poll at a time, up to ten a second while something runs.
 (function () {
   "use strict";
-  const sysid = (window.sysid = window.sysid || {});
   const SOON_MS = 100;
   const RETRY_MS = 1000;
   const plainFetch = window.fetch.bind(window);
@@ -171,7 +170,7 @@
       if (!/run\/(run|step)$/.test(path) || state === "paused" || state === "running") return;
       const deadline = performance.now() + 3000;
       do await new Promise((done) => setTimeout(done, 40));
-      while ((callbacks || window.sysidEditor.busy()) && performance.now() < deadline);
+      while ((callbacks || sysid.editor.busy()) && performance.now() < deadline);
     }
   }
 

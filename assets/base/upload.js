@@ -1,7 +1,6 @@
 // Uploads: any element with data-upload opens a file chooser on a click, and accepts dropped files.
 (function () {
   "use strict";
-  const sysid = (window.sysid = window.sysid || {});
   const megabytes = (bytes) => `${Math.ceil(bytes / 1e5) / 10} MB`;
   const zone = (event) => event.target.closest?.("[data-upload]");
   const progress = Object.assign(document.createElement("div"), { id: "upload-progress", role: "status" });

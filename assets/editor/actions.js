@@ -1,6 +1,6 @@
 // The editor's actions, with the tool buttons and keys that start them.
 (() => {
-  const editor = (window.sysidEditor ??= {});
+  const { editor } = sysid;
   const byId = (id) => document.getElementById(id);
   const KEYS = {
     n: "node",
@@ -44,7 +44,7 @@
 
   editor.clearError = () => byId("editor-message").dataset.tone === "error" && editor.say("", "hint");
 
-  editor.inspect = () => window.sysid.showing.side === "inspector" || window.sysid.show({ tab: "inspector" });
+  editor.inspect = () => sysid.showing.side === "inspector" || sysid.show({ tab: "inspector" });
 
   const selected = () => editor.selection.map((id) => cy.getElementById(id)).filter((part) => part.nonempty());
   const selectedSignals = () => selected().filter((part) => part.isNode());

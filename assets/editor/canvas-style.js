@@ -1,6 +1,6 @@
 // The canvas's stylesheet. It selects by data, and takes its colours from the page's theme.
 (() => {
-  const editor = (window.sysidEditor ??= {});
+  const { editor } = sysid;
   const context = document.createElement("canvas").getContext("2d", { willReadFrequently: true });
   const WIDEST_LABEL = 96;
 

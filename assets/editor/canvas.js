@@ -1,6 +1,6 @@
 // Keeps the Cytoscape canvas, and the layer of boxes and badges over it, in step with the server's drawing.
 (() => {
-  const editor = (window.sysidEditor ??= {});
+  const { editor } = sysid;
   const byId = (id) => document.getElementById(id);
   const MOST_LABELLED = 24;
   const MARGIN = 30;

@@ -1,6 +1,6 @@
 // Sends the editor's commands to the server, numbered and repeated until acknowledged, and shows each reply.
 (() => {
-  const editor = (window.sysidEditor ??= {});
+  const { editor } = sysid;
   const page = Math.random().toString(36).slice(2);
   const FIRST_RETRY = 4000;
   let queue = [];
@@ -35,7 +35,7 @@
 
   function showBusy() {
     // The page as a whole counts as unsettled while an edit is on its way.
-    window.sysid.pending += editor.busy() - counted;
+    sysid.pending += editor.busy() - counted;
     counted = editor.busy();
   }
 
@@ -68,7 +68,7 @@
     const error = await editor.send(command);
     const inSight = document.getElementById("editor").getBoundingClientRect().top >= 0;
     if (error && inSight) editor.say(error, "error");
-    else if (error) window.sysid.notify({ text: error, tone: "error" });
+    else if (error) sysid.notify({ text: error, tone: "error" });
     return error;
   };
 

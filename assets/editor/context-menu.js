@@ -1,6 +1,6 @@
 // The menu on a right click: the actions that suit the selection, each with its key.
 (() => {
-  const editor = (window.sysidEditor ??= {});
+  const { editor } = sysid;
 
   function items(at) {
     const parts = editor.cy.elements(":selected");

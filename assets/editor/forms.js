@@ -1,6 +1,6 @@
 // Renders the trees of sysid_core/dashboard/panels/editor/markup.py with the React that Dash has loaded.
 (() => {
-  const editor = (window.sysidEditor ??= {});
+  const { editor } = sysid;
   const roots = new WeakMap();
   const h = (...parts) => window.React.createElement(...parts);
   const problem = (error) => error && h("small", { className: "editor-error", role: "alert" }, error);

@@ -1,6 +1,6 @@
 // The pointer on the canvas: selecting, moving, linking, placing and renaming.
 (() => {
-  const editor = (window.sysidEditor ??= {});
+  const { editor } = sysid;
   const byId = (id) => document.getElementById(id);
   const SNAP = 7;
   const HINTS = {

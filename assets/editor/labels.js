@@ -1,6 +1,6 @@
 // Keeps the canvas readable: links' labels clear of one another, and names large in a small drawing.
 (() => {
-  const editor = (window.sysidEditor ??= {});
+  const { editor } = sysid;
   const FAR_ZOOM = 0.65;
   const ALONG = [0, -0.2, 0.2, -0.3, 0.3];
   const ASIDE = [[0, -30], [0, 30]];

@@ -1,7 +1,7 @@
 // A small SVG line chart. The player redraws it at every animation frame, for which Plotly is too slow.
 (function () {
   "use strict";
-  const learn = (window.sysidLearn = window.sysidLearn || {});
+  const { learn } = sysid;
 
   learn.number = function (value, digits = 3) {
     if (value === null || !Number.isFinite(value)) return "–";

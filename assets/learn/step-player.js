@@ -1,7 +1,7 @@
 // The player of the Steps tab. It holds a whole run, so stepping and scrubbing never wait for the server.
 (function () {
   "use strict";
-  const learn = (window.sysidLearn = window.sysidLearn || {});
+  const { learn } = sysid;
   const byId = (id) => document.getElementById(id);
   const calm = () => matchMedia("(prefers-reduced-motion: reduce)").matches;
   const [CONSENSUS, SIGNALS, COPIES, DUALS] = [0, 1, 2, 3];
@@ -92,10 +92,10 @@
   function point() {
     if (pointing) return;
     pointing = true;
-    window.sysid.pending += 1;
+    sysid.pending += 1;
     const send = () => {
       pointing = false;
-      window.sysid.pending -= 1;
+      sysid.pending -= 1;
       learn.send({ do: "point", frame: visible ? frame : null }, "point");
     };
     setTimeout(send, playing ? 400 : 80);

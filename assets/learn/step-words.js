@@ -1,7 +1,7 @@
 // ADMM's four sub-steps: the equation of each, and what it has just done, in words.
 (function () {
   "use strict";
-  const learn = (window.sysidLearn = window.sysidLearn || {});
+  const { learn } = sysid;
   const HALF = "½<i>ρ</i>";
   const [SHARED, LOCAL] = ["<i>θ</i><sub>0</sub>", "<i>θ</i>"];
   const GAP = `${LOCAL} − <i>E</i>${SHARED}`;

@@ -1,8 +1,7 @@
 // The Learn view's commands, knobs and clicks on figures; opening a share link; presentation mode.
 (function () {
   "use strict";
-  const sysid = (window.sysid = window.sysid || {});
-  const learn = (window.sysidLearn = window.sysidLearn || {});
+  const { learn } = sysid;
   const root = document.documentElement;
   const byId = (id) => document.getElementById(id);
   const GIVE_UP_MS = 20000;
@@ -203,17 +202,16 @@
 
   let started = false;
 
-  window.dash_clientside = window.dash_clientside || {};
-  window.dash_clientside.learn = {
-    start() {
+  Object.assign(sysid.callbacks, {
+    learnStart() {
       if (started) return;
       started = true;
       present(Boolean(sessionStorage.getItem("sysid-presenting")));
       window.addEventListener("hashchange", openLink);
       openLink();
     },
-    done,
-    knobs,
-    trace: (trace) => learn.load(trace),
-  };
+    learnDone: done,
+    learnKnobs: knobs,
+    learnTrace: (trace) => learn.load(trace),
+  });
 })();

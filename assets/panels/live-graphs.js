@@ -1,7 +1,6 @@
 // Draws the three live graphs. Going to Plotly directly spares Dash a pass over the whole page per frame.
 (function () {
   "use strict";
-  const sysid = (window.sysid = window.sysid || {});
   const CONFIG = { displayModeBar: false, showTips: false };
   const NARROW = 340;
   const LEGEND_ROW = 19;

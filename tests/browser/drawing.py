@@ -10,7 +10,7 @@ from playwright.sync_api import expect
 from tests.browser.helpers import settle
 
 PLACE = """([source, target]) => {
-    const {cy} = sysidEditor, box = cy.container().getBoundingClientRect();
+    const {cy} = sysid.editor, box = cy.container().getBoundingClientRect();
     const named = (name) => cy.nodes().filter((node) => node.data("name") === name);
     const from = named(source);
     const {x, y} = target ? from.edgesTo(named(target)).renderedMidpoint() : from.renderedPosition();
@@ -95,19 +95,19 @@ def fill(page, label, text):
 
 def signals(page):
     """The kind of each drawn signal, by name."""
-    return dict(page.evaluate("sysidEditor.cy.nodes().map(node => [node.data('name'), node.data('kind')])"))
+    return dict(page.evaluate("sysid.editor.cy.nodes().map(node => [node.data('name'), node.data('kind')])"))
 
 
 def links(page):
     ends = page.evaluate(
-        "sysidEditor.cy.edges().map(e => [e.source().data('name'), e.target().data('name')])"
+        "sysid.editor.cy.edges().map(e => [e.source().data('name'), e.target().data('name')])"
     )
     return {tuple(pair) for pair in ends}
 
 
 def flagged(page, selector):
     """The signals and links that match a Cytoscape selector, as names and pairs of names."""
-    ids = map(json.loads, page.evaluate("s => sysidEditor.cy.elements(s).map(part => part.id())", selector))
+    ids = map(json.loads, page.evaluate("s => sysid.editor.cy.elements(s).map(part => part.id())", selector))
     return {key[0] if len(key) == 1 else tuple(key[:2]) for key in ids}
 
 

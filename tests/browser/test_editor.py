@@ -20,12 +20,12 @@ KEEP_MESSAGES = """() => {
 }"""
 # The canvas hears of a new network only after the heat map has been drawn, as may happen on a busy server.
 FIRST_HEAT_MAP = """() => {
-    const {receive} = sysidEditor;
+    const {receive} = sysid.editor;
     window.firstBox = new Promise(function look(found) {
         const image = document.querySelector("#editor-overview .heatmaplayer image");
         image ? found(image.getBoundingClientRect().toJSON()) : requestAnimationFrame(() => look(found));
     });
-    sysidEditor.receive = (reply) => firstBox.then(() => receive(reply));
+    sysid.editor.receive = (reply) => firstBox.then(() => receive(reply));
 }"""
 
 

@@ -48,7 +48,7 @@ def test_errors_follow_the_samples_and_the_best_sensor(page):
     page.locator("#explore-mode").get_by_text("Next input").click()
     settle(page)
     page.get_by_role("button", name="Add input").first.click()
-    page.wait_for_function("sysidEditor.cy.nodes('[kind = \"input\"]').length === 3")
+    page.wait_for_function("sysid.editor.cy.nodes('[kind = \"input\"]').length === 3")
     page.fill("#explore-samples", "")
     expect(page.locator("#explore-places")).to_contain_text("whole number")
 

@@ -8,7 +8,7 @@ from sysid_core.model.file import format_network
 from sysid_core.model.network import Network
 from tests.browser.helpers import open_tab, open_view, run_fit, settle
 
-LABELS = """sysidEditor.cy.edges().map((edge) => edge.boundingBox(
+LABELS = """sysid.editor.cy.edges().map((edge) => edge.boundingBox(
     {includeEdges: false, includeOverlays: false, includeUnderlays: false}))"""
 CUT = "e => e.scrollWidth > e.clientWidth + 1 || e.scrollHeight > e.clientHeight + 1"
 
@@ -30,7 +30,7 @@ def test_narrow_captions_are_whole_and_crossing_links_keep_their_labels_apart(pa
     )
     file = {"name": "crossed.json", "mimeType": "text/plain", "buffer": format_network(network).encode()}
     page.set_input_files("#upload-network", file)
-    page.wait_for_function("sysidEditor.cy.edges().length === 4")
+    page.wait_for_function("sysid.editor.cy.edges().length === 4")
     settle(page)
     boxes = page.evaluate(LABELS)
     assert all(box["w"] > 30 for box in boxes)

@@ -39,12 +39,12 @@ def install(app: Dash, page: Page) -> None:
         theme=theme.MANTINE,
     )
     app.clientside_callback(
-        ClientsideFunction("shell", "start"), Input("wiring", "data"), prevent_initial_call=False
+        ClientsideFunction("sysid", "start"), Input("wiring", "data"), prevent_initial_call=False
     )
-    app.clientside_callback(ClientsideFunction("shell", "show"), Input("show-request", "data"))
-    app.clientside_callback(ClientsideFunction("shell", "view"), Input("view", "value"))
+    app.clientside_callback(ClientsideFunction("sysid", "show"), Input("show-request", "data"))
+    app.clientside_callback(ClientsideFunction("sysid", "view"), Input("view", "value"))
     for place in _PLACES:
-        app.clientside_callback(ClientsideFunction("shell", "tab"), Input(f"{place}-tabs", "value"))
+        app.clientside_callback(ClientsideFunction("sysid", "tab"), Input(f"{place}-tabs", "value"))
 
 
 def _wiring(page: Page) -> dict[str, Any]:

@@ -134,7 +134,7 @@ def install(app: Dash, page: Page) -> None:
     app.clientside_callback(
         """(click, figure) => {
             const name = figure.layout.meta?.nodes[click?.points[0].y];
-            if (name) window.sysidEditor.add({do: "select", value: name});
+            if (name) sysid.editor.add({do: "select", value: name});
         }""",
         Input("editor-overview", "clickData"),
         State("editor-overview", "figure"),

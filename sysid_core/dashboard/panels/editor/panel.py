@@ -65,7 +65,7 @@ def install(app: Dash, page: Page) -> None:
     heat_map.install(app, page)
     for store, function in _SHOWN_BY.items():
         app.clientside_callback(
-            f"(data) => void window.sysidEditor.{function}(data)", Input(f"editor-{store}", "data")
+            f"(data) => void sysid.editor.{function}(data)", Input(f"editor-{store}", "data")
         )
 
     @app.callback(

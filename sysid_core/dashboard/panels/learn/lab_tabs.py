@@ -58,7 +58,7 @@ def install(app: Dash, page: Page) -> None:
         _install_tab(app, page, key, draw)
     for name in _SELECTS:
         _install_select(app, name)
-    app.clientside_callback(ClientsideFunction("learn", "trace"), Input("learn-trace", "data"))
+    app.clientside_callback(ClientsideFunction("sysid", "learnTrace"), Input("learn-trace", "data"))
 
 
 def _select(name: str, label: str) -> html.Label:

@@ -20,7 +20,7 @@ _OWN_KNOBS = ("penalty", "adaptive")
 def install(app: Dash, page: Page) -> None:
     parts = [html.Div(id=f"learn-{part}") for part in ("text", "knobs", "overlays")]
     page.tab("side", KEY, "Lessons", [*parts, dcc.Store(id="learn-dials")], views=("learn",), order=0)
-    app.clientside_callback(ClientsideFunction("learn", "knobs"), Input("learn-dials", "data"))
+    app.clientside_callback(ClientsideFunction("sysid", "learnKnobs"), Input("learn-dials", "data"))
 
     @app.callback(Output("learn-text", "children"), page.changed("model", tab=KEY))
     def show_text(_: Any) -> list[Any]:

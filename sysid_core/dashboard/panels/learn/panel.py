@@ -15,8 +15,8 @@ def install(app: Dash, page: Page) -> None:
         part.install(app, page)
     page.add("header", widgets.header_button("Present", "present", id="present"), order=20)
     page.add("hidden", dcc.Store(id="learn-command"), dcc.Store(id="learn-done"))
-    app.clientside_callback(ClientsideFunction("learn", "start"), page.changed("learn-start"))
-    app.clientside_callback(ClientsideFunction("learn", "done"), Input("learn-done", "data"))
+    app.clientside_callback(ClientsideFunction("sysid", "learnStart"), page.changed("learn-start"))
+    app.clientside_callback(ClientsideFunction("sysid", "learnDone"), Input("learn-done", "data"))
 
     @app.callback(Output("learn-done", "data"), Input("learn-command", "data"))
     def command(sent: dict[str, Any]) -> int:

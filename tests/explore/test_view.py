@@ -8,8 +8,8 @@ from plotly.utils import PlotlyJSONEncoder
 from sysid_core import InputError
 from sysid_core.analysis.design.identifiability import check
 from sysid_core.analysis.design.monte_carlo import monte_carlo
-from sysid_core.dashboard.panels.explore import common, predicted_errors, runs
 from sysid_core.dashboard.panels.explore import monte_carlo as study
+from sysid_core.dashboard.panels.explore import predicted_errors, questions, runs
 from sysid_core.dashboard.workspace.state import WorkingData
 from sysid_core.dashboard.workspace.workspace import Workspace
 from sysid_core.engine.fit import fit
@@ -51,13 +51,13 @@ def test_bic_is_compared_only_on_the_same_samples():
 def test_an_answer_is_not_applied_to_another_drawing():
     workspace = Workspace()
     workspace.set_network(templates.chain(2))
-    question = common.ask(workspace, "count", None, lambda network, job: len(network.nodes))
+    question = questions.ask(workspace, "count", None, lambda network, job: len(network.nodes))
     question.job.wait()
     workspace.edit(lambda network: edits.move(network, {"y1": (5, 5)}))
-    assert common.answer(workspace, "count", question.token) == 2
+    assert questions.answer(workspace, "count", question.token) == 2
     workspace.edit(edits.add_node)
     with pytest.raises(InputError, match="has changed"):
-        common.answer(workspace, "count", question.token)
+        questions.answer(workspace, "count", question.token)
 
 
 def test_predicted_errors_show_what_an_edit_changed():

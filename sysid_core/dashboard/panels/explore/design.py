@@ -8,7 +8,7 @@ from dash import ALL, Dash, Input, Output, State, html
 from sysid_core.analysis.design import placement
 from sysid_core.analysis.design.identifiability import checked_samples
 from sysid_core.analysis.design.placement import Placement, SensorSet
-from sysid_core.dashboard.panels.explore import common
+from sysid_core.dashboard.panels.explore import pieces, questions
 from sysid_core.dashboard.ui import widgets
 from sysid_core.dashboard.ui.page import Page
 from sysid_core.dashboard.ui.session import current
@@ -35,19 +35,19 @@ _MARKED = 5
 
 
 def install(app: Dash, page: Page) -> None:
-    page.tab("side", "design", "Design", _layout(page), views=(common.VIEW,), order=0)
+    page.tab("side", "design", "Design", _layout(page), views=(pieces.VIEW,), order=0)
     settings = ("explore-mode", "value"), ("explore-samples", "value")
 
     @app.callback(
         Output("explore-places", "children"),
         Output("explore-rank-row", "hidden"),
-        page.changed("model", f"job:{KEY}", view=common.VIEW),
+        page.changed("model", f"job:{KEY}", view=pieces.VIEW),
         *(Input(*setting) for setting in settings),
     )
     def draw(_: Any, mode: str, samples: Any) -> tuple[Any, bool]:
         workspace = current()
         try:
-            options = mode, checked_samples(common.whole(samples))
+            options = mode, checked_samples(pieces.whole(samples))
         except InputError as error:
             workspace.set_marks(KEY, [])
             return widgets.note(str(error), "error"), True
@@ -57,14 +57,14 @@ def install(app: Dash, page: Page) -> None:
 
     @app.callback(Input("explore-rank", "n_clicks"), *(State(*setting) for setting in settings))
     def rank(_: int, mode: str, samples: Any) -> None:
-        _ask(current(), (mode, checked_samples(common.whole(samples))))
+        _ask(current(), (mode, checked_samples(pieces.whole(samples))))
 
     @app.callback(Input({"explore-place": ALL, "token": ALL, "mode": ALL}, "n_clicks"))
     def apply(_: list[int]) -> None:
-        if button := common.pressed():
+        if button := pieces.pressed():
             workspace = current()
             with workspace.lock:
-                found = common.answer(workspace, KEY, button["token"])
+                found = questions.answer(workspace, KEY, button["token"])
                 workspace.edit(
                     lambda network: _applied(network, found, button["mode"], button["explore-place"])
                 )
@@ -80,7 +80,7 @@ def install(app: Dash, page: Page) -> None:
     )
 
 
-def _ask(workspace: Workspace, options: tuple[str, int]) -> common.Question:
+def _ask(workspace: Workspace, options: tuple[str, int]) -> questions.Question:
     mode, samples = options
 
     def work(network: Network, job: Job) -> list[Placement] | SensorSet:
@@ -89,13 +89,13 @@ def _ask(workspace: Workspace, options: tuple[str, int]) -> common.Question:
         rank = placement.rank_sensors if mode == "sensor" else placement.rank_inputs
         return rank(network, samples, progress=job.progress)
 
-    return common.ask(workspace, KEY, options, work)
+    return questions.ask(workspace, KEY, options, work)
 
 
 def _state(workspace: Workspace, options: tuple[str, int]) -> tuple[Any, list[Mark], bool]:
     """What to show, what to mark, and whether the user has to ask for the answer."""
     network, mode = workspace.network, options[0]
-    question = common.asked(workspace, KEY)
+    question = questions.asked(workspace, KEY)
     if question and (question.options != options or not question.is_about(network)):
         question.job.cancel.set()
         workspace.memory.pop(("question", KEY), None)
@@ -109,7 +109,7 @@ def _state(workspace: Workspace, options: tuple[str, int]) -> tuple[Any, list[Ma
     if question is None or (found := question.job.result) is None:
         return None, [], question is None or question.job.state == "cancelled"
     if isinstance(found, SensorSet):
-        marks = [Mark(node=n, text="measure", tone="good", weight=1, view=common.VIEW) for n in found.nodes]
+        marks = [Mark(node=n, text="measure", tone="good", weight=1, view=pieces.VIEW) for n in found.nodes]
         return sensor_set(found, question.token), marks, False
     return ranking(found, mode, question.token), ranking_marks(found), False
 
@@ -142,9 +142,9 @@ def ranking(places: list[Placement], mode: str, token: str) -> list[Any]:
         if place.resolved:
             name.append(html.Small(f"determines {listed(place.resolved, 3)}"))
         action = _button("Measure" if mode == "sensor" else "Add input", index, mode, token)
-        rows.append([name, common.bar((1 - place.ratio) / best, "good"), _effect(place), action])
+        rows.append([name, pieces.bar((1 - place.ratio) / best, "good"), _effect(place), action])
     table = widgets.table(["Node", "", "Errors", ""], rows, numeric=(2, 3), id="explore-ranking")
-    return [table, common.cut_short(len(places), "the best", _LISTED)]
+    return [table, pieces.cut_short(len(places), "the best", _LISTED)]
 
 
 def ranking_marks(places: list[Placement]) -> list[Mark]:
@@ -155,7 +155,7 @@ def ranking_marks(places: list[Placement]) -> list[Mark]:
         text = f"#{rank}" if place.resolved else f"#{rank} {_effect(place)}"
         if place.resolved or place.ratio < 0.995:
             tone: Any = "good" if rank == 1 else "info"
-            marks.append(Mark(node=place.node, text=text, tone=tone, weight=weight, view=common.VIEW))
+            marks.append(Mark(node=place.node, text=text, tone=tone, weight=weight, view=pieces.VIEW))
     return marks
 
 

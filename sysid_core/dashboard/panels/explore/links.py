@@ -6,7 +6,7 @@ import dash_mantine_components as dmc
 from dash import ALL, Dash, Input, Output, State, ctx, html
 
 from sysid_core.analysis.selection.links import SIGNIFICANCE, LinkSearch, LinkTest, link_tests, search_links
-from sysid_core.dashboard.panels.explore import common
+from sysid_core.dashboard.panels.explore import pieces, questions
 from sysid_core.dashboard.ui import widgets
 from sysid_core.dashboard.ui.page import Page
 from sysid_core.dashboard.ui.session import current
@@ -24,12 +24,12 @@ _NEAR = 6
 
 
 def install(app: Dash, page: Page) -> None:
-    page.tab("bottom", KEY, "Links", _layout(page), views=(common.VIEW,), order=2)
+    page.tab("bottom", KEY, "Links", _layout(page), views=(pieces.VIEW,), order=2)
 
     @app.callback(
         Output("explore-link-tests", "children"),
         Output("explore-link-search", "children"),
-        page.changed("model", "data", "result", f"job:{KEY}", view=common.VIEW),
+        page.changed("model", "data", "result", f"job:{KEY}", view=pieces.VIEW),
     )
     def draw(_: Any) -> tuple[Any, Any]:
         workspace = current()
@@ -53,7 +53,7 @@ def install(app: Dash, page: Page) -> None:
     )
     def start(_: int, __: int, sources: list[str] | None, targets: list[str] | None, *lags: Any) -> None:
         workspace, prune = current(), ctx.triggered_id == "explore-link-start"
-        data, (delay, order) = workspace.data, map(common.whole, lags)
+        data, (delay, order) = workspace.data, map(pieces.whole, lags)
 
         def work(network: Network, job: Job) -> LinkSearch:
             if not data.tables:
@@ -67,21 +67,21 @@ def install(app: Dash, page: Page) -> None:
             options = {"delay": delay, "order": order, "prune": prune, "cancel": job.cancel}
             return search_links(network, list(data.tables), pairs, progress=job.progress, **options)
 
-        common.ask(workspace, KEY, data, work)
+        questions.ask(workspace, KEY, data, work)
 
     @app.callback(
         Input({"explore-link-apply": ALL}, "n_clicks"), State({"explore-link-change": ALL}, "checked")
     )
     def apply(_: list[int], checked: list[bool]) -> None:
-        if button := common.pressed():
+        if button := pieces.pressed():
             workspace = current()
             with workspace.lock:
-                found = common.answer(workspace, KEY, button["explore-link-apply"])
+                found = questions.answer(workspace, KEY, button["explore-link-apply"])
                 workspace.edit(lambda network: _applied(network, found, checked))
 
     @app.callback(Input({"explore-link-remove": ALL, "run": ALL}, "n_clicks"))
     def remove(_: list[int]) -> None:
-        if button := common.pressed():
+        if button := pieces.pressed():
             workspace = current()
             with workspace.lock:
                 if workspace.stale or workspace.run is None or workspace.run.id != button["run"]:
@@ -110,34 +110,34 @@ def _tested(workspace: Workspace) -> tuple[Any, list[Mark]]:
         return widgets.note("The fit did not converge, so its links cannot be tested.", "warning"), []
     tests = sorted(link_tests(result), key=lambda test: -(test.p_value or 0))
     marks = [
-        Mark(link=(test.link.source, test.link.target), text="weak", tone="warning", view=common.VIEW)
+        Mark(link=(test.link.source, test.link.target), text="weak", tone="warning", view=pieces.VIEW)
         for test in tests
         if test.insignificant
     ]
-    rows = [_test_row(test, run.id) for test in tests[: common.ROWS]]
+    rows = [_test_row(test, run.id) for test in tests[: pieces.ROWS]]
     table = widgets.table(["Link", "p-value", "Verdict", ""], rows, numeric=(1, 3), id="explore-link-table")
-    return [table, common.cut_short(len(tests), "the weakest")], marks
+    return [table, pieces.cut_short(len(tests), "the weakest")], marks
 
 
 def _test_row(test: LinkTest, run_id: str) -> list[Any]:
     if test.p_value is None:
-        return [common.arrow(test.link), "–", "known, or without an error", ""]
+        return [pieces.arrow(test.link), "–", "known, or without an error", ""]
     p_value = "< 0.001" if test.p_value < 0.001 else f"{test.p_value:.2g}"
     if not test.insignificant:
-        return [common.arrow(test.link), p_value, "supported", ""]
+        return [pieces.arrow(test.link), p_value, "supported", ""]
     id = {"explore-link-remove": test.index, "run": run_id}
     button = dmc.Button("Remove", id=id, size="compact-xs", variant="default")
-    return [common.arrow(test.link), p_value, html.Span("insignificant", className="explore-worse"), button]
+    return [pieces.arrow(test.link), p_value, html.Span("insignificant", className="explore-worse"), button]
 
 
 def _searched(workspace: Workspace) -> tuple[Any, list[Mark]]:
-    question = common.asked(workspace, KEY)
+    question = questions.asked(workspace, KEY)
     if question is None or not question.is_about(workspace.network) or question.options is not workspace.data:
         return None, []
     if (found := question.job.result) is None:
         return None, []
     marks = [
-        Mark(link=(link.source, link.target), text=text, tone=tone, view=common.VIEW)  # type: ignore[arg-type]
+        Mark(link=(link.source, link.target), text=text, tone=tone, view=pieces.VIEW)  # type: ignore[arg-type]
         for links, text, tone in ((found.added, "add", "good"), (found.removed, "remove", "error"))
         for link in links
     ]
@@ -157,7 +157,7 @@ def proposal(found: LinkSearch, token: str) -> list[Any]:
             [
                 dmc.Checkbox(
                     id={"explore-link-change": i},
-                    label=f"{'Add' if i < len(found.added) else 'Remove'} {common.arrow(link)}",
+                    label=f"{'Add' if i < len(found.added) else 'Remove'} {pieces.arrow(link)}",
                     checked=True,
                 ),
                 widgets.number(abs(support[link]), 3) if link in support else "–",
@@ -179,7 +179,7 @@ def proposal(found: LinkSearch, token: str) -> list[Any]:
         :_RUNNERS_UP
     ]
     if rejected:
-        misses = ", ".join(f"{common.arrow(e.link)} (short by {-e.support:.1f})" for e in rejected)
+        misses = ", ".join(f"{pieces.arrow(e.link)} (short by {-e.support:.1f})" for e in rejected)
         parts.append(html.P(f"Nearest misses: {misses}.", className="muted"))
     return parts
 

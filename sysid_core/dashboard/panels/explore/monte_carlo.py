@@ -9,7 +9,7 @@ import pandas as pd
 from dash import Dash, Input, Output, State, html
 
 from sysid_core.analysis.design.monte_carlo import Study, monte_carlo
-from sysid_core.dashboard.panels.explore import common
+from sysid_core.dashboard.panels.explore import pieces, questions
 from sysid_core.dashboard.ui import theme, widgets
 from sysid_core.dashboard.ui.page import Page
 from sysid_core.dashboard.ui.session import current
@@ -25,7 +25,7 @@ _ENOUGH_RUNS = 10
 
 
 def install(app: Dash, page: Page) -> None:
-    page.tab("bottom", KEY, "Monte Carlo", _layout(page), views=(common.VIEW,), order=1)
+    page.tab("bottom", KEY, "Monte Carlo", _layout(page), views=(pieces.VIEW,), order=1)
 
     @app.callback(
         Input("explore-study-start", "n_clicks"),
@@ -52,7 +52,7 @@ def install(app: Dash, page: Page) -> None:
             job.progress(0, 1, "Fitting the first run")
             return monte_carlo(
                 network,
-                *map(common.whole, (samples, runs, seed)),
+                *map(pieces.whole, (samples, runs, seed)),
                 objective=objective,
                 settings=settings,
                 from_truth=guess == "truth",
@@ -60,7 +60,7 @@ def install(app: Dash, page: Page) -> None:
                 cancel=job.cancel,
             )
 
-        common.ask(workspace, KEY, None, work)
+        questions.ask(workspace, KEY, None, work)
 
     @app.callback(
         Output("explore-study", "className"),
@@ -72,7 +72,7 @@ def install(app: Dash, page: Page) -> None:
     )
     def draw(_: Any) -> tuple[str, Any, Any, Any, Any]:
         workspace = current()
-        question = common.asked(workspace, KEY)
+        question = questions.asked(workspace, KEY)
         if question is None or (study := question.job.result) is None or not study.statuses:
             return "explore-idle", None, None, theme.blank(), {"height": 200}
         summary, said = study.to_pandas(), []
@@ -110,7 +110,7 @@ def notes(study: Study, summary: pd.DataFrame, active: bool) -> list[Any]:
 
 def table(study: Study, summary: pd.DataFrame) -> html.Section:
     rows, biased = [], _biased(summary)
-    for name, row in summary.head(common.ROWS).iterrows():
+    for name, row in summary.head(pieces.ROWS).iterrows():
         cells: list[Any] = [html.Span("not determined", className="undetermined"), "", "", "", ""]
         if row["runs"]:
             bias: Any = widgets.number(row["bias"], 2)
@@ -119,14 +119,14 @@ def table(study: Study, summary: pd.DataFrame) -> html.Section:
                 html.Span(f"{bias} (real)", className="explore-worse") if biased[name] else bias,
                 widgets.number(row["spread"], 2),
                 widgets.number(row["predicted"], 2),
-                common.percent(row["coverage"]),
+                pieces.percent(row["coverage"]),
             ]
-        rows.append([common.parameter(str(name)), widgets.number(row["truth"]), *cells])
+        rows.append([pieces.parameter(str(name)), widgets.number(row["truth"]), *cells])
     head = ["Parameter", "Truth", "Mean", "Bias", "Spread", "Predicted", "Coverage"]
     return widgets.section(
         f"{len(study.statuses)} runs of {study.samples:,} samples",
         widgets.table(head, rows, numeric=range(1, 7), id="explore-study-summary"),
-        common.cut_short(len(summary), "the first"),
+        pieces.cut_short(len(summary), "the first"),
         hint="Coverage: how often the 95% interval held the truth. A real bias is too large to be chance.",
     )
 

@@ -8,7 +8,7 @@ import dash_mantine_components as dmc
 from dash import ALL, Dash, Input, Output, html
 
 from sysid_core.analysis.design.identifiability import CheckResult, Issue, check, checked_samples
-from sysid_core.dashboard.panels.explore import common
+from sysid_core.dashboard.panels.explore import pieces, questions
 from sysid_core.dashboard.ui import widgets
 from sysid_core.dashboard.ui.page import Page
 from sysid_core.dashboard.ui.session import current
@@ -26,7 +26,7 @@ _POOR = 0.5
 
 def install(app: Dash, page: Page) -> None:
     body = html.Div([page.job_status(KEY), html.Div(id="explore-predicted")])
-    page.tab("bottom", KEY, "Predicted errors", body, views=(common.VIEW,), order=0)
+    page.tab("bottom", KEY, "Predicted errors", body, views=(pieces.VIEW,), order=0)
 
     @app.callback(
         Output("explore-predicted", "children"),
@@ -38,7 +38,7 @@ def install(app: Dash, page: Page) -> None:
         if not workspace.network.nodes:
             return widgets.empty("Nothing is drawn yet", "Draw a network, or generate one under Design.")
         try:
-            result = _prediction(workspace, checked_samples(common.whole(samples)))
+            result = _prediction(workspace, checked_samples(pieces.whole(samples)))
         except InputError as error:
             return widgets.note(str(error), "error")
         if result is None:
@@ -47,7 +47,7 @@ def install(app: Dash, page: Page) -> None:
 
     @app.callback(Input({"explore-adopt": ALL}, "n_clicks"))
     def adopt(_: list[int]) -> None:
-        if common.pressed():
+        if pieces.pressed():
             workspace = current()
             workspace.edit(lambda network: edits.set_start(network, _fitted_values(workspace)))
 
@@ -70,9 +70,9 @@ def _prediction(workspace: Workspace, samples: int) -> CheckResult | None:
         job.progress(0, 0, "Predicting the errors")
         return check(network, samples, progress=job.progress)
 
-    question = common.asked(workspace, KEY)
+    question = questions.asked(workspace, KEY)
     if question is None or question.options != samples or not question.is_about(network):
-        question = common.ask(workspace, KEY, samples, work)
+        question = questions.ask(workspace, KEY, samples, work)
     return question.job.result
 
 
@@ -92,8 +92,8 @@ def report(result: CheckResult, before: CheckResult | None, fitted: bool) -> htm
         for name, error in errors.items()
     }
     names = list(errors)
-    if len(names) > common.ROWS:
-        names = sorted(names, key=lambda name: -(shares[name] or 0))[: common.ROWS]
+    if len(names) > pieces.ROWS:
+        names = sorted(names, key=lambda name: -(shares[name] or 0))[: pieces.ROWS]
     head = [
         "Parameter",
         "Assumed value",
@@ -106,15 +106,15 @@ def report(result: CheckResult, before: CheckResult | None, fitted: bool) -> htm
     table = widgets.section(
         f"With {result.samples:,} samples of random ±1 inputs",
         widgets.table(head, rows, numeric=(1, 2, 3, 5), id="explore-errors") if rows else None,
-        common.cut_short(len(errors), "the least certain"),
+        pieces.cut_short(len(errors), "the least certain"),
     )
     finite = {n: s for n in result.predicted_stderr if (s := shares[n]) is not None and s < math.inf}
     figures = []
     if finite:
         worst = max(finite, key=finite.__getitem__)
         figures = [
-            widgets.stat("Median error", common.percent(median(finite.values()))),
-            widgets.stat(f"Largest: {widgets.shortened(worst, 24)}", common.percent(finite[worst])),
+            widgets.stat("Median error", pieces.percent(median(finite.values()))),
+            widgets.stat(f"Largest: {widgets.shortened(worst, 24)}", pieces.percent(finite[worst])),
         ]
     verdict = widgets.section(
         "Verdict",
@@ -146,15 +146,15 @@ def _row(name: str, result: CheckResult, share: float | None, before: CheckResul
     if error is None:
         lost = any(name in issue.parameters for issue in result.issues)
         missing = html.Span("not determined", className="undetermined") if lost else "–"
-        return [common.parameter(name), value, missing, "", "", ""]
+        return [pieces.parameter(name), value, missing, "", "", ""]
     change: Any = ""
     if before and name in before.values:
         was = (before.predicted_stderr | before.predicted_noise_stderr)[name]
         if was is None:
             change = html.Span("now determined", className="explore-better")
         elif abs(error / was - 1) >= 0.01:
-            text = f"▼ {1 - error / was:.0%}" if error < was else f"▲ {common.percent(error / was - 1)}"
+            text = f"▼ {1 - error / was:.0%}" if error < was else f"▲ {pieces.percent(error / was - 1)}"
             change = html.Span(text, className="explore-better" if error < was else "explore-worse")
     # From 0.1% to 100% of the value, logarithmic.
-    bar = common.bar(1 + math.log10(share) / 3, "warning" if share > _POOR else "") if share else ""
-    return [common.parameter(name), value, widgets.number(error, 2), common.percent(share), bar, change]
+    bar = pieces.bar(1 + math.log10(share) / 3, "warning" if share > _POOR else "") if share else ""
+    return [pieces.parameter(name), value, widgets.number(error, 2), pieces.percent(share), bar, change]

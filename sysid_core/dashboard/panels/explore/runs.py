@@ -8,7 +8,7 @@ from typing import Any
 import dash_mantine_components as dmc
 from dash import ALL, Dash, Input, Output, ctx, html
 
-from sysid_core.dashboard.panels.explore import common
+from sysid_core.dashboard.panels.explore import pieces
 from sysid_core.dashboard.ui import widgets
 from sysid_core.dashboard.ui.page import Page
 from sysid_core.dashboard.ui.session import current
@@ -44,7 +44,7 @@ def install(app: Dash, page: Page) -> None:
 
     @app.callback(Input({"explore-run": ALL, "do": ALL}, "n_clicks"))
     def act(_: list[int]) -> None:
-        if button := common.pressed():
+        if button := pieces.pressed():
             workspace = current()
             (workspace.restore if button["do"] == "restore" else workspace.delete_run)(button["explore-run"])
 
@@ -77,7 +77,7 @@ def facts(run: Run) -> Facts:
         data=label,
         nodes=len(network.nodes),
         columns=tuple(sorted(node.data_column for node in network.nodes if node.measured)),
-        links=frozenset(map(common.arrow, network.links)),
+        links=frozenset(map(pieces.arrow, network.links)),
         error=median(shares) if shares else None,
         undetermined=len(result.undetermined) if result else 0,
     )
@@ -133,7 +133,7 @@ def table(runs: Sequence[Run], known: dict[str, Facts], shown: Run | None) -> li
             own.data or "–",
             html.Small(f"group {number}") if number and groups[1:] else None,
         ]
-        error: list[Any] = [common.percent(own.error)]
+        error: list[Any] = [pieces.percent(own.error)]
         if own.undetermined:
             error.append(html.Small(f"{own.undetermined} undetermined", className="undetermined"))
         scores = [_score(summary.get(name)) if number else "–" for name in ("log_likelihood", "bic")]

@@ -3,7 +3,6 @@
 import time
 
 from sysid_core.dashboard.example import first_work
-from sysid_core.dashboard.workspace.live_fit import start_fit
 from sysid_core.dashboard.workspace.state import Work, WorkingData
 from sysid_core.dashboard.workspace.workspace import Workspace
 from sysid_core.model.network import Network
@@ -32,7 +31,7 @@ def example(pace="full", **options):
 def fitted(workspace):
     """Fit at full speed, and return the workspace."""
     workspace.put("pace", "full")
-    finish(start_fit(workspace).job)
+    finish(workspace.start_fit().job)
     return workspace
 
 

@@ -8,14 +8,14 @@ from sysid_core import Network, Settings
 from sysid_core.dashboard.panels.results import views
 from sysid_core.dashboard.panels.run import live_graphs, run_bar
 from sysid_core.dashboard.workspace.jobs import Pool
-from sysid_core.dashboard.workspace.live_fit import start_fit, without_truth
+from sysid_core.dashboard.workspace.live_fit import without_truth
 from sysid_core.dashboard.workspace.state import WorkingData
 from sysid_core.dashboard.workspace.workspace import Workspace
 from tests.dashboard.support import example, finish, fitted, lag, small_work, until
 
 
 def held(workspace):
-    fit = start_fit(workspace, paused=True)
+    fit = workspace.start_fit(paused=True)
     until(lambda: fit.at_rest)
     return fit
 
@@ -81,7 +81,7 @@ def test_a_queued_fit_shows_its_place_and_can_be_stopped():
     pool, release = Pool(1), threading.Event()
     Workspace(pool=pool).start_job("long", lambda job: release.wait())
     workspace = example(pool=pool)
-    fit = start_fit(workspace)
+    fit = workspace.start_fit()
     assert "number 1 in the queue" in run_bar.status(workspace)["detail"]
     fit.stop()
     finish(fit.job)

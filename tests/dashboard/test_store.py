@@ -10,7 +10,6 @@ import pytest
 
 from sysid_core import InputError, Settings
 from sysid_core.dashboard.workspace import disk, store
-from sysid_core.dashboard.workspace.live_fit import start_fit
 from sysid_core.dashboard.workspace.state import WorkingData
 from sysid_core.dashboard.workspace.store import Store
 from tests.dashboard.support import finish, fitted, lag, small_work, until
@@ -47,7 +46,7 @@ def test_everything_outlasts_a_restart(restart):
 
 def test_a_run_cut_short_says_so_and_earlier_runs_remain(restart):
     before = fitted(restart())
-    live = start_fit(before, paused=True)
+    live = before.start_fit(paused=True)
     until(lambda: live.history)
     after = restart()
     assert [run.status for run in after.runs] == ["converged", "interrupted"]
@@ -132,7 +131,7 @@ def test_a_visit_that_changes_nothing_writes_nothing(tmp_path, restart):
 def test_an_abandoned_run_stops_and_a_watched_one_goes_on(tmp_path):
     server = Store(tmp_path, small_work)
     gone, here = server.workspace("gone"), server.workspace("here")
-    left, watched = start_fit(gone, paused=True), start_fit(here, paused=True)
+    left, watched = gone.start_fit(paused=True), here.start_fit(paused=True)
     until(lambda: left.history and watched.history)
     gone.feed.last_seen -= store.ABANDONED_SECONDS + 1
     server.tidy()

@@ -13,7 +13,6 @@ from sysid_core.dashboard.ui import widgets
 from sysid_core.dashboard.ui.page import Page
 from sysid_core.dashboard.ui.session import current
 from sysid_core.dashboard.workspace.jobs import Cancelled, Job
-from sysid_core.dashboard.workspace.live_fit import start_fit
 from sysid_core.dashboard.workspace.state import same_model
 from sysid_core.dashboard.workspace.workspace import Workspace
 from sysid_core.errors import InputError
@@ -90,7 +89,7 @@ def install(app: Dash, page: Page) -> None:
             return edits.move(candidate.network.replace(title=network.title), places)
 
         workspace.edit(change)
-        start_fit(workspace)
+        workspace.start_fit()
 
 
 def _identity(workspace: Workspace) -> int:

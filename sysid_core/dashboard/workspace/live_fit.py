@@ -4,12 +4,11 @@ from __future__ import annotations
 
 import threading
 import time
+from collections.abc import Callable
 from dataclasses import replace
 
-from sysid_core.dashboard.workspace import run_list
-from sysid_core.dashboard.workspace.jobs import Job, explain
+from sysid_core.dashboard.workspace.jobs import Job, Pool, explain
 from sysid_core.dashboard.workspace.state import Run, WorkingData
-from sysid_core.dashboard.workspace.workspace import Workspace
 from sysid_core.engine.result import FitResult, Iteration
 from sysid_core.engine.settings import Settings
 from sysid_core.errors import InputError
@@ -34,29 +33,38 @@ def without_truth(network: Network, data: WorkingData) -> Network:
     return network
 
 
-def start_fit(workspace: Workspace, paused: bool = False) -> LiveFit:
-    """Fit the workspace's network to its data, in place of any fit in progress."""
-    with workspace.lock:
-        if workspace.live:
-            workspace.live.discard()
-        run = workspace.change(run_list.begin).runs[-1]
-        live = workspace.live = LiveFit(workspace, run, paused)
-        workspace.trouble = None
-        live.job.start()
-        return live
-
-
 class LiveFit:
-    """`history` holds the iterations since the fit last started over; `activity` what else it is doing."""
+    """`history` holds the iterations since the fit last started over; `activity` what else it is doing.
 
-    def __init__(self, workspace: Workspace, run: Run, paused: bool) -> None:
+    Args:
+        settings: Asked after each iteration, so that a change acts on the fit in progress.
+        pace: Asked likewise.
+        on_change: Called when there is something new to show.
+        on_end: Called with this fit, its result and, where it went wrong, the run that says why.
+            Only the first call counts: a fit that is discarded still ends in its own thread.
+    """
+
+    def __init__(
+        self,
+        run: Run,
+        pool: Pool,
+        paused: bool,
+        *,
+        settings: Callable[[], Settings],
+        pace: Callable[[], str],
+        on_change: Callable[[], None],
+        on_end: Callable[[LiveFit, FitResult | None, Run | None], None],
+    ) -> None:
         self.run = run
         self.truth = run.data.truth
         self.history: list[Iteration] = []
         self.activity = ""
         self.paused = paused
-        self.job = Job(workspace.pool, self._fit, self._job_changed)
-        self._workspace = workspace
+        self.job = Job(pool, self._fit, self._job_changed)
+        self._wanted_settings = settings
+        self._pace = pace
+        self._on_change = on_change
+        self._on_end = on_end
         self._settings = run.settings
         self._steps = 0
         self._holding = False
@@ -96,7 +104,7 @@ class LiveFit:
         with self._control:
             self.paused, self._steps = paused, steps
             self._control.notify_all()
-        self._workspace.touch("iteration")
+        self._on_change()
 
     def _fit(self, job: Job) -> None:
         from sysid_core.engine.fit import fit
@@ -124,7 +132,7 @@ class LiveFit:
     def _job_changed(self) -> None:
         if not self.job.active:
             self._end(None)  # it was stopped while it waited in line
-        self._workspace.touch("iteration")
+        self._on_change()
 
     def _announce(self, text: str) -> None:
         self.activity = text
@@ -138,7 +146,7 @@ class LiveFit:
         self.history.append(iteration)
         self.activity = ""
         self._shown += 1
-        self._workspace.touch("iteration")
+        self._on_change()
         began = time.monotonic()
         if self.paused or self._remaining() > 0:
             with self.job.resting():
@@ -147,14 +155,13 @@ class LiveFit:
             self.job.share()
         self._last = time.monotonic()
         self._waited += self._last - began
-        if (settings := self._workspace.settings) == self._settings:
+        if (settings := self._wanted_settings()) == self._settings:
             return None
         self._settings = settings
         return settings
 
     def _remaining(self) -> float:
-        pace = self._workspace.get("pace", DEFAULT_PACE)
-        return self._last + delay(pace, self._shown) - time.monotonic()
+        return self._last + delay(self._pace(), self._shown) - time.monotonic()
 
     def _hold(self) -> None:
         with self._control:
@@ -169,20 +176,4 @@ class LiveFit:
                 self._holding = False
 
     def _end(self, result: FitResult | None, trouble: Run | None = None) -> None:
-        workspace = self._workspace
-        with workspace.lock:
-            if workspace.live is not self:
-                return
-            if result is None:
-                workspace.change(lambda work: run_list.delete(work, self.run.id))
-            else:
-                before = workspace.runs
-                after = workspace.change(lambda work: run_list.finish(work, self.run, result)).runs
-                if len(after) < len(before) and not workspace.memory.get("told of the run limit"):
-                    workspace.memory["told of the run limit"] = True
-                    workspace.notify(
-                        f"Only the newest {run_list.RUNS} runs are kept. "
-                        "Give a run a name under Runs to keep it."
-                    )
-            workspace.live, workspace.trouble = None, trouble
-            workspace.touch("iteration")
+        self._on_end(self, result, trouble)

@@ -5,20 +5,18 @@ from __future__ import annotations
 import threading
 from collections.abc import Callable, Iterable
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from sysid_core.dashboard.workspace import run_list
 from sysid_core.dashboard.workspace.change_feed import Feed
 from sysid_core.dashboard.workspace.disk import Folder
 from sysid_core.dashboard.workspace.jobs import Job, Pool
 from sysid_core.dashboard.workspace.lazy_value import Kept
+from sysid_core.dashboard.workspace.live_fit import DEFAULT_PACE, LiveFit
 from sysid_core.dashboard.workspace.state import Context, Mark, Run, Step, Tone, Work, WorkingData, same_model
 from sysid_core.engine.result import FitResult
 from sysid_core.engine.settings import Objective, Settings
 from sysid_core.model.network import Network
-
-if TYPE_CHECKING:
-    from sysid_core.dashboard.workspace.live_fit import LiveFit
 
 UNDO_STEPS = 100
 
@@ -168,6 +166,23 @@ class Workspace:
     def marks(self, view: str | None = None) -> list[Mark]:
         return [mark for own in list(self._marks.values()) for mark in own if mark.view in (None, view)]
 
+    def start_fit(self, paused: bool = False) -> LiveFit:
+        """Fit the network to the data, in place of any fit in progress."""
+        with self.lock:
+            self._drop_fit()
+            live = self.live = LiveFit(
+                self.change(run_list.begin).runs[-1],
+                self.pool,
+                paused,
+                settings=lambda: self.settings,
+                pace=lambda: self.get("pace", DEFAULT_PACE),
+                on_change=lambda: self.touch("iteration"),
+                on_end=self._end_fit,
+            )
+            self.trouble = None
+            live.job.start()
+            return live
+
     def start_job(self, key: str, work: Callable[[Job], Any]) -> Job:
         """Run `work(job)` in the background, in place of any earlier job of that key."""
         with self.lock:
@@ -245,6 +260,24 @@ class Workspace:
     def _drop_fit(self) -> None:
         if live := self.live:
             live.discard()
+
+    def _end_fit(self, live: LiveFit, result: FitResult | None, trouble: Run | None) -> None:
+        with self.lock:
+            if self.live is not live:
+                return
+            if result is None:
+                self.change(lambda work: run_list.delete(work, live.run.id))
+            else:
+                before = self.runs
+                after = self.change(lambda work: run_list.finish(work, live.run, result)).runs
+                if len(after) < len(before) and not self.memory.get("told of the run limit"):
+                    self.memory["told of the run limit"] = True
+                    self.notify(
+                        f"Only the newest {run_list.RUNS} runs are kept. "
+                        "Give a run a name under Runs to keep it."
+                    )
+            self.live, self.trouble = None, trouble
+            self.touch("iteration")
 
 
 def _way_back(work: Work, step: Step) -> Step:

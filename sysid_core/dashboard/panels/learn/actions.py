@@ -6,7 +6,6 @@ from typing import Any
 from sysid_core.analysis.teaching.lessons import LESSONS, Lesson, lesson_of
 from sysid_core.dashboard.panels.learn import knobs
 from sysid_core.dashboard.workspace.lazy_value import Kept
-from sysid_core.dashboard.workspace.live_fit import start_fit
 from sysid_core.dashboard.workspace.state import Run, WorkingData, same_model
 from sysid_core.dashboard.workspace.workspace import Workspace
 
@@ -114,7 +113,7 @@ def try_out(workspace: Workspace) -> None:
         if workspace.live:
             workspace.live.discard()
         earlier = tidy(workspace, TRIES - 1)
-        run = start_fit(workspace).run
+        run = workspace.start_fit().run
         workspace.put(_TRIED, workspace.get(_TRIED, {}) | {run.id: workspace.network.title})
         workspace.put("overlay", list(dict.fromkeys([*overlaid(workspace), *earlier[-1:]])))
 

@@ -8,7 +8,7 @@ from dash import Dash, Input, Output, html
 from sysid_core.dashboard.ui import widgets
 from sysid_core.dashboard.ui.page import Page
 from sysid_core.dashboard.ui.session import current
-from sysid_core.dashboard.workspace.live_fit import DEFAULT_PACE, LiveFit, start_fit
+from sysid_core.dashboard.workspace.live_fit import DEFAULT_PACE, LiveFit
 from sysid_core.dashboard.workspace.state import Run
 from sysid_core.dashboard.workspace.workspace import Workspace
 
@@ -68,7 +68,7 @@ def obey(workspace: Workspace, command: str) -> None:
         if live := workspace.live:
             {"run": live.resume, "pause": live.pause, "step": live.step, "stop": live.stop}[command]()
         elif command in ("run", "step"):
-            start_fit(workspace, paused=command == "step")
+            workspace.start_fit(paused=command == "step")
 
 
 def queue_text(place: int) -> str:

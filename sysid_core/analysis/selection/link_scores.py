@@ -29,14 +29,14 @@ _ROUNDING = 1e-10
 
 
 @dataclass(frozen=True)
-class Score:
+class LinkScore:
     bic: float
     values: dict[str, float]
     converged: bool = True
 
 
 class Scorer(Protocol):
-    def scores(self, choices: Sequence[Choice], near: Score | None) -> Iterator[Score]:
+    def scores(self, choices: Sequence[Choice], near: LinkScore | None) -> Iterator[LinkScore]:
         """`near` is the score of a choice that differs little, to start from."""
 
 
@@ -113,7 +113,7 @@ class LeastSquares:
                 self.known[key] = max(float(error @ error), floor), design.shape[1]
         return self.known[key]
 
-    def scores(self, choices: Sequence[Choice], near: Score | None) -> Iterator[Score]:
+    def scores(self, choices: Sequence[Choice], near: LinkScore | None) -> Iterator[LinkScore]:
         for choice in choices:
             squares: dict[float | str, list[float]] = {}
             unknowns = len(self.full.noise_names)
@@ -128,7 +128,7 @@ class LeastSquares:
                     bic += count * (math.log(2 * math.pi * sum(group) / count) + 1)
                 else:
                     bic += count * math.log(2 * math.pi * level**2) + sum(group) / level**2
-            yield Score(bic, {})
+            yield LinkScore(bic, {})
 
 
 @dataclass(frozen=True)
@@ -138,14 +138,14 @@ class Fits:
     cancel: threading.Event | None
     client: Any
 
-    def scores(self, choices: Sequence[Choice], near: Score | None) -> Iterator[Score]:
+    def scores(self, choices: Sequence[Choice], near: LinkScore | None) -> Iterator[LinkScore]:
         cancel = self.cancel if self.client is None else None
         return iter(each(partial(_fitted, self.full, self.data, near, cancel), choices, self.client))
 
 
 def _fitted(
-    full: Network, data: Data, near: Score | None, cancel: threading.Event | None, choice: Choice
-) -> Score:
+    full: Network, data: Data, near: LinkScore | None, cancel: threading.Event | None, choice: Choice
+) -> LinkScore:
     network, settings = with_links(full, choice), Settings(use_start=False)
     if near is not None:
         # A new link starts at zero, so the fit begins at the optimum without it.
@@ -158,13 +158,13 @@ def _fitted(
     except InputError:
         if near is None:
             raise
-        return Score(math.inf, {}, False)
+        return LinkScore(math.inf, {}, False)
     # A wrong topology often has no sharp optimum. The likelihood that its fit reached still counts.
     if result.status not in ("converged", "max_iterations") or result.log_likelihood is None:
-        return Score(math.inf, {}, False)
+        return LinkScore(math.inf, {}, False)
     unknowns = len(result.values) - len(ambiguities(network).pivots)
     bic = unknowns * math.log(result.observations) - 2 * result.log_likelihood
-    return Score(bic, result.values, result.status == "converged")
+    return LinkScore(bic, result.values, result.status == "converged")
 
 
 def _skipped(full: Network) -> int:

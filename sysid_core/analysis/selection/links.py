@@ -15,7 +15,7 @@ import numpy as np
 from scipy.special import chdtrc
 
 from sysid_core import limits
-from sysid_core.analysis.selection.link_scores import Choice, Score, Scorer, scorer, with_links
+from sysid_core.analysis.selection.link_scores import Choice, LinkScore, Scorer, scorer, with_links
 from sysid_core.engine.cluster.coordinator import connect
 from sysid_core.engine.information.identifiability import Progress
 from sysid_core.engine.problem.prepare import Data
@@ -162,7 +162,7 @@ class _Search:
     ) -> None:
         self.full, self.scorer, self.open_links = full, scorer, open_links
         self.progress, self.cancel = progress, cancel or threading.Event()
-        self.known: dict[Choice, Score] = {}
+        self.known: dict[Choice, LinkScore] = {}
         self.choice: Choice = frozenset()
         self.passes = self.failures = 0
 

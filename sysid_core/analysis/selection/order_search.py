@@ -30,7 +30,7 @@ _QUICK = Settings(search=False, absolute_tolerance=1e6)
 
 
 @dataclass(frozen=True)
-class Score:
+class OrderScore:
     """`values` holds the estimates that are a good start for a neighbour."""
 
     bic: float
@@ -45,7 +45,7 @@ def _score(
     skip: int,
     penalty: float,
     cancel: threading.Event | None,
-) -> Score | str:
+) -> OrderScore | str:
     """The BIC of the rows after `skip`, given all rows before them; or why there is none.
 
     The filter scores, not the fit: how a fit treats the first rows depends on the candidate.
@@ -73,10 +73,10 @@ def _score(
         name: level for name, level in result.noise.items() if level > (result.noise_stderr[name] or math.inf)
     }
     size = len(network.parameters) + len(network.noise_names)
-    return Score(float(size * penalty - 2 * likelihood), size, result.parameters | levels)
+    return OrderScore(float(size * penalty - 2 * likelihood), size, result.parameters | levels)
 
 
-class Search:
+class OrderSearch:
     """Every structure is fitted at most once: here, or on the cluster of `client`."""
 
     def __init__(
@@ -91,7 +91,7 @@ class Search:
             int(np.isfinite(piece.outputs[:, self.skip :]).sum()) for piece in self.pieces
         )
         self.penalty = math.log(max(self.observations, 2))
-        self.scored: dict[Structure, Score] = {}
+        self.scored: dict[Structure, OrderScore] = {}
         self.failed: dict[Structure, str] = {}
         self.proposed: set[int] = set()
 

@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 from sysid_core import limits
-from sysid_core.analysis.selection.order_search import WORTHWHILE, Search
+from sysid_core.analysis.selection.order_search import WORTHWHILE, OrderSearch
 from sysid_core.analysis.selection.order_space import Space, Structure
 from sysid_core.analysis.validation.prediction import experiments_for
 from sysid_core.engine.cluster import coordinator
@@ -116,7 +116,9 @@ def suggest(
     if not sensor_noise:
         space.sensors = []
     with nullcontext() if client is None else coordinator.connect(client) as connected:
-        search = Search(space, data, progress or (lambda *_: None), cancel or threading.Event(), connected)
+        search = OrderSearch(
+            space, data, progress or (lambda *_: None), cancel or threading.Event(), connected
+        )
         search.run()
     if search.failed and not search.scored:
         raise InputError(next(iter(search.failed.values())))
@@ -129,7 +131,7 @@ def suggest(
     return Suggestion(candidates, search.observations, search.cancel.is_set(), tuple(notes))
 
 
-def _search_notes(search: Search) -> Iterator[str]:
+def _search_notes(search: OrderSearch) -> Iterator[str]:
     if locked := search.space.locked:
         parts = listed(" → ".join(owners(part)) for part in locked)
         yield f"Known values, ties or parallel links keep these as they are: {parts}."

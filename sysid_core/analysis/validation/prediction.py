@@ -34,7 +34,7 @@ def experiments_for(network: Network, data: Data, lag: int) -> Experiments:
 
 
 @dataclass(frozen=True, eq=False)
-class Prediction:
+class OneStepPrediction:
     """One row per sample, one column per node; NaN in the first rows, which only set the state.
 
     Attributes:
@@ -83,7 +83,7 @@ class Predictor:
     def first_row(self, at_rest: bool) -> int:
         return 0 if at_rest else self.network.max_lag
 
-    def predict(self, piece: Experiment, at_rest: bool) -> Prediction:
+    def predict(self, piece: Experiment, at_rest: bool) -> OneStepPrediction:
         """Filter a stretch of data, from rest or from a state that its first rows reveal."""
         nodes, rows, first = len(self.noise), piece.outputs.shape[1], self.first_row(at_rest)
         y = np.full((rows, nodes), np.nan)
@@ -91,7 +91,7 @@ class Predictor:
         level, scale = self._scales(piece, y)
         noise = np.maximum(self.noise, NOISE_FLOOR * scale)
         mean, spread = np.full((2, rows, nodes), np.nan)
-        result = Prediction(mean, spread, np.zeros(rows), np.zeros(len(self.age)))
+        result = OneStepPrediction(mean, spread, np.zeros(rows), np.zeros(len(self.age)))
         variance = np.zeros(len(self.age))
         if first:
             # A wide prior, then each sample's own measurement where there is one.
@@ -146,7 +146,7 @@ class Predictor:
         return level, np.where(scale > 0, scale, 1.0)
 
     def _regress(
-        self, y: np.ndarray, drive: np.ndarray, noise: np.ndarray, first: int, out: Prediction
+        self, y: np.ndarray, drive: np.ndarray, noise: np.ndarray, first: int, out: OneStepPrediction
     ) -> None:
         """With every sample known exactly, the filter is the equations themselves."""
         nodes, M = len(noise), self.dynamics.M
@@ -167,7 +167,7 @@ class Predictor:
         noise: np.ndarray,
         variance: np.ndarray,
         first: int,
-        out: Prediction,
+        out: OneStepPrediction,
     ) -> None:
         """The filter, with a fixed-point smoother for the first state. A settled gain is reused."""
         if len(variance) > limits.FILTER_STATES:

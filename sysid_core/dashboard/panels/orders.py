@@ -24,7 +24,7 @@ _CHANGED = "The network has been edited since this search. Search again."
 
 
 @dataclass(frozen=True)
-class Search:
+class FinishedSearch:
     network: Network
     suggestion: Suggestion
 
@@ -49,7 +49,7 @@ def install(app: Dash, page: Page) -> None:
         if not data.tables:
             raise InputError("There is no data yet. Upload a file or simulate some, in the Data tab.")
 
-        def work(job: Job) -> Search:
+        def work(job: Job) -> FinishedSearch:
             def progress(done: int, total: int, text: str) -> None:
                 with suppress(Cancelled):  # the search ends by itself, and keeps what it has
                     job.progress(done, total, f"{text} ({done} fitted)")
@@ -63,7 +63,7 @@ def install(app: Dash, page: Page) -> None:
                 progress=progress,
                 cancel=job.cancel,
             )
-            return Search(network, found)
+            return FinishedSearch(network, found)
 
         workspace.memory["searched data"] = _identity(workspace)
         workspace.start_job(JOB, work)

@@ -54,7 +54,7 @@ def project_of(workspace: Workspace) -> Project:
     return Project(network, files_of(data), objective, settings, None, data.truth, data.simulation)
 
 
-def project_of_run(run: state.Run) -> Project:
+def project_of_run(run: state.RunRecord) -> Project:
     data = run.data
     return Project(
         run.network, files_of(data), run.objective, run.settings, run.result, data.truth, data.simulation

@@ -16,7 +16,7 @@ from typing import Any
 
 from sysid_core.analysis.storage import result_codec
 from sysid_core.dashboard.workspace.lazy_value import Kept
-from sysid_core.dashboard.workspace.state import Context, Run, Step, Work, WorkingData
+from sysid_core.dashboard.workspace.state import Context, RunRecord, UndoStep, Work, WorkingData
 from sysid_core.engine.result import FitResult
 from sysid_core.engine.settings import Settings
 from sysid_core.errors import InputError
@@ -72,10 +72,10 @@ class Folder:
                 "shown": value.shown,
             }
 
-        def step(value: Step) -> dict[str, Any]:
+        def step(value: UndoStep) -> dict[str, Any]:
             return {"network": files(value.network), "context": value.context and context(value.context)}
 
-        def run(value: Run) -> dict[str, Any]:
+        def run(value: RunRecord) -> dict[str, Any]:
             return {name: getattr(value, name) for name in _RUN_FIELDS} | {
                 "settings": vars(value.settings),
                 "network": files(value.kept_network),
@@ -131,13 +131,13 @@ class Folder:
             data = kept(fields["data"], self._data)
             return Context(data, fields["objective"], Settings(**fields["settings"]), fields["shown"])
 
-        def step(fields: dict[str, Any]) -> Step:
-            return Step(
+        def step(fields: dict[str, Any]) -> UndoStep:
+            return UndoStep(
                 kept(fields["network"], self._network), fields["context"] and context(fields["context"])
             )
 
-        def run(fields: dict[str, Any]) -> Run:
-            return Run(
+        def run(fields: dict[str, Any]) -> RunRecord:
+            return RunRecord(
                 **{name: fields[name] for name in _RUN_FIELDS},
                 settings=Settings(**fields["settings"]),
                 kept_network=kept(fields["network"], self._network),

@@ -8,7 +8,7 @@ from collections.abc import Callable
 from dataclasses import replace
 
 from sysid_core.dashboard.workspace.jobs import Job, Pool, explain
-from sysid_core.dashboard.workspace.state import Run, WorkingData
+from sysid_core.dashboard.workspace.state import RunRecord, WorkingData
 from sysid_core.engine.result import FitResult, Iteration
 from sysid_core.engine.settings import Settings
 from sysid_core.errors import InputError
@@ -46,14 +46,14 @@ class LiveFit:
 
     def __init__(
         self,
-        run: Run,
+        run: RunRecord,
         pool: Pool,
         paused: bool,
         *,
         settings: Callable[[], Settings],
         pace: Callable[[], str],
         on_change: Callable[[], None],
-        on_end: Callable[[LiveFit, FitResult | None, Run | None], None],
+        on_end: Callable[[LiveFit, FitResult | None, RunRecord | None], None],
     ) -> None:
         self.run = run
         self.truth = run.data.truth
@@ -175,5 +175,5 @@ class LiveFit:
                 self._control.wait(None if self.paused else self._remaining())
                 self._holding = False
 
-    def _end(self, result: FitResult | None, trouble: Run | None = None) -> None:
+    def _end(self, result: FitResult | None, trouble: RunRecord | None = None) -> None:
         self._on_end(self, result, trouble)

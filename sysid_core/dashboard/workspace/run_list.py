@@ -6,7 +6,7 @@ from dataclasses import replace
 
 from sysid_core import limits
 from sysid_core.dashboard.workspace.lazy_value import Kept
-from sysid_core.dashboard.workspace.state import Run, Work
+from sysid_core.dashboard.workspace.state import RunRecord, Work
 from sysid_core.engine.result import FitResult
 from sysid_core.errors import InputError
 
@@ -15,7 +15,7 @@ RUNS = 50
 INTERRUPTED = "The server stopped during this run. Your drawing and data are intact: press Run to fit again."
 
 
-def require(work: Work, run_id: str) -> Run:
+def require(work: Work, run_id: str) -> RunRecord:
     if (run := work.find(run_id)) is None:
         raise InputError("That run has been deleted.")
     return run
@@ -25,7 +25,7 @@ def begin(work: Work, label: str | None = None) -> Work:
     """Append a run of the present network, data and settings."""
     if sum(run.renamed for run in work.runs) >= RUNS:
         raise InputError(f"A browser keeps at most {RUNS} runs, and all are named. Delete one under Runs.")
-    run = Run(
+    run = RunRecord(
         id=secrets.token_hex(6),
         label=label or f"Run {work.runs_started + 1}",
         created=time.time(),
@@ -37,7 +37,7 @@ def begin(work: Work, label: str | None = None) -> Work:
     return replace(work, runs=(*work.runs, run), runs_started=work.runs_started + 1)
 
 
-def finish(work: Work, run: Run, result: FitResult) -> Work:
+def finish(work: Work, run: RunRecord, result: FitResult) -> Work:
     """Give a run its result and show it. Past the limit, the oldest run that was not renamed goes."""
     summary = {
         name: getattr(result, name)
@@ -78,5 +78,5 @@ def interrupt(work: Work) -> Work:
     return work
 
 
-def _with(work: Work, run: Run) -> Work:
+def _with(work: Work, run: RunRecord) -> Work:
     return replace(work, runs=tuple(run if other.id == run.id else other for other in work.runs))

@@ -56,7 +56,7 @@ class WorkingData:
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
-class Run:
+class RunRecord:
     """One fit, with all that is needed to restore it.
 
     `status` is that of a FitResult, or "running", "interrupted", "refused" or "failed".
@@ -115,7 +115,7 @@ class Context:
 
 
 @dataclass(frozen=True)
-class Step:
+class UndoStep:
     """What an undo or a redo goes back to."""
 
     network: Kept[Network]
@@ -128,17 +128,17 @@ class Work:
 
     network: Kept[Network]
     context: Context
-    runs: tuple[Run, ...] = ()
+    runs: tuple[RunRecord, ...] = ()
     runs_started: int = 0
-    undo: tuple[Step, ...] = ()
-    redo: tuple[Step, ...] = ()
+    undo: tuple[UndoStep, ...] = ()
+    redo: tuple[UndoStep, ...] = ()
     extras: dict[str, Any] = field(default_factory=dict)
 
     @classmethod
     def of(cls, network: Network, data: WorkingData) -> Work:
         return cls(Kept(network), Context(Kept(data)))
 
-    def find(self, run_id: str | None) -> Run | None:
+    def find(self, run_id: str | None) -> RunRecord | None:
         return next((run for run in self.runs if run.id == run_id), None)
 
 

@@ -13,7 +13,16 @@ from sysid_core.dashboard.workspace.disk import Folder
 from sysid_core.dashboard.workspace.jobs import Job, Pool
 from sysid_core.dashboard.workspace.lazy_value import Kept
 from sysid_core.dashboard.workspace.live_fit import DEFAULT_PACE, LiveFit
-from sysid_core.dashboard.workspace.state import Context, Mark, Run, Step, Tone, Work, WorkingData, same_model
+from sysid_core.dashboard.workspace.state import (
+    Context,
+    Mark,
+    RunRecord,
+    Tone,
+    UndoStep,
+    Work,
+    WorkingData,
+    same_model,
+)
 from sysid_core.engine.result import FitResult
 from sysid_core.engine.settings import Objective, Settings
 from sysid_core.model.network import Network
@@ -36,7 +45,7 @@ class Workspace:
         self.pool = pool or Pool()
         self.lock = threading.RLock()
         self.live: LiveFit | None = None
-        self.trouble: Run | None = None
+        self.trouble: RunRecord | None = None
         self.unsaved: str | None = None
         self.memory: dict[Any, Any] = {}
         self.jobs: dict[str, Job] = {}
@@ -62,11 +71,11 @@ class Workspace:
         return self._work.context.settings
 
     @property
-    def runs(self) -> tuple[Run, ...]:
+    def runs(self) -> tuple[RunRecord, ...]:
         return self._work.runs
 
     @property
-    def run(self) -> Run | None:
+    def run(self) -> RunRecord | None:
         """The run whose results are shown."""
         work = self._work
         return work.find(work.context.shown)
@@ -85,7 +94,7 @@ class Workspace:
     def edit(self, change: Callable[[Network], Network]) -> None:
         with self.lock:
             if (network := change(self.network)) != self.network:
-                self._go(Step(Kept(network)))
+                self._go(UndoStep(Kept(network)))
 
     def undo(self) -> None:
         with self.lock:
@@ -117,7 +126,7 @@ class Workspace:
         with self.lock:
             kept = self._work.context.data if data is None else Kept(data)
             context = Context(kept, objective or self.objective, settings or self.settings)
-            self._go(Step(Kept(network), context))
+            self._go(UndoStep(Kept(network), context))
 
     def restore(self, run_id: str) -> None:
         """Go back to a run's network, data and settings, and show its results."""
@@ -125,7 +134,7 @@ class Workspace:
             run = run_list.require(self._work, run_id)
             run.load()
             shown = run.id if run.kept_result else None
-            self._go(Step(run.kept_network, Context(run.kept_data, run.objective, run.settings, shown)))
+            self._go(UndoStep(run.kept_network, Context(run.kept_data, run.objective, run.settings, shown)))
 
     def rename_run(self, run_id: str, label: str) -> None:
         self.change(lambda work: run_list.rename(work, run_id, label))
@@ -136,7 +145,7 @@ class Workspace:
                 self._drop_fit()
             self.change(lambda work: run_list.delete(work, run_id))
 
-    def add_result(self, result: FitResult, label: str | None = None) -> Run:
+    def add_result(self, result: FitResult, label: str | None = None) -> RunRecord:
         """Show a result that was fitted elsewhere to the present data."""
         with self.lock:
             network = self._work.network if result.network == self.network else Kept(result.network)
@@ -241,11 +250,11 @@ class Workspace:
     def _set_context(self, **changes: Any) -> None:
         self.change(lambda work: replace(work, context=replace(work.context, **changes)))
 
-    def _go(self, step: Step) -> None:
+    def _go(self, step: UndoStep) -> None:
         undo = (*self._work.undo, _way_back(self._work, step))[-UNDO_STEPS:]
         self._take(step, undo=undo, redo=())
 
-    def _take(self, step: Step, undo: tuple[Step, ...], redo: tuple[Step, ...]) -> None:
+    def _take(self, step: UndoStep, undo: tuple[UndoStep, ...], redo: tuple[UndoStep, ...]) -> None:
         if step.context:
             self._drop_fit()
         self.change(
@@ -261,7 +270,7 @@ class Workspace:
         if live := self.live:
             live.discard()
 
-    def _end_fit(self, live: LiveFit, result: FitResult | None, trouble: Run | None) -> None:
+    def _end_fit(self, live: LiveFit, result: FitResult | None, trouble: RunRecord | None) -> None:
         with self.lock:
             if self.live is not live:
                 return
@@ -280,8 +289,8 @@ class Workspace:
             self.touch("iteration")
 
 
-def _way_back(work: Work, step: Step) -> Step:
-    return Step(work.network, work.context if step.context else None)
+def _way_back(work: Work, step: UndoStep) -> UndoStep:
+    return UndoStep(work.network, work.context if step.context else None)
 
 
 def _is_stale(work: Work) -> bool:

@@ -12,7 +12,7 @@ from sysid_core.dashboard.panels.explore import pieces
 from sysid_core.dashboard.ui import widgets
 from sysid_core.dashboard.ui.page import Page
 from sysid_core.dashboard.ui.session import current
-from sysid_core.dashboard.workspace.state import Run
+from sysid_core.dashboard.workspace.state import RunRecord
 from sysid_core.dashboard.workspace.workspace import Workspace
 from sysid_core.errors import InputError, listed
 
@@ -57,7 +57,7 @@ def install(app: Dash, page: Page) -> None:
                     workspace.rename_run(run.id, label)
 
 
-def _all_facts(workspace: Workspace, runs: Sequence[Run]) -> dict[str, Facts]:
+def _all_facts(workspace: Workspace, runs: Sequence[RunRecord]) -> dict[str, Facts]:
     known = workspace.memory.get("explore-runs", {})
     keys = {run.id: (run.id, run.status) for run in runs}
     found = {keys[run.id]: known.get(keys[run.id]) or facts(run) for run in runs}
@@ -65,7 +65,7 @@ def _all_facts(workspace: Workspace, runs: Sequence[Run]) -> dict[str, Facts]:
     return {id: found[key] for id, key in keys.items()}
 
 
-def facts(run: Run) -> Facts:
+def facts(run: RunRecord) -> Facts:
     try:
         network, label, result = run.network, run.data.label, run.result
     except InputError:
@@ -83,11 +83,11 @@ def facts(run: Run) -> Facts:
     )
 
 
-def comparable(runs: Sequence[Run], known: dict[str, Facts]) -> list[list[Run]]:
+def comparable(runs: Sequence[RunRecord], known: dict[str, Facts]) -> list[list[RunRecord]]:
     """Groups of runs whose likelihoods cover the same samples of the same data, the lowest BIC first."""
-    groups: list[list[Run]] = []
+    groups: list[list[RunRecord]] = []
 
-    def alike(first: Run, second: Run) -> bool:
+    def alike(first: RunRecord, second: RunRecord) -> bool:
         return (
             first.kept_data.same(second.kept_data)
             and known[first.id].columns == known[second.id].columns
@@ -103,7 +103,7 @@ def comparable(runs: Sequence[Run], known: dict[str, Facts]) -> list[list[Run]]:
     return [sorted(group, key=lambda run: round(run.summary["bic"], 2)) for group in groups]
 
 
-def table(runs: Sequence[Run], known: dict[str, Facts], shown: Run | None) -> list[Any]:
+def table(runs: Sequence[RunRecord], known: dict[str, Facts], shown: RunRecord | None) -> list[Any]:
     groups = comparable(runs, known)
     rivals = {run.id: (number, group) for number, group in enumerate(groups, 1) for run in group}
     head = [
@@ -154,7 +154,7 @@ def _score(value: float | None) -> str:
     return "–" if value is None else f"{value:,.1f}"
 
 
-def _outcome(run: Run) -> str:
+def _outcome(run: RunRecord) -> str:
     if run.status != "converged":
         return run.status.replace("max_iterations", "not converged")
     return f"{run.summary['seconds']:.2g} s" + ", paper's cost" * (run.objective == "paper")
@@ -165,14 +165,14 @@ def _difference(own: Facts, best: Facts) -> str:
     return "; ".join(f"{word} {listed(sorted(links), 3)}" for word, links in parts if links)
 
 
-def _name(run: Run) -> dmc.TextInput:
+def _name(run: RunRecord) -> dmc.TextInput:
     label: dict[str, Any] = {"aria-label": "Name of the run"}
     return dmc.TextInput(
         id={"explore-run-name": run.id}, value=run.label, debounce=True, className="explore-run-name", **label
     )
 
 
-def _actions(run: Run, shown: bool) -> dmc.Group:
+def _actions(run: RunRecord, shown: bool) -> dmc.Group:
     label: dict[str, Any] = {"aria-label": f"Delete {run.label}"}
     restore = dmc.Button(
         "Restore", id={"explore-run": run.id, "do": "restore"}, size="compact-xs", variant="default"

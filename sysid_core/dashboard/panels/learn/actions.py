@@ -6,7 +6,7 @@ from typing import Any
 from sysid_core.analysis.teaching.lessons import LESSONS, Lesson, lesson_of
 from sysid_core.dashboard.panels.learn import knobs
 from sysid_core.dashboard.workspace.lazy_value import Kept
-from sysid_core.dashboard.workspace.state import Run, WorkingData, same_model
+from sysid_core.dashboard.workspace.state import RunRecord, WorkingData, same_model
 from sysid_core.dashboard.workspace.workspace import Workspace
 
 CHOICES = "learn-choices"
@@ -146,7 +146,7 @@ def toggle_overlay(workspace: Workspace, run_id: str) -> None:
         workspace.put("overlay", sorted(set(overlaid(workspace)) ^ {run_id}))
 
 
-def comparable(workspace: Workspace) -> list[Run]:
+def comparable(workspace: Workspace) -> list[RunRecord]:
     """The finished runs that can be laid under the one in the live graphs, newest first."""
     live = workspace.live
     front = live.run if live else workspace.run

@@ -12,7 +12,7 @@ from sysid_core.analysis.teaching.replay import Setup, Trace
 from sysid_core.dashboard.panels.learn.actions import choices
 from sysid_core.dashboard.workspace.jobs import Cancelled, Job
 from sysid_core.dashboard.workspace.live_fit import without_truth
-from sysid_core.dashboard.workspace.state import Run, same_model
+from sysid_core.dashboard.workspace.state import RunRecord, same_model
 from sysid_core.dashboard.workspace.workspace import Workspace
 from sysid_core.engine.result import FitResult
 from sysid_core.errors import InputError
@@ -27,7 +27,7 @@ class Replay:
 
     trace: Trace
     result: FitResult
-    run: Run | None
+    run: RunRecord | None
 
 
 def setup_of(workspace: Workspace) -> Setup:
@@ -87,7 +87,7 @@ def _whole(result: FitResult, job: Job) -> FitResult:
     return result
 
 
-def present_run(workspace: Workspace) -> Run | None:
+def present_run(workspace: Workspace) -> RunRecord | None:
     """The shown run, if nothing that it depends on has been changed since it was shown."""
     run, when = workspace.run, workspace.feed.revisions
     if run is None or workspace.stale or workspace.live or run.network.start != workspace.network.start:

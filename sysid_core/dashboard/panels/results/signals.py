@@ -11,7 +11,7 @@ from sysid_core.dashboard.panels.results import figures, views
 from sysid_core.dashboard.ui import theme, widgets
 from sysid_core.dashboard.ui.page import Page
 from sysid_core.dashboard.ui.session import current
-from sysid_core.dashboard.workspace.state import Run
+from sysid_core.dashboard.workspace.state import RunRecord
 from sysid_core.data.experiments import extract
 from sysid_core.engine.result import FitResult
 
@@ -84,7 +84,7 @@ def first_to_last(result: FitResult) -> list[str]:
     return [node.name for node in nodes]
 
 
-def recorded(run: Run, names: list[str]) -> dict[str, np.ndarray]:
+def recorded(run: RunRecord, names: list[str]) -> dict[str, np.ndarray]:
     """The data column of each node, row for row beside the result's signals; NaN where there is none."""
     columns = {name: run.network.graph.nodes[name]["part"].data_column for name in names}
     found = extract(

@@ -9,7 +9,7 @@ from dash import html
 from sysid_core.dashboard.panels.results import figures
 from sysid_core.dashboard.panels.solver.fields import OBJECTIVES
 from sysid_core.dashboard.ui import theme, widgets
-from sysid_core.dashboard.workspace.state import Run
+from sysid_core.dashboard.workspace.state import RunRecord
 from sysid_core.engine.result import FitResult, Rival
 
 ROWS = 30
@@ -17,7 +17,7 @@ MOST_NOTES = 12
 STALE = "Out of date: the network or the data has changed since this run. Press Run to fit again."
 
 
-def summary(run: Run, result: FitResult) -> list[Any]:
+def summary(run: RunRecord, result: FitResult) -> list[Any]:
     scores = {"Log-likelihood": result.log_likelihood, "AIC": result.aic, "BIC": result.bic}
     stats = [widgets.stat(widgets.shortened(run.label, 40), OBJECTIVES[result.objective])]
     if result.status == "diverged":

@@ -6,7 +6,7 @@ from dash import html
 
 from sysid_core.dashboard.panels.run import live_figures
 from sysid_core.dashboard.panels.run.live_figures import Track
-from sysid_core.dashboard.workspace.state import Run
+from sysid_core.dashboard.workspace.state import RunRecord
 from sysid_core.dashboard.workspace.workspace import Workspace
 
 TOPICS = ("iteration", "result", "overlay", "cursor")
@@ -50,7 +50,7 @@ def figures(workspace: Workspace) -> dict[str, dict[str, Any]]:
     }
 
 
-def _track(run: Run) -> Track:
+def _track(run: RunRecord) -> Track:
     result = run.result
     if result is None:
         return Track(run.label, [])

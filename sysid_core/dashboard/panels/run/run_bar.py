@@ -9,7 +9,7 @@ from sysid_core.dashboard.ui import widgets
 from sysid_core.dashboard.ui.page import Page
 from sysid_core.dashboard.ui.session import current
 from sysid_core.dashboard.workspace.live_fit import DEFAULT_PACE, LiveFit
-from sysid_core.dashboard.workspace.state import Run
+from sysid_core.dashboard.workspace.state import RunRecord
 from sysid_core.dashboard.workspace.workspace import Workspace
 
 COMMANDS = ("run", "pause", "step", "stop")
@@ -105,7 +105,7 @@ def _in_progress(live: LiveFit) -> dict[str, Any]:
     return _status(state, state.title(), live.activity or detail)
 
 
-def _effort(run: Run) -> str:
+def _effort(run: RunRecord) -> str:
     counts = {"iteration": run.summary["iterations"], "polish step": run.summary["polish_steps"]}
     steps = " and ".join(f"{count} {word}{'s' * (count > 1)}" for word, count in counts.items() if count)
     return f"{steps} in {widgets.number(run.summary['seconds'], 2)} s".strip()

@@ -3,10 +3,13 @@ PYTHON ?= python3
 BIN := .venv/bin
 WORKERS ?= 2
 
-.PHONY: run test lint bench
+.PHONY: run quick test lint bench
 
 run: .venv/installed
 	$(BIN)/python app.py $(ARGS)
+
+quick: lint
+	$(BIN)/python -m pytest -n $(WORKERS) --dist worksteal --doctest-modules -m "not slow" $(or $(ARGS),tests sysid_core)
 
 test: .venv/installed-test
 	$(BIN)/python -m tests.install_browser

@@ -1,5 +1,7 @@
 """An analysis that would be too large is refused at once. Each reader's limits are tested with it."""
 
+import pytest
+
 from sysid_core import limits
 from tests.capped import capped
 
@@ -24,6 +26,7 @@ CALLS = {
 }
 
 
+@pytest.mark.slow
 def test_a_large_analysis_is_refused_before_it_allocates():
     messages = capped("\n".join(f"refused({call})" for call in CALLS), setup=SETUP, megabytes=200)
     for message, limit in zip(messages, CALLS.values(), strict=True):

@@ -40,6 +40,7 @@ def follow(tmp_path, monkeypatch, capsys):
     return follow
 
 
+@pytest.mark.slow
 def test_the_tutorial_recovers_the_oven(follow):
     names = follow("tutorial.md")
     oven = names["oven"]

@@ -37,6 +37,7 @@ def test_finds_delay_3_on_the_gas_furnace_from_a_first_order_drawing():
     assert suggest(drawn, data).network.links[0].delay == 3
 
 
+@pytest.mark.slow
 def test_the_suggestion_for_tclab_simulates_well():
     network, data = reference("tclab")
     fits = validate(fit(suggest(network, data).network, data), data).estimation.simulation_fit

@@ -172,6 +172,7 @@ def test_other_files_and_versions_are_named(project):
             Project.load(content)
 
 
+@pytest.mark.slow
 def test_limits_are_refused_before_unpacking():
     setup = """
         import io, zipfile

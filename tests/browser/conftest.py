@@ -14,6 +14,11 @@ WINDOW = {"width": 1440, "height": 900}
 expect.set_options(timeout=TIMEOUT)
 
 
+def pytest_itemcollected(item):
+    """pytest calls this only for the tests in this folder."""
+    item.add_marker(pytest.mark.slow)
+
+
 @pytest.fixture(scope="session")
 def server(tmp_path_factory):
     with Server(tmp_path_factory.mktemp("server")) as server:

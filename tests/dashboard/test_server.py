@@ -60,6 +60,7 @@ def test_the_token_leaves_the_address_and_the_rest_stays(shared):
     assert "HttpOnly" in response.headers["Set-Cookie"]
 
 
+@pytest.mark.slow
 def test_a_server_on_another_host_prints_a_token_and_demands_it(tmp_path):
     try:
         socket.create_server(("127.0.0.2", 0)).close()
@@ -149,6 +150,7 @@ def test_a_busy_port_gets_a_clear_message(tmp_path):
         serve(port=taken.getsockname()[1], open_browser=False, data_dir=tmp_path)
 
 
+@pytest.mark.slow
 def test_a_data_directory_has_one_server_and_is_free_once_that_is_killed(tmp_path, monkeypatch, capsys):
     monkeypatch.setattr("waitress.create_server", Mock())  # so that a server which may start ends at once
     monkeypatch.setattr("sys.setswitchinterval", Mock())

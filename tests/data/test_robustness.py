@@ -2,6 +2,7 @@ import contextlib
 import json
 
 import numpy as np
+import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
@@ -86,6 +87,7 @@ JSON = st.recursive(
 )
 
 
+@pytest.mark.slow
 @given(st.data(), JSON)
 def test_a_damaged_description_of_a_data_set(data, value):
     dataset = Dataset((Source("a", FILES[0]),)).then("range 2..8").then("resample 3").then("holdout 60%")
@@ -96,6 +98,7 @@ def test_a_damaged_description_of_a_data_set(data, value):
         assert Dataset.from_dict(content, dataset.files.__getitem__).prepare().notes is not None
 
 
+@pytest.mark.slow
 def test_limits_are_refused_within_a_cap_on_memory_and_time(tmp_path):
     setup = f"""
         import io, zipfile, openpyxl

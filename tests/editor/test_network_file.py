@@ -214,6 +214,7 @@ link = {"from": "y", "to": "y", "b": [1]}
 """
 
 
+@pytest.mark.slow
 def test_each_limit_is_refused_under_a_cap_on_memory_and_time():
     cases = {
         "limit of 50 MB": "b' ' * (limits.NETWORK_FILE_BYTES + 1)",

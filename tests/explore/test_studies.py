@@ -13,6 +13,7 @@ from sysid_core.model.simulate import simulate
 from tests.explore.networks import hidden_chain
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("network", "samples"), [(templates.pde(5), 200), (random_network(3, seed=1), 300)])
 def test_the_spread_is_the_predicted_one(network, samples):
     study = monte_carlo(network, samples, 80, from_truth=True)
@@ -59,6 +60,7 @@ def test_bad_requests_are_refused(options, cause):
         monte_carlo(templates.chain(2), **options)
 
 
+@pytest.mark.slow
 def test_a_cluster_gives_the_same_study_and_search():
     network = templates.chain(2)
     data = simulate(network, 200, 0)

@@ -173,6 +173,7 @@ def test_any_content_opens_or_leaves_the_work_unchanged(path, value):
         assert workspace.network == share_link.unpack(link_with(content)).network
 
 
+@pytest.mark.slow
 def test_limits_are_refused_under_caps():
     setup = """
         import base64, json, zlib

@@ -75,6 +75,7 @@ def test_refusals(network, options, message):
         simulate(network, **{"samples": 10} | options)
 
 
+@pytest.mark.slow
 def test_too_many_samples_are_refused_before_any_allocation():
     setup = "from sysid_core.model.simulate import simulate; from sysid_core.model.templates import chain"
     assert "limit" in capped("refused(simulate, chain(3), 10**9)", setup=setup, megabytes=100)[0]

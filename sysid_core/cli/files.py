@@ -16,7 +16,7 @@ from sysid_core.data.options import ReadOptions
 from sysid_core.data.step_syntax import parse_step
 from sysid_core.errors import InputError
 from sysid_core.model.file import format_network, load_network
-from sysid_core.model.graphs import format_graphml, parse_graphml
+from sysid_core.model.graphml import format_graphml, parse_graphml
 from sysid_core.model.network import Network
 
 if TYPE_CHECKING:

@@ -1,4 +1,4 @@
-"""A network from the paper's matrices Γ, B, C and E."""
+"""The fields of a network, from the paper's matrices Γ, B, C and E."""
 
 from __future__ import annotations
 
@@ -12,12 +12,11 @@ from scipy import sparse
 from sysid_core import limits
 from sysid_core.errors import InputError
 from sysid_core.model.expression import Affine, is_name
-from sysid_core.model.network import Network
 
 Counts = int | Sequence[int]
 
 
-def from_matrices(
+def network_fields(
     Gamma: Any,
     B: Any,
     C: Any,
@@ -30,7 +29,7 @@ def from_matrices(
     delay: Counts = 1,
     names: Sequence[str] | None = None,
     initial: Literal["unknown", "zero"] = "zero",
-) -> Network:
+) -> dict[str, Any]:
     """Subsystems joined by ``u = Γ y + B u₀``, measured by ``y₀ = C y`` and tied by ``θ = E θ₀``.
 
     The nodes are y1, y2, ... and the inputs u1, u2, .... θ lists each subsystem's a, then its b,
@@ -47,7 +46,8 @@ def from_matrices(
         delay: Of a subsystem's inputs.
         names: Of the entries of θ₀; by default theta1, theta2, ....
 
-    >>> loop = from_matrices([[0, -1], [1, 0]], [[1], [0]], np.eye(2), orders=1)
+    >>> from sysid_core import Network
+    >>> loop = Network.from_matrices([[0, -1], [1, 0]], [[1], [0]], np.eye(2), orders=1)
     >>> [(link.source, link.target, link.b) for link in loop.links]
     [('y2', 'y1', ('-theta2',)), ('u1', 'y1', ('theta2',)), ('y1', 'y2', ('theta4',))]
     """
@@ -110,16 +110,16 @@ def from_matrices(
                 for source, weight in _row(wiring, row):
                     join(source, target, lag, [x * weight for x in b])
         first_row += taken
-    return Network(
-        initial=initial,
-        inputs=[{"name": name} for name in signals[outputs:]],
-        nodes=nodes,
-        links=[
+    return {
+        "initial": initial,
+        "inputs": [{"name": name} for name in signals[outputs:]],
+        "nodes": nodes,
+        "links": [
             {"from": signals[source], "to": signals[target], "delay": lag, "b": [x.coefficient() for x in b]}
             for (source, target, lag), b in links.items()
             if b
         ],
-    )
+    }
 
 
 def _matrix(value: Any, name: str) -> sparse.csr_array:

@@ -13,6 +13,7 @@ from pydantic import Field, ValidationError, model_validator
 
 from sysid_core import limits
 from sysid_core.errors import InputError, listed
+from sysid_core.model import graphs, matrices
 from sysid_core.model.messages import explain
 from sysid_core.model.parts import Input, Link, Name, Node, Number, Part
 from sysid_core.model.terms import Terms
@@ -123,24 +124,18 @@ class Network(Part):
     @classmethod
     def from_networkx(cls, graph: nx.Graph) -> Network:
         """A network from a graph whose vertices and edges carry the fields of nodes and links."""
-        from sysid_core.model.graphs import from_networkx
-
-        return from_networkx(graph)
+        return graphs.from_networkx(graph, cls)
 
     def to_networkx(self) -> nx.DiGraph:
         """A new graph that `from_networkx` turns back into this network."""
-        from sysid_core.model.graphs import to_networkx
-
-        return to_networkx(self)
+        return graphs.to_networkx(self.to_dict())
 
     @classmethod
     def from_matrices(
         cls, Gamma: ArrayLike, B: ArrayLike, C: ArrayLike, E: ArrayLike | None = None, **options: Any
     ) -> Network:
         """The paper's form: u = Γy + Bu₀, y₀ = Cy and θ = Eθ₀. docs/python.md lists the options."""
-        from sysid_core.model.matrices import from_matrices
-
-        return from_matrices(Gamma, B, C, E, **options)
+        return cls(**matrices.network_fields(Gamma, B, C, E, **options))
 
     @classmethod
     def from_dict(cls, content: object) -> Network:

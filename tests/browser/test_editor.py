@@ -7,7 +7,7 @@ import pytest
 from playwright.sync_api import expect
 
 from sysid_core.model.file import load_network, parse_network
-from sysid_core.model.graphs import parse_graphml
+from sysid_core.model.graphml import parse_graphml
 from tests.browser import drawing as draw
 from tests.browser.helpers import open_tab, settle
 

@@ -7,7 +7,7 @@ from sysid_core.analysis.design.identifiability import check
 from sysid_core.analysis.design.placement import rank_sensors
 from sysid_core.dashboard.example import first_work
 from sysid_core.model import edits, templates
-from sysid_core.model.graphs import format_graphml, parse_graphml
+from sysid_core.model.graphml import format_graphml, parse_graphml
 from tests.browser import drawing
 from tests.browser.helpers import fill, open_tab, open_view, run_fit, settle
 

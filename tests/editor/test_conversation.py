@@ -20,7 +20,7 @@ from sysid_core.dashboard.workspace.workspace import Workspace
 from sysid_core.engine.fit import fit
 from sysid_core.model import edits, templates
 from sysid_core.model.file import format_network
-from sysid_core.model.graphs import format_graphml
+from sysid_core.model.graphml import format_graphml
 
 
 def opened(network):

@@ -6,8 +6,7 @@ from hypothesis import strategies as st
 from scipy import sparse
 
 from sysid_core import InputError, Network
-from sysid_core.model.graphs import format_graphml, from_networkx, parse_graphml, to_networkx
-from sysid_core.model.matrices import from_matrices
+from sysid_core.model.graphml import format_graphml, parse_graphml
 from sysid_core.model.simulate import simulate
 from sysid_core.model.templates import arx_loop, heat_rod, pde
 from tests.recursion import AWKWARD
@@ -22,7 +21,7 @@ NAMED = Network(
 
 @pytest.mark.parametrize("network", [AWKWARD, NAMED, pde(5), heat_rod(hidden=[20]), Network()])
 def test_round_trips(network):
-    assert from_networkx(to_networkx(network)) == network
+    assert Network.from_networkx(network.to_networkx()) == network
     assert parse_graphml(format_graphml(network).encode()) == network
 
 
@@ -32,7 +31,7 @@ def test_any_graph_becomes_a_network():
     graph.nodes["heater"].update(kind="input", pos=np.array([1, 2]))
     graph.nodes[0, 1].update(measured=np.False_, a="p", colour="red")
     before = repr(graph.nodes(data=True))
-    network = from_networkx(graph)
+    network = Network.from_networkx(graph)
     assert [(n.name, n.a, n.measured) for n in network.nodes] == [
         ("0_0", ("a1_00",), True),
         ("0_1", ("p",), False),
@@ -77,7 +76,7 @@ def assert_same_behaviour(built, values, template):
 
 
 def test_the_papers_loop_from_matrices():
-    loop = from_matrices(
+    loop = Network.from_matrices(
         [[0, 0, -1], [1, 0, 0], [0, 1, 0]], [[1], [0], [0]], np.eye(3), np.eye(12), input_orders=2
     )
     theta = [-1.5, 0.7, 0.1, -0.1] * 3  # the paper's b changes sign on the right-hand side
@@ -92,7 +91,7 @@ def test_the_papers_pde_from_matrices():
         ties += [0, 1, *(2 + abs(i - j) for j in near)]
         counts.append(len(near))
     rows = np.eye(2 * size)[wiring]
-    built = from_matrices(
+    built = Network.from_matrices(
         sparse.csr_array(rows[:, :size]),
         rows[:, size:],
         np.eye(size)[::2],
@@ -104,7 +103,7 @@ def test_the_papers_pde_from_matrices():
 
 
 def test_a_subsystem_with_two_outputs():
-    built = from_matrices(np.zeros((1, 2)), [[1]], np.eye(2), orders=1, outputs_per_node=2)
+    built = Network.from_matrices(np.zeros((1, 2)), [[1]], np.eye(2), orders=1, outputs_per_node=2)
     assert [(node.a, node.subsystem) for node in built.nodes] == [(("theta1",), 1), (("theta5",), 1)]
     assert [(x.source, x.target, *x.b) for x in built.links] == [
         ("y2", "y1", "-theta2"),
@@ -128,4 +127,4 @@ def test_a_subsystem_with_two_outputs():
 )
 def test_matrices_that_do_not_fit(changes, message):
     with pytest.raises(InputError, match=message):
-        from_matrices(**{"Gamma": [[0, 1], [1, 0]], "B": [[1], [0]], "C": np.eye(2)} | changes)
+        Network.from_matrices(**{"Gamma": [[0, 1], [1, 0]], "B": [[1], [0]], "C": np.eye(2)} | changes)

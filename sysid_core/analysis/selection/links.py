@@ -22,9 +22,9 @@ from sysid_core.engine.problem.prepare import Data
 from sysid_core.engine.result import FitResult
 from sysid_core.errors import InputError
 from sysid_core.model import edits
-from sysid_core.model.edits.names import Fresh
 from sysid_core.model.expression import parse
 from sysid_core.model.generators import count
+from sysid_core.model.naming import Fresh
 from sysid_core.model.network import Network
 from sysid_core.model.parts import Link
 

@@ -10,8 +10,9 @@ from typing import Any
 import numpy as np
 
 from sysid_core.errors import listed
-from sysid_core.model.edits.names import Fresh, names_in, owners
+from sysid_core.model.edits.names import names_in, owners
 from sysid_core.model.expression import Affine, parse
+from sysid_core.model.naming import Fresh
 from sysid_core.model.network import Network
 from sysid_core.model.parts import Link, Node
 

@@ -18,7 +18,7 @@ from sysid_core import limits
 from sysid_core.engine.result import FitResult
 from sysid_core.errors import InputError, listed
 from sysid_core.model.dynamics import MARGIN, Dynamics
-from sysid_core.model.edits.names import unused
+from sysid_core.model.naming import unused
 from sysid_core.model.network import Network
 
 _LONGEST_STEP = 20_000

@@ -7,8 +7,9 @@ from typing import Any
 from sysid_core import limits
 from sysid_core.errors import InputError
 from sysid_core.model.edits.fields import find_link, find_nodes, update_link, update_parts, update_signal
-from sysid_core.model.edits.names import PREFIXES, Fresh, names_in, owners, use_counts
+from sysid_core.model.edits.names import PREFIXES, names_in, owners, use_counts
 from sysid_core.model.expression import parse
+from sysid_core.model.naming import Fresh
 from sysid_core.model.network import Network
 from sysid_core.model.parts import Link, Node
 

@@ -5,8 +5,9 @@ from typing import Any
 
 from sysid_core.errors import InputError, listed
 from sysid_core.model.edits.fields import update_parts
-from sysid_core.model.edits.names import PREFIXES, Fresh, names_in
+from sysid_core.model.edits.names import PREFIXES, names_in
 from sysid_core.model.expression import Affine, is_name, parse
+from sysid_core.model.naming import Fresh
 from sysid_core.model.network import Network
 from sysid_core.model.parts import Link, Node
 

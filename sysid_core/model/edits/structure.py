@@ -7,19 +7,11 @@ from typing import Any
 from sysid_core.errors import InputError
 from sysid_core.model.edits.equations import checked_order
 from sysid_core.model.edits.fields import changed, find_link, find_signal, rebuilt, require
-from sysid_core.model.edits.names import (
-    Fresh,
-    entries,
-    names_in,
-    numbered,
-    owners,
-    parameter_name,
-    signal_names,
-    unused,
-)
+from sysid_core.model.edits.names import entries, names_in, numbered, owners, signal_names
 from sysid_core.model.edits.parameters import substitute, substituted
 from sysid_core.model.expression import parse
 from sysid_core.model.layout import free_positions, placed, positions
+from sysid_core.model.naming import Fresh, parameter_name, unused
 from sysid_core.model.network import Network
 from sysid_core.model.parts import Link, Node
 

@@ -14,9 +14,10 @@ from sysid_core.errors import InputError
 from sysid_core.model import edits
 from sysid_core.model.edits.equations import checked_order
 from sysid_core.model.edits.fields import find_nodes, find_signal, update_parts
-from sysid_core.model.edits.names import Fresh, numbered
+from sysid_core.model.edits.names import numbered
 from sysid_core.model.expression import is_name, parse
 from sysid_core.model.layout import arranged, positions
+from sysid_core.model.naming import Fresh
 from sysid_core.model.network import Network
 
 Outcome = Network | tuple[Network, list[str]]

@@ -14,7 +14,7 @@ from sysid_core.dashboard.workspace.state import WorkingData, same_model
 from sysid_core.dashboard.workspace.workspace import Workspace
 from sysid_core.errors import InputError
 from sysid_core.model.file import format_network, parse_network
-from sysid_core.model.graphs import format_graphml, parse_graphml
+from sysid_core.model.graphml import format_graphml, parse_graphml
 from sysid_core.model.network import Network
 from sysid_core.model.templates import TEMPLATES, Option
 

@@ -3,9 +3,11 @@
 import ast
 import subprocess
 import sys
+from functools import cache
 from importlib.util import resolve_name
 from pathlib import Path
 
+import networkx as nx
 import pytest
 
 PACKAGE = Path(__file__).resolve().parents[1] / "sysid_core"
@@ -19,18 +21,59 @@ LAYERS = {
     "cli": 6,
     "__main__": 7,
 }
+# The folders and modules directly inside a package. Each imports only those before it.
+ORDERS = {
+    "analysis": "validation design selection teaching storage export",
+    "dashboard": "workspace example ui panels web app server",
+    "dashboard.panels": "run solver results data editor validation orders projects export explore learn",
+}
 PAGE_LIBRARIES = ("dash", "plotly", "flask", "waitress")
 
 
-def imports(path):
-    """Every module that a file imports, inside functions too."""
-    package = ".".join(path.relative_to(PACKAGE.parent).parent.parts)
+def imports(path, root=PACKAGE):
+    """Every module that a file imports, inside functions and under TYPE_CHECKING too."""
+    package = ".".join(path.relative_to(root.parent).parent.parts)
     for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
         if isinstance(node, ast.Import):
             yield from (alias.name for alias in node.names)
         elif isinstance(node, ast.ImportFrom):
             module = resolve_name("." * node.level + (node.module or ""), package)
             yield from (f"{module}.{alias.name}" for alias in node.names)
+
+
+@cache
+def import_graph(root=PACKAGE):
+    """An edge from each module under `root` to each that it imports. A package stands for its __init__."""
+    paths = {
+        ".".join(path.relative_to(root.parent).with_suffix("").parts).removesuffix(".__init__"): path
+        for path in root.rglob("*.py")
+    }
+    graph = nx.DiGraph()
+    graph.add_nodes_from(paths)
+    for module, path in paths.items():
+        for name in imports(path, root):
+            if (target := name if name in paths else name.rpartition(".")[0]) in paths:
+                graph.add_edge(module, target)
+    return graph
+
+
+def circles(graph):
+    return sorted(sorted(group) for group in nx.strongly_connected_components(graph) if len(group) > 1)
+
+
+def child(package, module):
+    """The folder or module directly inside `package` that holds `module`, or None."""
+    prefix = f"sysid_core.{package}."
+    return module.removeprefix(prefix).split(".")[0] if module.startswith(prefix) else None
+
+
+def against_the_order(graph, package, order):
+    place = {name: number for number, name in enumerate(order)}
+    return [
+        f"{module} imports {target}"
+        for module, target in graph.edges
+        if (own := child(package, module)) and (other := child(package, target)) and place[other] > place[own]
+    ]
 
 
 def allowed(layer, module):
@@ -60,6 +103,39 @@ def test_imports_point_one_way():
 )
 def test_the_rule_refuses(layer, module):
     assert not allowed(layer, module)
+
+
+@pytest.mark.parametrize("package", ORDERS)
+def test_the_folders_of_a_package_keep_their_order(package):
+    graph, order = import_graph(), ORDERS[package].split()
+    assert sorted(order) == sorted({child(package, module) for module in graph} - {None})
+    assert against_the_order(graph, package, order) == []
+
+
+def test_no_modules_import_each_other_in_a_circle():
+    graph = import_graph()
+    # The top __init__ names the whole public API, and imports each name only on its first use.
+    assert circles(graph.subgraph(set(graph) - {"sysid_core"})) == []
+
+
+@pytest.mark.parametrize(
+    "upward",
+    [
+        "import sysid_core.part.high",
+        "from . import high",
+        "def late():\n    from sysid_core.part.high import name",
+        "if TYPE_CHECKING:\n    from .high import Name",
+    ],
+)
+def test_an_upward_import_is_noticed_however_it_is_written(tmp_path, upward):
+    folder = tmp_path / "sysid_core/part"
+    folder.mkdir(parents=True)
+    (folder / "low.py").write_text(upward)
+    (folder / "high.py").write_text("from sysid_core.part import low")
+    graph = import_graph(folder.parent)
+    low, high = "sysid_core.part.low", "sysid_core.part.high"
+    assert against_the_order(graph, "part", ["low", "high"]) == [f"{low} imports {high}"]
+    assert circles(graph) == [[high, low]]
 
 
 def test_the_api_and_the_command_line_load_only_what_they_need():

@@ -13,10 +13,10 @@ from sysid_core.engine.problem.compile import Compiled, compile_problem
 from sysid_core.engine.problem.prepare import starting_values
 from sysid_core.engine.problem.problem import Problem
 from sysid_core.engine.regional import sweep
-from sysid_core.engine.regional.warm_start import pilot
+from sysid_core.engine.regional.warm_start import warm_start
 from sysid_core.engine.settings import Settings
 from sysid_core.engine.solve.priors import refit_priors
-from sysid_core.engine.solve.solve import HALO_TOLERANCE, Solution, solve
+from sysid_core.engine.solve.solve import OVERLAP_TOLERANCE, Solution, solve
 
 _ATTEMPTS = 4
 
@@ -26,7 +26,7 @@ def estimate(
 ) -> tuple[Compiled, Solution]:
     """Solve here, or on the cluster of a dask `client`. Returns the problem as last compiled, too."""
     solver = solve if client is None else partial(coordinator.solve_on, client)
-    problem, halo, runs = compiled.problem, subdomains.HALO, 0
+    problem, overlap, runs = compiled.problem, subdomains.OVERLAP, 0
 
     def attempt(problem: Problem, given: np.ndarray) -> Solution:
         nonlocal runs
@@ -35,7 +35,7 @@ def estimate(
         return solution
 
     given, outline = starting_values(compiled, settings), problem.outline
-    if settings.search and np.isnan(given).all() and (values := pilot(compiled, settings, channel)):
+    if settings.search and np.isnan(given).all() and (values := warm_start(compiled, settings, channel)):
         solution = replace(attempt(problem, outline.variables(values)), abandoned_start=False)
     else:
         solution = attempt(problem, given)
@@ -49,7 +49,7 @@ def estimate(
             through_hidden=False,
             skip_rows=compiled.skip_rows,
         )
-        other = other.covered(problem.patches)
+        other = other.covered(problem.subdomains)
         second = attempt(other.problem, starting_values(other, settings))
         levelled = solution.status == "converged" and np.isfinite(outline.centring.centres(found)).all()
         if (
@@ -58,13 +58,13 @@ def estimate(
             or (second.status == "converged" and second.beats(solution))
         ):
             compiled, problem, solution = other, other.problem, second
-    if solution.local_kinds and (solution.status == "converged" or solution.polish):
+    if solution.regional_groups and (solution.status == "converged" or solution.polish):
         solution = sweep.improve(compiled, solution, channel, partial(attempt, problem), client)
     for _ in range(_ATTEMPTS):
         mended = refit_priors(problem, solution, compiled.problem)
-        if solution.halo_error > HALO_TOLERANCE and halo < subdomains.WIDEST_HALO:
-            halo *= 3
-            mended = replace(mended, patches=subdomains.cover(problem, halo, direct=0))
+        if solution.overlap_error > OVERLAP_TOLERANCE and overlap < subdomains.WIDEST_OVERLAP:
+            overlap *= 3
+            mended = replace(mended, subdomains=subdomains.cover(problem, overlap, direct=0))
         if mended is problem:
             break
         problem, before = mended, solution

@@ -39,7 +39,7 @@ class Channel:
         """The same for a vector with one value for each uncertain signal."""
         return values
 
-    def pulse(self) -> None:
+    def check_cancelled(self) -> None:
         """Called often, so that a stop is prompt."""
         if self.cancel is not None and self.cancel.is_set():
             raise CancelledError
@@ -52,7 +52,7 @@ class Channel:
             answer = True
         if isinstance(answer, bool | np.bool_) and answer:
             raise CancelledError
-        self.pulse()
+        self.check_cancelled()
         return answer if isinstance(answer, Settings) else None
 
     def notify(self, text: str) -> None:

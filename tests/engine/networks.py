@@ -68,9 +68,11 @@ def gappy_data(network, seed, rows=120):
     return data
 
 
-def cost_of(network, data, objective="ml", patches=None):
+def cost_of(network, data, objective="ml", subdomains=None):
     compiled = prepare(network, data, objective, PLAIN)
-    problem = replace(compiled.problem, patches=patches(compiled.problem)) if patches else compiled.problem
+    problem = (
+        replace(compiled.problem, subdomains=subdomains(compiled.problem)) if subdomains else compiled.problem
+    )
     return Cost(problem, Channel()), compiled
 
 

@@ -84,7 +84,7 @@ def test_borders_grow_with_the_cut_and_not_with_the_network():
     def border(nodes, workers):
         network = sysid.templates.pde(nodes)
         cost, _ = cost_of(
-            network, sysid.simulate(network, 10, 0), patches=lambda problem: cover(problem, direct=0)
+            network, sysid.simulate(network, 10, 0), subdomains=lambda problem: cover(problem, direct=0)
         )
         parts = split(cost.problem, workers)
         assert sorted(np.concatenate([part.places[part.kept] for part in parts])) == list(

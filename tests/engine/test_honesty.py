@@ -1,4 +1,4 @@
-"""Statuses, warnings and refusals: nothing doubtful is shown as right."""
+"""Statuses, warnings and refusals: nothing mostly_unobserved is shown as right."""
 
 import copy
 import json

@@ -7,20 +7,20 @@ from benchmarks import pairs
 from benchmarks.networks import random_network, side_by_side
 from sysid_core.engine.problem import compile, subdomains
 from sysid_core.engine.solve import standard_errors
-from sysid_core.engine.solve.solve import HALO_TOLERANCE
+from sysid_core.engine.solve.solve import OVERLAP_TOLERANCE
 from tests.engine.networks import PLAIN, blind, chain, distance
 
 
-def test_the_iterative_path_gives_the_exact_answer_and_widens_a_halo_that_is_too_narrow(monkeypatch):
+def test_the_iterative_path_gives_the_exact_answer_and_widens_a_overlap_that_is_too_narrow(monkeypatch):
     network = sysid.templates.pde(101)
     data = sysid.simulate(network, 60, 0)
     exact = sysid.fit(network, data, settings=PLAIN)
-    monkeypatch.setattr(subdomains, "HALO", 1)
+    monkeypatch.setattr(subdomains, "OVERLAP", 1)
     monkeypatch.setattr(subdomains, "_CORE", 4)
     monkeypatch.setattr(compile, "cover", lambda problem: subdomains.cover(problem, 0, direct=0))
     iterative = sysid.fit(network, data, settings=PLAIN)
     assert iterative.history[0].run > 1
-    assert distance(iterative, exact.parameters) < HALO_TOLERANCE
+    assert distance(iterative, exact.parameters) < OVERLAP_TOLERANCE
     assert iterative.stderr == pytest.approx(exact.stderr, rel=0.03)
 
 

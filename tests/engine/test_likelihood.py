@@ -129,17 +129,17 @@ def test_the_log_determinants_curvature_by_frequency_equals_that_by_differences(
     assert 0 < error < 0.005 * np.abs(exact).max()
 
 
-def test_patches_approach_the_exact_likelihood_as_their_halos_grow():
+def test_subdomains_approach_the_exact_likelihood_as_their_overlaps_grow():
     network = sysid.templates.pde(161)
     data = sysid.simulate(network, 40, 0)
 
     def point(**options):
-        cost, _ = cost_of(network, data, patches=lambda problem: cover(problem, **options))
-        assert cost.problem.patches.exact == (not options)
+        cost, _ = cost_of(network, data, subdomains=lambda problem: cover(problem, **options))
+        assert cost.problem.subdomains.exact == (not options)
         return cost.evaluate(cost.outline.variables(network.start))
 
     exact = point()
-    narrow, wide = (point(halo=halo, direct=0) for halo in (8, 48))
+    narrow, wide = (point(overlap=overlap, direct=0) for overlap in (8, 48))
     assert np.abs(wide.gradient - exact.gradient).max() < 0.1 * np.abs(narrow.gradient - exact.gradient).max()
     assert wide.value == pytest.approx(exact.value, abs=0.02)
     assert wide.samples == pytest.approx(exact.samples, abs=1e-3)

@@ -11,7 +11,7 @@ from sysid_core.engine.information import identifiability, windows
 from sysid_core.engine.information.identifiability import ambiguities, standard_errors
 from sysid_core.engine.information.modular import PRIME, echelon, null_space, product
 from sysid_core.engine.information.spectral import information
-from sysid_core.engine.information.structure import System
+from sysid_core.engine.information.structure import ModelStructure
 from sysid_core.model import edits, templates
 from tests.explore.networks import assorted, build, hidden_chain, untied
 from tests.explore.references import dense_information, derivatives
@@ -23,7 +23,7 @@ def test_information_per_sample_equals_that_of_the_dense_gaussian(seed):
     network = assorted(seed)
     expected = (dense_information(network, 80) - dense_information(network, 60)) / 20
     values = np.array(list(network.start.values()))
-    matrix, settled = information(System.of(network), values, 10**8)
+    matrix, settled = information(ModelStructure.of(network), values, 10**8)
     chain_rule = np.where(np.arange(len(values)) < len(network.parameters), 1, 2 * values)
     scale = np.sqrt(np.outer(np.diag(expected), np.diag(expected))) + 1e-9
     assert settled

@@ -11,7 +11,7 @@ import numpy as np
 
 from sysid_core.analysis.design.remedies import Fix, Kind, remedies
 from sysid_core.engine.information.identifiability import ambiguities
-from sysid_core.engine.information.structure import System
+from sysid_core.engine.information.structure import ModelStructure
 from sysid_core.errors import listed
 from sysid_core.model import edits
 from sysid_core.model.expression import parse
@@ -78,7 +78,7 @@ class Diagnosis:
 
     def __init__(self, network: Network) -> None:
         self.network = network
-        self.system = System.of(network)
+        self.system = ModelStructure.of(network)
         self.uses = edits.uses(network)
         self.index = {name: i for i, name in enumerate((*network.parameters, *network.noise_names))}
         self.nodes = {node.name: node for node in network.nodes}

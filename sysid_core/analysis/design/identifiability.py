@@ -6,7 +6,12 @@ from typing import Any
 
 from sysid_core import limits
 from sysid_core.analysis.design.diagnosis import Diagnosis, Issue, diagnose
-from sysid_core.engine.information.identifiability import Prediction, Progress, ambiguities, standard_errors
+from sysid_core.engine.information.identifiability import (
+    PredictedErrors,
+    Progress,
+    ambiguities,
+    standard_errors,
+)
 from sysid_core.errors import InputError, listed
 from sysid_core.model.dynamics import MARGIN, Dynamics
 from sysid_core.model.network import Network
@@ -91,7 +96,7 @@ def check(network: Network, samples: int = 1000, *, progress: Progress | None = 
     samples = checked_samples(samples)
     found, values = ambiguities(network), plausible_values(network)
     issues, notes = list(diagnose(network)), [LOCAL, *found.notes] if values else []
-    prediction = Prediction(dict.fromkeys(values), ())
+    prediction = PredictedErrors(dict.fromkeys(values), ())
     if obstacle := instability(network, values) or _too_short(network, samples):
         notes.append(f"No errors are predicted. {obstacle}")
     elif values:
@@ -158,14 +163,14 @@ def _too_short(network: Network, samples: int) -> str | None:
     return None
 
 
-def _roughly_known(network: Network, values: dict[str, float], prediction: Prediction) -> list[str]:
+def _roughly_known(network: Network, values: dict[str, float], prediction: PredictedErrors) -> list[str]:
     if all(node.measured for node in network.nodes):
         return []
     return [n for n in network.parameters if (prediction.stderr[n] or 0) > _ROUGH * abs(values[n]) > 0]
 
 
 def _value_issues(
-    network: Network, values: dict[str, float], prediction: Prediction, known: set[str]
+    network: Network, values: dict[str, float], prediction: PredictedErrors, known: set[str]
 ) -> list[Issue]:
     """Parameters that the drawing determines, and these values do not."""
     errors = {name: prediction.stderr[name] for name in network.parameters if name not in known}

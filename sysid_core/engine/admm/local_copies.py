@@ -7,7 +7,7 @@ from scipy.linalg import lapack
 
 from sysid_core.engine.likelihood.cost import Cost
 from sysid_core.engine.linalg.indexing import matches, positions
-from sysid_core.engine.linalg.stencil import Filter
+from sysid_core.engine.linalg.stencil import Stencil
 from sysid_core.engine.linalg.symmetric import Operator
 
 
@@ -18,7 +18,7 @@ class _Band:
     equations: np.ndarray
     first: np.ndarray
     second: np.ndarray
-    entries: Filter
+    entries: Stencil
     inside: np.ndarray
 
 
@@ -54,10 +54,10 @@ class Copies:
             self.free = problem.unknown[self.row]
         self.source = len(keys) + terms.signal
         self.source[used] = self.of_term
-        self._forward = Filter(terms.equation[used], self.of_term, terms.lag[used], equations, width)
-        self._backward = Filter(self.of_term, terms.equation[used], -terms.lag[used], len(keys), width)
+        self._forward = Stencil(terms.equation[used], self.of_term, terms.lag[used], equations, width)
+        self._backward = Stencil(self.of_term, terms.equation[used], -terms.lag[used], len(keys), width)
         self._linked = linked = np.flatnonzero(self.row >= 0)
-        self._collect = Filter(self.row[linked], linked, 0 * linked, len(problem.uncertain), width)
+        self._collect = Stencil(self.row[linked], linked, 0 * linked, len(problem.uncertain), width)
 
         coupled = np.flatnonzero(np.isin(problem.subsystem, problem.subsystem[terms.equation[used]]))
         coupled = coupled[np.argsort(problem.subsystem[coupled], kind="stable")]
@@ -66,7 +66,7 @@ class Copies:
         banded = np.isin(coupled, self.equation[np.bincount(self.of_term, minlength=len(keys)) > 1])
         self._plain = np.sort(coupled[(outputs == 1) & ~banded])
         self._plain_terms = plain = used[np.isin(terms.equation[used], self._plain)]
-        self._diagonal = Filter(
+        self._diagonal = Stencil(
             np.searchsorted(self._plain, terms.equation[plain]),
             self.source[plain],
             terms.lag[plain],
@@ -85,7 +85,7 @@ class Copies:
         below = (terms.lag[second] - terms.lag[first]) * outputs + place[second] - place[first]
         first, second, below = first[below >= 0], second[below >= 0], below[below >= 0]
         depth = below.max() + 1
-        entries = Filter(
+        entries = Stencil(
             place[first] * depth + below,
             self.source[first],
             terms.lag[first],
@@ -117,7 +117,7 @@ class Copies:
         diagonal = self._diagonal(coefficients[self._plain_terms] ** 2, compliance)
         diagonal += 1 / weights[self._plain, None]
         for band in self._bands:
-            self._cost.channel.pulse()
+            self._cost.channel.check_cancelled()
             count, outputs = band.equations.shape
             entries = band.entries(coefficients[band.first] * coefficients[band.second], compliance)
             matrix = entries.reshape(count, outputs, -1, problem.width).transpose(0, 3, 1, 2) * band.inside

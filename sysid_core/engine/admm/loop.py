@@ -12,7 +12,7 @@ from sysid_core.engine.admm.penalty import Metric, PlainMetric, ScaledMetric
 from sysid_core.engine.admm.signal_step import Saddle
 from sysid_core.engine.likelihood.cost import Cost, Point
 from sysid_core.engine.likelihood.precision import Factor
-from sysid_core.engine.linalg.symmetric import firm_inverse
+from sysid_core.engine.linalg.symmetric import regularised_solver
 from sysid_core.engine.result import Iteration
 from sysid_core.engine.settings import Settings
 
@@ -123,7 +123,7 @@ class Admm:
             matrix = matrix + cost.channel.total(self.point.factor.bound())[0]
         levels = self.variables[count:]
         levels = levels + np.clip(self.point.matched_levels() - levels, -_LEVEL_STEP, _LEVEL_STEP)
-        self.variables = np.concatenate([self.variables[:count] + firm_inverse(matrix)(right), levels])
+        self.variables = np.concatenate([self.variables[:count] + regularised_solver(matrix)(right), levels])
 
         # The duals are gradients of the weighted cost, so they follow the weights.
         weights = cost.weights(self.variables)

@@ -11,14 +11,14 @@ from sysid_core.engine.admm.local_copies import Copies
 from sysid_core.engine.lazy import lazy
 from sysid_core.engine.likelihood.cost import Cost
 from sysid_core.engine.linalg.indexing import sums
-from sysid_core.engine.linalg.symmetric import Matrix, Operator, firm_inverse
+from sysid_core.engine.linalg.symmetric import Matrix, Operator, regularised_solver
 
 _PARAMETER_SHARE = 0.1  # at ρ = 10 the penalty on θ equals the cost's curvature, which converges fastest
 _SIGNAL_SHARE = 0.2
 
 
 class Metric(ABC):
-    """`signal` has a weight for each copy, and `parameter` a block for each equation (see Blocks).
+    """`signal` has a weight for each copy, and `parameter` a block for each equation (see GramBlocks).
 
     `unit` converts the cost that the engine minimises to the one in which residuals are stated.
     """
@@ -67,7 +67,7 @@ class ScaledMetric(Metric):
         self.signal = self._stiffness[copies.row]
 
         # A hidden signal may be zero or a copy of another for a while, so its block needs a ridge.
-        natural = problem.active.sum() * cost.outline.roughness[problem.origin[terms.signal]] ** 2
+        natural = problem.active.sum() * cost.outline.step_rms[problem.origin[terms.signal]] ** 2
         ridged = gram.copy()
         ridged[blocks.diagonal] += (
             1e-11 * gram[blocks.diagonal] + np.where(cost.samples.term_row >= 0, 1e-4, 1e-10) * natural
@@ -77,7 +77,7 @@ class ScaledMetric(Metric):
 
     @lazy
     def _inverse(self) -> Operator:
-        return firm_inverse(self.consensus)
+        return regularised_solver(self.consensus)
 
     def dual_norm(self, by_sample: np.ndarray, by_parameter: np.ndarray) -> float:
         by_signal = self.cost.samples.dot(by_sample, by_sample / self._stiffness[self.cost.samples.row])

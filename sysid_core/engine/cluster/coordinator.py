@@ -13,7 +13,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from sysid_core.engine.channel import CancelledError, Channel
-from sysid_core.engine.cluster.partition import Part, split
+from sysid_core.engine.cluster.partition import WorkerPart, split
 from sysid_core.engine.cluster.worker import Message, Worker
 from sysid_core.engine.problem.problem import Problem
 from sysid_core.engine.settings import Settings
@@ -84,12 +84,12 @@ def _workers(client: Any) -> list[str]:
         ) from None
 
 
-def _result(client: Any, future: Any, pulse: Callable[[], None] = lambda: None) -> Any:
+def _result(client: Any, future: Any, check_cancelled: Callable[[], None] = lambda: None) -> Any:
     """A task's result. Dask would wait for ever if no worker were left."""
     while True:
         with contextlib.suppress(TimeoutError):
             return future.result(timeout=0.5)
-        pulse()
+        check_cancelled()
         _workers(client)
 
 
@@ -97,9 +97,9 @@ def each(
     function: Callable[[Item], Answer],
     items: Iterable[Item],
     client: Any = None,
-    pulse: Callable[[], None] = lambda: None,
+    check_cancelled: Callable[[], None] = lambda: None,
 ) -> Iterator[Answer]:
-    """The function of each item, in order: here, or spread over a cluster. `pulse` may raise, to stop."""
+    """The function of each item, in order: here, or on a cluster. `check_cancelled` may raise."""
     if client is None:
         yield from map(function, items)
         return
@@ -109,8 +109,8 @@ def each(
         futures = connected.map(function, list(items), pure=False)
         try:
             for future in futures:
-                pulse()
-                yield _result(connected, future, pulse)
+                check_cancelled()
+                yield _result(connected, future, check_cancelled)
         except KilledWorker as error:
             raise ClusterError(f"The cluster lost its workers again and again: {error}") from None
         finally:
@@ -126,14 +126,16 @@ def solve_on(
     team = _Team(client, addresses[: len(parts)])
     try:
         team.start([(part, given, settings, first_run, part is parts[0]) for part in parts])
-        messages = team.call("listen", [()] * len(parts), channel.pulse)
+        messages = team.call("listen", [()] * len(parts), channel.check_cancelled)
         while not all(message.kind == "done" for message in messages):
             if len({message.kind for message in messages}) > 1:
-                raise ClusterError("The workers fell out of step. Run the same release, on like machines.")
+                raise ClusterError(
+                    "The workers fell out of step. LocalFit the same release, on like machines."
+                )
             if messages[0].notice:
                 channel.notify(messages[0].notice)
             answers = _answer(messages, parts, channel)
-            messages = team.call("answer", [(answer,) for answer in answers], channel.pulse)
+            messages = team.call("answer", [(answer,) for answer in answers], channel.check_cancelled)
     except CancelledError:
         messages = team.stop()
         return replace(messages[0].content.as_cancelled(), samples=None, sample_variances=None)
@@ -142,7 +144,7 @@ def solve_on(
     return _merge([message.content for message in messages], parts, problem.outline.unknowns)
 
 
-def _answer(messages: list[Message], parts: list[Part], channel: Channel) -> list[Any]:
+def _answer(messages: list[Message], parts: list[WorkerPart], channel: Channel) -> list[Any]:
     kind, contents = messages[0].kind, [message.content for message in messages]
     if kind == "report":
         return [channel.report(contents[0])] * len(parts)
@@ -153,7 +155,7 @@ def _answer(messages: list[Message], parts: list[Part], channel: Channel) -> lis
     return [combined[own] for own in places]
 
 
-def _merge(solutions: list[Solution], parts: list[Part], size: int) -> Solution:
+def _merge(solutions: list[Solution], parts: list[WorkerPart], size: int) -> Solution:
     def whole(pieces: list[np.ndarray | None]) -> np.ndarray | None:
         vector = np.empty(size)
         for piece, part in zip(pieces, parts, strict=True):
@@ -212,12 +214,14 @@ class _Team:
             self._check(self._addresses[number])
         raise TimeoutError(f"no answer in {SILENCE:.0f} s")
 
-    def call(self, method: str, arguments: list[tuple[Any, ...]], pulse: Callable[[], None]) -> list[Message]:
+    def call(
+        self, method: str, arguments: list[tuple[Any, ...]], check_cancelled: Callable[[], None]
+    ) -> list[Message]:
         """Call every actor, and wait for each one's next message."""
         messages: dict[int, Message] = {}
         waiting = dict(enumerate(arguments))
         while waiting:
-            pulse()
+            check_cancelled()
             pending = {}
             for number, own in waiting.items():
                 with self._watching(self._addresses[number]):

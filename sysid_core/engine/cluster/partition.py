@@ -1,7 +1,7 @@
 """Splitting a problem among workers.
 
 A part answers for some subsystems. It also carries copies of the equations just beyond its border,
-as far as its patches reach, so that all it ever needs from others is sums and the border's samples.
+as far as its subdomains reach, so that all it ever needs from others is sums and the border's samples.
 """
 
 from dataclasses import dataclass, replace
@@ -11,7 +11,7 @@ from scipy import sparse
 from scipy.sparse import csgraph
 
 from sysid_core.engine.linalg.indexing import positions, ranges
-from sysid_core.engine.problem.problem import Patches, Problem
+from sysid_core.engine.problem.problem import Cover, Problem
 from sysid_core.model.terms import Terms
 
 
@@ -24,7 +24,7 @@ class Border:
 
 
 @dataclass(frozen=True, eq=False)
-class Part:
+class WorkerPart:
     """`places` gives the whole problem's number of each unknown sample, and `kept` those it answers for."""
 
     problem: Problem
@@ -33,20 +33,22 @@ class Part:
     borders: dict[str, Border]
 
 
-def split(problem: Problem, count: int) -> list[Part]:
+def split(problem: Problem, count: int) -> list[WorkerPart]:
     """At most `count` parts of about equal work, with few links between them."""
     owner = _owners(problem, count)
-    patch_owner = [np.bincount(owner[problem.uncertain[core]]).argmax() for core in problem.patches.cores]
+    subdomain_owner = [
+        np.bincount(owner[problem.uncertain[core]]).argmax() for core in problem.subdomains.cores
+    ]
     problems, rows = [], []
     for part in np.unique(owner):
-        chosen = [i for i, holder in enumerate(patch_owner) if holder == part]
+        chosen = [i for i, holder in enumerate(subdomain_owner) if holder == part]
         own, held = _restrict(problem, owner == part, chosen)
         problems.append(own)
         rows.append(held)
     sizes = np.diff(problem.sample_starts)
     places = [ranges(problem.sample_starts[held], sizes[held]) for held in rows]
     return [
-        Part(own, place, np.repeat(own.kept, sizes[held]), {"samples": samples, "signals": signals})
+        WorkerPart(own, place, np.repeat(own.kept, sizes[held]), {"samples": samples, "signals": signals})
         for own, place, held, samples, signals in zip(
             problems, places, rows, _borders(places), _borders(rows), strict=True
         )
@@ -66,12 +68,14 @@ def _owners(problem: Problem, count: int) -> np.ndarray:
     return owner[block]
 
 
-def _restrict(problem: Problem, owned: np.ndarray, patches: list[int]) -> tuple[Problem, np.ndarray]:
-    terms, cover = problem.terms, problem.patches
+def _restrict(problem: Problem, owned: np.ndarray, subdomains: list[int]) -> tuple[Problem, np.ndarray]:
+    terms, cover = problem.terms, problem.subdomains
     needed = np.zeros(len(problem.values), dtype=bool)
     needed[problem.uncertain[owned[problem.uncertain]]] = True
-    for patch in patches:
-        needed[problem.uncertain[cover.cores[patch]]] = needed[problem.uncertain[cover.halos[patch]]] = True
+    for subdomain in subdomains:
+        needed[problem.uncertain[cover.cores[subdomain]]] = needed[
+            problem.uncertain[cover.overlaps[subdomain]]
+        ] = True
     wanted = owned.copy()
     wanted[terms.equation[needed[terms.signal]]] = True
     equations = np.flatnonzero(np.isin(problem.subsystem, problem.subsystem[wanted]))
@@ -103,9 +107,9 @@ def _restrict(problem: Problem, owned: np.ndarray, patches: list[int]) -> tuple[
         prior_mean=problem.prior_mean[held],
         prior_width=problem.prior_width[held],
         kept=owned[problem.uncertain[held]],
-        patches=Patches(
-            tuple(row[cover.cores[i]] for i in patches),
-            tuple(row[cover.halos[i]] for i in patches),
+        subdomains=Cover(
+            tuple(row[cover.cores[i]] for i in subdomains),
+            tuple(row[cover.overlaps[i]] for i in subdomains),
             cover.exact,
         ),
     )

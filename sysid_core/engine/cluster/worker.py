@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from sysid_core.engine.channel import CancelledError, Channel
-from sysid_core.engine.cluster.partition import Part
+from sysid_core.engine.cluster.partition import WorkerPart
 from sysid_core.engine.linalg.threads import one_blas_thread
 from sysid_core.engine.result import Iteration
 from sysid_core.engine.settings import Settings
@@ -27,7 +27,7 @@ class Message(NamedTuple):
 
 
 class _Relay(Channel):
-    def __init__(self, part: Part, speaks: bool) -> None:
+    def __init__(self, part: WorkerPart, speaks: bool) -> None:
         super().__init__(cancel=threading.Event())
         self._borders, self._speaks = part.borders, speaks
         self._notice: str | None = None
@@ -35,11 +35,11 @@ class _Relay(Channel):
         self.answered: queue.SimpleQueue[Any] = queue.SimpleQueue()
 
     def _ask(self, kind: str, content: Any) -> Any:
-        self.pulse()
+        self.check_cancelled()
         self.asked.put(Message(kind, content, self._notice))
         self._notice = None
         answer = self.answered.get()
-        self.pulse()
+        self.check_cancelled()
         return answer
 
     def stop(self) -> None:
@@ -69,7 +69,7 @@ class _Relay(Channel):
 
 
 def _work(
-    relay: _Relay, part: Part, given: np.ndarray, settings: Settings, first_run: int, speaks: bool
+    relay: _Relay, part: WorkerPart, given: np.ndarray, settings: Settings, first_run: int, speaks: bool
 ) -> None:
     try:
         with one_blas_thread():
@@ -85,7 +85,7 @@ class Worker:
     """A Dask actor. It keeps its part's signals for the whole run."""
 
     def __init__(
-        self, part: Part, given: np.ndarray, settings: Settings, first_run: int, speaks: bool
+        self, part: WorkerPart, given: np.ndarray, settings: Settings, first_run: int, speaks: bool
     ) -> None:
         self._relay = relay = _Relay(part, speaks)
         weakref.finalize(self, relay.stop)

@@ -21,7 +21,7 @@ from sysid_core.engine.information.modular import (
     solve,
     wrap,
 )
-from sysid_core.engine.information.structure import System
+from sysid_core.engine.information.structure import ModelStructure
 
 _INTEGRATORS = 4
 
@@ -30,7 +30,7 @@ def generic_point(count: int) -> np.ndarray:
     return np.random.default_rng(1).integers(1, PRIME, count)
 
 
-def row_space(system: System, columns: np.ndarray, point: np.ndarray) -> tuple[np.ndarray, list[int]]:
+def row_space(system: ModelStructure, columns: np.ndarray, point: np.ndarray) -> tuple[np.ndarray, list[int]]:
     """The echelon form of the Jacobian by the unknowns in `columns`, where all have the residues `point`."""
     basis, leading = np.zeros((0, len(columns)), dtype=np.int64), list[int]()
     sensors = int(system.measured.sum())
@@ -51,7 +51,7 @@ def row_space(system: System, columns: np.ndarray, point: np.ndarray) -> tuple[n
 
 
 class _Jacobian:
-    def __init__(self, system: System, point: np.ndarray) -> None:
+    def __init__(self, system: ModelStructure, point: np.ndarray) -> None:
         self.system = system
         self.random = np.random.default_rng(0)
         self.factors = residues(system.ties.data)

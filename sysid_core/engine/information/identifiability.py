@@ -7,7 +7,7 @@ import networkx as nx
 import numpy as np
 
 from sysid_core.engine.information.spectral import information, invert
-from sysid_core.engine.information.structure import System
+from sysid_core.engine.information.structure import ModelStructure
 from sysid_core.engine.information.windows import (
     Directions,
     Progress,
@@ -49,7 +49,7 @@ class Ambiguities:
 
 
 @dataclass(frozen=True)
-class Prediction:
+class PredictedErrors:
     """Standard errors by parameter and noise name; None where the information gives none."""
 
     stderr: dict[str, float | None]
@@ -58,7 +58,7 @@ class Prediction:
 
 def ambiguities(network: Network, values: Mapping[str, float] | None = None) -> Ambiguities:
     """The null space of the Fisher information at generic values, or at `values` if it is tested whole."""
-    system, names = System.of(network), (*network.parameters, *network.noise_names)
+    system, names = ModelStructure.of(network), (*network.parameters, *network.noise_names)
     if values is not None and fits_whole(system):
         point = np.array([values[name] for name in names], dtype=float)
         found, skipped = directions(system, _preference(system), point), np.zeros(0, dtype=int)
@@ -85,9 +85,9 @@ def ambiguities(network: Network, values: Mapping[str, float] | None = None) -> 
 
 def standard_errors(
     network: Network, values: Mapping[str, float], samples: int, progress: Progress | None = None
-) -> Prediction:
+) -> PredictedErrors:
     """The Cramér-Rao bound for random ±1 inputs, at true `values` with which the network is stable."""
-    system, names = System.of(network), (*network.parameters, *network.noise_names)
+    system, names = ModelStructure.of(network), (*network.parameters, *network.noise_names)
     point = np.array([values[name] for name in names], dtype=float)
     found, _ = generic_directions(system)
     free = np.ones(len(names), dtype=bool)
@@ -114,7 +114,7 @@ def standard_errors(
     for moving in found.values():
         errors[moving] = np.nan
     stderr = {n: e if 0 < e < np.inf else None for n, e in zip(names, errors.tolist(), strict=True)}
-    return Prediction(stderr, tuple(notes))
+    return PredictedErrors(stderr, tuple(notes))
 
 
 def forget() -> None:
@@ -123,7 +123,7 @@ def forget() -> None:
 
 
 def generic_directions(
-    system: System, pulse: Callable[[], None] = lambda: None
+    system: ModelStructure, check_cancelled: Callable[[], None] = lambda: None
 ) -> tuple[Directions, np.ndarray]:
     """The directions and the untested unknowns. Most edits leave the structure as it was."""
     if (answer := _remembered.get(system.fingerprint)) is None:
@@ -134,7 +134,7 @@ def generic_directions(
             windows, (nodes, unknowns) = Windows(system), system.uses
             unseen = np.setdiff1d(order, unknowns[system.seen[nodes]])
             blind = set(unseen.tolist())
-            found = windows.directions(order, pulse) if len(unseen) < len(order) else {}
+            found = windows.directions(order, check_cancelled) if len(unseen) < len(order) else {}
             found = {pivot: moving for pivot, moving in found.items() if pivot not in blind}
             found |= {unknown: np.array([unknown]) for unknown in blind}
             answer = found, np.setdiff1d(np.flatnonzero(windows.skipped), unseen)
@@ -144,7 +144,7 @@ def generic_directions(
     return answer
 
 
-def _preference(system: System) -> np.ndarray:
+def _preference(system: ModelStructure) -> np.ndarray:
     """The unknowns, with those last that are the most natural to fix."""
     hidden = np.concatenate([~system.measured, np.zeros(system.inputs + 1, dtype=bool)])
     by_term = np.select(

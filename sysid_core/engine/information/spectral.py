@@ -16,12 +16,12 @@ import numpy as np
 from numpy.polynomial import legendre
 from scipy import linalg, sparse
 
-from sysid_core.engine.information.structure import System
+from sysid_core.engine.information.structure import ModelStructure
 
 _POINTS, _WEIGHTS = legendre.leggauss(8)
 # The two highest Legendre coefficients of a panel's samples: large where it hides a peak.
-_ROUGHNESS = (legendre.legvander(_POINTS, 7)[:, 6:] * _WEIGHTS[:, None] * [6.5, 7.5]).T
-# Of the roughness. At 0.1, standard errors are still good to about 0.3%.
+_LAST_COEFFICIENTS = (legendre.legvander(_POINTS, 7)[:, 6:] * _WEIGHTS[:, None] * [6.5, 7.5]).T
+# Of the step_rms. At 0.1, standard errors are still good to about 0.3%.
 _FINE, _COARSE, _UNSETTLED = 0.03, 0.1, 0.25
 _FEW_TERMS = 100
 _MATRIX_ENTRIES = 8_000_000
@@ -40,10 +40,10 @@ class _Panel:
     effects: np.ndarray
     signals: np.ndarray
     diagonal: np.ndarray
-    roughness: np.ndarray
+    step_rms: np.ndarray
 
 
-def information(system: System, values: np.ndarray, samples: int) -> tuple[np.ndarray, bool]:
+def information(system: ModelStructure, values: np.ndarray, samples: int) -> tuple[np.ndarray, bool]:
     """The information on the unknowns, noise levels as variances, and whether the integral settled."""
     if not system.measured.any() or not system.unknowns:
         return np.zeros((system.unknowns, system.unknowns)), True
@@ -88,7 +88,7 @@ def _subdivide(integrand: "_Integrand") -> tuple[list[_Panel], bool]:
     tolerance = _FINE if len(integrand.lag) <= _FEW_TERMS else _COARSE
     while True:
         total = pool @ sum(panel.diagonal for panel in panels) + 1e-300
-        errors = (pool @ np.array([panel.roughness for panel in panels]).T / total[:, None]).max(axis=0)
+        errors = (pool @ np.array([panel.step_rms for panel in panels]).T / total[:, None]).max(axis=0)
         if not tolerance < errors.max() < np.inf or len(panels) >= most:
             return panels, bool(errors.max() < _UNSETTLED)
         worst = panels.pop(int(errors.argmax()))
@@ -101,7 +101,7 @@ def _adjoint(stack: np.ndarray) -> np.ndarray:
 
 
 class _Integrand:
-    def __init__(self, system: System, values: np.ndarray, samples: int) -> None:
+    def __init__(self, system: ModelStructure, values: np.ndarray, samples: int) -> None:
         self.system = system
         n = system.nodes
         self.coefficients = system.constant + system.ties @ values
@@ -167,8 +167,8 @@ class _Integrand:
         phases = delays[:, None] ** self.lag
         own = (effects[:, self.column, self.column] * signals[:, self.row, self.row]).real
         share = (high - low) / (2 * np.pi)
-        diagonal, roughness = share * _WEIGHTS @ own, 2 * share * abs(_ROUGHNESS @ own).sum(axis=0)
-        return _Panel(low, high, phases, cross, effects, signals, diagonal, roughness)
+        diagonal, step_rms = share * _WEIGHTS @ own, 2 * share * abs(_LAST_COEFFICIENTS @ own).sum(axis=0)
+        return _Panel(low, high, phases, cross, effects, signals, diagonal, step_rms)
 
     def accumulate(self, panel: _Panel, total: np.ndarray) -> None:
         """Add a panel's information between all terms."""

@@ -14,7 +14,7 @@ from sysid_core.model.network import Network
 
 
 @dataclass(frozen=True, eq=False)
-class System:
+class ModelStructure:
     """The terms of `Terms`, with the noise levels as further unknowns.
 
     Attributes:
@@ -34,7 +34,7 @@ class System:
     level_unknown: np.ndarray
 
     @classmethod
-    def of(cls, network: Network) -> System:
+    def of(cls, network: Network) -> ModelStructure:
         """The unknowns are the network's parameters, then its noise names."""
         terms, nodes = network.terms, network.nodes
         index = {name: i for i, name in enumerate(network.noise_names, len(terms.parameters))}
@@ -110,7 +110,7 @@ class System:
         """`known`, with the unknown levels taken from `values`."""
         return np.where(self.level_unknown >= 0, np.append(values, 0)[self.level_unknown], known)
 
-    def cut(self, nodes: np.ndarray, fed: np.ndarray) -> tuple[System, np.ndarray]:
+    def cut(self, nodes: np.ndarray, fed: np.ndarray) -> tuple[ModelStructure, np.ndarray]:
         """These nodes (sorted) with the links among them that end in `fed`, and the unknowns that remain."""
         first, last = np.searchsorted(self.equation, [nodes, nodes + 1])
         terms = np.concatenate([np.arange(a, b) for a, b in zip(first, last, strict=True)])
@@ -122,7 +122,7 @@ class System:
         named = self.level_unknown[levels]
         unknowns = np.union1d(ties.indices, named[named >= 0])
         renumbered = (ties.data, np.searchsorted(unknowns, ties.indices), ties.indptr)
-        part = System(
+        part = ModelStructure(
             measured=self.measured[nodes],
             inputs=len(signals) - len(nodes) - 1,
             equation=np.searchsorted(nodes, self.equation[terms]),

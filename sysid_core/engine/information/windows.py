@@ -1,6 +1,6 @@
 """Identifiability and predicted errors of a large network, from overlapping windows.
 
-A window is a core of neighbouring nodes with a halo around it. An unknown is local if it stands in one
+A window is a core of neighbouring nodes with an overlap around it. An unknown is local if it stands in one
 window only, and shared otherwise. Windows that are alike are computed once.
 """
 
@@ -14,7 +14,7 @@ from scipy.sparse.csgraph import reverse_cuthill_mckee
 from sysid_core.engine.information.generic_rank import generic_point, row_space
 from sysid_core.engine.information.modular import extend, null_space, product, residues
 from sysid_core.engine.information.spectral import information, invert
-from sysid_core.engine.information.structure import System
+from sysid_core.engine.information.structure import ModelStructure
 
 WHOLE_NODES = 300
 WHOLE_TERMS = 3_000
@@ -22,9 +22,9 @@ _REPEATED_TERMS = 1_100
 _CORE_NODES = 100
 _CORE_TERMS = 800
 _CORE_UNKNOWNS = 140
-_HALO_HOPS = 5
-_HALO_NODES = 120
-_HALO_STEP = 10
+_OVERLAP_HOPS = 5
+_OVERLAP_NODES = 120
+_OVERLAP_STEP = 10
 _WINDOW_TERMS = 1_500
 _MOST_SHARED = 1_000
 
@@ -39,7 +39,7 @@ Directions = dict[int, np.ndarray]
 class Window:
     """`unknowns` numbers the system's unknowns in the network; the masks are over them or its nodes."""
 
-    system: System
+    system: ModelStructure
     unknowns: np.ndarray
     owned: np.ndarray
     inside: np.ndarray
@@ -47,23 +47,23 @@ class Window:
     weight: float
 
 
-def _free_terms(system: System) -> int:
+def _free_terms(system: ModelStructure) -> int:
     return int(np.count_nonzero(np.diff(system.ties.indptr)))
 
 
-def fits_whole(system: System) -> bool:
+def fits_whole(system: ModelStructure) -> bool:
     return (
         system.nodes <= WHOLE_NODES
         and max(_free_terms(system), system.unknowns, system.inputs) <= WHOLE_TERMS
     )
 
 
-def repeats_itself(system: System) -> bool:
+def repeats_itself(system: ModelStructure) -> bool:
     """Whether so many terms share so few unknowns that windows give their errors much sooner."""
     return system.nodes > _CORE_NODES and _free_terms(system) > max(_REPEATED_TERMS, 100 * system.unknowns)
 
 
-def directions(system: System, order: np.ndarray, values: np.ndarray | None = None) -> Directions:
+def directions(system: ModelStructure, order: np.ndarray, values: np.ndarray | None = None) -> Directions:
     """The ambiguities among the unknowns in `order`. Later ones are preferred for fixing."""
     point = generic_point(system.unknowns) if values is None else residues(values)
     free, vectors = null_space(*row_space(system, order, point))
@@ -73,7 +73,7 @@ def directions(system: System, order: np.ndarray, values: np.ndarray | None = No
 class Windows:
     """`skipped` marks the unknowns that no window of a workable size holds."""
 
-    def __init__(self, system: System) -> None:
+    def __init__(self, system: ModelStructure) -> None:
         self.system = system
         nodes, unknowns = system.uses
         self.uses = sparse.csr_array(
@@ -105,13 +105,13 @@ class Windows:
             cores[-1].append(node)
         return [np.sort(core) for core in cores]
 
-    def with_halo(self, nodes: np.ndarray) -> np.ndarray:
+    def with_overlap(self, nodes: np.ndarray) -> np.ndarray:
         """A hidden node is known through its neighbours only, so those come first."""
-        most = len(nodes) + _HALO_NODES
-        for _ in range(_HALO_HOPS):
+        most = len(nodes) + _OVERLAP_NODES
+        for _ in range(_OVERLAP_HOPS):
             more = np.setdiff1d(self.neighbours[nodes[~self.system.measured[nodes]]].indices, nodes)
             if not len(more):
-                more = np.setdiff1d(self.neighbours[nodes].indices, nodes)[:_HALO_STEP]
+                more = np.setdiff1d(self.neighbours[nodes].indices, nodes)[:_OVERLAP_STEP]
             nodes = np.union1d(nodes, more[: most - len(nodes)])
         return nodes
 
@@ -119,7 +119,7 @@ class Windows:
         system = self.system
         in_core = np.unique(self.uses[core].indices)
         sources = np.unique(system.sources[core].indices)
-        nodes = self.with_halo(sources) if (self.spread[in_core] < _CORE_NODES).any() else sources
+        nodes = self.with_overlap(sources) if (self.spread[in_core] < _CORE_NODES).any() else sources
         part, unknowns = system.cut(nodes, nodes)
         if len(part.lag) > _WINDOW_TERMS or not fits_whole(part):
             part, unknowns = system.cut(nodes := sources, core)
@@ -134,13 +134,13 @@ class Windows:
         )
         return Window(part, unknowns, owned, inside, edge, self.terms[core].sum() / len(part.lag))
 
-    def directions(self, order: np.ndarray, pulse: Callable[[], None]) -> Directions:
-        """`pulse` is called for each window, and may raise, to cancel."""
+    def directions(self, order: np.ndarray, check_cancelled: Callable[[], None]) -> Directions:
+        """`check_cancelled` is called for each window, and may raise, to cancel."""
         place = np.argsort(order)
-        found = self.shared_directions(order[self.shared[order]], pulse)
+        found = self.shared_directions(order[self.shared[order]], check_cancelled)
         known: dict[tuple[bytes, ...], Directions] = {}
         for window in self.windows:
-            pulse()
+            check_cancelled()
             if not (window.owned & ~self.shared[window.unknowns]).any():
                 continue
             # With its edge measured a window shows more than the network does, so what it finds is real.
@@ -154,7 +154,7 @@ class Windows:
                     found.setdefault(int(window.unknowns[pivot]), window.unknowns[moving])
         return found
 
-    def shared_directions(self, shared: np.ndarray, pulse: Callable[[], None]) -> Directions:
+    def shared_directions(self, shared: np.ndarray, check_cancelled: Callable[[], None]) -> Directions:
         """Pool what each window shows of the shared unknowns, with its local ones left free."""
         column = np.full(self.system.unknowns, -1)
         column[shared] = np.arange(len(shared))
@@ -162,7 +162,7 @@ class Windows:
         known: dict[tuple[bytes, ...], tuple[np.ndarray, list[int]]] = {}
         solved = []
         for window in self.windows:
-            pulse()
+            check_cancelled()
             if len(leading) == len(shared):
                 return {}
             columns = column[window.unknowns]

@@ -16,14 +16,14 @@ import numpy as np
 
 from sysid_core.engine.channel import Channel
 from sysid_core.engine.lazy import lazy
-from sysid_core.engine.likelihood.gram import Blocks
+from sysid_core.engine.likelihood.gram import GramBlocks
 from sysid_core.engine.likelihood.precision import Factor, Precision
-from sysid_core.engine.likelihood.unknown_samples import Samples
+from sysid_core.engine.likelihood.unknown_samples import UnknownSamples
 from sysid_core.engine.linalg.indexing import sums
-from sysid_core.engine.linalg.stencil import Filter
+from sysid_core.engine.linalg.stencil import Stencil
 from sysid_core.engine.linalg.symmetric import Congruence, entries
 from sysid_core.engine.newton.hidden_scale import Gauge
-from sysid_core.engine.newton.step_bounds import Trust
+from sysid_core.engine.newton.step_bounds import StepBounds
 from sysid_core.engine.problem.problem import Problem
 
 
@@ -88,14 +88,14 @@ class Cost:
     def __init__(self, problem: Problem, channel: Channel) -> None:
         self.problem, self.outline, self.channel = problem, problem.outline, channel
         self.likelihood = self.outline.objective == "ml"
-        self.blocks = Blocks(problem)
-        self.samples = Samples(problem, channel)
+        self.blocks = GramBlocks(problem)
+        self.samples = UnknownSamples(problem, channel)
         self.precision = Precision(problem, channel)
         terms = problem.terms
         self.tie = entries(terms.ties, np.arange(len(terms.lag)))
         self.free = np.diff(terms.ties.indptr) > 0
         self.congruence = Congruence(self.blocks.first, self.blocks.second, terms.ties)
-        self._errors = Filter(terms.equation, terms.signal, terms.lag, len(problem.node), problem.width)
+        self._errors = Stencil(terms.equation, terms.signal, terms.lag, len(problem.node), problem.width)
         self.evaluations = 0
 
     @lazy
@@ -103,8 +103,8 @@ class Cost:
         return Gauge(self.outline)
 
     @lazy
-    def trust(self) -> Trust:
-        return Trust(self.outline)
+    def trust(self) -> StepBounds:
+        return StepBounds(self.outline)
 
     def coefficients(self, variables: np.ndarray) -> np.ndarray:
         """Eθ₀, with the known parts added."""
@@ -129,7 +129,7 @@ class Cost:
 
     def factorise(self, variables: np.ndarray) -> tuple[Factor, float]:
         """H, and half its log-determinant, which is not finite where H is singular."""
-        self.channel.pulse()
+        self.channel.check_cancelled()
         self.evaluations += 1
         factor = Factor(self.precision, variables)
         return factor, self.channel.total(factor.half_log_det)[0]
@@ -144,7 +144,7 @@ class Cost:
             coefficients, levels = self.coefficients(variables), self.outline.levels(variables)
             weights = self.weights(variables)[:, None] * self.problem.active
             errors = self.errors(coefficients, self.samples.signals(samples))
-            if self.problem.patches.exact:
+            if self.problem.subdomains.exact:
                 samples = samples + factor.solve(
                     self.samples.descent(samples, weights * errors, coefficients, levels)
                 )

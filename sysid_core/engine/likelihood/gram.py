@@ -23,7 +23,7 @@ class _Batch:
     real_pairs: np.ndarray
 
 
-class Blocks:
+class GramBlocks:
     """A matrix is held flat: one entry for each pair (`first`, `second`) of terms of one equation."""
 
     def __init__(self, problem: Problem) -> None:

@@ -12,7 +12,7 @@ from sysid_core.engine.likelihood.cost import Cost, Point
 from sysid_core.engine.likelihood.hessian_log_det import log_det_curvature
 from sysid_core.engine.likelihood.hessian_schur import Reach, products
 from sysid_core.engine.linalg.indexing import matches
-from sysid_core.engine.linalg.stencil import Filter
+from sysid_core.engine.linalg.stencil import Stencil
 from sysid_core.engine.linalg.symmetric import Matrix, assemble, diagonal_matrix
 
 
@@ -32,7 +32,7 @@ class Curvature:
         keys, row = np.unique(
             parameter[entered] * equations + terms.equation[term[entered]], return_inverse=True
         )
-        self._jacobian = Filter(
+        self._jacobian = Stencil(
             row, terms.signal[term[entered]], terms.lag[term[entered]], len(keys), problem.width
         )
         noisy = np.flatnonzero(touched & (problem.noise_level < size - count))
@@ -56,7 +56,7 @@ class Curvature:
         rows, row = np.unique(np.concatenate([wanted, sensed]), return_inverse=True)
         self._sensor_rows = row[len(wanted) :]
         sources = np.concatenate([source[self._through], len(keys) + terms.equation[self._direct_term]])
-        self._mixed = Filter(row[: len(wanted)], sources, -terms.lag[both], len(rows), problem.width)
+        self._mixed = Stencil(row[: len(wanted)], sources, -terms.lag[both], len(rows), problem.width)
         self._variable, self._signal = np.divmod(rows, max(signals, 1))
 
     def complete(self, point: Point) -> Matrix:
@@ -103,13 +103,13 @@ class Curvature:
             mixed = self._mixed_derivatives(point, weights, by_level, exact)
             sizes = np.sqrt(complete.diagonal())
             wanted = np.ones(len(mixed), dtype=bool) if only is None else np.isin(self._variable, only)
-            for patch, coefficients, cholesky in point.factor.parts:
-                for place in patch.places:
+            for subdomain, coefficients, cholesky in point.factor.parts:
+                for place in subdomain.places:
                     reach = self._reach(mixed, wanted, sizes, place)
-                    block = products(reach, patch, coefficients, cholesky, cost.channel)
+                    block = products(reach, subdomain, coefficients, cholesky, cost.channel)
                     rows.append(np.repeat(reach.variables, len(block)))
                     columns.append(np.tile(reach.variables, len(block)))
-                    values.append(-patch.sign * block.ravel())
+                    values.append(-subdomain.sign * block.ravel())
         return assemble(np.concatenate(rows), np.concatenate(columns), np.concatenate(values), size)
 
     def _mixed_derivatives(
@@ -129,7 +129,7 @@ class Curvature:
         return mixed
 
     def _reach(self, mixed: np.ndarray, wanted: np.ndarray, sizes: np.ndarray, place: np.ndarray) -> Reach:
-        """The wanted rows of Q_vx, over a patch's samples."""
+        """The wanted rows of Q_vx, over a subdomain's samples."""
         inside = np.zeros(len(self._cost.problem.uncertain), dtype=bool)
         inside[self._cost.samples.row[place]] = True
         chosen = np.flatnonzero(inside[self._signal] & wanted)

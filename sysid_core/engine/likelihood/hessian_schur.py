@@ -1,4 +1,4 @@
-"""Q_vx H⁻¹ Q_xv on one patch: by a solve for each variable, or by frequency where that is quicker."""
+"""Q_vx H⁻¹ Q_xv on one subdomain: by a solve for each variable, or by frequency where that is quicker."""
 
 from contextlib import suppress
 from dataclasses import dataclass
@@ -7,7 +7,7 @@ import numpy as np
 from scipy import sparse
 
 from sysid_core.engine.channel import Channel
-from sysid_core.engine.likelihood.precision import Patch
+from sysid_core.engine.likelihood.precision import Subdomain
 from sysid_core.engine.linalg.cholesky import Cholesky
 from sysid_core.engine.linalg.indexing import ranges, sums
 from sysid_core.engine.linalg.symmetric import Matrix, dense
@@ -20,7 +20,7 @@ _AGREEMENT = 1e-10
 
 @dataclass(frozen=True)
 class Reach:
-    """Q_vx in pieces: ``rows[i]`` is its row ``variables[variable[i]]`` over the patch's ``signal[i]``.
+    """Q_vx in pieces: ``rows[i]`` is its row ``variables[variable[i]]`` over the subdomain's ``signal[i]``.
 
     `sizes` holds the roots of the variables' complete information, beside which rounding is judged.
     """
@@ -42,23 +42,27 @@ class Reach:
 
 
 def products(
-    reach: Reach, patch: Patch, coefficients: np.ndarray, cholesky: Cholesky, channel: Channel
+    reach: Reach, subdomain: Subdomain, coefficients: np.ndarray, cholesky: Cholesky, channel: Channel
 ) -> np.ndarray:
-    if _pays(reach, patch):
+    if _pays(reach, subdomain):
         with suppress(np.linalg.LinAlgError):
-            block = by_frequency(reach, patch, coefficients, channel)
-            if _agrees(block, reach, patch, cholesky):
+            block = by_frequency(reach, subdomain, coefficients, channel)
+            if _agrees(block, reach, subdomain, cholesky):
                 return block
-    return by_solves(reach, patch, cholesky)
+    return by_solves(reach, subdomain, cholesky)
 
 
-def _pays(reach: Reach, patch: Patch) -> bool:
-    rows, saved = len(reach.rows), (len(reach.variables) - 4) * patch.plan.solve_work - _OVERHEAD
-    return saved > 0 and rows + len(patch.circulant.seam) <= _MOST_ROWS and patch.circulant.work(rows) < saved
+def _pays(reach: Reach, subdomain: Subdomain) -> bool:
+    rows, saved = len(reach.rows), (len(reach.variables) - 4) * subdomain.plan.solve_work - _OVERHEAD
+    return (
+        saved > 0
+        and rows + len(subdomain.circulant.seam) <= _MOST_ROWS
+        and subdomain.circulant.work(rows) < saved
+    )
 
 
-def by_solves(reach: Reach, patch: Patch, cholesky: Cholesky) -> np.ndarray:
-    matrix = reach.matrix(patch.plan.pattern.unknown)
+def by_solves(reach: Reach, subdomain: Subdomain, cholesky: Cholesky) -> np.ndarray:
+    matrix = reach.matrix(subdomain.plan.pattern.unknown)
     count, samples = matrix.shape
     block, step = np.empty((count, count)), max(1, min(16, 16 * _CHUNK // samples), _CHUNK // samples)
     for first in range(0, count, step):
@@ -67,16 +71,18 @@ def by_solves(reach: Reach, patch: Patch, cholesky: Cholesky) -> np.ndarray:
     return block
 
 
-def by_frequency(reach: Reach, patch: Patch, coefficients: np.ndarray, channel: Channel) -> np.ndarray:
-    pieces = patch.circulant.products(coefficients, reach.rows, reach.signal, channel.pulse)
+def by_frequency(
+    reach: Reach, subdomain: Subdomain, coefficients: np.ndarray, channel: Channel
+) -> np.ndarray:
+    pieces = subdomain.circulant.products(coefficients, reach.rows, reach.signal, channel.check_cancelled)
     count = len(reach.rows)
     gather = sparse.csr_array((np.ones(count), (reach.variable, np.arange(count))))
     return gather @ (gather @ pieces).T
 
 
-def _agrees(block: np.ndarray, reach: Reach, patch: Patch, cholesky: Cholesky) -> bool:
+def _agrees(block: np.ndarray, reach: Reach, subdomain: Subdomain, cholesky: Cholesky) -> bool:
     """One solve checks every row, since a circle that is nearly singular loses digits."""
-    unknown, size = patch.plan.pattern.unknown, reach.sizes
+    unknown, size = subdomain.plan.pattern.unknown, reach.sizes
     probe = np.random.default_rng(0).standard_normal(len(block)) / np.where(size > 0, size, np.inf)
     count = len(reach.rows)
     mix = sparse.csr_array((probe[reach.variable], (reach.signal, np.arange(count))), (len(unknown), count))

@@ -18,12 +18,12 @@ from sysid_core.engine.problem.problem import Problem
 
 
 @dataclass(eq=False)
-class Patch:
+class Subdomain:
     """A principal submatrix of H, with the sign that it has in the cover.
 
     Its rows' coefficients are ``(constant + ties @ parameters) / levels[level]``, one for each term
-    of its pattern; `tie` lists the entries of ties as (term, parameter, factor). Patches of a tied
-    network that are equal for all values are one Patch with several `places` in x.
+    of its pattern; `tie` lists the entries of ties as (term, parameter, factor). Cover of a tied
+    network that are equal for all values are one Subdomain with several `places` in x.
     """
 
     plan: Plan
@@ -54,20 +54,22 @@ class Patch:
 
     def factorise(self, coefficients: np.ndarray, channel: Channel) -> Cholesky:
         pattern = self.plan.pattern
-        return Cholesky(self.plan, coefficients[pattern.first] * coefficients[pattern.second], channel.pulse)
+        return Cholesky(
+            self.plan, coefficients[pattern.first] * coefficients[pattern.second], channel.check_cancelled
+        )
 
     def gradient(
-        self, coefficients: np.ndarray, moments: np.ndarray, levels: np.ndarray, size: int
+        self, coefficients: np.ndarray, selected_inverse: np.ndarray, levels: np.ndarray, size: int
     ) -> np.ndarray:
         """Of half the log-determinant, by `size` parameters and then the logarithms of all levels."""
         pattern, (term, parameter, factor) = self.plan.pattern, self.tie
-        slopes = sums(pattern.first, moments * coefficients[pattern.second], len(coefficients))
+        slopes = sums(pattern.first, selected_inverse * coefficients[pattern.second], len(coefficients))
         by_parameter = sums(parameter, factor * (slopes / levels[self.level])[term], size)
         return np.concatenate([by_parameter, -sums(self.level, slopes * coefficients, len(levels))])
 
 
 class Precision:
-    """The patches of one part of the network, planned once."""
+    """The subdomains of one part of the network, planned once."""
 
     def __init__(self, problem: Problem, channel: Channel) -> None:
         self.problem, self.channel = problem, channel
@@ -95,13 +97,13 @@ class Precision:
         self._starts = np.searchsorted(self._signal[self._by_signal], np.arange(count + 1))
 
         self._plans: dict[tuple[bytes, ...], Plan] = {}
-        self._patches: dict[tuple[object, ...], Patch] = {}
-        for core, halo in zip(problem.patches.cores, problem.patches.halos, strict=True):
-            channel.pulse()
-            self._add(np.sort(np.concatenate([core, halo])), 1)
-            if len(halo):
-                self._add(np.sort(halo), -1)
-        self.patches = list(self._patches.values())
+        self._subdomains: dict[tuple[object, ...], Subdomain] = {}
+        for core, overlap in zip(problem.subdomains.cores, problem.subdomains.overlaps, strict=True):
+            channel.check_cancelled()
+            self._add(np.sort(np.concatenate([core, overlap])), 1)
+            if len(overlap):
+                self._add(np.sort(overlap), -1)
+        self.subdomains = list(self._subdomains.values())
 
     def _add(self, signals: np.ndarray, sign: int) -> None:
         problem = self.problem
@@ -121,19 +123,27 @@ class Precision:
         if key not in self._plans:
             self._plans[key] = Plan(pattern)
         tie = entries(problem.terms.ties, self._source[chosen[chosen < len(self._source)]])
-        patch = Patch(self._plans[key], sign, equation, self._constant[chosen], self._level[chosen], tie)
-        twin = (patch.plan, sign, *(part.tobytes() for part in (patch.constant, patch.level, *tie)))
+        subdomain = Subdomain(
+            self._plans[key], sign, equation, self._constant[chosen], self._level[chosen], tie
+        )
+        twin = (
+            subdomain.plan,
+            sign,
+            *(part.tobytes() for part in (subdomain.constant, subdomain.level, *tie)),
+        )
         starts = problem.sample_starts
-        self._patches.setdefault(twin, patch).places.append(ranges(starts[signals], np.diff(starts)[signals]))
+        self._subdomains.setdefault(twin, subdomain).places.append(
+            ranges(starts[signals], np.diff(starts)[signals])
+        )
 
     @lazy
     def congruence(self) -> Congruence:
-        """From the weighted moments of all patches to a matrix over the parameters."""
+        """From the weighted selected_inverse of all subdomains to a matrix over the parameters."""
         size = self.problem.outline.parameter_count
-        starts = np.cumsum([0, *(len(patch.level) for patch in self.patches)])
+        starts = np.cumsum([0, *(len(subdomain.level) for subdomain in self.subdomains)])
         parts = [
             (p.plan.pattern.first + start, p.plan.pattern.second + start, p.tie[0] + start, *p.tie[1:])
-            for p, start in zip(self.patches, starts, strict=False)
+            for p, start in zip(self.subdomains, starts, strict=False)
         ]
         first, second, term, parameter, factor = (
             np.concatenate([np.arange(0), *(part[i] for part in parts)]) for i in range(5)
@@ -147,51 +157,61 @@ class Factor:
     def __init__(self, precision: Precision, variables: np.ndarray) -> None:
         self._precision, self._outline = precision, precision.problem.outline
         self._levels = self._outline.levels(variables)
-        self.parts: list[tuple[Patch, np.ndarray, Cholesky]] = []
+        self.parts: list[tuple[Subdomain, np.ndarray, Cholesky]] = []
         self.half_log_det = 0.0
-        for patch in precision.patches:
-            coefficients = patch.coefficients(variables, self._levels)
+        for subdomain in precision.subdomains:
+            coefficients = subdomain.coefficients(variables, self._levels)
             try:
-                cholesky = patch.factorise(coefficients, precision.channel)
+                cholesky = subdomain.factorise(coefficients, precision.channel)
             except np.linalg.LinAlgError:
                 self.half_log_det = np.nan
                 break
-            self.parts.append((patch, coefficients, cholesky))
-            self.half_log_det += patch.weight * cholesky.half_log_det
+            self.parts.append((subdomain, coefficients, cholesky))
+            self.half_log_det += subdomain.weight * cholesky.half_log_det
 
     def solve(self, right: np.ndarray) -> np.ndarray:
-        """H⁻¹ times a vector if the patches are exact; otherwise nearly, as a preconditioner."""
+        """H⁻¹ times a vector if the subdomains are exact; otherwise nearly, as a preconditioner."""
         solution = np.zeros(len(right))
-        for patch, _, cholesky in self.parts:
-            np.add.at(solution, patch.index.ravel(), patch.sign * cholesky.solve(right[patch.index]).ravel())
+        for subdomain, _, cholesky in self.parts:
+            np.add.at(
+                solution,
+                subdomain.index.ravel(),
+                subdomain.sign * cholesky.solve(right[subdomain.index]).ravel(),
+            )
         return self._precision.channel.combine(solution)
 
     def variances(self) -> np.ndarray:
         """The diagonal of H⁻¹."""
         variances = np.zeros(self._precision.problem.sample_starts[-1])
-        for patch, _, cholesky in self.parts:
-            own = patch.sign * cholesky.variances()
-            for place in patch.places:
+        for subdomain, _, cholesky in self.parts:
+            own = subdomain.sign * cholesky.variances()
+            for place in subdomain.places:
                 variances[place] += own
         return self._precision.channel.combine(variances)
 
     @lazy
-    def moments(self) -> list[np.ndarray]:
-        return [cholesky.moments() for _, _, cholesky in self.parts]
+    def selected_inverse(self) -> list[np.ndarray]:
+        return [cholesky.selected_inverse() for _, _, cholesky in self.parts]
 
     @lazy
     def gradient(self) -> np.ndarray:
         """This part's share of the gradient of ½ log det H."""
         size = self._outline.parameter_count
         gradient = np.zeros(size + len(self._levels))
-        for (patch, coefficients, _), moments in zip(self.parts, self.moments, strict=True):
-            gradient += patch.weight * patch.gradient(coefficients, moments, self._levels, size)
+        for (subdomain, coefficients, _), selected_inverse in zip(
+            self.parts, self.selected_inverse, strict=True
+        ):
+            gradient += subdomain.weight * subdomain.gradient(
+                coefficients, selected_inverse, self._levels, size
+            )
         return gradient[: self._outline.size]
 
     def bound(self) -> Matrix:
         """This part's share of the curvature of ½ tr(H₀⁻¹H), which bounds ½ log det H from above."""
         weighted = [
-            patch.weight * moments / self._levels[patch.level[patch.plan.pattern.first]] ** 2
-            for (patch, _, _), moments in zip(self.parts, self.moments, strict=True)
+            subdomain.weight
+            * selected_inverse
+            / self._levels[subdomain.level[subdomain.plan.pattern.first]] ** 2
+            for (subdomain, _, _), selected_inverse in zip(self.parts, self.selected_inverse, strict=True)
         ]
         return self._precision.congruence(np.concatenate([np.zeros(0), *weighted]))

@@ -4,12 +4,12 @@ import numpy as np
 
 from sysid_core.engine.channel import Channel
 from sysid_core.engine.linalg.indexing import positions, sums
-from sysid_core.engine.linalg.stencil import Filter
+from sysid_core.engine.linalg.stencil import Stencil
 from sysid_core.engine.linalg.symmetric import Operator
 from sysid_core.engine.problem.problem import Problem
 
 
-class Samples:
+class UnknownSamples:
     """x lists the unknown samples signal by signal. g(x) is what the sensors and priors add to the cost.
 
     Attributes:
@@ -24,8 +24,8 @@ class Samples:
         self.term_row = positions(problem.uncertain, len(problem.values))[terms.signal]
         self.terms = used = np.flatnonzero(self.term_row >= 0)
         equation, row, lag = terms.equation[used], self.term_row[used], terms.lag[used]
-        self._forward = Filter(equation, row, lag, len(problem.node), width)
-        self._backward = Filter(row, equation, -lag, len(problem.uncertain), width)
+        self._forward = Stencil(equation, row, lag, len(problem.node), width)
+        self._backward = Stencil(row, equation, -lag, len(problem.uncertain), width)
 
         self._slots = np.flatnonzero(problem.unknown)
         self.row, time = np.divmod(self._slots, width)
@@ -101,7 +101,7 @@ class Samples:
         weighed, weights = weigh(errors), (self._gain / levels[self._level]) ** 2 * self._kept[self._anchored]
         direction, energy, target = np.zeros(0), 0.0, 0.0
         for step in range(steps):
-            self._channel.pulse()
+            self._channel.check_cancelled()
             descent = self.descent(samples, weighed, coefficients, levels)
             smoothed = precondition(descent)
             previous, energy = energy, self.dot(descent, smoothed)

@@ -23,13 +23,13 @@ class Cholesky:
     Raises LinAlgError if H is not positive definite to working precision.
     """
 
-    def __init__(self, plan: Plan, values: np.ndarray, pulse: Callable[[], None]) -> None:
-        self._plan, self._pulse = plan, pulse
+    def __init__(self, plan: Plan, values: np.ndarray, check_cancelled: Callable[[], None]) -> None:
+        self._plan, self._check_cancelled = plan, check_cancelled
         self._factors: dict[Front, tuple[np.ndarray, np.ndarray]] = {}
         self.half_log_det = 0.0
         complements: dict[Front, np.ndarray] = {}
         for front in plan.fronts:
-            pulse()
+            check_cancelled()
             size, inner = len(front.samples), front.inner
             matrix = sums(front.places, values[front.pairs], size * size).reshape(size, size)
             for child in front.children:
@@ -57,7 +57,7 @@ class Cholesky:
             update = _times(coupling.T, halves[-1])
             for first in range(min(front.stride, front.occurrences)):
                 x[front.outer_index[:, first :: front.stride]] -= update[:, first :: front.stride]
-        self._pulse()
+        self._check_cancelled()
         for front, (inverse, coupling) in reversed(self._factors.items()):
             half = halves.pop()
             half -= _times(coupling, x.take(front.outer_index, axis=0))
@@ -77,21 +77,21 @@ class Cholesky:
         covariance[inner:, inner:] = outer
         return covariance
 
-    def moments(self) -> np.ndarray:
+    def selected_inverse(self) -> np.ndarray:
         """For each pair, the sum of H⁻¹ over its places: the derivative of log det H by its value."""
-        moments = np.zeros(len(self._plan.pattern.first))
+        selected_inverse = np.zeros(len(self._plan.pattern.first))
         outers = {self._plan.fronts[-1]: np.zeros((0, 0))}
         for front in reversed(self._plan.fronts):
-            self._pulse()
+            self._check_cancelled()
             covariance = self._covariance(front, outers.pop(front), front.occurrences)
             if len(front.pairs):
-                moments += sums(front.pairs, covariance.ravel()[front.places], len(moments))
+                selected_inverse += sums(front.pairs, covariance.ravel()[front.places], len(selected_inverse))
             for child in front.children:
                 if child.front not in outers:
                     outers[child.front] = np.zeros((len(child.rows), len(child.rows)))
                 for here, there in child.tiles:
                     outers[child.front][there] += covariance[here]
-        return moments
+        return selected_inverse
 
     def variances(self) -> np.ndarray:
         """The diagonal of H⁻¹. Away from ends and gaps it settles, and settled stretches are copied."""
@@ -100,7 +100,7 @@ class Cholesky:
         last: dict[Front, tuple[np.ndarray, int]] = {}
         waiting = [(self._plan.fronts[-1], 0, np.zeros((0, 0)))]
         while waiting:
-            self._pulse()
+            self._check_cancelled()
             front, origin, outer = waiting.pop()
             if front in last and _settled(outer, last[front][0]):
                 within = np.arange(front.span * count)

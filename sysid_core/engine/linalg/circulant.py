@@ -54,7 +54,11 @@ class Circulant:
         )
 
     def products(
-        self, coefficients: np.ndarray, rows: np.ndarray, signal: np.ndarray, pulse: Callable[[], None]
+        self,
+        coefficients: np.ndarray,
+        rows: np.ndarray,
+        signal: np.ndarray,
+        check_cancelled: Callable[[], None],
     ) -> np.ndarray:
         """Row i is ``rows[i]`` over the times of ``signal[i]``, and zero for all other signals.
 
@@ -70,7 +74,7 @@ class Circulant:
         stacked = np.vstack([rows, np.zeros((len(ring), width))])
         stacked[row, seam[sample] % width] = 0.0
         stacked[count + np.arange(len(ring)), ring % width] = 1.0
-        around = self._around(coefficients, stacked, np.concatenate([signal, ring // width]), pulse)
+        around = self._around(coefficients, stacked, np.concatenate([signal, ring // width]), check_cancelled)
         products, cross = around[:count, :count], around[:count, count:]
         precision = _inverse(around[count:, count:])
         pulled = cross @ precision
@@ -96,7 +100,11 @@ class Circulant:
         return gram(holds) - gram(self._usual[term])
 
     def _around(
-        self, coefficients: np.ndarray, rows: np.ndarray, signal: np.ndarray, pulse: Callable[[], None]
+        self,
+        coefficients: np.ndarray,
+        rows: np.ndarray,
+        signal: np.ndarray,
+        check_cancelled: Callable[[], None],
     ) -> np.ndarray:
         """The products through C⁻¹."""
         pattern, width, size = self._pattern, self._width, int(self._circular.sum())
@@ -124,7 +132,7 @@ class Circulant:
             peaks = np.abs(covariance).max(axis=2)
             related = ~(peaks**2 <= _UNRELATED**2 * np.outer(peaks.diagonal(), peaks.diagonal()))
             for j in range(size):
-                pulse()
+                check_cancelled()
                 mine = slice(starts[j], starts[j + 1])
                 others = starts[j] + np.flatnonzero(related[j, own[starts[j] :]])
                 solved = covariance[j, own[others]]

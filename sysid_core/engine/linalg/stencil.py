@@ -22,7 +22,7 @@ def windows(signals: np.ndarray, margin: int) -> np.ndarray:
     return np.ndarray((len(flat) - width + 1, width), buffer=flat, strides=(8, 8))
 
 
-class Filter:
+class Stencil:
     """``out[row[t]](k) += coefficients[t] * signals[source[t]](k - lag[t])`` for every t."""
 
     def __init__(self, row: np.ndarray, source: np.ndarray, lag: np.ndarray, rows: int, width: int) -> None:

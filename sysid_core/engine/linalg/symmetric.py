@@ -88,7 +88,7 @@ def inverse(matrix: Matrix, ridge: float = 1e-13) -> Operator | None:
     return (lambda vector: scale * lu.solve((scale * vector).T).T) if np.all(lu.U.diagonal() > 0) else None
 
 
-def firm_inverse(matrix: Matrix) -> Operator:
+def regularised_solver(matrix: Matrix) -> Operator:
     """As `inverse`, for a matrix that only rounding keeps from being positive definite."""
     for ridge in (1e-13, 1e-10, 1e-7, 1e-4, 1e-1):
         if solve := inverse(matrix, ridge):

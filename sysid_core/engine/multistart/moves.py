@@ -10,7 +10,7 @@ from collections.abc import Iterator
 import numpy as np
 from scipy import sparse
 
-from sysid_core.engine.linalg.symmetric import firm_inverse
+from sysid_core.engine.linalg.symmetric import regularised_solver
 from sysid_core.engine.problem.problem import Outline
 
 
@@ -24,18 +24,18 @@ class Moves:
         self._starts = np.searchsorted(terms.equation, np.arange(self._count + 1))
         self._scaled = sparse.csr_array(terms.ties / self._sizes[:, None])
         self._free = np.diff(terms.ties.indptr) > 0
-        self._solve = firm_inverse(sparse.csr_array(self._scaled.T @ self._scaled))
-        self.kinds = self._kinds()
+        self._solve = regularised_solver(sparse.csr_array(self._scaled.T @ self._scaled))
+        self.groups = self._tied_groups()
 
-    def _kinds(self) -> list[np.ndarray]:
-        """The doubtful nodes, in groups that move together because they have the same parameters."""
+    def _tied_groups(self) -> list[np.ndarray]:
+        """The mostly_unobserved nodes, in groups that move together because they have the same parameters."""
         terms, ties = self._outline.terms, self._outline.terms.ties
-        kinds: dict[object, list[int]] = {}
-        for node in np.flatnonzero(self._outline.doubtful).tolist():
+        groups: dict[object, list[int]] = {}
+        for node in np.flatnonzero(self._outline.mostly_unobserved).tolist():
             used = ties.indices[ties.indptr[self._starts[node]] : ties.indptr[self._starts[node + 1]]]
             read = () if len(used) else ties[np.flatnonzero(terms.signal == node)].indices.tolist()
-            kinds.setdefault((frozenset(used.tolist()), frozenset(read)), []).append(node)
-        return [np.array(nodes) for nodes in kinds.values()]
+            groups.setdefault((frozenset(used.tolist()), frozenset(read)), []).append(node)
+        return [np.array(nodes) for nodes in groups.values()]
 
     def _coefficients(self, variables: np.ndarray) -> np.ndarray:
         terms = self._outline.terms
@@ -87,10 +87,10 @@ class Moves:
         return moved
 
     def aligned(self, variables: np.ndarray, model: np.ndarray | None = None) -> list[np.ndarray]:
-        """The kinds to mirror so that the gains out of them have the signs of `model`, or begin positive."""
+        """The groups to mirror so that the gains out of them have the signs of `model`, or begin positive."""
         coefficients = self._coefficients(variables) / self._sizes
         chosen = []
-        for nodes in self.kinds:
+        for nodes in self.groups:
             reads, writes = self._members(nodes)
             if len(out := np.flatnonzero(reads & ~writes)):
                 wanted = (
@@ -103,8 +103,8 @@ class Moves:
                     variables, coefficients = moved, self._coefficients(moved) / self._sizes
         return chosen
 
-    def mirror_all(self, variables: np.ndarray, kinds: list[np.ndarray]) -> np.ndarray:
-        for nodes in kinds:
+    def mirror_all(self, variables: np.ndarray, groups: list[np.ndarray]) -> np.ndarray:
+        for nodes in groups:
             moved = self.mirrored(variables, nodes)
             variables = variables if moved is None else moved
         return variables
@@ -121,7 +121,7 @@ class Moves:
         for node in nodes[self._outline.hidden[nodes]]:
             children = terms.equation[self._between & (terms.signal == node)]
             parents = terms.signal[self._between & (terms.equation == node)]
-            for other in dict.fromkeys([*children, *parents[self._outline.doubtful[parents]]]):
+            for other in dict.fromkeys([*children, *parents[self._outline.mostly_unobserved[parents]]]):
                 mine, theirs = self._polynomial(node), self._polynomial(other)
                 for new_mine, new_theirs in _exchanges(coefficients[mine], coefficients[theirs]):
                     change = np.zeros(len(coefficients))

@@ -20,7 +20,7 @@ AS_GOOD = 2.0
 _LOOSE = 5e-3
 _STEPS = 60
 _LOUD = 20  # the worst rival's cost for each measurement, above which even a near miss costs much
-_DRAWS = 4  # for each kind of doubtful node, without finding anything better
+_DRAWS = 4  # for each kind of mostly_unobserved node, without finding anything better
 
 
 @dataclass(eq=False)
@@ -41,7 +41,7 @@ class Optimum:
         return bool(gap @ (self.curvature @ gap) < 1.0)
 
 
-class Search:
+class Multistart:
     """Keeps the optima found, best first. Its effort is counted in evaluations, never in seconds."""
 
     def __init__(self, cost: Cost, curvature: Curvature) -> None:
@@ -84,10 +84,10 @@ class Search:
     def best_path(self, guess: np.ndarray | None = None) -> list[np.ndarray]:
         """The way to the best optimum. An arbitrary sign is the guess's, or makes the first gain positive."""
         best = self.optima[0]
-        if kinds := self.moves.aligned(best.variables, guess):
-            point = self._cost.evaluate(self.moves.mirror_all(best.variables, kinds))
+        if groups := self.moves.aligned(best.variables, guess):
+            point = self._cost.evaluate(self.moves.mirror_all(best.variables, groups))
             if point and point.value < best.value + 0.02:
-                return [self.moves.mirror_all(variables, kinds) for variables in best.path]
+                return [self.moves.mirror_all(variables, groups) for variables in best.path]
         return best.path
 
     def rivals(self, answer: np.ndarray) -> list[tuple[np.ndarray, float]]:
@@ -140,19 +140,19 @@ class Search:
         swapped = [moved for start in (variables, *revived) for moved in moves.swaps(start, nodes)]
         return [*moves.flips(variables, nodes), *swapped, *revived]
 
-    def challenge(self, *, thorough: bool, kinds: list[np.ndarray] | None = None) -> None:
+    def challenge(self, *, thorough: bool, groups: list[np.ndarray] | None = None) -> None:
         """Try the rivals of the best optimum until none is better.
 
         Unless `thorough`, only those that come close to it before any descent.
         """
-        cost, kinds = self._cost, kinds or self.moves.kinds
+        cost, groups = self._cost, groups or self.moves.groups
         random = np.random.default_rng(0)
         limit = cost.evaluations + self._budget
         margin = np.inf if thorough else 10 + 0.05 * cost.outline.observations
-        for count in (0, _DRAWS) if thorough and kinds else (0,):
+        for count in (0, _DRAWS) if thorough and groups else (0,):
             unbeaten = turn = 0
-            while unbeaten < len(kinds):
-                best, nodes = self.optima[0], kinds[turn % len(kinds)]
+            while unbeaten < len(groups):
+                best, nodes = self.optima[0], groups[turn % len(groups)]
                 fresh = [self.moves.redraw(best.variables, nodes, random) for _ in range(count)]
                 for variables in fresh or self._moved(best, nodes):
                     if cost.evaluations >= limit:

@@ -5,7 +5,7 @@ import numpy as np
 from sysid_core.engine.likelihood.cost import Cost, Point
 from sysid_core.engine.likelihood.hessian import Curvature
 from sysid_core.engine.linalg.indexing import sums
-from sysid_core.engine.linalg.symmetric import firm_inverse, principal
+from sysid_core.engine.linalg.symmetric import principal, regularised_solver
 from sysid_core.engine.problem.problem import Outline
 
 MANY = 200  # parameters
@@ -40,14 +40,14 @@ def regress(cost: Cost, given: np.ndarray, *, from_neighbours: bool) -> np.ndarr
         np.isnan(given), np.concatenate([np.zeros(count), np.log(outline.noise_scale)]), given
     )
     measured = ~outline.hidden[problem.node] & problem.owned
-    weights = outline.roughness[problem.node] ** -2.0
+    weights = outline.step_rms[problem.node] ** -2.0
     if len(free := np.flatnonzero(np.isnan(given[:count]))):
         gram = blocks.gram(signals, terms.signal) * (weights * measured)[blocks.equation]
         coefficients = cost.coefficients(variables)
         gradient = blocks.times(gram, coefficients)
         ridge = (
             rows
-            * outline.roughness[problem.origin[terms.signal]] ** 2
+            * outline.step_rms[problem.origin[terms.signal]] ** 2
             * (weights * problem.owned)[terms.equation]
         )
         ridge *= np.where(
@@ -56,7 +56,7 @@ def regress(cost: Cost, given: np.ndarray, *, from_neighbours: bool) -> np.ndarr
         gram[blocks.diagonal] += ridge
         gradient += ridge * (coefficients - mild_coefficients(outline)[problem.term])
         matrix, gradient = cost.channel.total(cost.congruence(gram), cost.gather(gradient))
-        variables[free] -= firm_inverse(principal(matrix, free))(gradient[free])
+        variables[free] -= regularised_solver(principal(matrix, free))(gradient[free])
 
     residuals = cost.errors(cost.coefficients(variables), signals)
     variance = np.einsum("ik,ik->i", residuals, residuals) / rows
@@ -100,7 +100,7 @@ def match_inputs(cost: Cost, curvature: Curvature, point: Point, given: np.ndarr
     chosen, complete = np.flatnonzero(linear), curvature.complete(point)
     matrix = principal(curvature.gauss_newton(point, complete, chosen) + 1e-3 * complete, chosen)
     variables = point.variables.copy()
-    variables[chosen] -= firm_inverse(matrix)(point.gradient[chosen])
+    variables[chosen] -= regularised_solver(matrix)(point.gradient[chosen])
     return cost.evaluate(variables, point) or point
 
 

@@ -12,10 +12,10 @@ from sysid_core.engine.linalg.symmetric import (
     Matrix,
     Operator,
     diagonal_matrix,
-    firm_inverse,
     inverse,
     lowest_direction,
     principal,
+    regularised_solver,
 )
 from sysid_core.engine.newton.step_bounds import bounded_inverse
 
@@ -108,7 +108,7 @@ class Descent:
             if inverse(principal(hessian + damping * complete, self.free())):
                 positive = damping == _LEAST_DAMPING
                 matrix = hessian + (1 if positive else 2) * damping * complete
-                self._restart(firm_inverse(principal(matrix, self.free())))
+                self._restart(regularised_solver(principal(matrix, self.free())))
                 return positive
         self.use_gauss_newton()
         return False

@@ -5,7 +5,7 @@ One damping factor for all would let the worst node of a large network set the p
 
 import numpy as np
 
-from sysid_core.engine.linalg.symmetric import Matrix, Operator, diagonal_matrix, entries, firm_inverse
+from sysid_core.engine.linalg.symmetric import Matrix, Operator, diagonal_matrix, entries, regularised_solver
 from sysid_core.engine.problem.problem import Outline
 
 _ROUNDS = 3
@@ -14,15 +14,15 @@ _SHARED = 0.7  # parameters that overshoot together also hold each other back
 _MOST = 200  # parameters damped in one round
 
 
-class Trust:
-    """Only equations that read a doubtful node are far from linear, so only their parameters are bounded."""
+class StepBounds:
+    """Only the equations that read a mostly unobserved node are far from linear, and get bounds."""
 
     def __init__(self, outline: Outline) -> None:
-        terms, count = outline.terms, len(outline.doubtful)
-        doubtful = np.zeros(len(outline.spread), dtype=bool)
-        doubtful[:count] = outline.doubtful
-        bent = np.bincount(terms.equation, doubtful[terms.signal], count) > 0
-        chosen = np.flatnonzero(bent[terms.equation] & (terms.signal < len(doubtful) - 1))
+        terms, count = outline.terms, len(outline.mostly_unobserved)
+        mostly_unobserved = np.zeros(len(outline.spread), dtype=bool)
+        mostly_unobserved[:count] = outline.mostly_unobserved
+        bent = np.bincount(terms.equation, mostly_unobserved[terms.signal], count) > 0
+        chosen = np.flatnonzero(bent[terms.equation] & (terms.signal < len(mostly_unobserved) - 1))
         which, parameter, factor = entries(terms.ties, chosen)
         own = terms.signal == terms.equation
         sizes = np.where(own, 1.0, outline.natural_sizes)[chosen[which]]
@@ -36,7 +36,7 @@ class Trust:
 
 def bounded_inverse(matrix: Matrix, gradient: np.ndarray, radii: np.ndarray) -> tuple[Operator, bool]:
     """The inverse, with its diagonal raised until the step is about within the radii; and whether it was."""
-    solve, extra = firm_inverse(matrix), np.zeros(len(gradient))
+    solve, extra = regularised_solver(matrix), np.zeros(len(gradient))
     for _ in range(_ROUNDS):
         excess = np.abs(solve(gradient)) / radii
         if not (excess > _SLACK).any():
@@ -45,5 +45,5 @@ def bounded_inverse(matrix: Matrix, gradient: np.ndarray, radii: np.ndarray) -> 
         units = worst[:, None] == np.arange(len(gradient))
         # Adding d to a diagonal entry divides that entry's step by 1 + d times the inverse's entry.
         extra[worst] += _SHARED * (excess[worst] - 1) / solve(units.astype(float))[units]
-        solve = firm_inverse(matrix + diagonal_matrix(extra))
+        solve = regularised_solver(matrix + diagonal_matrix(extra))
     return solve, bool(extra.any())

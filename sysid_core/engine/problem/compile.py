@@ -9,11 +9,11 @@ import numpy as np
 from scipy import sparse
 
 from sysid_core.data.experiments import Experiments
-from sysid_core.engine.information.structure import System
+from sysid_core.engine.information.structure import ModelStructure
 from sysid_core.engine.linalg.indexing import sums
 from sysid_core.engine.problem import signal_scales as scaling
 from sysid_core.engine.problem.centring import Centring
-from sysid_core.engine.problem.problem import Outline, Patches, Problem
+from sysid_core.engine.problem.problem import Cover, Outline, Problem
 from sysid_core.engine.problem.subdomains import cover
 from sysid_core.engine.settings import Objective
 from sysid_core.errors import InputError, listed
@@ -36,8 +36,8 @@ class Compiled:
     column_row: np.ndarray
     skip_rows: int
 
-    def covered(self, patches: Patches) -> Compiled:
-        return replace(self, problem=replace(self.problem, patches=patches))
+    def covered(self, subdomains: Cover) -> Compiled:
+        return replace(self, problem=replace(self.problem, subdomains=subdomains))
 
 
 def compile_problem(
@@ -61,7 +61,7 @@ def compile_problem(
         terms, scales.mean * centred, hidden & (through_hidden and network.initial == "unknown")
     )
     values -= centring.fixed[:, None]
-    scales = scaling.Scales(scales.mean - centring.fixed, scales.spread, scales.roughness)
+    scales = scaling.Scales(scales.mean - centring.fixed, scales.spread, scales.step_rms)
     family = _numbered([n.noise if isinstance(n.noise, str) else i for i, n in enumerate(network.nodes)])
     scales = scaling.lend(scales, terms, hidden, family)
 
@@ -75,12 +75,12 @@ def compile_problem(
     observations = int((~missing & active).sum() + (observed & lead).sum())
     _fill(values, missing, hidden, network, scales.mean)
 
-    names, noise_level, sensor_level, fixed = _levels(network, objective, noisy, scales.roughness)
+    names, noise_level, sensor_level, fixed = _levels(network, objective, noisy, scales.step_rms)
     level = np.concatenate([noise_level, sensor_level])
     size = len(names) + len(fixed)
     counts = sums(level, np.concatenate([np.full(count, active.sum()), observed.sum(axis=1)]), size)
     users = np.maximum(np.bincount(level, minlength=size), 1)
-    noise_scale = np.exp(sums(level, np.tile(np.log(scales.roughness[:count]), 2), size) / users)
+    noise_scale = np.exp(sums(level, np.tile(np.log(scales.step_rms[:count]), 2), size) / users)
     constant = counts[len(names) :] @ np.log(fixed) + observations * math.log(2 * math.pi) / 2
     constant += (unknown[uncertain] & lead).sum(axis=1) @ np.log(widths)
     if objective == "paper":
@@ -93,15 +93,15 @@ def compile_problem(
         )
 
     outline = Outline(
-        system=System.of(network),
+        system=ModelStructure.of(network),
         objective=objective,
         terms=terms,
         noise_names=names,
         spread=scales.spread,
-        roughness=scales.roughness,
+        step_rms=scales.step_rms,
         family=family,
         hidden=hidden,
-        doubtful=unknown.sum(axis=1) > 0.3 * real.sum(),
+        mostly_unobserved=unknown.sum(axis=1) > 0.3 * real.sum(),
         noise_level=noise_level,
         sensor_level=sensor_level,
         fixed_levels=fixed,
@@ -131,7 +131,7 @@ def compile_problem(
         prior_mean=scales.mean[uncertain],
         prior_width=widths,
         kept=np.ones(len(uncertain), dtype=bool),
-        patches=Patches((), (), exact=True),
+        subdomains=Cover((), (), exact=True),
     )
     return Compiled(network, experiments, problem, column_row, skip_rows).covered(cover(problem))
 
@@ -204,7 +204,7 @@ def _fill(
 
 
 def _levels(
-    network: Network, objective: Objective, noisy: np.ndarray, roughness: np.ndarray
+    network: Network, objective: Objective, noisy: np.ndarray, step_rms: np.ndarray
 ) -> tuple[tuple[str, ...], np.ndarray, np.ndarray, np.ndarray]:
     """The free levels' names, each node's two places among the levels, and the fixed levels."""
     count = len(network.nodes)
@@ -212,7 +212,7 @@ def _levels(
         return ("sigma",), np.zeros(count, dtype=int), np.ones(count, dtype=int), np.ones(1)
     names = network.noise_names
     places: dict[float | str, int] = {name: i for i, name in enumerate(names)} | {1.0: len(names)}
-    levels = [node.noise or _ZERO_NOISE * roughness[i] for i, node in enumerate(network.nodes)]
+    levels = [node.noise or _ZERO_NOISE * step_rms[i] for i, node in enumerate(network.nodes)]
     levels += [node.sensor_noise or 1.0 if noisy[i] else 1.0 for i, node in enumerate(network.nodes)]
     index = np.array([places.setdefault(level, len(places)) for level in levels])
     return names, index[:count], index[count:], np.array(list(places)[len(names) :], dtype=float)

@@ -11,7 +11,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sysid_core.engine.information.structure import System
+from sysid_core.engine.information.structure import ModelStructure
 from sysid_core.engine.lazy import lazy
 from sysid_core.engine.problem.centring import Centring
 from sysid_core.engine.settings import Objective
@@ -24,10 +24,10 @@ class Outline:
 
     Attributes:
         system: The structure, for the identifiability test. A Network would be slow to send to workers.
-        spread, roughness: For each signal, its standard deviation and that of its steps.
+        spread, step_rms: For each signal, its standard deviation and that of its steps.
         family: For each node, a number that it shares with the nodes of the same noise level.
         hidden: For each node, whether it has no measurement at all.
-        doubtful: For each node, whether so much of it is unknown that rival optima are likely.
+        mostly_unobserved: For each node, whether so much of it is unknown that rival optima are likely.
         noise_level, sensor_level: For each node, a place in `levels`.
         fixed_levels: The known noise levels. The first is 1, for what has no level of its own.
         noise_scale: For each free noise level, a typical size.
@@ -36,15 +36,15 @@ class Outline:
         constant: The part of the negative log-likelihood that no variable changes.
     """
 
-    system: System
+    system: ModelStructure
     objective: Objective
     terms: Terms
     noise_names: tuple[str, ...]
     spread: np.ndarray
-    roughness: np.ndarray
+    step_rms: np.ndarray
     family: np.ndarray
     hidden: np.ndarray
-    doubtful: np.ndarray
+    mostly_unobserved: np.ndarray
     noise_level: np.ndarray
     sensor_level: np.ndarray
     fixed_levels: np.ndarray
@@ -72,7 +72,7 @@ class Outline:
     def natural_sizes(self) -> np.ndarray:
         """For each term, the coefficient at which its signal would move its node appreciably."""
         terms = self.terms
-        return self.roughness[terms.equation] / np.sqrt(self.roughness * self.spread)[terms.signal]
+        return self.step_rms[terms.equation] / np.sqrt(self.step_rms * self.spread)[terms.signal]
 
     def levels(self, variables: np.ndarray) -> np.ndarray:
         """All noise levels: the free ones, then the fixed ones."""
@@ -114,7 +114,7 @@ class Problem:
         unknown, observed: Which samples are unknown, and which of those have a noisy measurement.
         prior_mean, prior_width: The prior of unknown samples in the first rows.
         kept: Whether this part answers for the signal.
-        patches: The sets of uncertain signals whose share of log det H this part computes.
+        subdomains: The sets of uncertain signals whose share of log det H this part computes.
     """
 
     outline: Outline
@@ -134,7 +134,7 @@ class Problem:
     prior_mean: np.ndarray
     prior_width: np.ndarray
     kept: np.ndarray
-    patches: Patches
+    subdomains: Cover
 
     @property
     def width(self) -> int:
@@ -160,13 +160,13 @@ class Problem:
 
 
 @dataclass(frozen=True, eq=False)
-class Patches:
-    """A cover of the uncertain signals by cores, each with a halo of earlier signals, nearest first.
+class Cover:
+    """A cover of the uncertain signals by cores, each with an overlap of earlier signals, nearest first.
 
-    With no halo anywhere the cores do not interact, and all that is computed from them is exact.
+    With no overlap anywhere the cores do not interact, and all that is computed from them is exact.
     `exact` says so of the whole network.
     """
 
     cores: tuple[np.ndarray, ...]
-    halos: tuple[np.ndarray, ...]
+    overlaps: tuple[np.ndarray, ...]
     exact: bool

@@ -15,7 +15,7 @@ class Scales:
 
     mean: np.ndarray
     spread: np.ndarray
-    roughness: np.ndarray
+    step_rms: np.ndarray
 
 
 def _mean(values: np.ndarray) -> np.ndarray:
@@ -28,8 +28,8 @@ def measure(samples: np.ndarray) -> Scales:
     mean = _mean(samples)
     spread = np.sqrt(_mean((samples - mean[:, None]) ** 2))
     spread = np.where(spread > 1e-13 * np.abs(mean), spread, np.where(mean, np.abs(mean), 1.0))
-    roughness = np.sqrt(_mean(np.diff(samples) ** 2))
-    return Scales(mean, spread, np.where(roughness > 0, roughness, spread))
+    step_rms = np.sqrt(_mean(np.diff(samples) ** 2))
+    return Scales(mean, spread, np.where(step_rms > 0, step_rms, spread))
 
 
 def lend(scales: Scales, terms: Terms, hidden: np.ndarray, family: np.ndarray) -> Scales:
@@ -38,7 +38,7 @@ def lend(scales: Scales, terms: Terms, hidden: np.ndarray, family: np.ndarray) -
     A hidden node that shares a noise level (a `family`) with measured nodes has their units, and
     takes their pooled scales. Any other takes a neighbour's, through a known gain if there is one.
     """
-    mean, spread, roughness = scales.mean.copy(), scales.spread.copy(), scales.roughness.copy()
+    mean, spread, step_rms = scales.mean.copy(), scales.spread.copy(), scales.step_rms.copy()
     nodes, size = np.flatnonzero(~hidden), family.max() + 1
     members = np.bincount(family[nodes], minlength=size)
 
@@ -49,7 +49,7 @@ def lend(scales: Scales, terms: Terms, hidden: np.ndarray, family: np.ndarray) -
     variance = pooled(spread[: len(hidden)] ** 2 + (mean[: len(hidden)] - middle) ** 2)
     related = np.flatnonzero(hidden & (members[family] > 0))
     mean[related], spread[related] = middle[related], np.sqrt(variance[related])
-    roughness[related] = np.sqrt(pooled(roughness**2)[related])
+    step_rms[related] = np.sqrt(pooled(step_rms**2)[related])
 
     waiting = set(np.flatnonzero(hidden & (members[family] == 0)).tolist())
     if waiting:
@@ -58,7 +58,7 @@ def lend(scales: Scales, terms: Terms, hidden: np.ndarray, family: np.ndarray) -
         # An input says how far a hidden node steps. How far it wanders shows in the nodes that read it.
         read = links & ~hidden[terms.equation]
         slowness = np.ones(len(mean))
-        np.maximum.at(slowness, terms.signal[read], (spread / roughness)[terms.equation[read]])
+        np.maximum.at(slowness, terms.signal[read], (spread / step_rms)[terms.equation[read]])
         for usable in (links & known, links & (terms.signal < len(hidden))):
             gains = np.where(known, np.abs(terms.constant), 1.0)[usable]
             neighbours: dict[int, list[tuple[int, float]]] = {}
@@ -72,11 +72,11 @@ def lend(scales: Scales, terms: Terms, hidden: np.ndarray, family: np.ndarray) -
                     if borrower in waiting:
                         waiting.remove(borrower)
                         spread[borrower] = gain * np.hypot(spread[lender], mean[lender])
-                        roughness[borrower] = gain * roughness[lender]
+                        step_rms[borrower] = gain * step_rms[lender]
                         if lender >= len(hidden):
                             spread[borrower] *= slowness[borrower]
                         queue.append(borrower)
-    return Scales(mean, spread, roughness)
+    return Scales(mean, spread, step_rms)
 
 
 def prior_widths(scales: Scales, terms: Terms, hidden: np.ndarray) -> np.ndarray:

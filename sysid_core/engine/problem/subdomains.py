@@ -1,10 +1,10 @@
-"""Cutting the uncertain signals into patches that are small enough to factorise.
+"""Cutting the uncertain signals into subdomains that are small enough to factorise.
 
 For any ordered cut into cores, log det H is the sum over the cores of
 ``log det H[core and all earlier] - log det H[all earlier]``, and H⁻¹ is the same sum of inverses.
-Groups of signals that share no equation give exact patches. A group too large to factorise is cut
-further, with "all earlier" replaced by a halo of the nearest ones: the error falls exponentially
-with the halo, and time and memory grow linearly with the network.
+Groups of signals that share no equation give exact subdomains. A group too large to factorise is cut
+further, with "all earlier" replaced by an overlap of the nearest ones: the error falls exponentially
+with the overlap, and time and memory grow linearly with the network.
 """
 
 from collections.abc import Callable, Iterator
@@ -14,17 +14,17 @@ from scipy import sparse
 from scipy.sparse import csgraph
 
 from sysid_core.engine.linalg.indexing import positions
-from sysid_core.engine.problem.problem import Patches, Problem
+from sysid_core.engine.problem.problem import Cover, Problem
 
 # Sizes count states: the unknown samples that link the past to the future.
 DIRECT = 320
-HALO = 48
-WIDEST_HALO = 400
+OVERLAP = 48
+WIDEST_OVERLAP = 400
 _CORE = 48
 _PACK = 24
 
 
-def cover(problem: Problem, halo: int = HALO, direct: int = DIRECT) -> Patches:
+def cover(problem: Problem, overlap: int = OVERLAP, direct: int = DIRECT) -> Cover:
     count, terms = len(problem.uncertain), problem.terms
     signal = positions(problem.uncertain, len(problem.values))[terms.signal]
     used = signal >= 0
@@ -32,7 +32,7 @@ def cover(problem: Problem, halo: int = HALO, direct: int = DIRECT) -> Patches:
     np.maximum.at(states, signal[used], terms.lag[used])
     nothing = np.arange(0)
     if states.sum() <= _PACK:
-        return Patches((np.arange(count),), (nothing,), True) if count else Patches((), (), True)
+        return Cover((np.arange(count),), (nothing,), True) if count else Cover((), (), True)
 
     reads = sparse.csr_array(
         (np.ones(used.sum()), (terms.equation[used], signal[used])), (len(problem.node), count)
@@ -41,18 +41,18 @@ def cover(problem: Problem, halo: int = HALO, direct: int = DIRECT) -> Patches:
     _, label = csgraph.connected_components(graph, directed=False)
     order = np.argsort(label, kind="stable")
     cores: list[np.ndarray] = []
-    halos: list[np.ndarray] = []
+    overlaps: list[np.ndarray] = []
     for group in np.split(order, np.flatnonzero(np.diff(label[order])) + 1):
-        if cores and not len(halos[-1]) and states[cores[-1]].sum() + states[group].sum() <= _PACK:
+        if cores and not len(overlaps[-1]) and states[cores[-1]].sum() + states[group].sum() <= _PACK:
             cores[-1] = np.concatenate([cores[-1], group])
-        elif _peak_states(problem.unknown[group], states[group]) <= max(direct, halo + _CORE):
+        elif _peak_states(problem.unknown[group], states[group]) <= max(direct, overlap + _CORE):
             cores.append(group)
-            halos.append(nothing)
+            overlaps.append(nothing)
         else:
-            for core, around in _cut(graph[group][:, group], states[group], halo):
+            for core, around in _cut(graph[group][:, group], states[group], overlap):
                 cores.append(group[core])
-                halos.append(group[around])
-    return Patches(tuple(cores), tuple(halos), not any(len(around) for around in halos))
+                overlaps.append(group[around])
+    return Cover(tuple(cores), tuple(overlaps), not any(len(around) for around in overlaps))
 
 
 def _peak_states(unknown: np.ndarray, states: np.ndarray) -> int:
@@ -63,7 +63,9 @@ def _peak_states(unknown: np.ndarray, states: np.ndarray) -> int:
     return int(pending.max())
 
 
-def _cut(graph: sparse.csr_array, states: np.ndarray, halo: int) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+def _cut(
+    graph: sparse.csr_array, states: np.ndarray, overlap: int
+) -> Iterator[tuple[np.ndarray, np.ndarray]]:
     """Grow compact cores along a bandwidth-reducing order, each with its nearest earlier signals."""
     neighbours = [row.tolist() for row in np.split(graph.indices, graph.indptr[1:-1])]
     sizes = states.tolist()
@@ -86,11 +88,17 @@ def _cut(graph: sparse.csr_array, states: np.ndarray, halo: int) -> Iterator[tup
         if seed not in earlier:
             core = [seed, *grow([seed], lambda signal: signal not in earlier, _CORE - sizes[seed])]
             touching = {other for signal in core for other in neighbours[signal]} & earlier
-            budget = min(halo + sum(sizes[signal] for signal in touching), max(3 * halo, 144), WIDEST_HALO)
+            budget = min(
+                overlap + sum(sizes[signal] for signal in touching), max(3 * overlap, 144), WIDEST_OVERLAP
+            )
             yield np.array(core), np.array(grow(core, earlier.__contains__, budget), dtype=int)
             earlier.update(core)
 
 
-def narrowed(patches: Patches) -> Patches:
-    """The same cores with two thirds of their halos: the change that this makes bounds the error."""
-    return Patches(patches.cores, tuple(halo[: 2 * len(halo) // 3] for halo in patches.halos), patches.exact)
+def narrowed(subdomains: Cover) -> Cover:
+    """The same cores with two thirds of their overlaps: the change that this makes bounds the error."""
+    return Cover(
+        subdomains.cores,
+        tuple(overlap[: 2 * len(overlap) // 3] for overlap in subdomains.overlaps),
+        subdomains.exact,
+    )

@@ -10,7 +10,7 @@ from sysid_core.engine.channel import Channel
 from sysid_core.engine.likelihood.cost import Cost, Point
 from sysid_core.engine.likelihood.hessian import Curvature
 from sysid_core.engine.linalg.threads import one_blas_thread
-from sysid_core.engine.multistart.search import AS_GOOD, Optimum, Search
+from sysid_core.engine.multistart.search import AS_GOOD, Multistart, Optimum
 from sysid_core.engine.multistart.starts import match_inputs, starting_points
 from sysid_core.engine.problem.problem import Problem
 from sysid_core.engine.regional.symptoms import misfit
@@ -57,7 +57,7 @@ def judge(region: Region, cancel: threading.Event | None = None) -> Verdict:
         variables = np.where(np.isnan(variables), outline.lowest + np.log(1e4), variables)  # levels at zero
         if not outline.parameter_count or (point := cost.evaluate(variables)) is None:
             return Verdict()
-        level, search = misfit(point, region.rebuilt), Search(cost, Curvature(cost))
+        level, search = misfit(point, region.rebuilt), Multistart(cost, Curvature(cost))
         wrong = level > 1 and region.affordable
         incumbent = _contest(search, point, len(region.nodes), wrong=wrong, vague=region.vague)
         if incumbent is None:
@@ -73,7 +73,7 @@ def judge(region: Region, cancel: threading.Event | None = None) -> Verdict:
         return Verdict(level, rivals=rivals)
 
 
-def _contest(search: Search, point: Point, count: int, *, wrong: bool, vague: bool) -> Optimum | None:
+def _contest(search: Multistart, point: Point, count: int, *, wrong: bool, vague: bool) -> Optimum | None:
     """Try the rivals of a region's first `count` nodes. Returns the point's own optimum, if it has any rival.
 
     Where the errors show no misfit, nothing can fit much better. If the parameters are not vague either,
@@ -92,11 +92,11 @@ def _contest(search: Search, point: Point, count: int, *, wrong: bool, vague: bo
         if search.optima[0].value < incumbent.value - _DECISIVE:
             return incumbent  # the next sweep comes back to it
     if wrong or vague:
-        search.challenge(thorough=True, kinds=None if wrong else [focus])
+        search.challenge(thorough=True, groups=None if wrong else [focus])
     return incumbent
 
 
-def _afresh(search: Search, point: Point, focus: np.ndarray) -> Iterator[Point]:
+def _afresh(search: Multistart, point: Point, focus: np.ndarray) -> Iterator[Point]:
     """Starts from the data, and their rivals. The point's own rivals would keep whatever has run away."""
     cost, blank = point.cost, np.full(len(point.variables), np.nan)
     starts = starting_points(cost, search.curvature, blank, search=True)

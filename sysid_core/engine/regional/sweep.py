@@ -70,16 +70,16 @@ def improve(
     client: Any = None,
 ) -> Solution:
     """Sweep the regions, and solve `again` from what they find, until nothing is better."""
-    outline, everywhere = compiled.problem.outline, solution.local_kinds
-    kinds, least_gain = everywhere, 0.5 if solution.thorough else AS_GOOD
+    outline, everywhere = compiled.problem.outline, solution.regional_groups
+    groups, least_gain = everywhere, 0.5 if solution.thorough else AS_GOOD
     sweeps: list[Findings] = []
     for _ in range(_SWEEPS):
         try:
-            found = _sweep(compiled, solution, kinds, least_gain, channel, client)
+            found = _sweep(compiled, solution, groups, least_gain, channel, client)
         except CancelledError:
             return solution.as_cancelled()
-        sweeps = [found] if kinds is everywhere else [*sweeps, found]
-        kinds = found.waiting
+        sweeps = [found] if groups is everywhere else [*sweeps, found]
+        groups = found.waiting
         if found.improved:
             better = again(outline.variables(found.values))
             if better.status == "cancelled":
@@ -88,8 +88,8 @@ def improve(
                 mended = np.concatenate(found.improved)
                 found.misfitting = [node for node in found.misfitting if node not in mended]
                 gained, solution = (solution.value or 0.0) - (better.value or 0.0), better
-                kinds = found.improved + found.waiting if gained < _MUCH else everywhere
-        if not kinds:
+                groups = found.improved + found.waiting if gained < _MUCH else everywhere
+        if not groups:
             break
     parameters, noise = outline.named(solution.variables)
     rivals = sorted((rival for found in sweeps for rival in found.rivals), key=lambda rival: rival[1])
@@ -105,7 +105,7 @@ def improve(
 def _sweep(
     compiled: Compiled,
     solution: Solution,
-    kinds: list[np.ndarray],
+    groups: list[np.ndarray],
     least_gain: float,
     channel: Channel,
     client: Any,
@@ -117,7 +117,7 @@ def _sweep(
     vague = vaguest(outline, solution.variables, solution.uncertainty.variances)
 
     def cut(nodes: np.ndarray) -> Region | None:
-        channel.pulse()
+        channel.check_cancelled()
         try:
             piece = cutter.around(nodes, findings.values)
         except InputError:  # such as a reconstructed signal that is constant
@@ -135,12 +135,12 @@ def _sweep(
         )
 
     size, task = (1, partial(judge, cancel=channel.cancel)) if client is None else (_BATCH, partial(judge))
-    for first in range(0, len(kinds), size):
-        channel.notify(f"Trying rival optima: hidden node {first + 1} of {len(kinds)}")
-        regions = [region for nodes in kinds[first : first + size] if (region := cut(nodes))]
+    for first in range(0, len(groups), size):
+        channel.notify(f"Trying rival optima: hidden node {first + 1} of {len(groups)}")
+        regions = [region for nodes in groups[first : first + size] if (region := cut(nodes))]
         regions = list(filter(findings.admits, regions))
         for region, verdict in zip(
-            regions, coordinator.each(task, regions, client, channel.pulse), strict=True
+            regions, coordinator.each(task, regions, client, channel.check_cancelled), strict=True
         ):
             if findings.admits(region):
                 findings.note(region, verdict)

@@ -3,14 +3,14 @@
 import numpy as np
 
 from sysid_core.engine.likelihood.cost import Point
-from sysid_core.engine.linalg.symmetric import firm_inverse
+from sysid_core.engine.linalg.symmetric import regularised_solver
 from sysid_core.engine.newton.hidden_scale import Gauge
-from sysid_core.engine.newton.step_bounds import Trust
+from sysid_core.engine.newton.step_bounds import StepBounds
 from sysid_core.engine.problem.problem import Outline
 
 _TESTED = 5000  # rows
 _VAGUE = 0.3  # a standard error, as a share of the longest step that is trusted
-_SHARE = 0.05  # of the doubtful nodes, and one more, can count as vague
+_SHARE = 0.05  # of the mostly_unobserved nodes, and one more, can count as vague
 
 
 def misfit(point: Point, hidden: list[int]) -> float:
@@ -27,20 +27,20 @@ def misfit(point: Point, hidden: list[int]) -> float:
         return np.inf
     past = np.vstack([known[:, used - lag] for lag in range(1, lags + 1)])
     errors = point.residuals[:, used]
-    invert, crosses = firm_inverse(past @ past.T), errors @ past.T
+    invert, crosses = regularised_solver(past @ past.T), errors @ past.T
     explained = np.array([cross @ invert(cross) for cross in crosses]) / np.vecdot(errors, errors)
     return float(np.nan_to_num(explained).max() * len(used) / (1.5 * len(past) + 12))
 
 
 def vaguest(outline: Outline, variables: np.ndarray, variances: np.ndarray) -> np.ndarray:
-    """The doubtful nodes whose standard errors are so wide that the cost is not quadratic across them."""
+    """The mostly unobserved nodes across whose standard errors the cost is not quadratic."""
     terms, count = outline.terms, len(outline.hidden)
-    width = np.nan_to_num(np.sqrt(variances) / Trust(outline).radii(variables))
+    width = np.nan_to_num(np.sqrt(variances) / StepBounds(outline).radii(variables))
     width[Gauge(outline).parameter] = 0.0  # a vague scale says nothing of the rest
     term, parameter = terms.ties.nonzero()
     widest = np.zeros(len(outline.spread))
     for ends in (terms.equation, terms.signal):
         np.maximum.at(widest, ends[term], width[parameter])
-    widest = widest[:count] * outline.doubtful
-    chosen = np.argsort(-widest)[: 1 + int(_SHARE * outline.doubtful.sum())]
+    widest = widest[:count] * outline.mostly_unobserved
+    chosen = np.argsort(-widest)[: 1 + int(_SHARE * outline.mostly_unobserved.sum())]
     return chosen[widest[chosen] > _VAGUE]

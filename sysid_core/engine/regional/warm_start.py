@@ -19,9 +19,9 @@ _NODES = 40
 _ROWS = 1500
 
 
-def pilot(compiled: Compiled, settings: Settings, channel: Channel) -> dict[str, float]:
+def warm_start(compiled: Compiled, settings: Settings, channel: Channel) -> dict[str, float]:
     """The parameters, or nothing if no small piece determines them all."""
-    if not compiled.problem.outline.doubtful.any():
+    if not compiled.problem.outline.mostly_unobserved.any():
         return {}
     try:
         piece = _fewer_rows(_fewer_nodes(compiled))
@@ -46,7 +46,7 @@ def _fewer_nodes(compiled: Compiled) -> Compiled:
     between = terms.signal < count
     ends = terms.equation[between], terms.signal[between]
     graph = sparse.csr_array((np.ones(between.sum()), ends), (count, count))
-    centre = np.flatnonzero(outline.doubtful)[outline.doubtful.sum() // 2]
+    centre = np.flatnonzero(outline.mostly_unobserved)[outline.mostly_unobserved.sum() // 2]
     nodes = csgraph.breadth_first_order(graph, centre, directed=False, return_predecessors=False)[:_NODES]
     if len(set(terms.ties[np.flatnonzero(np.isin(terms.equation, nodes))].indices)) < outline.parameter_count:
         return compiled

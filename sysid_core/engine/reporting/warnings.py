@@ -5,7 +5,7 @@ import numpy as np
 from sysid_core.engine.multistart.search import AS_GOOD
 from sysid_core.engine.problem.compile import Compiled
 from sysid_core.engine.result import Rival
-from sysid_core.engine.solve.solve import HALO_TOLERANCE, Solution
+from sysid_core.engine.solve.solve import OVERLAP_TOLERANCE, Solution
 from sysid_core.errors import listed
 
 
@@ -60,10 +60,10 @@ def model_warnings(compiled: Compiled, solution: Solution, undetermined: tuple[s
             f"The noise level {listed(np.array(outline.noise_names)[vanished])} is best at zero. "
             "That is a valid answer, without a standard error."
         )
-    if solution.halo_error > HALO_TOLERANCE:
+    if solution.overlap_error > OVERLAP_TOLERANCE:
         warnings.append(
             "This network is too large and too densely linked for its likelihood to be computed exactly. The "
-            f"approximation may move the estimates by up to {solution.halo_error:.1f} standard errors."
+            f"approximation may move the estimates by up to {solution.overlap_error:.1f} standard errors."
         )
     return warnings
 

@@ -29,7 +29,7 @@ _ABSURD = 1e12
 
 
 @dataclass(eq=False)
-class Run:
+class LocalFit:
     """Its fields are valid at every moment, so a cancelled run still has something to show."""
 
     cost: Cost
@@ -47,7 +47,7 @@ class Run:
         self.held = np.zeros(self.cost.outline.size, dtype=bool)
         self.undetermined = self.held.copy()
 
-    def execute(self) -> Run:
+    def execute(self) -> LocalFit:
         status = self._iterate()
         if status is None:
             try:
@@ -134,7 +134,7 @@ class Run:
             outline, places = self.cost.outline, np.arange(len(self.held))
             # The paper's one level is none of the network's.
             places[outline.size if self.cost.likelihood else outline.parameter_count :] = -1
-            found, _ = generic_directions(outline.system, self.cost.channel.pulse)
+            found, _ = generic_directions(outline.system, self.cost.channel.check_cancelled)
             self.undetermined = np.isin(places, np.concatenate([list(found), *found.values()]))
             self.held = np.isin(places, list(found))
             descent.held = self.held

@@ -9,17 +9,17 @@ import numpy as np
 from sysid_core.engine.channel import CancelledError, Channel
 from sysid_core.engine.likelihood.cost import Cost, Point
 from sysid_core.engine.likelihood.hessian import Curvature
-from sysid_core.engine.linalg.symmetric import firm_inverse, principal
-from sysid_core.engine.multistart.search import AS_GOOD, Search
+from sysid_core.engine.linalg.symmetric import principal, regularised_solver
+from sysid_core.engine.multistart.search import AS_GOOD, Multistart
 from sysid_core.engine.multistart.starts import starting_points
 from sysid_core.engine.problem.problem import Problem
 from sysid_core.engine.problem.subdomains import narrowed
 from sysid_core.engine.result import Iteration, Status
 from sysid_core.engine.settings import Settings
-from sysid_core.engine.solve.local_fit import Run
+from sysid_core.engine.solve.local_fit import LocalFit
 from sysid_core.engine.solve.standard_errors import Uncertainty, assess
 
-HALO_TOLERANCE = 0.3  # standard errors
+OVERLAP_TOLERANCE = 0.3  # standard errors
 
 # Beyond both, rivals are tried region by region.
 _FEW_KINDS = 5
@@ -36,9 +36,9 @@ class Solution:
         mirrored: The hidden nodes whose sign nothing settles.
         unsearched: Whether rival optima were left untried.
         misfitting: The hidden nodes around which the errors can still be predicted.
-        local_kinds: The hidden nodes whose rivals are left to be tried region by region, and `thorough`,
+        regional_groups: The hidden nodes whose rivals are left to be tried region by region, and `thorough`,
             whether without a guess that the answer confirms.
-        halo_error: How far, in standard errors, narrowing the halos would move the answer.
+        overlap_error: How far, in standard errors, narrowing the overlaps would move the answer.
     """
 
     status: Status
@@ -57,8 +57,8 @@ class Solution:
     abandoned_start: bool = False
     unsearched: bool = False
     misfitting: list[int] = field(default_factory=list)
-    halo_error: float = 0.0
-    local_kinds: list[np.ndarray] = field(default_factory=list)
+    overlap_error: float = 0.0
+    regional_groups: list[np.ndarray] = field(default_factory=list)
     thorough: bool = True
 
     def beats(self, other: Solution) -> bool:
@@ -91,13 +91,13 @@ class _Job:
     ) -> None:
         self.problem, self.outline, self.given, self.channel = problem, problem.outline, given, channel
         self.settings, self.number = settings, number
-        self.run: Run | None = None
-        self.search: Search | None = None
+        self.run: LocalFit | None = None
+        self.search: Multistart | None = None
         self.abandoned_start = self.by_regions = False
 
-    def _run_from(self, start: Point) -> Run:
+    def _run_from(self, start: Point) -> LocalFit:
         self.channel.notify("Running ADMM")
-        self.run = run = Run(self.cost, self.curvature, start, self.settings, self.number)
+        self.run = run = LocalFit(self.cost, self.curvature, start, self.settings, self.number)
         self.number += 1
         run.execute()
         self.settings = run.settings
@@ -108,14 +108,14 @@ class _Job:
         self.cost = Cost(self.problem, self.channel)
         self.curvature = Curvature(self.cost)
         starts = starting_points(self.cost, self.curvature, self.given, search=self.settings.search)
-        if not (self.settings.search and outline.doubtful.any() and count):
+        if not (self.settings.search and outline.mostly_unobserved.any() and count):
             if starts:
                 self._run_from(starts[0])
             return
-        self.search = search = Search(self.cost, self.curvature)
+        self.search = search = Multistart(self.cost, self.curvature)
         guessed = not np.isnan(self.given[:count]).all()
         guess = starts[0].variables if guessed and starts else None
-        self.by_regions = len(search.moves.kinds) > _FEW_KINDS and len(outline.hidden) > _FEW_NODES
+        self.by_regions = len(search.moves.groups) > _FEW_KINDS and len(outline.hidden) > _FEW_NODES
         if starts and (guessed or self.by_regions):
             run = self._run_from(starts[0])
             if self.by_regions or (run.status == "max_iterations" and not run.polish):
@@ -145,7 +145,7 @@ class _Job:
                 if run.point.value < best.value + 0.05 or (run.status == "max_iterations" and not run.polish):
                     return
 
-    def _confirms(self, run: Run | None) -> bool:
+    def _confirms(self, run: LocalFit | None) -> bool:
         """Whether every parameter was guessed, and the fit stayed near the guess."""
         count, terms = self.outline.parameter_count, self.outline.terms
         if run is None or run.status != "converged" or np.isnan(self.given[:count]).any():
@@ -186,24 +186,24 @@ class _Job:
             solution.rivals = search.rivals(point.variables)
             solution.mirrored = [
                 node
-                for nodes in search.moves.kinds
+                for nodes in search.moves.groups
                 if search.moves.mirrored(point.variables, nodes) is not None
                 for node in nodes.tolist()
             ]
             solution.abandoned_start, solution.unsearched = self.abandoned_start, search.exhausted
         if search and self.by_regions:
-            solution.local_kinds, solution.thorough = search.moves.kinds, not self._confirms(run)
-        if not problem.patches.exact and self.cost.likelihood and run.status == "converged":
-            solution.halo_error = self._halo_error(run, solution.uncertainty)
+            solution.regional_groups, solution.thorough = search.moves.groups, not self._confirms(run)
+        if not problem.subdomains.exact and self.cost.likelihood and run.status == "converged":
+            solution.overlap_error = self._overlap_error(run, solution.uncertainty)
         return solution
 
-    def _halo_error(self, run: Run, uncertainty: Uncertainty) -> float:
+    def _overlap_error(self, run: LocalFit, uncertainty: Uncertainty) -> float:
         assert run.information is not None
-        coarse = Cost(replace(self.problem, patches=narrowed(self.problem.patches)), self.channel)
+        coarse = Cost(replace(self.problem, subdomains=narrowed(self.problem.subdomains)), self.channel)
         factor, half_log_det = coarse.factorise(run.point.variables)
         if not np.isfinite(half_log_det):
             return np.inf
         change = self.channel.total(factor.gradient)[0] - run.point.log_det_gradient
         free = np.flatnonzero(np.isfinite(uncertainty.variances))
-        shift = firm_inverse(principal(run.information[0], free))(change[free])
+        shift = regularised_solver(principal(run.information[0], free))(change[free])
         return float((np.abs(shift) / np.sqrt(uncertainty.variances[free])).max(initial=0.0))

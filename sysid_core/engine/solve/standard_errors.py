@@ -7,8 +7,8 @@ from scipy import sparse
 from scipy.linalg import lapack
 from scipy.sparse import csgraph
 
-from sysid_core.engine.linalg.symmetric import dense, firm_inverse, principal
-from sysid_core.engine.solve.local_fit import Run
+from sysid_core.engine.linalg.symmetric import dense, principal, regularised_solver
+from sysid_core.engine.solve.local_fit import LocalFit
 
 _SINGULAR = 1e-11  # an eigenvalue of the information, scaled to a unit diagonal
 _INVOLVED = 1e-6  # the squared share of a variable in a singular direction
@@ -34,7 +34,7 @@ class Uncertainty:
         return cls(np.full(size, np.nan), None, np.zeros(size, dtype=bool), np.zeros(size, dtype=bool))
 
 
-def assess(run: Run) -> Uncertainty:
+def assess(run: LocalFit) -> Uncertainty:
     outline, count = run.cost.outline, run.cost.outline.parameter_count
     if run.status != "converged" or run.information is None or not outline.size:
         return Uncertainty.absent(outline.size)
@@ -68,7 +68,7 @@ def assess(run: Run) -> Uncertainty:
     return Uncertainty(variances, covariance, undetermined, vanished)
 
 
-def _vanished(run: Run, curvature: np.ndarray) -> np.ndarray:
+def _vanished(run: LocalFit, curvature: np.ndarray) -> np.ndarray:
     """The levels at their floor, or so small that a tenth of them would fit as well."""
     outline, point = run.cost.outline, run.point
     vanished = point.variables <= outline.lowest + 1e-9
@@ -80,7 +80,7 @@ def _vanished(run: Run, curvature: np.ndarray) -> np.ndarray:
     return vanished
 
 
-def _inflated(run: Run, variances: np.ndarray) -> np.ndarray:
+def _inflated(run: LocalFit, variances: np.ndarray) -> np.ndarray:
     """The gains and noise of a hidden signal that has grown huge while the gains out of it have vanished.
 
     Their standard errors shrink with them, and would pass for precision.
@@ -123,7 +123,7 @@ def _invert(information: np.ndarray, report: sparse.csr_array) -> tuple[np.ndarr
     return root @ root.T, involved
 
 
-def _sandwich(run: Run, covariance: np.ndarray) -> np.ndarray:
+def _sandwich(run: LocalFit, covariance: np.ndarray) -> np.ndarray:
     """The paper's cost weighs all errors alike; where nodes differ in noise, the errors must allow for it."""
     cost, outline, point = run.cost, run.cost.outline, run.point
     problem, count = cost.problem, outline.parameter_count
@@ -173,7 +173,7 @@ def _by_windows(information: sparse.csr_array, report: sparse.csr_array) -> tupl
         covariance, involved[rows] = _invert(dense(principal(local, window)), ours[rows][:, window])
         variances[rows] = covariance.diagonal()
     if hub.any():
-        solve, cross = firm_inverse(local), information[rest][:, hub].toarray()
+        solve, cross = regularised_solver(local), information[rest][:, hub].toarray()
         carried = np.column_stack([solve(column) for column in cross.T])
         reduced = dense(principal(information, np.flatnonzero(hub))) - cross.T @ carried
         values, vectors = np.linalg.eigh(reduced)

@@ -23,6 +23,8 @@ LAYERS = {
 }
 # The folders and modules directly inside a package. Each imports only those before it.
 ORDERS = {
+    "engine": "lazy tuning settings result channel linalg information problem likelihood admm newton "
+    "multistart solve cluster reporting regional attempts fit stepper",
     "analysis": "validation design selection teaching storage export",
     "dashboard": "workspace example ui panels web app server",
     "dashboard.panels": "run solver results data editor validation orders projects export explore learn",

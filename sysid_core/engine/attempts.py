@@ -6,74 +6,81 @@ from typing import Any
 
 import numpy as np
 
+from sysid_core.engine import tuning
 from sysid_core.engine.channel import Channel
-from sysid_core.engine.cluster import coordinator
+from sysid_core.engine.cluster.coordinator import run_on
 from sysid_core.engine.problem import subdomains
 from sysid_core.engine.problem.compile import Compiled, compile_problem
 from sysid_core.engine.problem.prepare import starting_values
-from sysid_core.engine.problem.problem import Problem
 from sysid_core.engine.regional import sweep
 from sysid_core.engine.regional.warm_start import warm_start
 from sysid_core.engine.settings import Settings
-from sysid_core.engine.solve.priors import refit_priors
-from sysid_core.engine.solve.solve import OVERLAP_TOLERANCE, Solution, solve
-
-_ATTEMPTS = 4
+from sysid_core.engine.solve.estimation import Task, refine, solve
+from sysid_core.engine.solve.solution import Solution
 
 
 def estimate(
     compiled: Compiled, settings: Settings, channel: Channel, client: Any = None
 ) -> tuple[Compiled, Solution]:
     """Solve here, or on the cluster of a dask `client`. Returns the problem as last compiled, too."""
-    solver = solve if client is None else partial(coordinator.solve_on, client)
-    problem, overlap, runs = compiled.problem, subdomains.OVERLAP, 0
+    attempts = _Attempts(settings, channel, client)
+    compiled, solution = attempts.check_centring(compiled, attempts.solve(compiled))
+    compiled, solution = attempts.check_overlaps(compiled, solution)
+    if solution.regional_groups and (solution.status == "converged" or solution.polish):
+        solution = sweep.improve(compiled, solution, channel, partial(attempts.refine, compiled), client)
+    return compiled, solution
 
-    def attempt(problem: Problem, given: np.ndarray) -> Solution:
-        nonlocal runs
-        solution = solver(problem, given, settings, channel, runs + 1)
-        runs = solution.history[-1].run if solution.history else runs
+
+class _Attempts:
+    def __init__(self, settings: Settings, channel: Channel, client: Any) -> None:
+        self._settings, self._channel, self._client = settings, channel, client
+        self._runs = 0
+
+    def _run(self, task: Task, compiled: Compiled) -> Solution:
+        if self._client is None:
+            return task(compiled.problem, self._channel)
+        return run_on(self._client, task, compiled.problem, self._channel)
+
+    def solve(self, compiled: Compiled) -> Solution:
+        given, expected, settings = starting_values(compiled), None, self._settings
+        if settings.search and np.isnan(given[: len(compiled.network.parameters)]).all():
+            given, expected = warm_start(compiled, settings, self._channel) or (given, None)
+        task = partial(solve, given=given, settings=settings, run=self._runs + 1, expected=expected)
+        solution = self._run(task, compiled)
+        self._runs = solution.history[-1].run if solution.history else self._runs
         return solution
 
-    given, outline = starting_values(compiled, settings), problem.outline
-    if settings.search and np.isnan(given).all() and (values := warm_start(compiled, settings, channel)):
-        solution = replace(attempt(problem, outline.variables(values)), abandoned_start=False)
-    else:
-        solution = attempt(problem, given)
-    found, rows = solution.variables[: outline.parameter_count], problem.active.sum()
-    if solution.status != "cancelled" and not outline.centring.settles(found, rows):
-        # A hidden integrator turns a mean into a drift, which centring would lose.
-        other = compile_problem(
-            compiled.network,
-            compiled.experiments,
-            outline.objective,
-            through_hidden=False,
-            skip_rows=compiled.skip_rows,
+    def refine(self, compiled: Compiled, earlier: Solution, found: np.ndarray) -> Solution:
+        """Newton steps from a better point. Without the polish, that point is only pointed out."""
+        if not self._settings.polish:
+            return replace(earlier, unsearched=True)
+        steps = earlier.history + earlier.polish
+        task = partial(
+            refine, found=found, settings=self._settings, run=steps[-1].run, steps_before=len(steps)
         )
-        other = other.covered(problem.subdomains)
-        second = attempt(other.problem, starting_values(other, settings))
-        levelled = solution.status == "converged" and np.isfinite(outline.centring.centres(found)).all()
-        if (
-            not levelled
-            or second.status == "cancelled"
-            or (second.status == "converged" and second.beats(solution))
+        return self._run(task, compiled).after(earlier)
+
+    def check_centring(self, compiled: Compiled, solution: Solution) -> tuple[Compiled, Solution]:
+        """A hidden integrator turns a mean into a drift, which centring would lose."""
+        centring = compiled.problem.outline.parameters.centring
+        if solution.status == "cancelled" or centring.settles(
+            solution.variables, compiled.problem.active.sum()
         ):
-            compiled, problem, solution = other, other.problem, second
-    if solution.regional_groups and (solution.status == "converged" or solution.polish):
-        solution = sweep.improve(compiled, solution, channel, partial(attempt, problem), client)
-    for _ in range(_ATTEMPTS):
-        mended = refit_priors(problem, solution, compiled.problem)
-        if solution.overlap_error > OVERLAP_TOLERANCE and overlap < subdomains.WIDEST_OVERLAP:
-            overlap *= 3
-            mended = replace(mended, subdomains=subdomains.cover(problem, overlap, direct=0))
-        if mended is problem:
-            break
-        problem, before = mended, solution
-        solution = attempt(problem, before.variables)
-        # The mended cost differs a little, so earlier rivals keep their distance rather than their value.
-        drift = (solution.value or 0.0) - (before.value or 0.0)
-        solution.rivals = sorted(
-            solution.rivals + [(v, cost + drift) for v, cost in before.rivals], key=lambda r: r[1]
+            return compiled, solution
+        options = replace(compiled.options, through_hidden=False)
+        other = compile_problem(compiled.network, compiled.experiments, options).covered(
+            compiled.problem.cover
         )
-        solution.abandoned_start, solution.unsearched = before.abandoned_start, before.unsearched
-        solution.misfitting = before.misfitting
-    return compiled, solution
+        second = self.solve(other)
+        levelled = solution.status == "converged" and np.isfinite(centring.centres(solution.variables)).all()
+        better = second.status == "cancelled" or (second.status == "converged" and second.beats(solution))
+        return (other, second) if better or not levelled else (compiled, solution)
+
+    def check_overlaps(self, compiled: Compiled, solution: Solution) -> tuple[Compiled, Solution]:
+        """Widen the subdomains' overlaps while they move the answer."""
+        overlap = tuning.OVERLAP_STATES
+        while solution.overlap_error > tuning.OVERLAP_TOLERANCE and overlap < tuning.WIDEST_OVERLAP:
+            overlap *= tuning.OVERLAP_GROWTH
+            compiled = compiled.covered(subdomains.cover(compiled.problem, overlap, divided=True))
+            solution = self.solve(compiled)
+        return compiled, solution

@@ -39,6 +39,10 @@ class Channel:
         """The same for a vector with one value for each uncertain signal."""
         return values
 
+    def for_first_rows(self) -> "Channel":
+        """The same channel, for vectors over the unknown samples of the first rows."""
+        return self
+
     def check_cancelled(self) -> None:
         """Called often, so that a stop is prompt."""
         if self.cancel is not None and self.cancel.is_set():

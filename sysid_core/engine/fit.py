@@ -54,7 +54,7 @@ def fit(
         compiled = prepare(network, data, objective, settings, skip_rows)
         if client is not None:
             client = stack.enter_context(coordinator.connect(client))
-            compiled = compiled.covered(subdomains.cover(compiled.problem, direct=0))
+            compiled = compiled.covered(subdomains.cover(compiled.problem, divided=True))
         compiled, solution = estimate(compiled, settings, channel, client)
         result = build_result(compiled, solution)
     return replace(result, seconds=time.perf_counter() - began)

@@ -6,11 +6,12 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from sysid_core.engine import tuning
 from sysid_core.engine.admm.loop import Admm
+from sysid_core.engine.admm.subsystems import Subsystems
 from sysid_core.engine.channel import Channel
 from sysid_core.engine.likelihood.cost import Cost
-from sysid_core.engine.likelihood.hessian import Curvature
-from sysid_core.engine.linalg.symmetric import entries
+from sysid_core.engine.likelihood.hessian import Hessian
 from sysid_core.engine.multistart.starts import starting_points
 from sysid_core.engine.problem.prepare import Data, prepare, starting_values
 from sysid_core.engine.reporting.results import signal_tables
@@ -40,7 +41,7 @@ class Snapshot:
 
 
 class Solver:
-    """The loop that `fit` runs, without its search for rivals, stopping rule or polish.
+    """The loop that `fit` runs, without its search for other optima, stopping rule or polish.
 
     `step` and `substeps` raise ArithmeticError once the iterates have diverged.
     """
@@ -58,14 +59,12 @@ class Solver:
         self._cost = Cost(self._compiled.problem, Channel())
         with np.errstate(all="ignore"):
             starts = starting_points(
-                self._cost,
-                Curvature(self._cost),
-                starting_values(self._compiled, settings),
-                search=settings.search,
+                Hessian(self._cost), starting_values(self._compiled), search=settings.search
             )
             if not starts:
                 raise InputError("The cost cannot be computed at the starting values. Choose stable ones.")
-            self._admm = Admm(self._cost, starts[0], settings)
+            self._splitting = Subsystems(starts[0], settings)
+            self._admm = Admm(self._splitting, settings)
 
     @property
     def settings(self) -> Settings:
@@ -95,45 +94,46 @@ class Solver:
             return self._admm.step()
 
     def snapshot(self) -> Snapshot:
-        admm, cost, network = self._admm, self._cost, self._compiled.network
-        terms, names = (
-            cost.outline.terms,
-            np.array([s.name for s in (*network.nodes, *network.inputs)] + ["1"]),
+        state, parameters, network = self._splitting, self._cost.parameters, self._compiled.network
+        terms, ties, unit = self._cost.outline.terms, parameters.ties, state.metric.unit
+        names = np.array([signal.name for signal in (*network.nodes, *network.inputs)] + ["1"])
+        values, noise = parameters.named(state.variables)
+        # From a coefficient in the engine to its parameter as users know it.
+        scaling = (
+            parameters.symmetry.factors(parameters.log_scales(state.variables))[ties.parameter] / ties.factor
         )
-        parameters, noise = cost.outline.named(admm.variables)
-        term, parameter, factor = entries(terms.ties, np.arange(len(terms.lag)))
-        gap = admm.local_parameters - cost.coefficients(admm.variables)
+        gap = (state.local_parameters - self._cost.coefficients(state.variables))[ties.term]
         copies = {
-            "node": names[terms.equation[term]],
-            "source": names[terms.signal[term]],
-            "lag": terms.lag[term],
-            "parameter": np.array(network.parameters)[parameter],
-            "local": np.array(list(parameters.values()))[parameter] + gap[term] / factor,
-            "dual": admm.parameter_duals[term] * factor / admm.unit,
+            "node": names[terms.equation[ties.term]],
+            "source": names[terms.signal[ties.term]],
+            "lag": terms.lag[ties.term],
+            "parameter": np.array(network.parameters)[ties.parameter],
+            "local": np.array(list(values.values()))[ties.parameter] + gap * scaling,
+            "dual": state.parameter_duals[ties.term] / scaling / unit,
         }
-        squares = np.bincount(admm.copies.signal, (admm.signal_duals**2).sum(axis=1), len(names))
-        duals = {str(names[i]): float(np.sqrt(squares[i])) / admm.unit for i in np.unique(admm.copies.signal)}
-        signals, _ = signal_tables(self._compiled, admm.variables, admm.samples, None)
-        return Snapshot(parameters, noise, pd.DataFrame(copies), signals, duals)
+        squares = np.bincount(state.copies.signal, (state.signal_duals**2).sum(axis=1), len(names))
+        norms = np.sqrt(squares) / parameters.users_signals(state.variables)[1] / unit
+        duals = {str(names[i]): float(norms[i]) for i in np.unique(state.copies.signal)}
+        signals, _ = signal_tables(self._compiled, state.variables, state.samples, None)
+        return Snapshot(values, noise, pd.DataFrame(copies), signals, duals)
 
     def cost(self, values: Mapping[str, float]) -> float:
         """The objective at these parameters, with the unknown samples, and the noise levels that are
         not given, at their best. Infinite where it cannot be computed.
         """
-        cost, outline, count = self._cost, self._cost.outline, self._cost.outline.parameter_count
-        if missing := [name for name in outline.terms.parameters if name not in values]:
+        cost, parameters = self._cost, self._cost.parameters
+        if missing := [name for name in parameters.names if name not in values]:
             raise InputError(f"No value is given for {listed(missing)}.")
-        variables = outline.variables(values)
-        open_levels = np.isnan(variables[count:]) | (not cost.likelihood)
-        variables[count:][open_levels] = self._admm.variables[count:][open_levels]
+        open_levels = np.isnan(parameters.variables(values)[parameters.count :])
+        given = {name: value for name, value in values.items() if value or name in parameters.names}
+        variables = parameters.variables(parameters.named(self._splitting.variables)[1] | given)
         with np.errstate(all="ignore"):
             point = cost.evaluate(variables)
-            for _ in range(30 if cost.likelihood else 0):
+            for _ in range(tuning.LEVEL_ITERATIONS):
                 if point is None:
                     break
-                change = (point.matched_levels() - variables[count:]) * open_levels
-                if not np.abs(change).max(initial=0.0) > 1e-5:
+                change = point.level_steps(parameters.noise.as_named) * open_levels
+                if not np.abs(change).max(initial=0.0) > tuning.LEVEL_TOLERANCE:
                     break
-                variables = np.concatenate([variables[:count], variables[count:] + change])
-                point = cost.evaluate(variables, point)
-        return np.inf if point is None else cost.shown(point)
+                point = cost.evaluate(point.variables + np.append(np.zeros(parameters.count), change), point)
+        return np.inf if point is None else point.shown

@@ -1,8 +1,7 @@
 """Seeded networks and data that use every feature of the model at once."""
 
-from dataclasses import replace
-
 import numpy as np
+import pandas as pd
 
 import sysid_core as sysid
 from sysid_core.engine.channel import Channel
@@ -70,9 +69,7 @@ def gappy_data(network, seed, rows=120):
 
 def cost_of(network, data, objective="ml", subdomains=None):
     compiled = prepare(network, data, objective, PLAIN)
-    problem = (
-        replace(compiled.problem, subdomains=subdomains(compiled.problem)) if subdomains else compiled.problem
-    )
+    problem = compiled.problem.covered(subdomains(compiled.problem)) if subdomains else compiled.problem
     return Cost(problem, Channel()), compiled
 
 
@@ -104,6 +101,24 @@ def chain(hidden=(1,), gain="b2", **fields):
     return network.replace(
         start={name: truth.get(name, 0.3) for name in network.parameters + network.noise_names}
     )
+
+
+def arx(b=("b1",), inputs=("u",), **node):
+    return sysid.Network(
+        inputs=[{"name": name} for name in inputs],
+        nodes=[{"name": "y", "a": ["a"]} | node],
+        links=[{"from": name, "to": "y", "b": [f"{c}{name * (name != 'u')}" for c in b]} for name in inputs],
+    )
+
+
+def response(u, noise=0.1):
+    random, y = np.random.default_rng(0), np.zeros(len(u))
+    for k in range(1, len(u)):
+        y[k] = 0.7 * y[k - 1] + u[k - 1] + noise * random.normal()
+    return pd.DataFrame({"u": u, "y": y})
+
+
+NOISE = np.random.default_rng(1).normal(size=300)
 
 
 def blind(network):

@@ -11,6 +11,7 @@ from distributed import Client
 
 import sysid_core as sysid
 from benchmarks.networks import side_by_side
+from sysid_core.engine import tuning
 from sysid_core.engine.cluster import coordinator
 from sysid_core.engine.cluster.partition import split
 from sysid_core.engine.problem.subdomains import cover
@@ -48,7 +49,7 @@ def test_two_workers_give_the_single_machine_answer_and_a_lost_one_an_error():
         table = sysid.simulate(untied, 300, 0)
         untied = untied.replace(start=untied.start | {"a1_2": -0.2, "a2_2": -0.85})
         result = sysid.fit(untied, table, client=client)
-        assert result.history[0].run > 1  # the workers found the swapped poles
+        assert "Newton steps from other starts" in result.message  # the workers found the swapped poles
         assert_same(sysid.fit(untied, table), result, 0.01)
 
         stop = threading.Event()
@@ -69,7 +70,7 @@ def test_two_workers_give_the_single_machine_answer_and_a_lost_one_an_error():
 
 
 def test_a_scheduler_that_does_not_answer_is_named(monkeypatch):
-    monkeypatch.setattr(coordinator, "_CONNECT", 0.3)
+    monkeypatch.setattr(tuning, "CONNECT_TIMEOUT", 0.3)
     with socket.socket() as unanswered:
         unanswered.bind(("127.0.0.1", 0))
         address = f"tcp://127.0.0.1:{unanswered.getsockname()[1]}"
@@ -84,7 +85,7 @@ def test_borders_grow_with_the_cut_and_not_with_the_network():
     def border(nodes, workers):
         network = sysid.templates.pde(nodes)
         cost, _ = cost_of(
-            network, sysid.simulate(network, 10, 0), subdomains=lambda problem: cover(problem, direct=0)
+            network, sysid.simulate(network, 10, 0), subdomains=lambda problem: cover(problem, divided=True)
         )
         parts = split(cost.problem, workers)
         assert sorted(np.concatenate([part.places[part.kept] for part in parts])) == list(

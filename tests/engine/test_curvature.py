@@ -6,26 +6,36 @@ from scipy import sparse
 
 import sysid_core as sysid
 from benchmarks import pairs
-from benchmarks.networks import side_by_side
+from sysid_core.engine import tuning
 from sysid_core.engine.likelihood import hessian_schur
-from sysid_core.engine.likelihood.hessian import Curvature
+from sysid_core.engine.likelihood.hessian import Hessian
 from sysid_core.engine.linalg import symmetric
 from sysid_core.engine.linalg.symmetric import dense
-from sysid_core.engine.newton.rescaling import rescaled
 from sysid_core.engine.newton.step_bounds import bounded_inverse
 from tests.engine.networks import chain, cost_of, gappy_data, varied_network
 
 
 def at_truth(network, data):
     cost, _ = cost_of(network, data)
-    return cost.evaluate(cost.outline.variables(network.start))
+    return cost.evaluate(cost.parameters.variables(network.start))
+
+
+def refuse_solves(monkeypatch, point):
+    """Except for the few first rows, which are all seam."""
+    by_solves = hessian_schur.by_solves
+
+    def only_first_rows(reach, *rest):
+        assert reach.rows.shape[1] < point.cost.problem.width
+        return by_solves(reach, *rest)
+
+    monkeypatch.setattr(hessian_schur, "by_solves", only_first_rows)
 
 
 def scaled_hessian(point):
-    curvature = Curvature(point.cost)
-    complete = curvature.complete(point)
+    hessian = Hessian(point.cost)
+    complete = hessian.complete(point)
     size = np.sqrt(complete.diagonal() + 1)
-    return dense(curvature.observed(point, complete)) / size / size[:, None]
+    return dense(hessian.observed(point, complete)) / size / size[:, None]
 
 
 @pytest.mark.parametrize("seed", range(12))
@@ -35,7 +45,7 @@ def test_the_hessian_by_frequency_is_exact_with_gaps_sensor_noise_and_two_experi
     monkeypatch.setattr(hessian_schur, "_pays", lambda *_: False)
     expected = scaled_hessian(point)
     monkeypatch.setattr(hessian_schur, "_pays", lambda *_: True)
-    monkeypatch.delattr(hessian_schur, "by_solves")
+    refuse_solves(monkeypatch, point)
     assert scaled_hessian(point) == pytest.approx(expected, abs=1e-11)
 
 
@@ -53,7 +63,7 @@ def test_a_singular_circle_falls_back_on_solves(gain, monkeypatch):
 def test_a_large_untied_network_goes_by_frequency(monkeypatch):
     _, network = pairs.pde(48)
     point = at_truth(network, sysid.simulate(network, 500, 0))
-    monkeypatch.delattr(hessian_schur, "by_solves")
+    refuse_solves(monkeypatch, point)
     assert np.isfinite(scaled_hessian(point)).all()
 
 
@@ -67,23 +77,12 @@ def test_a_step_that_is_too_long_is_shortened_and_its_neighbours_follow():
     assert not bounded_inverse(matrix, gradient, np.full(3, 100.0))[1]
 
 
-def test_hidden_scales_come_back_from_far_away():
-    one = chain()
-    network = side_by_side([one.replace(start=one.start | {"b2": 0.4})] * 4)
-    point = at_truth(network, sysid.simulate(network, 1000, 0))
-    gauge, cost = point.cost.gauge, point.cost
-    lost = cost.evaluate(gauge.scaled(point.variables, np.where(np.arange(12) % 6 == 1, 5.0, 0.0)))
-    found = rescaled(cost, lost)
-    assert gauge.scalable.sum() == 4
-    assert found.variables == pytest.approx(point.variables, rel=0.35)
-
-
 def test_a_saddle_among_very_many_variables_is_found_without_a_dense_matrix(monkeypatch):
     sizes = np.random.default_rng(0).uniform(1, 1e4, 300)
     beside = np.where(np.arange(299) == 100, 1.2, 0.1) * np.sqrt(sizes[1:] * sizes[:-1])
     matrix = sparse.csr_array(sparse.diags_array([beside, sizes, beside], offsets=[-1, 0, 1]))
     expected = symmetric.lowest_direction(matrix, sizes)
     assert expected @ matrix @ expected < -0.2
-    monkeypatch.setattr(symmetric, "_EIGEN_SIZE", 10)
+    monkeypatch.setattr(tuning, "DENSE_EIGEN_SIZE", 10)
     monkeypatch.delattr(symmetric, "dense")
     assert abs(symmetric.lowest_direction(matrix, sizes) @ (sizes * expected)) == pytest.approx(1)

@@ -61,8 +61,12 @@ def test_the_prior_of_a_slow_node_behind_a_known_input_gain_is_wider_than_its_st
     truth = driven_chain(0, SLOW, noise="s{}")
     data = settled(truth, 400, 0)
     cost, _ = cost_of(truth, data)
-    hidden = cost.evaluate(cost.outline.variables(truth.start)).samples
-    assert 3 * cost.problem.prior_width[0] > np.abs(hidden).max() > 300
+    hidden = cost.evaluate(cost.parameters.variables(truth.start)).samples
+    assert (
+        cost.parameters.levels(cost.parameters.variables(truth.start))[cost.parameters.noise.prior[1]]
+        > np.abs(hidden).max()
+        > 300
+    )
 
 
 def test_many_short_experiments_do_not_make_a_wrong_scale_look_precise():

@@ -11,30 +11,9 @@ import pytest
 
 import sysid_core as sysid
 from benchmarks import pairs
-from sysid_core.engine.channel import Channel
 from sysid_core.engine.settings import PRESETS
-from sysid_core.engine.solve.priors import refit_priors
-from sysid_core.engine.solve.solve import solve
 from tests.capped import capped
-from tests.engine.networks import PLAIN, blind, chain, cost_of, distance
-
-
-def arx(b=("b1",), inputs=("u",), **node):
-    return sysid.Network(
-        inputs=[{"name": name} for name in inputs],
-        nodes=[{"name": "y", "a": ["a"]} | node],
-        links=[{"from": name, "to": "y", "b": [f"{c}{name * (name != 'u')}" for c in b]} for name in inputs],
-    )
-
-
-def response(u, noise=0.1):
-    random, y = np.random.default_rng(0), np.zeros(len(u))
-    for k in range(1, len(u)):
-        y[k] = 0.7 * y[k - 1] + u[k - 1] + noise * random.normal()
-    return pd.DataFrame({"u": u, "y": y})
-
-
-NOISE = np.random.default_rng(1).normal(size=300)
+from tests.engine.networks import NOISE, arx, blind, chain, distance, response
 
 
 def said(result, words):
@@ -241,33 +220,11 @@ def test_a_fit_too_large_for_memory_is_refused_before_it_allocates(nodes, lags, 
     assert "GB of memory" in message
 
 
-def test_a_prior_follows_a_hidden_signal_out_and_back():
-    """Left wide, it would make a zero pole look precise."""
-    network = chain(gain=1.0)
-    first = cost_of(network, sysid.simulate(network, 100, 0))[1].problem
-    solution = solve(first, first.outline.variables(network.start), PLAIN, Channel())
-    assert refit_priors(first, solution, first) is first
-    huge = replace(solution, samples=1000 * solution.samples)
-    wide = refit_priors(first, huge, first)
-    assert wide.prior_width > 100 * first.prior_width
-    assert refit_priors(wide, huge, first) is wide
-    back = refit_priors(wide, solution, first)
-    assert (back.prior_mean, back.prior_width) == (first.prior_mean, first.prior_width)
-    assert back.outline.constant == pytest.approx(first.outline.constant)
-
-
 @pytest.mark.parametrize("seed", [4, 8, 14])
 def test_gains_that_shrink_with_a_drifting_scale_get_no_standard_error(seed):
-    """The prior holds such a scale at 10 to 1,000 times the truth, where the gains out look precisely 0."""
+    """Where such a scale is far too large, the gains out look precisely 0."""
     _, truth = pairs.free_ring(40, seed)
     result = sysid.fit(blind(truth), sysid.simulate(truth, 300, seed))
     errors = [abs(abs(result.parameters[n]) - abs(truth.start[n])) / s for n, s in result.stderr.items() if s]
     assert len(errors) > 150
     assert max(errors) < 5
-
-
-def test_a_small_gain_behind_a_slow_pole_still_shows_its_noise():
-    truth = chain().replace(initial="zero")
-    truth = truth.replace(start=truth.start | {"a1": -0.9995, "b2": 0.0008})
-    cost, _ = cost_of(truth, sysid.simulate(truth, 50, 0))
-    assert cost.gauge.shown(cost.outline.variables(truth.start))[1] > 1000 * truth.start["b2"] ** 2

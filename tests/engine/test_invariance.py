@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from scipy.signal import lfilter
 
 import sysid_core as sysid
-from sysid_core.engine.problem import centring
+from sysid_core.engine import tuning
 from tests.engine.networks import blind, chain, distance
 
 few = settings(max_examples=5)
@@ -111,7 +111,7 @@ def test_centring_through_a_hidden_node_changes_no_standard_error(base, monkeypa
     # From the answer, since the Hessian is otherwise taken up to a tenth of a standard error short of it.
     network = network.replace(start=before.values)
     centred = sysid.fit(network, data)
-    monkeypatch.setattr(centring, "_LARGEST", 0)
+    monkeypatch.setattr(tuning, "MOST_PASSED_MEANS", 0)
     plain = sysid.fit(network, data)
     assert distance(plain, centred.parameters) < 0.1
     assert plain.stderr == pytest.approx(centred.stderr, rel=0.005)

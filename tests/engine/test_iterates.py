@@ -7,7 +7,7 @@ import pytest
 from scipy.linalg import block_diag
 
 import sysid_core as sysid
-from sysid_core.engine.admm import signal_step
+from sysid_core.engine import tuning
 from sysid_core.engine.settings import PRESETS
 
 N = 12
@@ -80,7 +80,7 @@ def transcription(data, subsystems, iterations):
 @pytest.mark.parametrize("direct", [True, False])
 def test_iterates_equal_the_dense_equations(subsystems, direct, monkeypatch):
     if not direct:
-        monkeypatch.setattr(signal_step, "_MOST", 0)
+        monkeypatch.setattr(tuning, "MOST_SADDLE_ROWS", 0)
     tolerance = 1e-8 if direct else 1e-3
     network = small_network(subsystems)
     data = sysid.simulate(network.replace(start={"a": -0.5, "b": 0.5, "k": 0.1}), N, 3)

@@ -5,9 +5,7 @@ import pytest
 import sysid_core as sysid
 from benchmarks import pairs
 from benchmarks.networks import random_network, side_by_side
-from sysid_core.engine.problem import compile, subdomains
-from sysid_core.engine.solve import standard_errors
-from sysid_core.engine.solve.solve import OVERLAP_TOLERANCE
+from sysid_core.engine import tuning
 from tests.engine.networks import PLAIN, blind, chain, distance
 
 
@@ -15,12 +13,12 @@ def test_the_iterative_path_gives_the_exact_answer_and_widens_a_overlap_that_is_
     network = sysid.templates.pde(101)
     data = sysid.simulate(network, 60, 0)
     exact = sysid.fit(network, data, settings=PLAIN)
-    monkeypatch.setattr(subdomains, "OVERLAP", 1)
-    monkeypatch.setattr(subdomains, "_CORE", 4)
-    monkeypatch.setattr(compile, "cover", lambda problem: subdomains.cover(problem, 0, direct=0))
+    monkeypatch.setattr(tuning, "OVERLAP_STATES", 1)
+    monkeypatch.setattr(tuning, "CORE_STATES", 4)
+    monkeypatch.setattr(tuning, "DIRECT_STATES", 0)
     iterative = sysid.fit(network, data, settings=PLAIN)
     assert iterative.history[0].run > 1
-    assert distance(iterative, exact.parameters) < OVERLAP_TOLERANCE
+    assert distance(iterative, exact.parameters) < tuning.OVERLAP_TOLERANCE
     assert iterative.stderr == pytest.approx(exact.stderr, rel=0.03)
 
 
@@ -34,8 +32,8 @@ def test_standard_errors_by_windows_equal_the_dense_ones(monkeypatch):
     )
     data = sysid.simulate(network, 300, 0)
     dense = sysid.fit(network, data, settings=PLAIN)
-    monkeypatch.setattr(standard_errors, "DENSE_LIMIT", 10)
-    monkeypatch.setattr(standard_errors, "_WINDOW", 50)
+    monkeypatch.setattr(tuning, "DENSE_COVARIANCE", 10)
+    monkeypatch.setattr(tuning, "WINDOW", 50)
     assert sysid.fit(network, data, settings=PLAIN).stderr == pytest.approx(dense.stderr, rel=0.01)
 
 

@@ -5,9 +5,11 @@ import pytest
 from statsmodels.tsa.statespace.kalman_smoother import KalmanSmoother
 
 import sysid_core as sysid
+from sysid_core.engine import tuning
 from sysid_core.engine.likelihood import hessian_log_det
-from sysid_core.engine.likelihood.hessian import Curvature
+from sysid_core.engine.likelihood.hessian import Hessian
 from sysid_core.engine.linalg.symmetric import dense
+from sysid_core.engine.problem.signal_scales import priors
 from sysid_core.engine.problem.subdomains import cover
 from sysid_core.model.expression import parse
 from tests.engine.networks import cost_of, gappy_data, varied_network
@@ -15,8 +17,11 @@ from tests.engine.networks import cost_of, gappy_data, varied_network
 SEEDS = range(16)
 
 
-def kalman(network, data, prior_mean, prior_width):
-    """The smoother's output, with the state (y(k), ..., y(k-L)) built from the network file's fields."""
+def kalman(network, data, prior_mean, prior_width, delays):
+    """The smoother's output, with the state (y(k), ..., y(k-L)) built from the network file's fields.
+
+    A node follows its prior for as many rows after the first L as `delays` says.
+    """
     values, lag, count = network.start, network.max_lag, len(network.nodes)
     number = {node.name: i for i, node in enumerate(network.nodes)}
     rest = lag if network.initial == "zero" else 0
@@ -24,7 +29,7 @@ def kalman(network, data, prior_mean, prior_width):
     y = np.column_stack(
         [np.r_[np.zeros(rest), data[n.name] if n.measured else data["u"] * np.nan] for n in network.nodes]
     )
-    gains, push = np.zeros((lag + 1, count, count)), np.zeros((len(u), count))
+    gains, push = np.zeros((lag + 1, count, count)), np.zeros((len(u) + 1, count))
     for i, node in enumerate(network.nodes):
         push[:, i] = parse(node.offset).value(values)
         for k, a in enumerate(node.a, 1):
@@ -32,40 +37,43 @@ def kalman(network, data, prior_mean, prior_width):
     for link in network.links:
         for k, b in enumerate(link.b, link.delay):
             if link.source == "u":
-                push[k:, number[link.target]] += parse(b).value(values) * u[: len(u) - k]
+                push[k:-1, number[link.target]] += parse(b).value(values) * u[: len(u) - k]
             else:
                 gains[k, number[link.target], number[link.source]] += parse(b).value(values)
-    size, instant = count * lag, np.linalg.inv(np.eye(count) - gains[0])
-    transition = np.eye(size, k=-count)
-    transition[:count] = instant @ np.hstack(gains[1:])
-    selection = np.eye(size, count) @ instant
-    process = np.diag([parse(node.noise).value(values) ** 2 for node in network.nodes])
+    process = np.array([parse(node.noise).value(values) for node in network.nodes])
     sensor = np.array(
         [parse(n.sensor_noise).value(values) ** 2 if n.has_sensor_noise else 0.0 for n in network.nodes]
     )
 
-    # The first L rows: known where measured exactly, and otherwise the prior, updated by a noisy measurement.
+    size, steps = count * lag, []
+    for k in range(lag, len(u) + 1):
+        own = k - lag >= delays
+        instant = np.linalg.inv(np.eye(count) - gains[0] * own[:, None])
+        transition, into = np.eye(size, k=-count), np.eye(size, count) @ instant
+        transition[:count] = instant @ (np.hstack(gains[1:]) * own[:, None])
+        noise = into * np.where(own, process, prior_width)
+        steps.append((transition, into @ np.where(own, push[k], prior_mean), noise))
+    (transition, intercept, noise), *later = steps
+
+    # The first L rows are as measured, with the sensor's noise. What is missing there has the prior.
     first = y[:lag][::-1]
-    mean, variance, constant = np.nan_to_num(first), np.zeros((lag, count)), 0.0
-    if not rest:
-        for (k, i), value in np.ndenumerate(first):
-            if np.isnan(value):
-                mean[k, i], variance[k, i] = prior_mean[i], prior_width[i] ** 2
-            elif sensor[i]:
-                total = prior_width[i] ** 2 + sensor[i]
-                constant -= (np.log(2 * np.pi * total) + (value - prior_mean[i]) ** 2 / total) / 2
-                mean[k, i] += sensor[i] / total * (prior_mean[i] - value)
-                variance[k, i] = sensor[i] * prior_width[i] ** 2 / total
+    mean = np.where(np.isnan(first), prior_mean, first).ravel()
+    variance = np.where(np.isnan(first), prior_width**2, sensor).ravel() * (not rest)
     model = KalmanSmoother(count, size, count, tolerance=0)
     model.bind(np.ascontiguousarray(y[lag:]))
-    model["design"], model["obs_cov"] = np.eye(count, size), np.diag(sensor)
-    model["transition"], model["selection"], model["state_cov"] = transition, selection, process
-    model["state_intercept"] = selection @ np.vstack([push[lag + 1 :], np.zeros(count)]).T
-    model.initialize_known(
-        transition @ mean.ravel() + selection @ push[lag],
-        transition * variance.ravel() @ transition.T + selection @ process @ selection.T,
+    model["design"], model["obs_cov"], model["state_cov"] = (
+        np.eye(count, size),
+        np.diag(sensor),
+        np.eye(count),
     )
-    return model.smooth(), constant
+    for name, matrices in zip(
+        ("transition", "state_intercept", "selection"), zip(*later, strict=True), strict=True
+    ):
+        model[name] = np.stack(matrices, axis=-1)
+    model.initialize_known(
+        transition @ mean + intercept, transition * variance @ transition.T + noise @ noise.T
+    )
+    return model.smooth()
 
 
 @pytest.mark.parametrize("seed", SEEDS)
@@ -73,20 +81,22 @@ def test_likelihood_signals_and_bands_equal_a_kalman_smoother(seed):
     network = varied_network(seed)
     data = gappy_data(network, seed, rows=120 if seed % 4 else 700)
     cost, _ = cost_of(network, data)
-    problem, count = cost.problem, len(network.nodes)
-    mean, width = np.zeros(count), np.ones(count)
-    centres = cost.outline.centring.centres(cost.outline.variables(network.start)[: len(network.parameters)])
-    mean[problem.uncertain] = problem.prior_mean + centres[problem.uncertain]
-    width[problem.uncertain] = problem.prior_width
-    smoothed, constant = kalman(network, data, mean, width)
+    problem, parameters, count = cost.problem, cost.parameters, len(network.nodes)
+    variables = parameters.variables(network.start)
+    centres, scales = (part[:count] for part in parameters.users_signals(variables))
+    mean, _ = priors(cost.outline.scales, count, parameters.symmetry.nodes)
+    width = parameters.levels(variables)[parameters.noise.prior]
+    delays = (problem.active & ~problem.holds[:count]).sum(axis=1)
+    smoothed = kalman(network, data, (mean + centres) * scales, width * scales, delays)
 
-    point = cost.evaluate(cost.outline.variables(network.start))
-    assert -point.value == pytest.approx(smoothed.llf_obs.sum() + constant, abs=1e-6)
-    signals = cost.samples.signals(point.samples)[:count] + centres[:count, None]
+    point = cost.evaluate(variables)
+    given = problem.first_rows.active.sum() if problem.first_rows else 0
+    assert -point.value == pytest.approx(smoothed.llf_obs[given:].sum(), abs=1e-6)
+    signals = (cost.samples.signals(point.samples)[:count] + centres[:, None]) * scales[:, None]
     assert signals[:, problem.active] == pytest.approx(smoothed.smoothed_state[:count], abs=1e-6)
-    variances = cost.samples.rows(point.factor.variances())[:, problem.active]
-    assert variances == pytest.approx(
-        smoothed.smoothed_state_cov[problem.uncertain, problem.uncertain], abs=1e-6
+    variances = cost.samples.rows(point.factor.variances()) * scales[problem.uncertain, None] ** 2
+    assert variances[:, problem.active] == pytest.approx(
+        smoothed.smoothed_state_cov[problem.uncertain, problem.uncertain], rel=1e-4, abs=1e-6
     )
 
 
@@ -95,38 +105,42 @@ def test_likelihood_signals_and_bands_equal_a_kalman_smoother(seed):
 def test_gradient_and_hessian_equal_finite_differences(seed, objective):
     network = varied_network(seed)
     cost, _ = cost_of(network, [gappy_data(network, seed), gappy_data(network, seed + 1, 60)], objective)
-    point = cost.evaluate(cost.outline.variables({"sigma": 0.7} | network.start))
+    point = cost.evaluate(cost.parameters.variables({"sigma": 0.7} | network.start))
     steps = 1e-5 * np.eye(len(point.variables))
     around = [(cost.evaluate(point.variables + h), cost.evaluate(point.variables - h)) for h in steps]
     slopes = [(up.value - down.value) / 2e-5 for up, down in around]
     assert point.gradient == pytest.approx(slopes, rel=1e-5, abs=1e-4)
 
-    curvature = Curvature(cost)
-    complete = curvature.complete(point)
+    hessian = Hessian(cost)
+    complete = hessian.complete(point)
     scale = np.sqrt(np.outer(complete.diagonal() + 100, complete.diagonal() + 100))
     differences = np.array([(up.gradient - down.gradient) / 2e-5 for up, down in around])
-    assert curvature.observed(point, complete) / scale == pytest.approx(differences / scale, abs=1e-4)
-    assert np.linalg.eigvalsh(curvature.gauss_newton(point, complete) / scale).min() > -1e-10
+    assert hessian.observed(point, complete) / scale == pytest.approx(differences / scale, abs=1e-4)
+    assert np.linalg.eigvalsh(hessian.gauss_newton(point, complete) / scale).min() > -1e-10
 
 
 def test_experiments_add_their_likelihoods():
     network = varied_network(1, initial="zero")
     tables = [gappy_data(network, seed) for seed in (1, 2)]
     costs = [cost_of(network, data)[0] for data in (tables, *tables)]
-    both, *each = (cost.evaluate(cost.outline.variables(network.start)).value for cost in costs)
+    both, *each = (cost.evaluate(cost.parameters.variables(network.start)).value for cost in costs)
     assert both == pytest.approx(sum(each))
 
 
+@pytest.mark.parametrize(("initial", "tolerance"), [("zero", 0.005), ("unknown", 0.01)])
 @pytest.mark.parametrize("seed", [3, 6, 9])
-def test_the_log_determinants_curvature_by_frequency_equals_that_by_differences(seed, monkeypatch):
-    network = varied_network(seed)
+def test_the_log_determinants_curvature_by_frequency_equals_that_by_differences(
+    seed, initial, tolerance, monkeypatch
+):
+    """The integral leaves out the beginning of the record, of which an unknown one shows more."""
+    network = varied_network(seed, initial=initial)
     cost, _ = cost_of(network, gappy_data(network, seed, 4000))
-    point = cost.evaluate(cost.outline.variables(network.start))
-    exact = dense(hessian_log_det.log_det_curvature(cost, point))
-    monkeypatch.setattr(hessian_log_det, "_AFFORDABLE", 0)
-    monkeypatch.setattr(hessian_log_det, "_FEW", 0)
-    error = np.abs(dense(hessian_log_det.log_det_curvature(cost, point)) - exact).max()
-    assert 0 < error < 0.005 * np.abs(exact).max()
+    point = cost.evaluate(cost.parameters.variables(network.start))
+    exact = dense(hessian_log_det.log_det_curvature(point))
+    monkeypatch.setattr(tuning, "AFFORDABLE_DIFFERENCES", 0)
+    monkeypatch.setattr(tuning, "FEW_VARIABLES", 0)
+    error = np.abs(dense(hessian_log_det.log_det_curvature(point)) - exact).max()
+    assert 0 < error < tolerance * np.abs(exact).max()
 
 
 def test_subdomains_approach_the_exact_likelihood_as_their_overlaps_grow():
@@ -135,11 +149,11 @@ def test_subdomains_approach_the_exact_likelihood_as_their_overlaps_grow():
 
     def point(**options):
         cost, _ = cost_of(network, data, subdomains=lambda problem: cover(problem, **options))
-        assert cost.problem.subdomains.exact == (not options)
-        return cost.evaluate(cost.outline.variables(network.start))
+        assert cost.problem.cover.exact == (not options)
+        return cost.evaluate(cost.parameters.variables(network.start))
 
     exact = point()
-    narrow, wide = (point(overlap=overlap, direct=0) for overlap in (8, 48))
+    narrow, wide = (point(overlap=overlap, divided=True) for overlap in (8, 48))
     assert np.abs(wide.gradient - exact.gradient).max() < 0.1 * np.abs(narrow.gradient - exact.gradient).max()
     assert wide.value == pytest.approx(exact.value, abs=0.02)
     assert wide.samples == pytest.approx(exact.samples, abs=1e-3)

@@ -7,7 +7,8 @@ import pytest
 
 from sysid_core import load_network
 from sysid_core.analysis.design.identifiability import check
-from sysid_core.engine.information import identifiability, windows
+from sysid_core.engine import tuning
+from sysid_core.engine.information import identifiability
 from sysid_core.engine.information.identifiability import ambiguities, standard_errors
 from sysid_core.engine.information.modular import PRIME, echelon, null_space, product
 from sysid_core.engine.information.spectral import information
@@ -133,7 +134,7 @@ def in_windows(monkeypatch):
     def switch():
         monkeypatch.setattr(identifiability, "fits_whole", lambda system: False)
         identifiability.forget()
-        monkeypatch.setattr(windows, "_CORE_UNKNOWNS", 60)
+        monkeypatch.setattr(tuning, "CORE_UNKNOWNS", 60)
 
     yield switch
     identifiability.forget()

@@ -15,6 +15,7 @@ from sysid_core.data.experiments import Experiment, extract
 from sysid_core.engine.cluster.coordinator import each
 from sysid_core.engine.fit import fit
 from sysid_core.engine.information.identifiability import ambiguities
+from sysid_core.engine.problem.first_rows import rows_to_see
 from sysid_core.engine.problem.prepare import Data
 from sysid_core.engine.settings import Settings
 from sysid_core.errors import InputError
@@ -168,4 +169,4 @@ def _fitted(
 
 
 def _skipped(full: Network) -> int:
-    return full.max_lag if full.initial == "unknown" else 0
+    return full.max_lag + rows_to_see(full) if full.initial == "unknown" else 0

@@ -18,6 +18,7 @@ from sysid_core.data.experiments import Experiment
 from sysid_core.engine.cluster import coordinator
 from sysid_core.engine.fit import fit
 from sysid_core.engine.information.windows import Progress
+from sysid_core.engine.problem.first_rows import rows_to_see
 from sysid_core.engine.problem.prepare import Data
 from sysid_core.engine.settings import Settings
 from sysid_core.errors import InputError
@@ -50,7 +51,7 @@ def _score(
 
     The filter scores, not the fit: how a fit treats the first rows depends on the candidate.
     """
-    run = partial(fit, data=data, skip_rows=skip, cancel=cancel)
+    run = partial(fit, data=data, skip_rows=skip and skip + rows_to_see(network), cancel=cancel)
     try:
         if not network.start and all(node.measured for node in network.nodes):
             plain = network.replace(nodes=[node.replace(sensor_noise=None) for node in network.nodes])

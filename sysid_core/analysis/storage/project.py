@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import os
-from dataclasses import asdict, dataclass, field, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -17,7 +17,7 @@ from sysid_core.analysis.validation.validation import Validation, validate
 from sysid_core.data.dataset import Dataset
 from sysid_core.engine.fit import fit
 from sysid_core.engine.result import FitResult
-from sysid_core.engine.settings import Objective, Settings
+from sysid_core.engine.settings import Objective, Settings, from_stored, to_stored
 from sysid_core.errors import InputError
 from sysid_core.model.network import Network
 from sysid_core.model.parts import Number
@@ -81,7 +81,7 @@ class Project:
             "network": self.network.to_dict(),
             "data": self.data.to_dict(),
             "objective": self.objective,
-            "settings": asdict(self.settings),
+            "settings": to_stored(self.settings),
             "truth": self.truth,
             "simulation": self.simulation,
             "result": None if self.result is None else encode_result(self.result, writer),
@@ -105,7 +105,7 @@ class Project:
                 network=Network.from_dict(content["network"]),
                 data=Dataset.from_dict(content["data"], lambda digest: reader.read(f"data/{digest}")),
                 objective=TypeAdapter(Objective).validate_python(content["objective"]),
-                settings=Settings(**content["settings"]),
+                settings=from_stored(content["settings"]),
                 result=None if content["result"] is None else decode_result(content["result"], reader),
                 truth=TypeAdapter(dict[str, Number] | None).validate_python(content["truth"]),
                 simulation=_simulation(content["simulation"]),

@@ -8,7 +8,7 @@ import math
 import re
 import zlib
 from collections.abc import Iterable, Mapping
-from dataclasses import asdict, dataclass, field
+from dataclasses import dataclass, field
 from typing import Annotated, Any
 
 import numpy as np
@@ -16,7 +16,7 @@ import pandas as pd
 from pydantic import Field, StrictInt, TypeAdapter
 
 from sysid_core import limits
-from sysid_core.engine.settings import Objective, Settings
+from sysid_core.engine.settings import Objective, Settings, from_stored, to_stored
 from sysid_core.errors import InputError
 from sysid_core.model.network import Network
 from sysid_core.model.parts import Number, Part
@@ -101,7 +101,7 @@ def pack(shared: Shared) -> str:
         "version": VERSION,
         "network": shared.network.to_dict(),
         "objective": shared.objective,
-        "settings": asdict(shared.settings),
+        "settings": to_stored(shared.settings),
         "simulation": simulation,
     }
     document = json.dumps(content, separators=(",", ":")).encode()
@@ -154,7 +154,7 @@ def _read(content: dict[str, Any]) -> Shared:
             raise ValueError("a true value is missing")
         _check_size(simulation)
     objective: Objective = TypeAdapter(Objective).validate_python(content["objective"])
-    return Shared(network, objective, Settings(**content["settings"]), simulation)
+    return Shared(network, objective, from_stored(content["settings"]), simulation)
 
 
 def _check_size(simulation: Simulation) -> None:

@@ -118,7 +118,14 @@ def _series(first: dict[str, Any], second: dict[str, Any], gains: Sequence[Any],
 
 
 _ALONE = Settings(
-    adaptive=False, min_penalty=0.0, absolute_tolerance=0.005, max_iterations=100, polish=False, search=False
+    adaptive=False,
+    balance=10.0,
+    min_penalty=0.0,
+    absolute_tolerance=0.005,
+    max_iterations=100,
+    accelerate=False,
+    polish=False,
+    search=False,
 )
 _POLISHED = Settings(search=False)
 _ROD_SPANS = {"alpha": (0.0, 0.5), "loss": (-0.2, 0.7)}

@@ -10,7 +10,6 @@ import os
 import secrets
 from collections.abc import Callable
 from contextlib import suppress
-from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
@@ -18,7 +17,7 @@ from sysid_core.analysis.storage import result_codec
 from sysid_core.dashboard.workspace.lazy_value import Kept
 from sysid_core.dashboard.workspace.state import Context, RunRecord, UndoStep, Work, WorkingData
 from sysid_core.engine.result import FitResult
-from sysid_core.engine.settings import Settings
+from sysid_core.engine.settings import from_stored, to_stored
 from sysid_core.errors import InputError
 from sysid_core.model.file import format_network, parse_network
 from sysid_core.model.network import Network
@@ -68,7 +67,7 @@ class Folder:
             return {
                 "data": files(value.data),
                 "objective": value.objective,
-                "settings": asdict(value.settings),
+                "settings": to_stored(value.settings),
                 "shown": value.shown,
             }
 
@@ -129,7 +128,7 @@ class Folder:
 
         def context(fields: dict[str, Any]) -> Context:
             data = kept(fields["data"], self._data)
-            return Context(data, fields["objective"], Settings(**fields["settings"]), fields["shown"])
+            return Context(data, fields["objective"], from_stored(fields["settings"]), fields["shown"])
 
         def step(fields: dict[str, Any]) -> UndoStep:
             return UndoStep(
@@ -139,7 +138,7 @@ class Folder:
         def run(fields: dict[str, Any]) -> RunRecord:
             return RunRecord(
                 **{name: fields[name] for name in _RUN_FIELDS},
-                settings=Settings(**fields["settings"]),
+                settings=from_stored(fields["settings"]),
                 kept_network=kept(fields["network"], self._network),
                 kept_data=kept(fields["data"], self._data),
                 kept_result=fields["result"] and kept(fields["result"], self._result),

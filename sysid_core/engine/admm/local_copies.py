@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 from scipy.linalg import lapack
 
 from sysid_core.engine.likelihood.cost import Cost
@@ -22,7 +23,7 @@ class _Band:
     inside: np.ndarray
 
 
-class Copies:
+class LocalCopies:
     """The constraint z = Ax + b, and the matrix W that eliminating z leaves.
 
     The paper copies every signal. With `everything` off, only unknown samples are copied: a sample
@@ -31,7 +32,7 @@ class Copies:
     Attributes:
         signal, equation, owned: For each copy, its original, the first equation that reads it, and
             whether this part answers for it.
-        free: Which samples of each copy may differ from the original.
+        free, count: Which samples of each copy may differ from the original, and how many this part has.
         source: For each term, its row among the copies followed by all signals.
     """
 
@@ -39,7 +40,12 @@ class Copies:
         self._cost = cost
         problem, terms = cost.problem, cost.problem.terms
         count, width, equations = len(problem.values), problem.width, len(problem.node)
-        self.terms = used = np.flatnonzero(terms.signal < count - 1) if everything else cost.samples.terms
+        copied = (
+            problem.origin[terms.signal] != problem.outline.constant_signal
+            if everything
+            else cost.samples.term_row >= 0
+        )
+        self.terms = used = np.flatnonzero(copied & problem.dynamic[terms.equation])
         keys, first, self.of_term = np.unique(
             problem.subsystem[terms.equation[used]] * count + terms.signal[used],
             return_index=True,
@@ -49,9 +55,10 @@ class Copies:
         self.equation = terms.equation[used[first]]
         self.owned = problem.owned[self.equation]
         if everything:
-            self.free = np.tile(problem.active | problem.lead, (len(keys), 1))
+            self.free = np.tile(problem.real, (len(keys), 1))
         else:
             self.free = problem.unknown[self.row]
+        self.count = self.free.sum(axis=1) @ self.owned
         self.source = len(keys) + terms.signal
         self.source[used] = self.of_term
         self._forward = Stencil(terms.equation[used], self.of_term, terms.lag[used], equations, width)
@@ -59,9 +66,10 @@ class Copies:
         self._linked = linked = np.flatnonzero(self.row >= 0)
         self._collect = Stencil(self.row[linked], linked, 0 * linked, len(problem.uncertain), width)
 
-        coupled = np.flatnonzero(np.isin(problem.subsystem, problem.subsystem[terms.equation[used]]))
+        coupled = np.isin(problem.subsystem, problem.subsystem[terms.equation[used]]) & problem.dynamic
+        coupled = np.flatnonzero(coupled)
         coupled = coupled[np.argsort(problem.subsystem[coupled], kind="stable")]
-        outputs = np.bincount(problem.subsystem)[problem.subsystem[coupled]]
+        outputs = np.bincount(problem.subsystem[coupled])[problem.subsystem[coupled]]
         # A lone equation that reads each copy once has a diagonal block.
         banded = np.isin(coupled, self.equation[np.bincount(self.of_term, minlength=len(keys)) > 1])
         self._plain = np.sort(coupled[(outputs == 1) & ~banded])
@@ -92,9 +100,10 @@ class Copies:
             equations.size * depth,
             problem.width,
         )
-        later = (np.arange(outputs)[:, None] + np.arange(depth)) // outputs
-        active = np.concatenate([problem.active, np.zeros(depth, dtype=bool)])
-        inside = problem.active[:, None, None] & active[np.arange(problem.width)[:, None, None] + later]
+        # An entry couples an equation with the one that many places later, and counts if both hold.
+        holds = problem.holds[equations].transpose(0, 2, 1).reshape(len(equations), -1)
+        later = sliding_window_view(np.pad(holds, ((0, 0), (0, depth - 1))), depth, axis=1)
+        inside = (holds[:, :, None] & later).reshape(len(equations), problem.width, outputs, depth)
         return _Band(equations, first, second, entries, inside)
 
     def errors(self, coefficients: np.ndarray, copies: np.ndarray) -> np.ndarray:
@@ -134,7 +143,7 @@ class Copies:
                 right = errors[band.equations].transpose(0, 2, 1)
                 solved = lapack.dpbtrs(factor, right.ravel(), lower=True, overwrite_b=True)[0]
                 weighed[band.equations] = solved.reshape(right.shape).transpose(0, 2, 1)
-            weighed[:, problem.idle] = 0.0
+            weighed *= problem.holds
             return weighed
 
         return weigh

@@ -1,84 +1,36 @@
-"""How ADMM measures the distance between local copies and their originals. The penalty is ρ times this."""
+"""ρ, and its adaptation by residual balancing."""
 
-from __future__ import annotations
+from collections import deque
 
-import math
-from abc import ABC, abstractmethod
-
-import numpy as np
-
-from sysid_core.engine.admm.local_copies import Copies
-from sysid_core.engine.lazy import lazy
-from sysid_core.engine.likelihood.cost import Cost
-from sysid_core.engine.linalg.indexing import sums
-from sysid_core.engine.linalg.symmetric import Matrix, Operator, regularised_solver
-
-_PARAMETER_SHARE = 0.1  # at ρ = 10 the penalty on θ equals the cost's curvature, which converges fastest
-_SIGNAL_SHARE = 0.2
+from sysid_core.engine import tuning
+from sysid_core.engine.admm.splitting import Residuals
+from sysid_core.engine.settings import PENALTY_RANGE, Settings
 
 
-class Metric(ABC):
-    """`signal` has a weight for each copy, and `parameter` a block for each equation (see GramBlocks).
+class Penalty:
+    """ρ rises while the copies disagree, and falls while they agree but the consensus still moves."""
 
-    `unit` converts the cost that the engine minimises to the one in which residuals are stated.
-    """
+    def __init__(self, settings: Settings) -> None:
+        self.value = settings.penalty
+        self._stable_from = 0.0
+        self._costs: deque[float] = deque(maxlen=3)
 
-    cost: Cost
-    signal: np.ndarray
-    parameter: np.ndarray
-    unit: float
+    def adapt(self, residuals: Residuals, cost: float, settings: Settings, *, balance: bool) -> None:
+        """Raise ρ for good if the iteration is unstable. Otherwise, if asked to, balance the residuals."""
+        self._costs.append(cost)
+        if not settings.adaptive:
+            return
+        raised = min(self.value * settings.penalty_factor, PENALTY_RANGE[1])
+        least = max(settings.min_penalty, self._stable_from)
+        # The paper has no such guard, and the textbook preset shows what comes of that.
+        if settings.scaled and self._climbing():
+            self.value = self._stable_from = raised
+        elif balance and residuals.primal > settings.balance * residuals.dual:
+            self.value = raised
+        elif balance and residuals.dual > settings.balance * residuals.primal and self.value > least:
+            self.value = max(self.value / settings.penalty_factor, least)
 
-    @lazy
-    def consensus(self) -> Matrix:
-        """EᵀME over the whole network."""
-        owned = self.cost.problem.owned[self.cost.blocks.equation]
-        return self.cost.channel.total(self.cost.congruence(self.parameter * owned))[0]
-
-    @abstractmethod
-    def dual_norm(self, by_sample: np.ndarray, by_parameter: np.ndarray) -> float:
-        """The norm of a gradient over the whole network. `by_parameter` is already a total."""
-
-
-class PlainMetric(Metric):
-    """The paper's: the identity, beside a cost of ‖e‖²."""
-
-    def __init__(self, cost: Cost, copies: Copies, variables: np.ndarray, gram: np.ndarray) -> None:
-        self.cost = cost
-        self.unit = 1.0 if cost.likelihood else float(np.exp(-2 * variables[-1])) / 2
-        self.signal = np.full(len(copies.signal), self.unit)
-        self.parameter = self.unit * (cost.blocks.first == cost.blocks.second) * cost.free[cost.blocks.first]
-
-    def dual_norm(self, by_sample: np.ndarray, by_parameter: np.ndarray) -> float:
-        return (
-            math.sqrt(self.cost.samples.dot(by_sample, by_sample) + by_parameter @ by_parameter) / self.unit
-        )
-
-
-class ScaledMetric(Metric):
-    """Everything is measured by its effect on the cost, so units and collinear regressors do not matter."""
-
-    def __init__(self, cost: Cost, copies: Copies, variables: np.ndarray, gram: np.ndarray) -> None:
-        self.cost, self.unit = cost, 1.0
-        problem, blocks, terms = cost.problem, cost.blocks, cost.problem.terms
-        weights, used = cost.weights(variables), cost.samples.terms
-        strength = weights[terms.equation[used]] * cost.coefficients(variables)[used] ** 2
-        self._stiffness = _SIGNAL_SHARE * sums(cost.samples.term_row[used], strength, len(problem.uncertain))
-        self._stiffness = cost.channel.combine_signals(self._stiffness * problem.kept)
-        self.signal = self._stiffness[copies.row]
-
-        # A hidden signal may be zero or a copy of another for a while, so its block needs a ridge.
-        natural = problem.active.sum() * cost.outline.step_rms[problem.origin[terms.signal]] ** 2
-        ridged = gram.copy()
-        ridged[blocks.diagonal] += (
-            1e-11 * gram[blocks.diagonal] + np.where(cost.samples.term_row >= 0, 1e-4, 1e-10) * natural
-        )
-        free = cost.free[blocks.first] & cost.free[blocks.second]
-        self.parameter = _PARAMETER_SHARE * weights[blocks.equation] * ridged * free
-
-    @lazy
-    def _inverse(self) -> Operator:
-        return regularised_solver(self.consensus)
-
-    def dual_norm(self, by_sample: np.ndarray, by_parameter: np.ndarray) -> float:
-        by_signal = self.cost.samples.dot(by_sample, by_sample / self._stiffness[self.cost.samples.row])
-        return math.sqrt(abs(by_signal + by_parameter @ self._inverse(by_parameter)))
+    def _climbing(self) -> bool:
+        """Whether the cost rose twice in a row."""
+        costs = self._costs
+        return len(costs) == 3 and min(costs[2] - costs[1], costs[1] - costs[0]) > tuning.CLIMB

@@ -12,19 +12,17 @@ from typing import Any, TypeVar
 
 import numpy as np
 
+from sysid_core.engine import tuning
 from sysid_core.engine.channel import CancelledError, Channel
 from sysid_core.engine.cluster.partition import WorkerPart, split
 from sysid_core.engine.cluster.worker import Message, Worker
 from sysid_core.engine.problem.problem import Problem
-from sysid_core.engine.settings import Settings
-from sysid_core.engine.solve.solve import Solution
+from sysid_core.engine.solve.estimation import Task
+from sysid_core.engine.solve.solution import Solution
 from sysid_core.errors import ClusterError, InputError
 
 Item = TypeVar("Item")
 Answer = TypeVar("Answer")
-
-SILENCE = 30.0  # seconds without a sign of life, after which a worker or scheduler counts as lost
-_CONNECT = 10.0
 
 
 def local_cluster(workers: int) -> Any:
@@ -61,11 +59,14 @@ def connect(client: Any) -> Iterator[Any]:
         address = client
         if client == "local":
             address = stack.enter_context(
-                local_cluster(max(2, min(os.cpu_count() or 2, 8)))
+                local_cluster(max(2, min(os.cpu_count() or 2, tuning.MOST_LOCAL_WORKERS)))
             ).scheduler_address
         try:
             connected = Client(
-                address, timeout=_CONNECT, set_as_default=False, direct_to_workers=client == "local"
+                address,
+                timeout=tuning.CONNECT_TIMEOUT,
+                set_as_default=False,
+                direct_to_workers=client == "local",
             )
         except (OSError, ValueError) as error:
             raise InputError(
@@ -76,7 +77,7 @@ def connect(client: Any) -> Iterator[Any]:
 
 def _workers(client: Any) -> list[str]:
     try:
-        client.wait_for_workers(1, timeout=SILENCE)
+        client.wait_for_workers(1, timeout=tuning.SILENCE)
         return sorted(client.nthreads())
     except (OSError, TimeoutError) as error:
         raise ClusterError(
@@ -88,7 +89,7 @@ def _result(client: Any, future: Any, check_cancelled: Callable[[], None] = lamb
     """A task's result. Dask would wait for ever if no worker were left."""
     while True:
         with contextlib.suppress(TimeoutError):
-            return future.result(timeout=0.5)
+            return future.result(timeout=tuning.POLL)
         check_cancelled()
         _workers(client)
 
@@ -117,15 +118,13 @@ def each(
             connected.cancel(futures)
 
 
-def solve_on(
-    client: Any, problem: Problem, given: np.ndarray, settings: Settings, channel: Channel, first_run: int = 1
-) -> Solution:
-    """`solve`, with one part of the network on each worker. Only borders and sums pass through here."""
+def run_on(client: Any, task: Task, problem: Problem, channel: Channel) -> Solution:
+    """The task, with one part of the network on each worker. Only borders and sums pass through here."""
     addresses = _workers(client)
     parts = split(problem, len(addresses))
     team = _Team(client, addresses[: len(parts)])
     try:
-        team.start([(part, given, settings, first_run, part is parts[0]) for part in parts])
+        team.start([(part, task, part is parts[0]) for part in parts])
         messages = team.call("listen", [()] * len(parts), channel.check_cancelled)
         while not all(message.kind == "done" for message in messages):
             if len({message.kind for message in messages}) > 1:
@@ -197,7 +196,7 @@ class _Team:
     def start(self, arguments: list[tuple[Any, ...]]) -> None:
         for address, (part, *rest) in zip(self._addresses, arguments, strict=True):
             with self._watching(address):
-                (sent,) = self._client.scatter([part], workers=[address], hash=False, timeout=SILENCE)
+                (sent,) = self._client.scatter([part], workers=[address], hash=False, timeout=tuning.SILENCE)
                 self._futures.append(
                     self._client.submit(Worker, sent, *rest, actor=True, workers=[address], pure=False)
                 )
@@ -206,13 +205,13 @@ class _Team:
                 self._actors.append(_result(self._client, future, lambda a=address: self._check(a)))  # type: ignore[misc]
 
     def _reply(self, number: int, pending: Any) -> Message | None:
-        deadline = time.monotonic() + SILENCE
+        deadline = time.monotonic() + tuning.SILENCE
         while time.monotonic() < deadline:
             with contextlib.suppress(TimeoutError):
-                self._last[number] = message = pending.result(timeout=2.0)
+                self._last[number] = message = pending.result(timeout=tuning.REPLY_WAIT)
                 return message
             self._check(self._addresses[number])
-        raise TimeoutError(f"no answer in {SILENCE:.0f} s")
+        raise TimeoutError(f"no answer in {tuning.SILENCE:.0f} s")
 
     def call(
         self, method: str, arguments: list[tuple[Any, ...]], check_cancelled: Callable[[], None]

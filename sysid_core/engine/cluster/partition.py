@@ -11,8 +11,8 @@ from scipy import sparse
 from scipy.sparse import csgraph
 
 from sysid_core.engine.linalg.indexing import positions, ranges
+from sysid_core.engine.problem.equations import Equations
 from sysid_core.engine.problem.problem import Cover, Problem
-from sysid_core.model.terms import Terms
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,28 +36,39 @@ class WorkerPart:
 def split(problem: Problem, count: int) -> list[WorkerPart]:
     """At most `count` parts of about equal work, with few links between them."""
     owner = _owners(problem, count)
-    subdomain_owner = [
-        np.bincount(owner[problem.uncertain[core]]).argmax() for core in problem.subdomains.cores
-    ]
+    subdomain_owner = [np.bincount(owner[problem.uncertain[core]]).argmax() for core in problem.cover.cores]
     problems, rows = [], []
     for part in np.unique(owner):
         chosen = [i for i, holder in enumerate(subdomain_owner) if holder == part]
         own, held = _restrict(problem, owner == part, chosen)
         problems.append(own)
         rows.append(held)
-    sizes = np.diff(problem.sample_starts)
-    places = [ranges(problem.sample_starts[held], sizes[held]) for held in rows]
+    places = [_places(problem, held) for held in rows]
+    borders = {"samples": _borders(places), "signals": _borders(rows)}
+    if problem.first_rows:
+        borders["first samples"] = _borders([_places(problem.first_rows, held) for held in rows])
     return [
-        WorkerPart(own, place, np.repeat(own.kept, sizes[held]), {"samples": samples, "signals": signals})
-        for own, place, held, samples, signals in zip(
-            problems, places, rows, _borders(places), _borders(rows), strict=True
+        WorkerPart(
+            own,
+            places[i],
+            np.repeat(own.kept, np.diff(own.sample_starts)),
+            {kind: each[i] for kind, each in borders.items()},
         )
+        for i, own in enumerate(problems)
     ]
 
 
+def _places(problem: Problem, held: np.ndarray) -> np.ndarray:
+    """Where the unknown samples of some uncertain signals lie in x."""
+    return ranges(problem.sample_starts[held], np.diff(problem.sample_starts)[held])
+
+
 def _owners(problem: Problem, count: int) -> np.ndarray:
-    """Cut a bandwidth-reducing order of the subsystems into pieces with equally many terms."""
-    terms, block = problem.terms, problem.subsystem
+    """Cut a bandwidth-reducing order of the subsystems into pieces with equally many terms.
+
+    Returns the owner of each equation. Those of the nodes come first, and so are numbered as their signals.
+    """
+    terms, block = problem.outline.terms, problem.subsystem[problem.dynamic]
     between, size = terms.signal < len(block), block.max() + 1
     ends = block[terms.equation[between]], block[terms.signal[between]]
     graph = sparse.csr_array((np.ones(between.sum()), ends), (size, size))
@@ -65,11 +76,11 @@ def _owners(problem: Problem, count: int) -> np.ndarray:
     work = np.bincount(block[terms.equation])[order]
     owner = np.empty(size, dtype=int)
     owner[order] = (np.cumsum(work) - work / 2) * count // work.sum()
-    return owner[block]
+    return owner[problem.subsystem]
 
 
 def _restrict(problem: Problem, owned: np.ndarray, subdomains: list[int]) -> tuple[Problem, np.ndarray]:
-    terms, cover = problem.terms, problem.subdomains
+    terms, cover = problem.terms, problem.cover
     needed = np.zeros(len(problem.values), dtype=bool)
     needed[problem.uncertain[owned[problem.uncertain]]] = True
     for subdomain in subdomains:
@@ -81,33 +92,29 @@ def _restrict(problem: Problem, owned: np.ndarray, subdomains: list[int]) -> tup
     equations = np.flatnonzero(np.isin(problem.subsystem, problem.subsystem[wanted]))
     equation = positions(equations, len(owned))[terms.equation]
     chosen = np.flatnonzero(equation >= 0)
-    signals = np.union1d(terms.signal[chosen], [len(problem.values) - 1])
+    signals = np.union1d(terms.signal[chosen], [problem.outline.constant_signal])
     signal = positions(signals, len(problem.values))
     held = np.flatnonzero(signal[problem.uncertain] >= 0)
     row = positions(held, len(problem.uncertain))
     part = replace(
         problem,
-        terms=Terms(
-            equation[chosen],
-            signal[terms.signal[chosen]],
-            terms.lag[chosen],
-            terms.constant[chosen],
-            terms.ties[chosen],
-            terms.parameters,
+        terms=Equations(
+            equation[chosen], signal[terms.signal[chosen]], terms.lag[chosen], terms.ties.select(chosen)
         ),
-        node=equations,
+        node=problem.node[equations],
+        level=problem.level[equations],
+        dynamic=problem.dynamic[equations],
+        mask=problem.mask[equations],
         subsystem=problem.subsystem[equations],
         owned=owned[equations],
-        origin=signals,
-        term=chosen,
+        origin=problem.origin[signals],
+        term=chosen[chosen < len(problem.term)],
         values=problem.values[signals],
         uncertain=signal[problem.uncertain[held]],
         unknown=problem.unknown[held],
-        observed=problem.observed[held],
-        prior_mean=problem.prior_mean[held],
-        prior_width=problem.prior_width[held],
         kept=owned[problem.uncertain[held]],
-        subdomains=Cover(
+        first_rows=problem.first_rows and _restrict(problem.first_rows, owned, subdomains)[0],
+        cover=Cover(
             tuple(row[cover.cores[i]] for i in subdomains),
             tuple(row[cover.overlaps[i]] for i in subdomains),
             cover.exact,

@@ -1,5 +1,6 @@
-"""What runs on a worker: `solve` on one part, in a thread that the coordinator steps through its meetings."""
+"""What runs on a worker: a task on one part, in a thread that the coordinator steps through its meetings."""
 
+import copy
 import queue
 import threading
 import weakref
@@ -8,18 +9,17 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from sysid_core.engine import tuning
 from sysid_core.engine.channel import CancelledError, Channel
 from sysid_core.engine.cluster.partition import WorkerPart
 from sysid_core.engine.linalg.threads import one_blas_thread
 from sysid_core.engine.result import Iteration
 from sysid_core.engine.settings import Settings
-from sysid_core.engine.solve.solve import solve
-
-WAIT = 0.2  # seconds after which a call returns although the part is still busy
+from sysid_core.engine.solve.estimation import Task
 
 
 class Message(NamedTuple):
-    """`kind` is "total", "samples", "signals", "report" or "done"."""
+    """`kind` is "total", "report", "done", or the name of a border."""
 
     kind: str
     content: Any
@@ -31,6 +31,7 @@ class _Relay(Channel):
         super().__init__(cancel=threading.Event())
         self._borders, self._speaks = part.borders, speaks
         self._notice: str | None = None
+        self._samples = "samples"
         self.asked: queue.SimpleQueue[Message | BaseException] = queue.SimpleQueue()
         self.answered: queue.SimpleQueue[Any] = queue.SimpleQueue()
 
@@ -56,7 +57,12 @@ class _Relay(Channel):
         return combined
 
     def combine(self, samples: np.ndarray) -> np.ndarray:
-        return self._combine("samples", samples)
+        return self._combine(self._samples, samples)
+
+    def for_first_rows(self) -> Channel:
+        twin = copy.copy(self)
+        twin._samples = "first samples"
+        return twin
 
     def combine_signals(self, values: np.ndarray) -> np.ndarray:
         return self._combine("signals", values)
@@ -68,14 +74,12 @@ class _Relay(Channel):
         self._notice = text if self._speaks else None
 
 
-def _work(
-    relay: _Relay, part: WorkerPart, given: np.ndarray, settings: Settings, first_run: int, speaks: bool
-) -> None:
+def _work(relay: _Relay, part: WorkerPart, task: Task, speaks: bool) -> None:
     try:
         with one_blas_thread():
-            solution = solve(part.problem, given, settings, relay, first_run)
+            solution = task(part.problem, relay)
         relay.asked.put(
-            Message("done", solution if speaks else replace(solution, history=[], polish=[], rivals=[]))
+            Message("done", solution if speaks else replace(solution, history=[], polish=[], optima=[]))
         )
     except BaseException as error:  # handed to the coordinator, which would otherwise wait for ever
         relay.asked.put(error)
@@ -84,19 +88,15 @@ def _work(
 class Worker:
     """A Dask actor. It keeps its part's signals for the whole run."""
 
-    def __init__(
-        self, part: WorkerPart, given: np.ndarray, settings: Settings, first_run: int, speaks: bool
-    ) -> None:
+    def __init__(self, part: WorkerPart, task: Task, speaks: bool) -> None:
         self._relay = relay = _Relay(part, speaks)
         weakref.finalize(self, relay.stop)
-        threading.Thread(
-            target=_work, args=(relay, part, given, settings, first_run, speaks), daemon=True
-        ).start()
+        threading.Thread(target=_work, args=(relay, part, task, speaks), daemon=True).start()
 
     def listen(self) -> Message | None:
         """The part's next message, or None while it is busy."""
         try:
-            message = self._relay.asked.get(timeout=WAIT)
+            message = self._relay.asked.get(timeout=tuning.WORKER_WAIT)
         except queue.Empty:
             return None
         if isinstance(message, BaseException):

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import networkx as nx
 import numpy as np
 
+from sysid_core.engine import tuning
 from sysid_core.engine.information.spectral import information, invert
 from sysid_core.engine.information.structure import ModelStructure
 from sysid_core.engine.information.windows import (
@@ -19,8 +20,6 @@ from sysid_core.engine.information.windows import (
 from sysid_core.errors import listed
 from sysid_core.model.network import Network
 
-_ROUNDING = 1e12
-_REMEMBERED = 64
 _remembered: dict[bytes, tuple[Directions, np.ndarray]] = {}
 
 
@@ -110,7 +109,7 @@ def standard_errors(
     if not settled:
         notes.append("The errors are approximate: the network has more sharp resonances than were resolved.")
     # Information that should be exactly zero is left as rounding error.
-    errors[errors > _ROUNDING * np.maximum(1, abs(point))] = np.nan
+    errors[errors > tuning.INFINITE_ERROR * np.maximum(1, abs(point))] = np.nan
     for moving in found.values():
         errors[moving] = np.nan
     stderr = {n: e if 0 < e < np.inf else None for n, e in zip(names, errors.tolist(), strict=True)}
@@ -138,7 +137,7 @@ def generic_directions(
             found = {pivot: moving for pivot, moving in found.items() if pivot not in blind}
             found |= {unknown: np.array([unknown]) for unknown in blind}
             answer = found, np.setdiff1d(np.flatnonzero(windows.skipped), unseen)
-        if len(_remembered) >= _REMEMBERED:
+        if len(_remembered) >= tuning.REMEMBERED_STRUCTURES:
             forget()
         _remembered[system.fingerprint] = answer
     return answer

@@ -16,17 +16,12 @@ import numpy as np
 from numpy.polynomial import legendre
 from scipy import linalg, sparse
 
+from sysid_core.engine import tuning
 from sysid_core.engine.information.structure import ModelStructure
 
 _POINTS, _WEIGHTS = legendre.leggauss(8)
 # The two highest Legendre coefficients of a panel's samples: large where it hides a peak.
 _LAST_COEFFICIENTS = (legendre.legvander(_POINTS, 7)[:, 6:] * _WEIGHTS[:, None] * [6.5, 7.5]).T
-# Of the step_rms. At 0.1, standard errors are still good to about 0.3%.
-_FINE, _COARSE, _UNSETTLED = 0.03, 0.1, 0.25
-_FEW_TERMS = 100
-_MATRIX_ENTRIES = 8_000_000
-_MOST_PANELS = 400
-_RIDGE = 1e-13
 
 
 @dataclass(frozen=True)
@@ -40,7 +35,7 @@ class _Panel:
     effects: np.ndarray
     signals: np.ndarray
     diagonal: np.ndarray
-    step_rms: np.ndarray
+    error: np.ndarray
 
 
 def information(system: ModelStructure, values: np.ndarray, samples: int) -> tuple[np.ndarray, bool]:
@@ -63,13 +58,13 @@ def invert(matrix: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     empty = ~(np.diag(matrix) > 1e-280)
     scale = np.where(empty, 0, 1 / np.sqrt(np.where(empty, 1, np.diag(matrix))))
     scaled = matrix * scale * scale[:, None]
-    for ridge in _RIDGE * 100.0 ** np.arange(10):
+    for ridge in tuning.ROUNDING * 100.0 ** np.arange(10):
         factor, failed = linalg.lapack.dpotrf(scaled + np.diag(ridge + empty))
         if not failed:
             break
     inverse = linalg.lapack.dpotri(factor)[0]
     inverse += np.triu(inverse, 1).T
-    unresolved = empty | (ridge * (inverse**2).sum(axis=0) > 0.02 * np.diag(inverse))
+    unresolved = empty | (ridge * (inverse**2).sum(axis=0) > tuning.UNRESOLVED * np.diag(inverse))
     return inverse * scale * scale[:, None], unresolved
 
 
@@ -80,17 +75,17 @@ def _subdivide(integrand: "_Integrand") -> tuple[list[_Panel], bool]:
     # Long lags oscillate over frequency, and few sensors need many frequencies to show many unknowns.
     count = 2 + int(system.lag.max() + 2 * system.unknowns / (sensors * (sensors + system.inputs))) // 3
     entries = len(_POINTS) * (len(integrand.rows) + len(integrand.columns)) ** 2
-    most = max(count + 4, min(_MOST_PANELS, 2 * _MATRIX_ENTRIES // entries))
+    most = max(count + 4, min(tuning.MOST_PANELS, 2 * tuning.SPECTRAL_ENTRIES // entries))
     edges = np.linspace(0, np.pi, count + 1)
     panels = [integrand.panel(low, high) for low, high in pairwise(edges)]
     # Tied terms are judged together, so that one of a thousand does not set the pace.
     pool = sparse.csr_array(integrand.ties.power(2).T)
-    tolerance = _FINE if len(integrand.lag) <= _FEW_TERMS else _COARSE
+    tolerance = tuning.FINE_PANELS if len(integrand.lag) <= tuning.FINE_TERMS else tuning.COARSE_PANELS
     while True:
         total = pool @ sum(panel.diagonal for panel in panels) + 1e-300
-        errors = (pool @ np.array([panel.step_rms for panel in panels]).T / total[:, None]).max(axis=0)
+        errors = (pool @ np.array([panel.error for panel in panels]).T / total[:, None]).max(axis=0)
         if not tolerance < errors.max() < np.inf or len(panels) >= most:
-            return panels, bool(errors.max() < _UNSETTLED)
+            return panels, bool(errors.max() < tuning.UNSETTLED_PANELS)
         worst = panels.pop(int(errors.argmax()))
         middle = (worst.low + worst.high) / 2
         panels += [integrand.panel(worst.low, middle), integrand.panel(middle, worst.high)]
@@ -138,7 +133,7 @@ class _Integrand:
         if not self.levels[:n][measured].all():
             # Outputs with no noise at all would hold infinite information.
             size = np.linalg.norm(np.concatenate([noise, driven], axis=2)[:, measured], axis=2)
-            sensor_noise = np.maximum(sensor_noise, np.where(size > 0, 1e-6 * size, 1.0))
+            sensor_noise = np.maximum(sensor_noise, np.where(size > 0, tuning.NOISELESS * size, 1.0))
         spread = noise[:, measured]
         if sensor_noise.any():
             spread = np.concatenate([spread, sensor_noise[:, None] * np.eye(sensors)], axis=2)
@@ -167,8 +162,8 @@ class _Integrand:
         phases = delays[:, None] ** self.lag
         own = (effects[:, self.column, self.column] * signals[:, self.row, self.row]).real
         share = (high - low) / (2 * np.pi)
-        diagonal, step_rms = share * _WEIGHTS @ own, 2 * share * abs(_LAST_COEFFICIENTS @ own).sum(axis=0)
-        return _Panel(low, high, phases, cross, effects, signals, diagonal, step_rms)
+        diagonal, error = share * _WEIGHTS @ own, 2 * share * abs(_LAST_COEFFICIENTS @ own).sum(axis=0)
+        return _Panel(low, high, phases, cross, effects, signals, diagonal, error)
 
     def accumulate(self, panel: _Panel, total: np.ndarray) -> None:
         """Add a panel's information between all terms."""

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import hashlib
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -109,6 +109,16 @@ class ModelStructure:
     def levels(self, known: np.ndarray, values: np.ndarray) -> np.ndarray:
         """`known`, with the unknown levels taken from `values`."""
         return np.where(self.level_unknown >= 0, np.append(values, 0)[self.level_unknown], known)
+
+    def rearranged(self, known: np.ndarray, nodes: np.ndarray, levels: np.ndarray) -> ModelStructure:
+        """With the unknowns `known` fixed at 1, and further unknowns `levels` as the noise of the `nodes`."""
+        ties, fixed = self.ties, np.isin(self.ties.indices, known)
+        constant = self.constant + np.bincount(self.tie_terms, fixed * ties.data, len(self.lag))
+        where = self.tie_terms[~fixed], ties.indices[~fixed]
+        level_unknown = self.level_unknown.copy()
+        level_unknown[nodes] = levels
+        ties = sparse.csr_array((ties.data[~fixed], where), (len(self.lag), self.unknowns + len(levels)))
+        return replace(self, constant=constant, ties=ties, level_unknown=level_unknown)
 
     def cut(self, nodes: np.ndarray, fed: np.ndarray) -> tuple[ModelStructure, np.ndarray]:
         """These nodes (sorted) with the links among them that end in `fed`, and the unknowns that remain."""

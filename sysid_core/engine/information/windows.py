@@ -11,22 +11,11 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import reverse_cuthill_mckee
 
+from sysid_core.engine import tuning
 from sysid_core.engine.information.generic_rank import generic_point, row_space
 from sysid_core.engine.information.modular import extend, null_space, product, residues
 from sysid_core.engine.information.spectral import information, invert
 from sysid_core.engine.information.structure import ModelStructure
-
-WHOLE_NODES = 300
-WHOLE_TERMS = 3_000
-_REPEATED_TERMS = 1_100
-_CORE_NODES = 100
-_CORE_TERMS = 800
-_CORE_UNKNOWNS = 140
-_OVERLAP_HOPS = 5
-_OVERLAP_NODES = 120
-_OVERLAP_STEP = 10
-_WINDOW_TERMS = 1_500
-_MOST_SHARED = 1_000
 
 Progress = Callable[[int, int, str], object]
 """Called with the work done, the total and a short text. It may raise, to cancel."""
@@ -53,14 +42,16 @@ def _free_terms(system: ModelStructure) -> int:
 
 def fits_whole(system: ModelStructure) -> bool:
     return (
-        system.nodes <= WHOLE_NODES
-        and max(_free_terms(system), system.unknowns, system.inputs) <= WHOLE_TERMS
+        system.nodes <= tuning.WHOLE_NODES
+        and max(_free_terms(system), system.unknowns, system.inputs) <= tuning.WHOLE_TERMS
     )
 
 
 def repeats_itself(system: ModelStructure) -> bool:
     """Whether so many terms share so few unknowns that windows give their errors much sooner."""
-    return system.nodes > _CORE_NODES and _free_terms(system) > max(_REPEATED_TERMS, 100 * system.unknowns)
+    return system.nodes > tuning.CORE_NODES and _free_terms(system) > max(
+        tuning.REPEATED_TERMS, tuning.REPEATED_USES * system.unknowns
+    )
 
 
 def directions(system: ModelStructure, order: np.ndarray, values: np.ndarray | None = None) -> Directions:
@@ -87,7 +78,7 @@ class Windows:
         self.windows = [window for core in self.cores() if (window := self.window(core))]
         # Beyond this many, the least used are judged by the first window that holds them.
         crowd = np.flatnonzero(self.shared)
-        self.shared[crowd[np.argsort(-self.spread[crowd], kind="stable")[_MOST_SHARED:]]] = False
+        self.shared[crowd[np.argsort(-self.spread[crowd], kind="stable")[tuning.MOST_SHARED :]]] = False
 
     def cores(self) -> list[np.ndarray]:
         cores: list[list[int]] = [[]]
@@ -98,7 +89,9 @@ class Windows:
             unknowns.update(own_unknowns)
             terms += self.terms[node]
             if cores[-1] and (
-                len(sources) > _CORE_NODES or len(unknowns) > _CORE_UNKNOWNS or terms > _CORE_TERMS
+                len(sources) > tuning.CORE_NODES
+                or len(unknowns) > tuning.CORE_UNKNOWNS
+                or terms > tuning.CORE_TERMS
             ):
                 cores.append([])
                 sources, unknowns, terms = set(own_sources), set(own_unknowns), self.terms[node]
@@ -107,11 +100,11 @@ class Windows:
 
     def with_overlap(self, nodes: np.ndarray) -> np.ndarray:
         """A hidden node is known through its neighbours only, so those come first."""
-        most = len(nodes) + _OVERLAP_NODES
-        for _ in range(_OVERLAP_HOPS):
+        most = len(nodes) + tuning.OVERLAP_NODES
+        for _ in range(tuning.OVERLAP_HOPS):
             more = np.setdiff1d(self.neighbours[nodes[~self.system.measured[nodes]]].indices, nodes)
             if not len(more):
-                more = np.setdiff1d(self.neighbours[nodes].indices, nodes)[:_OVERLAP_STEP]
+                more = np.setdiff1d(self.neighbours[nodes].indices, nodes)[: tuning.OVERLAP_STEP]
             nodes = np.union1d(nodes, more[: most - len(nodes)])
         return nodes
 
@@ -119,9 +112,9 @@ class Windows:
         system = self.system
         in_core = np.unique(self.uses[core].indices)
         sources = np.unique(system.sources[core].indices)
-        nodes = self.with_overlap(sources) if (self.spread[in_core] < _CORE_NODES).any() else sources
+        nodes = self.with_overlap(sources) if (self.spread[in_core] < tuning.CORE_NODES).any() else sources
         part, unknowns = system.cut(nodes, nodes)
-        if len(part.lag) > _WINDOW_TERMS or not fits_whole(part):
+        if len(part.lag) > tuning.WINDOW_TERMS or not fits_whole(part):
             part, unknowns = system.cut(nodes := sources, core)
         if not fits_whole(part):
             return None

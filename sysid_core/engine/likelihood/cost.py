@@ -1,11 +1,10 @@
 """The objective and its gradient, with the unknown samples x eliminated.
 
-With each equation divided by its noise level, the negative log-likelihood is
+With each equation divided by its noise level, the negative log-likelihood of some rows is
 
     ½ min over x of ‖e‖²  +  ½ log det H  +  Σ over equations of log σ.
 
-The paper's cost is the same without the log-determinant and with one σ for all, which does not
-move its minimiser.
+The cost is that of all rows, less that of the first rows.
 """
 
 from __future__ import annotations
@@ -14,16 +13,16 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from sysid_core.engine import tuning
 from sysid_core.engine.channel import Channel
 from sysid_core.engine.lazy import lazy
 from sysid_core.engine.likelihood.gram import GramBlocks
+from sysid_core.engine.likelihood.objectives import OBJECTIVES
 from sysid_core.engine.likelihood.precision import Factor, Precision
 from sysid_core.engine.likelihood.unknown_samples import UnknownSamples
 from sysid_core.engine.linalg.indexing import sums
 from sysid_core.engine.linalg.stencil import Stencil
-from sysid_core.engine.linalg.symmetric import Congruence, entries
-from sysid_core.engine.newton.hidden_scale import Gauge
-from sysid_core.engine.newton.step_bounds import StepBounds
+from sysid_core.engine.linalg.symmetric import Congruence
 from sysid_core.engine.problem.problem import Problem
 
 
@@ -32,22 +31,44 @@ class Point:
     """The cost at some variables and samples.
 
     Attributes:
+        h: The objective's term h, for all rows.
+        first_rows: The cost of the rows that the likelihood is conditional on, at their own best samples.
         residuals: Each equation's e, unweighted.
-        squares: For each noise level, the sum of its equations' squared errors.
+        squares: For each noise level, the sum of its equations' squared errors in all rows.
     """
 
     cost: Cost
     variables: np.ndarray
     factor: Factor
+    h: float
+    first_rows: Point | None
     samples: np.ndarray
     residuals: np.ndarray
     squares: np.ndarray
-    value: float
+
+    @lazy
+    def value(self) -> float:
+        problem, parameters = self.cost.problem, self.cost.parameters
+        value = self.squares @ parameters.levels(self.variables) ** -2.0 / 2 + self.h + problem.constant
+        value += problem.counts @ self.variables[parameters.count :]
+        return float(value - (self.first_rows.value if self.first_rows else 0.0))
 
     @property
-    def energy(self) -> float:
-        """The sum of all squared errors, each divided by its noise level."""
-        return float(self.squares @ self.cost.outline.levels(self.variables) ** -2.0)
+    def shown(self) -> float:
+        """The cost as users know it: the negative log-likelihood, or the paper's ‖e‖²."""
+        return self.cost.objective.shown(self.value, self.squares)
+
+    @lazy
+    def energies(self) -> np.ndarray:
+        """For each noise level, the sum of its squared errors divided by its square."""
+        energies = self.squares / self.cost.parameters.levels(self.variables) ** 2
+        return energies - self.first_rows.energies if self.first_rows else energies
+
+    @lazy
+    def freedom(self) -> np.ndarray:
+        """For each free noise level, the degrees of freedom that the unknown samples leave its errors."""
+        freedom = self.cost.problem.counts + self._h_gradient[self.cost.parameters.count :]
+        return freedom - self.first_rows.freedom if self.first_rows else freedom
 
     @lazy
     def slopes(self) -> np.ndarray:
@@ -55,31 +76,46 @@ class Point:
         return self.cost.blocks.slopes(self.cost.samples.signals(self.samples), self.residuals)
 
     @lazy
-    def log_det_gradient(self) -> np.ndarray:
-        if not self.cost.likelihood:
-            return np.zeros(len(self.variables))
-        return self.cost.channel.total(self.factor.gradient)[0]
+    def _h_gradient(self) -> np.ndarray:
+        return (
+            np.zeros(len(self.variables))
+            + self.cost.channel.total(self.cost.objective.h_gradient(self.factor))[0]
+        )
+
+    @lazy
+    def consensus_gradient(self) -> np.ndarray:
+        """By the parameters, of all that is no sum over subsystems: h, and the cost of the first rows."""
+        gradient = self._h_gradient - self.first_rows.gradient if self.first_rows else self._h_gradient
+        return gradient[: self.cost.parameters.count]
 
     @lazy
     def gradient(self) -> np.ndarray:
         """Valid where the samples minimise the cost."""
-        cost, outline = self.cost, self.cost.outline
+        cost, terms = self.cost, self.cost.problem.terms
         weights = cost.weights(self.variables) * cost.problem.owned
-        (by_parameter,) = cost.channel.total(cost.gather(weights[cost.problem.terms.equation] * self.slopes))
-        by_level = (
-            outline.counts - (self.squares / outline.levels(self.variables) ** 2)[: len(outline.counts)]
-        )
-        return np.concatenate([by_parameter, by_level]) + self.log_det_gradient
+        (by_parameter,) = cost.channel.total(terms.ties.gather(weights[terms.equation] * self.slopes))
+        by_level = self.freedom - self.energies[: len(self.freedom)]
+        return np.concatenate([by_parameter + self.consensus_gradient, by_level])
 
-    def matched_levels(self) -> np.ndarray:
-        """The log noise levels that match the squared errors to their degrees of freedom.
+    def family_squares(self) -> np.ndarray:
+        """For each family of nodes, the sum of the squared errors of their own equations."""
+        problem, family = self.cost.problem, self.cost.outline.family
+        squares = np.vecdot(self.residuals, self.residuals) * (problem.owned & problem.dynamic)
+        return self.cost.channel.total(sums(family[problem.node], squares, family.max() + 1))[0]
+
+    def level_steps(self, groups: np.ndarray | None = None) -> np.ndarray:
+        """The changes of the log noise levels that match the squared errors to their degrees of freedom.
 
         This has the likelihood's stationary points, and reaches them far sooner than EM's update.
+        Levels with the same number in `groups` change together.
         """
-        outline, size = self.cost.outline, self.cost.outline.parameter_count
-        freedom = np.maximum(outline.counts + self.log_det_gradient[size:], 1e-9)
-        variances = np.maximum(self.squares[: len(freedom)] / freedom, 1e-300)
-        return np.maximum(np.log(variances) / 2, outline.lowest[size:])
+        energies, freedom = self.energies[: len(self.freedom)], self.freedom
+        if groups is not None:
+            energies, freedom = np.bincount(groups, energies)[groups], np.bincount(groups, freedom)[groups]
+        steps = np.log(np.maximum(energies / np.maximum(freedom, tuning.ROUNDING), tuning.TINY)) / 2
+        steps[(freedom < tuning.LEAST_FREEDOM) & (steps < 0)] = 0.0
+        parameters = self.cost.parameters
+        return np.maximum(steps, (parameters.lowest - self.variables)[parameters.count :])
 
 
 class Cost:
@@ -87,101 +123,80 @@ class Cost:
 
     def __init__(self, problem: Problem, channel: Channel) -> None:
         self.problem, self.outline, self.channel = problem, problem.outline, channel
-        self.likelihood = self.outline.objective == "ml"
+        self.parameters = self.outline.parameters
+        self.objective = OBJECTIVES[self.outline.objective]
         self.blocks = GramBlocks(problem)
         self.samples = UnknownSamples(problem, channel)
         self.precision = Precision(problem, channel)
+        self.first_rows = Cost(problem.first_rows, channel.for_first_rows()) if problem.first_rows else None
         terms = problem.terms
-        self.tie = entries(terms.ties, np.arange(len(terms.lag)))
-        self.free = np.diff(terms.ties.indptr) > 0
-        self.congruence = Congruence(self.blocks.first, self.blocks.second, terms.ties)
         self._errors = Stencil(terms.equation, terms.signal, terms.lag, len(problem.node), problem.width)
         self.evaluations = 0
 
     @lazy
-    def gauge(self) -> Gauge:
-        return Gauge(self.outline)
-
-    @lazy
-    def trust(self) -> StepBounds:
-        return StepBounds(self.outline)
+    def congruence(self) -> Congruence:
+        """EᵀME, for an M of Gram blocks."""
+        return self.problem.terms.ties.congruence(self.blocks.first, self.blocks.second)
 
     def coefficients(self, variables: np.ndarray) -> np.ndarray:
-        """Eθ₀, with the known parts added."""
-        term, parameter, factor = self.tie
-        constant = self.problem.terms.constant
-        return constant + sums(term, factor * variables[parameter], len(constant))
-
-    def gather(self, by_term: np.ndarray) -> np.ndarray:
-        """Eᵀ times a vector."""
-        term, parameter, factor = self.tie
-        return sums(parameter, factor * by_term[term], self.outline.parameter_count)
+        return self.problem.terms.ties.coefficients(variables)
 
     def weights(self, variables: np.ndarray) -> np.ndarray:
         """1/σ² for each equation."""
-        return self.outline.levels(variables)[self.problem.noise_level] ** -2.0
+        return self.parameters.levels(variables)[self.problem.level] ** -2.0
 
     def errors(self, coefficients: np.ndarray, signals: np.ndarray) -> np.ndarray:
         """e, unweighted."""
         errors = self._errors(coefficients, signals)
-        errors[:, self.problem.idle] = 0.0
+        errors *= self.problem.holds
         return errors
-
-    def factorise(self, variables: np.ndarray) -> tuple[Factor, float]:
-        """H, and half its log-determinant, which is not finite where H is singular."""
-        self.channel.check_cancelled()
-        self.evaluations += 1
-        factor = Factor(self.precision, variables)
-        return factor, self.channel.total(factor.half_log_det)[0]
 
     def evaluate(self, variables: np.ndarray, near: Point | None = None) -> Point | None:
         """The cost at its best samples, or None where it cannot be computed."""
-        factor, half_log_det = self.factorise(variables)
-        if not np.isfinite(half_log_det):
+        self.channel.check_cancelled()
+        self.evaluations += 1
+        factor = Factor(self.precision, variables)
+        (h,) = self.channel.total(self.objective.h(factor))
+        if not np.isfinite(h):
             return None
-        samples = self.samples.first if near is None else near.samples
-        if self.outline.unknowns:
-            coefficients, levels = self.coefficients(variables), self.outline.levels(variables)
-            weights = self.weights(variables)[:, None] * self.problem.active
-            errors = self.errors(coefficients, self.samples.signals(samples))
-            if self.problem.subdomains.exact:
-                samples = samples + factor.solve(
-                    self.samples.descent(samples, weights * errors, coefficients, levels)
-                )
-            else:
-                samples, _ = self.samples.minimise(
-                    samples,
-                    errors,
-                    coefficients,
-                    levels,
-                    weights.__mul__,
-                    factor.solve,
-                    relative=1e-9,
-                    absolute=1e-3,
-                )
-        point = self.at(variables, samples, self.samples.signals(samples), factor, half_log_det)
+        first_rows = None
+        if self.first_rows and not (
+            first_rows := self.first_rows.evaluate(variables, near and near.first_rows)
+        ):
+            return None
+        samples = self._best_samples(variables, factor, self.samples.first if near is None else near.samples)
+        point = Point(self, variables, factor, h, first_rows, samples, *self._fit(variables, samples))
         return point if np.isfinite(point.value) else None
 
-    def at(
-        self,
-        variables: np.ndarray,
-        samples: np.ndarray,
-        signals: np.ndarray,
-        factor: Factor,
-        half_log_det: float,
-    ) -> Point:
-        """The cost at given samples, and the signals that hold them."""
-        problem, outline = self.problem, self.outline
-        levels = outline.levels(variables)
-        residuals = self.errors(self.coefficients(variables), signals)
-        squares = sums(
-            problem.noise_level, np.einsum("ik,ik->i", residuals, residuals) * problem.owned, len(levels)
-        )
-        (squares,) = self.channel.total(squares + self.samples.squares(samples, len(levels)))
-        value = squares @ levels**-2.0 / 2 + outline.counts @ variables[outline.parameter_count :]
-        value += outline.constant + (half_log_det if self.likelihood else 0.0)
-        return Point(self, variables, factor, samples, residuals, squares, float(value))
+    def with_samples(self, point: Point, samples: np.ndarray) -> Point:
+        """The cost at a point's variables, and other samples."""
+        fit = self._fit(point.variables, samples)
+        return Point(self, point.variables, point.factor, point.h, point.first_rows, samples, *fit)
 
-    def shown(self, point: Point) -> float:
-        """The cost as users know it: the negative log-likelihood, or the paper's ‖e‖²."""
-        return point.value if self.likelihood else float(point.squares[0])
+    def _best_samples(self, variables: np.ndarray, factor: Factor, samples: np.ndarray) -> np.ndarray:
+        if not self.outline.unknowns:
+            return samples
+        coefficients, weights = self.coefficients(variables), self.weights(variables)[:, None]
+        errors = self.errors(coefficients, self.samples.signals(samples))
+        if self.problem.cover.exact:
+            errors *= weights
+            return samples + factor.solve(self.samples.descent(errors, coefficients))
+        return self.samples.minimise(
+            samples,
+            errors,
+            coefficients,
+            (weights * self.problem.holds).__mul__,
+            factor.solve,
+            steps=tuning.MOST_CG_STEPS,
+            relative=tuning.CG_ROUNDING,
+            absolute=tuning.CG_TOLERANCE,
+        )[0]
+
+    def _fit(self, variables: np.ndarray, samples: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The residuals, and their sum of squares for each noise level."""
+        problem, noise = self.problem, self.parameters.noise
+        residuals = self.errors(self.coefficients(variables), self.samples.signals(samples))
+        squares = np.vecdot(residuals, residuals) * problem.owned
+        return residuals, self.channel.total(
+            sums(problem.level, squares, noise.free_count + len(noise.fixed))
+        )[0]

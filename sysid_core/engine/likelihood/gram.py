@@ -5,26 +5,29 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from sysid_core.engine import tuning
 from sysid_core.engine.linalg.indexing import matches, sums
-from sysid_core.engine.linalg.stencil import windows
+from sysid_core.engine.linalg.stencil import taps, windows
 from sysid_core.engine.problem.problem import Problem
-
-_CHUNK = 200_000  # regressor samples handled at once, to stay in the cache
 
 
 @dataclass(frozen=True)
 class _Batch:
-    """Equations of about the same length, padded to the longest."""
+    """Equations of about the same length, padded to the longest. `idle` indexes where they do not hold."""
 
     equations: np.ndarray
     terms: np.ndarray
     real: np.ndarray
     pairs: np.ndarray
     real_pairs: np.ndarray
+    idle: tuple[np.ndarray, ...]
 
 
 class GramBlocks:
-    """A matrix is held flat: one entry for each pair (`first`, `second`) of terms of one equation."""
+    """A matrix is held flat: one entry for each pair (`first`, `second`) of terms of one equation.
+
+    The blocks of equations without parameters are never needed, and are left zero.
+    """
 
     def __init__(self, problem: Problem) -> None:
         self._problem = problem
@@ -35,39 +38,40 @@ class GramBlocks:
         sizes = np.bincount(equation)
         starts, pair_starts = np.cumsum(sizes) - sizes, np.cumsum(sizes**2) - sizes**2
         self._batches = []
-        waiting = np.arange(len(sizes))
+        waiting = np.unique(equation[problem.terms.ties.term])
         while len(waiting):
             longest = sizes[waiting].max()
             alike = 2 * sizes[waiting] >= longest
             group, waiting = waiting[alike], waiting[~alike]
-            step, place = max(1, _CHUNK // (longest * problem.width)), np.arange(longest)
+            step, place = max(1, tuning.CACHED_REGRESSORS // (longest * problem.width)), np.arange(longest)
             for chosen in (group[i : i + step] for i in range(0, len(group), step)):
                 size = sizes[chosen, None]
                 real = place < size
                 real_pairs = real[:, :, None] & real[:, None, :]
                 pairs = (pair_starts[chosen, None] + place * size)[:, :, None] + place
                 terms = starts[chosen, None] + place * real
-                self._batches.append(_Batch(chosen, terms, real, pairs[real_pairs], real_pairs))
+                idle = np.nonzero(~problem.holds[chosen])
+                self._batches.append(_Batch(chosen, terms, real, pairs[real_pairs], real_pairs, idle))
 
     def _regressors(self, signals: np.ndarray, source: np.ndarray) -> Iterator[tuple[_Batch, np.ndarray]]:
         problem = self._problem
         delayed = windows(signals, problem.max_lag)
-        taps = problem.max_lag + source * problem.width - problem.terms.lag
+        rows = taps(source, problem.terms.lag, problem.width, problem.max_lag)
         for batch in self._batches:
-            regressors = delayed[taps[batch.terms]]
-            regressors[:, :, problem.idle] = 0.0
+            regressors = delayed[rows[batch.terms]]
+            regressors[batch.idle[0], :, batch.idle[1]] = 0.0
             yield batch, regressors
 
     def gram(self, signals: np.ndarray, source: np.ndarray) -> np.ndarray:
         """ΦᵀΦ, where term t reads row ``source[t]`` of the signals."""
-        flat = np.empty(len(self.first))
+        flat = np.zeros(len(self.first))
         for batch, regressors in self._regressors(signals, source):
             flat[batch.pairs] = (regressors @ regressors.transpose(0, 2, 1))[batch.real_pairs]
         return flat
 
     def slopes(self, signals: np.ndarray, errors: np.ndarray) -> np.ndarray:
         """Φᵀe."""
-        slopes = np.empty(len(self.diagonal))
+        slopes = np.zeros(len(self.diagonal))
         for batch, regressors in self._regressors(signals, self._problem.terms.signal):
             slopes[batch.terms[batch.real]] = (regressors @ errors[batch.equations][:, :, None])[
                 batch.real, 0
@@ -78,7 +82,7 @@ class GramBlocks:
         return sums(self.first, flat * vector[self.second], len(vector))
 
     def solve(self, flat: np.ndarray, vector: np.ndarray) -> np.ndarray:
-        solution = np.empty(len(vector))
+        solution = np.zeros(len(vector))
         for batch in self._batches:
             matrices = np.tile(np.eye(batch.terms.shape[1]), (len(batch.terms), 1, 1))
             matrices[batch.real_pairs] = flat[batch.pairs]

@@ -16,14 +16,17 @@ from sysid_core.engine.linalg.stencil import Stencil
 from sysid_core.engine.linalg.symmetric import Matrix, assemble, diagonal_matrix
 
 
-class Curvature:
+class Hessian:
+    """Plans the derivatives once for a cost, and computes them at its points."""
+
     def __init__(self, cost: Cost) -> None:
-        self._cost = cost
+        self.cost = cost
         problem, outline = cost.problem, cost.outline
-        terms, size, count = problem.terms, outline.size, outline.parameter_count
+        self._first_rows = cost.first_rows and Hessian(cost.first_rows)
+        terms, size, count = problem.terms, outline.parameters.size, outline.parameters.count
         if not outline.unknowns:
             return
-        term, parameter, self._factor = cost.tie
+        term, parameter, self._factor = terms.ties.term, terms.ties.parameter, terms.ties.factor
         equations, used = len(problem.node), cost.samples.terms
         touched = np.bincount(terms.equation[used], minlength=equations) > 0
 
@@ -35,8 +38,8 @@ class Curvature:
         self._jacobian = Stencil(
             row, terms.signal[term[entered]], terms.lag[term[entered]], len(keys), problem.width
         )
-        noisy = np.flatnonzero(touched & (problem.noise_level < size - count))
-        variable = np.concatenate([keys // equations, count + problem.noise_level[noisy]])
+        noisy = np.flatnonzero(touched & (problem.level < size - count))
+        variable = np.concatenate([keys // equations, count + problem.level[noisy]])
         self._equation = np.concatenate([keys % equations, noisy])
         source = np.concatenate([np.arange(len(keys)), len(keys) + noisy])
 
@@ -47,51 +50,50 @@ class Curvature:
         self._direct_term = term[self._direct]
         both = np.concatenate([self._reached, self._direct_term])
         signals = len(problem.uncertain)
-        self._sensors = np.flatnonzero(problem.observed.any(axis=1) & (problem.sensor_level < size - count))
         wanted = (
             np.concatenate([variable[self._through], parameter[self._direct]]) * signals
             + cost.samples.term_row[both]
         )
-        sensed = (count + problem.sensor_level[self._sensors]) * signals + self._sensors
-        rows, row = np.unique(np.concatenate([wanted, sensed]), return_inverse=True)
-        self._sensor_rows = row[len(wanted) :]
+        rows, row = np.unique(wanted, return_inverse=True)
         sources = np.concatenate([source[self._through], len(keys) + terms.equation[self._direct_term]])
-        self._mixed = Stencil(row[: len(wanted)], sources, -terms.lag[both], len(rows), problem.width)
+        self._mixed = Stencil(row, sources, -terms.lag[both], len(rows), problem.width)
         self._variable, self._signal = np.divmod(rows, max(signals, 1))
 
     def complete(self, point: Point) -> Matrix:
         """The information if the reconstructed samples had been measured: an upper bound, for damping."""
-        cost, problem, outline = self._cost, self._cost.problem, self._cost.outline
+        cost, problem, parameters = self.cost, self.cost.problem, self.cost.parameters
         weights = cost.weights(point.variables) * problem.owned
         gram = cost.blocks.gram(cost.samples.signals(point.samples), problem.terms.signal)
-        (matrix,) = cost.channel.total(cost.congruence(gram * weights[cost.blocks.equation], outline.size))
-        energy = (point.squares / outline.levels(point.variables) ** 2)[: len(outline.counts)]
-        return matrix + diagonal_matrix(np.concatenate([np.zeros(outline.parameter_count), 2 * energy]))
+        (matrix,) = cost.channel.total(cost.congruence(gram * weights[cost.blocks.equation], parameters.size))
+        energy = (point.squares / parameters.levels(point.variables) ** 2)[: len(problem.counts)]
+        return matrix + diagonal_matrix(np.concatenate([np.zeros(parameters.count), 2 * energy]))
 
     def gauss_newton(self, point: Point, complete: Matrix, only: np.ndarray | None = None) -> Matrix:
         """Jᵀ(I - P)J, with P the projection on what x can explain. Never indefinite.
 
         With `only`, it is right among these variables alone.
         """
-        return complete + self._cost.channel.total(self._remainder(point, complete, only, exact=False))[0]
+        return complete + self.cost.channel.total(self._remainder(point, complete, only, exact=False))[0]
 
     def observed(self, point: Point, complete: Matrix, *, careful: bool = False) -> Matrix:
-        """The Hessian."""
-        cost = self._cost
+        """The Hessian. Unless `careful`, the curvature of log det H may be approximate."""
         matrix = self._remainder(point, complete, None, exact=True)
-        if cost.likelihood:
-            matrix = matrix + log_det_curvature(cost, point, careful=careful)
-        return complete + cost.channel.total(matrix)[0]
+        matrix = complete + self.cost.channel.total(matrix + log_det_curvature(point, careful=careful))[0]
+        if self._first_rows and point.first_rows:
+            given = self._first_rows.complete(point.first_rows)
+            remainder = self._first_rows._remainder(point.first_rows, given, None, exact=True)
+            matrix = matrix - given - self.cost.channel.total(remainder)[0]
+        return matrix
 
     def _remainder(self, point: Point, complete: Matrix, only: np.ndarray | None, *, exact: bool) -> Matrix:
-        cost, problem, outline = self._cost, self._cost.problem, self._cost.outline
-        terms, count, size = problem.terms, outline.parameter_count, outline.size
+        cost, problem = self.cost, self.cost.problem
+        terms, count, size = problem.terms, cost.parameters.count, cost.parameters.size
         weights = cost.weights(point.variables)
         # A noise level scales its errors. The factor that keeps Gauss-Newton positive is √2, not 2.
         by_level = -2.0 if exact else -math.sqrt(2.0)
 
-        term, parameter, factor = cost.tie
-        level = count + problem.noise_level[terms.equation[term]]
+        term, parameter, factor = terms.ties.term, terms.ties.parameter, terms.ties.factor
+        level = count + problem.level[terms.equation[term]]
         cross = by_level * factor * ((weights * problem.owned)[terms.equation] * point.slopes)[term]
         free = level < size
         rows, columns, values = (
@@ -115,23 +117,18 @@ class Curvature:
     def _mixed_derivatives(
         self, point: Point, weights: np.ndarray, by_level: float, exact: bool
     ) -> np.ndarray:
-        cost, problem = self._cost, self._cost.problem
+        cost, problem = self.cost, self.cost.problem
         jacobian = self._jacobian(self._factor[self._entered], cost.samples.signals(point.samples))
-        jacobian[:, problem.idle] = 0.0
+        jacobian *= problem.holds[self._equation[: len(jacobian)]]
         through = weights[self._equation[self._through]] * cost.coefficients(point.variables)[self._reached]
         through[self._of_level] *= by_level
         direct = exact * self._factor[self._direct] * weights[problem.terms.equation[self._direct_term]]
-        mixed = self._mixed(np.concatenate([through, direct]), np.vstack([jacobian, point.residuals]))
-        if len(self._sensors):
-            misses = (cost.samples.rows(point.samples - cost.samples.first) * problem.observed)[self._sensors]
-            levels = cost.outline.levels(point.variables)[problem.sensor_level[self._sensors]]
-            mixed[self._sensor_rows] += by_level * misses / levels[:, None] ** 2
-        return mixed
+        return self._mixed(np.concatenate([through, direct]), np.vstack([jacobian, point.residuals]))
 
     def _reach(self, mixed: np.ndarray, wanted: np.ndarray, sizes: np.ndarray, place: np.ndarray) -> Reach:
         """The wanted rows of Q_vx, over a subdomain's samples."""
-        inside = np.zeros(len(self._cost.problem.uncertain), dtype=bool)
-        inside[self._cost.samples.row[place]] = True
+        inside = np.zeros(len(self.cost.problem.uncertain), dtype=bool)
+        inside[self.cost.samples.row[place]] = True
         chosen = np.flatnonzero(inside[self._signal] & wanted)
         variables, variable = np.unique(self._variable[chosen], return_inverse=True)
         signal = (np.cumsum(inside) - 1)[self._signal[chosen]]

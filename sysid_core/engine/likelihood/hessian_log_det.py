@@ -5,69 +5,73 @@ variable. Where that would be slow and the subdomain has next to no gaps, H is n
 curvature is an integral over frequency, with a relative error of order 1/N.
 """
 
+from collections.abc import Callable, Sequence
+
 import numpy as np
 from scipy import sparse
 
+from sysid_core.engine import tuning
 from sysid_core.engine.likelihood.cost import Cost, Point
 from sysid_core.engine.likelihood.precision import Subdomain
 from sysid_core.engine.linalg.indexing import positions, sums
 from sysid_core.engine.linalg.symmetric import Matrix, assemble
 
-_AFFORDABLE = 5e9  # multiplications, for all differences of all subdomains
-_FEW = 12  # variables for which differences are always used
-_GAPS = 0.03  # the share of a signal's samples that may break the pattern
+
+def log_det_curvature(point: Point, *, careful: bool = False) -> Matrix:
+    """This part's share of it, less that of the first rows. If `careful`, always by differences."""
+    cost = point.cost
+    if not cost.objective.has_log_det:
+        return assemble(np.arange(0), np.arange(0), np.zeros(0), cost.parameters.size)
+    ways = [
+        by_frequency if not careful and _frequency_pays(point, subdomain) else by_differences
+        for subdomain, _, _ in point.factor.parts
+    ]
+    matrix = _summed(point, ways)
+    # The integral knows no beginning of the record, so there is then none to take off.
+    if point.first_rows and by_frequency not in ways:
+        matrix = matrix - _summed(point.first_rows, [by_differences] * len(point.first_rows.factor.parts))
+    return matrix
 
 
-def log_det_curvature(cost: Cost, point: Point, *, careful: bool = False) -> Matrix:
-    """This part's share of it; if `careful`, by differences whatever that takes."""
-    outline, nothing = cost.outline, np.arange(0)
-    rows, columns, values = [nothing], [nothing], [np.zeros(0)]
-    for (subdomain, coefficients, _), selected_inverse in zip(
-        point.factor.parts, point.factor.selected_inverse, strict=True
-    ):
-        levels = outline.parameter_count + subdomain.level
-        variables = np.unique(np.concatenate([subdomain.tie[1], levels[levels < outline.size]]))
-        work = len(variables) * subdomain.plan.work * len(point.factor.parts)
-        if not careful and len(variables) > _FEW and work > _AFFORDABLE and _regular(cost, subdomain):
-            block = by_frequency(cost, point, subdomain, coefficients, variables)
-        else:
-            block = by_differences(cost, point, subdomain, coefficients, selected_inverse, variables)
+def _summed(point: Point, ways: Sequence[Callable[[Point, int], np.ndarray]]) -> Matrix:
+    rows, columns, values = [np.arange(0)], [np.arange(0)], [np.zeros(0)]
+    for number, way in enumerate(ways):
+        subdomain = point.factor.parts[number][0]
+        block, variables = way(point, number), subdomain.variables
         rows.append(np.repeat(variables, len(variables)))
         columns.append(np.tile(variables, len(variables)))
         values.append(subdomain.weight * ((block + block.T) / 2).ravel())
-    return assemble(np.concatenate(rows), np.concatenate(columns), np.concatenate(values), outline.size)
+    return assemble(
+        np.concatenate(rows), np.concatenate(columns), np.concatenate(values), len(point.variables)
+    )
 
 
-def by_differences(
-    cost: Cost,
-    point: Point,
-    subdomain: Subdomain,
-    coefficients: np.ndarray,
-    selected_inverse: np.ndarray,
-    variables: np.ndarray,
-) -> np.ndarray:
-    outline, count, pattern = cost.outline, cost.outline.parameter_count, subdomain.plan.pattern
-    levels = outline.levels(point.variables)
-    base = subdomain.gradient(coefficients, selected_inverse, levels, count)[variables]
+def by_differences(point: Point, number: int) -> np.ndarray:
+    """Over the variables of one subdomain, which is given by its place among the factor's."""
+    cost, (subdomain, coefficients, _) = point.cost, point.factor.parts[number]
+    parameters, pattern, ties = cost.parameters, subdomain.plan.pattern, subdomain.ties
+    variables, selected_inverse = subdomain.variables, point.factor.selected_inverse[number]
+    levels = parameters.levels(point.variables)
+    base = subdomain.gradient(coefficients, selected_inverse, levels)[variables]
     # Each step changes the errors by the same small share of their standard deviation.
-    term, parameter, factor = subdomain.tie
     variance = selected_inverse[pattern.first == pattern.second] / levels[subdomain.level] ** 2
-    sensitivity = sums(parameter, factor**2 * np.abs(variance[term]), count) / pattern.unknown.shape[1]
-    steps = np.concatenate([np.maximum(sensitivity, 1e-200) ** -0.5, np.ones(outline.size - count)])
-    steps *= np.clip(1e-7 * np.sqrt(_stiffness(subdomain, coefficients, selected_inverse)), 1e-6, 1e-3)
+    sensitivity = sums(ties.parameter, ties.factor**2 * np.abs(variance[ties.term]), parameters.count)
+    steps = np.ones(parameters.size)
+    steps[: parameters.count] = np.maximum(sensitivity / pattern.unknown.shape[1], tuning.TINY) ** -0.5
+    rounding = np.sqrt(_stiffness(subdomain, coefficients, selected_inverse))
+    steps *= np.clip(tuning.DIFFERENCE_STEP * rounding, *tuning.DIFFERENCE_STEP_RANGE)
     block = np.zeros((len(variables), len(variables)))
     for row, variable in enumerate(variables):
         moved = point.variables.copy()
         moved[variable] += steps[variable]
-        levels = outline.levels(moved)
+        levels = parameters.levels(moved)
         coefficients = subdomain.coefficients(moved, levels)
         try:
             selected_inverse = subdomain.factorise(coefficients, cost.channel).selected_inverse()
         except np.linalg.LinAlgError:
             return np.full_like(block, np.nan)
-        block[row] = (
-            subdomain.gradient(coefficients, selected_inverse, levels, count)[variables] - base
-        ) / steps[variable]
+        gradient = subdomain.gradient(coefficients, selected_inverse, levels)
+        block[row] = (gradient[variables] - base) / steps[variable]
     return block
 
 
@@ -84,19 +88,22 @@ def _shares(cost: Cost, subdomain: Subdomain) -> tuple[np.ndarray, np.ndarray]:
     return pattern.unknown[:, active].mean(axis=1), pattern.masks[:, active].mean(axis=1)[pattern.mask]
 
 
-def _regular(cost: Cost, subdomain: Subdomain) -> bool:
-    shares = np.concatenate(_shares(cost, subdomain))
-    short = len(cost.problem.idle) > _GAPS * cost.problem.width
-    return not short and bool(np.all(np.minimum(shares, 1 - shares) <= _GAPS))
+def _frequency_pays(point: Point, subdomain: Subdomain) -> bool:
+    """Whether differences would be slow, and the subdomain has next to no gaps."""
+    count = len(subdomain.variables)
+    work = count * subdomain.plan.work * len(point.factor.parts)
+    if count <= tuning.FEW_VARIABLES or work <= tuning.AFFORDABLE_DIFFERENCES:
+        return False
+    shares = np.concatenate([*_shares(point.cost, subdomain), [point.cost.problem.active.mean()]])
+    return bool(np.all(np.minimum(shares, 1 - shares) <= tuning.FEW_GAPS))
 
 
-def by_frequency(
-    cost: Cost, point: Point, subdomain: Subdomain, coefficients: np.ndarray, variables: np.ndarray
-) -> np.ndarray:
+def by_frequency(point: Point, number: int) -> np.ndarray:
     """With A(ω) the weighted equations, Σ = (AᴴA)⁻¹, Z = ΣAᴴ and P = AZ, two terms (i, j), (i', j') with
     phases a and a' have the curvature ``Re[ā a' (I - P)[i, i'] Σ[j', j] - a a' Z[j, i'] Z[j', i]]``.
     """
-    outline, pattern, count = cost.outline, subdomain.plan.pattern, cost.outline.parameter_count
+    cost, (subdomain, coefficients, _) = point.cost, point.factor.parts[number]
+    pattern, variables, count = subdomain.plan.pattern, subdomain.variables, cost.parameters.count
     unknown, holds = _shares(cost, subdomain)
     used = np.flatnonzero((unknown[pattern.signal] > 0.5) & (holds > 0.5))
     if not len(used):
@@ -117,8 +124,11 @@ def by_frequency(
     def mean_variances(size: int) -> np.ndarray:
         return np.mean([responses(frequency)[2].diagonal().real for frequency in grid(size)], axis=0)
 
-    size, coarse = 16, mean_variances(8)
-    while size < 1024 and not np.allclose(fine := mean_variances(size), coarse, rtol=1e-2, atol=0):
+    fewest, most = tuning.FREQUENCIES
+    size, coarse = fewest, mean_variances(fewest // 2)
+    while size < most and not np.allclose(
+        fine := mean_variances(size), coarse, tuning.FREQUENCY_TOLERANCE, 0
+    ):
         size, coarse = 2 * size, fine
     slopes, curvature = np.zeros(len(used)), np.zeros((len(used), len(used)))
     for frequency in grid(size):
@@ -131,17 +141,14 @@ def by_frequency(
         ).real
 
     # The chain rule, from the weighted coefficients to the parameters and log noise levels.
-    place, local = (
-        positions(variables, count + len(outline.levels(point.variables))),
-        positions(used, len(subdomain.level)),
-    )
-    term, parameter, factor = (part[local[subdomain.tie[0]] >= 0] for part in subdomain.tie)
-    factor = factor / outline.levels(point.variables)[subdomain.level[term]]
+    levels, ties = cost.parameters.levels(point.variables), subdomain.ties.select(used)
+    place = positions(variables, count + len(levels))
+    factor = ties.factor / levels[subdomain.level[used]][ties.term]
     level = place[count + subdomain.level[used]]
     free = np.flatnonzero(level >= 0)
     shape = len(used), len(variables)
     scaling = sparse.csr_array((-np.ones(len(free)), (free, level[free])), shape)
-    direct = sparse.csr_array((factor, (local[term], place[parameter])), shape)
+    direct = sparse.csr_array((factor, (ties.term, place[ties.parameter])), shape)
     jacobian = direct + scaling * coefficients[used][:, None]
     second = (scaling.T @ ((jacobian + direct) * slopes[:, None])).toarray()  # halved by symmetrising
     return (jacobian.T @ (jacobian.T @ curvature).T + second) * cost.problem.active.sum() / size

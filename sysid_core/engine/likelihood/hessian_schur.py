@@ -6,16 +6,12 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
+from sysid_core.engine import tuning
 from sysid_core.engine.channel import Channel
 from sysid_core.engine.likelihood.precision import Subdomain
 from sysid_core.engine.linalg.cholesky import Cholesky
 from sysid_core.engine.linalg.indexing import ranges, sums
 from sysid_core.engine.linalg.symmetric import Matrix, dense
-
-_CHUNK = 300_000  # numbers in one block of right-hand sides, to stay in the cache
-_OVERHEAD = 5e7  # of the way by frequency, in multiplications
-_MOST_ROWS = 4000  # for that way, whose memory grows with their square
-_AGREEMENT = 1e-10
 
 
 @dataclass(frozen=True)
@@ -53,10 +49,14 @@ def products(
 
 
 def _pays(reach: Reach, subdomain: Subdomain) -> bool:
-    rows, saved = len(reach.rows), (len(reach.variables) - 4) * subdomain.plan.solve_work - _OVERHEAD
+    rows, saved = (
+        len(reach.rows),
+        (len(reach.variables) - tuning.CHECKING_SOLVES) * subdomain.plan.solve_work
+        - tuning.FREQUENCY_OVERHEAD,
+    )
     return (
         saved > 0
-        and rows + len(subdomain.circulant.seam) <= _MOST_ROWS
+        and rows + len(subdomain.circulant.seam) <= tuning.MOST_FREQUENCY_ROWS
         and subdomain.circulant.work(rows) < saved
     )
 
@@ -64,7 +64,8 @@ def _pays(reach: Reach, subdomain: Subdomain) -> bool:
 def by_solves(reach: Reach, subdomain: Subdomain, cholesky: Cholesky) -> np.ndarray:
     matrix = reach.matrix(subdomain.plan.pattern.unknown)
     count, samples = matrix.shape
-    block, step = np.empty((count, count)), max(1, min(16, 16 * _CHUNK // samples), _CHUNK // samples)
+    block, fitting = np.empty((count, count)), tuning.CACHED_SOLVES / samples
+    step = int(max(1, min(tuning.SOLVED_TOGETHER, tuning.SOLVED_TOGETHER * fitting), fitting))
     for first in range(0, count, step):
         right = np.ascontiguousarray(dense(matrix[first : first + step]).T)
         block[:, first : first + step] = matrix @ cholesky.solve(right)
@@ -89,4 +90,4 @@ def _agrees(block: np.ndarray, reach: Reach, subdomain: Subdomain, cholesky: Cho
     solved = np.zeros(unknown.shape)
     solved[unknown] = cholesky.solve((mix @ reach.rows)[unknown])
     exact = sums(reach.variable, np.vecdot(reach.rows, solved[reach.signal]), len(block))
-    return bool(np.all(np.abs(block @ probe - exact) <= _AGREEMENT * size))
+    return bool(np.all(np.abs(block @ probe - exact) <= tuning.FREQUENCY_AGREEMENT * size))

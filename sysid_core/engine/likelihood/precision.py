@@ -5,7 +5,6 @@ from __future__ import annotations
 from dataclasses import dataclass, field
 
 import numpy as np
-from scipy import sparse
 
 from sysid_core.engine.channel import Channel
 from sysid_core.engine.lazy import lazy
@@ -13,7 +12,8 @@ from sysid_core.engine.linalg.cholesky import Cholesky
 from sysid_core.engine.linalg.circulant import Circulant
 from sysid_core.engine.linalg.fronts import Pattern, Plan
 from sysid_core.engine.linalg.indexing import matches, positions, ranges, sums
-from sysid_core.engine.linalg.symmetric import Congruence, Matrix, entries
+from sysid_core.engine.linalg.symmetric import Congruence, Matrix
+from sysid_core.engine.problem.equations import Ties
 from sysid_core.engine.problem.problem import Problem
 
 
@@ -21,17 +21,17 @@ from sysid_core.engine.problem.problem import Problem
 class Subdomain:
     """A principal submatrix of H, with the sign that it has in the cover.
 
-    Its rows' coefficients are ``(constant + ties @ parameters) / levels[level]``, one for each term
-    of its pattern; `tie` lists the entries of ties as (term, parameter, factor). Cover of a tied
-    network that are equal for all values are one Subdomain with several `places` in x.
+    Each term of its pattern has the coefficient that `ties` gives, divided by its noise `level`.
+    Subdomains of a tied network that are equal for all values are one Subdomain with several `places` in x.
+    `variables` lists those that it depends on.
     """
 
     plan: Plan
     sign: int
     equation: np.ndarray
-    constant: np.ndarray
+    ties: Ties
     level: np.ndarray
-    tie: tuple[np.ndarray, np.ndarray, np.ndarray]
+    variables: np.ndarray
     places: list[np.ndarray] = field(default_factory=list)
 
     @property
@@ -47,10 +47,7 @@ class Subdomain:
         return Circulant(self.plan.pattern, self.equation)
 
     def coefficients(self, variables: np.ndarray, levels: np.ndarray) -> np.ndarray:
-        term, parameter, factor = self.tie
-        return (self.constant + sums(term, factor * variables[parameter], len(self.level))) / levels[
-            self.level
-        ]
+        return self.ties.coefficients(variables) / levels[self.level]
 
     def factorise(self, coefficients: np.ndarray, channel: Channel) -> Cholesky:
         pattern = self.plan.pattern
@@ -59,12 +56,12 @@ class Subdomain:
         )
 
     def gradient(
-        self, coefficients: np.ndarray, selected_inverse: np.ndarray, levels: np.ndarray, size: int
+        self, coefficients: np.ndarray, selected_inverse: np.ndarray, levels: np.ndarray
     ) -> np.ndarray:
-        """Of half the log-determinant, by `size` parameters and then the logarithms of all levels."""
-        pattern, (term, parameter, factor) = self.plan.pattern, self.tie
+        """Of half the log-determinant, by the parameters and then the logarithms of all levels."""
+        pattern = self.plan.pattern
         slopes = sums(pattern.first, selected_inverse * coefficients[pattern.second], len(coefficients))
-        by_parameter = sums(parameter, factor * (slopes / levels[self.level])[term], size)
+        by_parameter = self.ties.gather(slopes / levels[self.level])
         return np.concatenate([by_parameter, -sums(self.level, slopes * coefficients, len(levels))])
 
 
@@ -75,30 +72,14 @@ class Precision:
         self.problem, self.channel = problem, channel
         terms, count = problem.terms, len(problem.uncertain)
         signal = positions(problem.uncertain, len(problem.values))[terms.signal]
-        used = np.flatnonzero(signal >= 0)
-        noisy = np.flatnonzero(problem.observed.any(axis=1))
-        priors = np.flatnonzero((problem.unknown & problem.lead).any(axis=1))
-        # A noisy measurement and a prior are equations too, each with a single term.
-        extra = len(noisy) + len(priors)
-        self._equation = np.concatenate([terms.equation[used], len(problem.node) + np.arange(extra)])
-        self._signal = np.concatenate([signal[used], noisy, priors])
-        self._lag = np.concatenate([terms.lag[used], np.zeros(extra, dtype=int)])
-        self._masks = np.vstack([problem.active, problem.lead, problem.observed[noisy]])
-        self._mask = np.concatenate([0 * used, 2 + np.arange(len(noisy)), np.ones_like(priors)])
-        self._constant = np.concatenate(
-            [terms.constant[used], np.ones(len(noisy)), 1 / problem.prior_width[priors]]
-        )
-        unit = np.full(len(priors), len(problem.outline.noise_names))
-        self._level = np.concatenate(
-            [problem.noise_level[terms.equation[used]], problem.sensor_level[noisy], unit]
-        )
-        self._source = used
+        self._terms = np.flatnonzero(signal >= 0)
+        self._signal = signal[self._terms]
         self._by_signal = np.argsort(self._signal, kind="stable")
         self._starts = np.searchsorted(self._signal[self._by_signal], np.arange(count + 1))
 
         self._plans: dict[tuple[bytes, ...], Plan] = {}
         self._subdomains: dict[tuple[object, ...], Subdomain] = {}
-        for core, overlap in zip(problem.subdomains.cores, problem.subdomains.overlaps, strict=True):
+        for core, overlap in zip(problem.cover.cores, problem.cover.overlaps, strict=True):
             channel.check_cancelled()
             self._add(np.sort(np.concatenate([core, overlap])), 1)
             if len(overlap):
@@ -106,31 +87,30 @@ class Precision:
         self.subdomains = list(self._subdomains.values())
 
     def _add(self, signals: np.ndarray, sign: int) -> None:
-        problem = self.problem
+        problem, parameters = self.problem, self.problem.outline.parameters
+        signals = signals[problem.unknown[signals].any(axis=1)]  # among the first rows, a signal may be whole
+        if not len(signals):
+            return
         chosen = np.sort(self._by_signal[ranges(self._starts[signals], np.diff(self._starts)[signals])])
-        equation = np.unique(self._equation[chosen], return_inverse=True)[1]
-        masks, mask = np.unique(self._mask[chosen], return_inverse=True)
-        signal = np.searchsorted(signals, self._signal[chosen])
+        terms, signal = self._terms[chosen], np.searchsorted(signals, self._signal[chosen])
+        equations = problem.terms.equation[terms]
+        equation = np.unique(equations, return_inverse=True)[1]
+        masks, mask = np.unique(problem.mask[equations], return_inverse=True)
         pattern = Pattern(
             problem.unknown[signals],
-            self._masks[masks],
+            problem.masks[masks],
             signal,
-            self._lag[chosen],
+            problem.terms.lag[terms],
             mask,
             *matches(equation, equation),
         )
         key = pattern.key()
         if key not in self._plans:
             self._plans[key] = Plan(pattern)
-        tie = entries(problem.terms.ties, self._source[chosen[chosen < len(self._source)]])
-        subdomain = Subdomain(
-            self._plans[key], sign, equation, self._constant[chosen], self._level[chosen], tie
-        )
-        twin = (
-            subdomain.plan,
-            sign,
-            *(part.tobytes() for part in (subdomain.constant, subdomain.level, *tie)),
-        )
+        ties, level = problem.terms.ties.select(terms), problem.level[equations]
+        variables = np.union1d(ties.parameter, parameters.count + level[level < parameters.noise.free_count])
+        subdomain = Subdomain(self._plans[key], sign, equation, ties, level, variables)
+        twin = (subdomain.plan, sign, level.tobytes(), *ties.key())
         starts = problem.sample_starts
         self._subdomains.setdefault(twin, subdomain).places.append(
             ranges(starts[signals], np.diff(starts)[signals])
@@ -139,24 +119,20 @@ class Precision:
     @lazy
     def congruence(self) -> Congruence:
         """From the weighted selected_inverse of all subdomains to a matrix over the parameters."""
-        size = self.problem.outline.parameter_count
-        starts = np.cumsum([0, *(len(subdomain.level) for subdomain in self.subdomains)])
-        parts = [
-            (p.plan.pattern.first + start, p.plan.pattern.second + start, p.tie[0] + start, *p.tie[1:])
-            for p, start in zip(self.subdomains, starts, strict=False)
-        ]
-        first, second, term, parameter, factor = (
-            np.concatenate([np.arange(0), *(part[i] for part in parts)]) for i in range(5)
-        )
-        return Congruence(first, second, sparse.csr_array((factor, (term, parameter)), (starts[-1], size)))
+        patterns = [subdomain.plan.pattern for subdomain in self.subdomains]
+        starts = np.cumsum([0, *(len(pattern.lag) for pattern in patterns)])
+        pairs = [np.array([p.first, p.second]) + start for p, start in zip(patterns, starts, strict=False)]
+        nothing = Ties.known(np.zeros(0), self.problem.outline.parameters.count)
+        ties = Ties.stacked([nothing, *(subdomain.ties for subdomain in self.subdomains)])
+        return ties.congruence(*np.hstack([np.zeros((2, 0), dtype=int), *pairs]))
 
 
 class Factor:
     """H at given variables. `half_log_det` is this part's share, and NaN if H is singular."""
 
     def __init__(self, precision: Precision, variables: np.ndarray) -> None:
-        self._precision, self._outline = precision, precision.problem.outline
-        self._levels = self._outline.levels(variables)
+        self._precision, self._parameters = precision, precision.problem.outline.parameters
+        self._levels = self._parameters.levels(variables)
         self.parts: list[tuple[Subdomain, np.ndarray, Cholesky]] = []
         self.half_log_det = 0.0
         for subdomain in precision.subdomains:
@@ -196,15 +172,12 @@ class Factor:
     @lazy
     def gradient(self) -> np.ndarray:
         """This part's share of the gradient of ½ log det H."""
-        size = self._outline.parameter_count
-        gradient = np.zeros(size + len(self._levels))
+        gradient = np.zeros(self._parameters.count + len(self._levels))
         for (subdomain, coefficients, _), selected_inverse in zip(
             self.parts, self.selected_inverse, strict=True
         ):
-            gradient += subdomain.weight * subdomain.gradient(
-                coefficients, selected_inverse, self._levels, size
-            )
-        return gradient[: self._outline.size]
+            gradient += subdomain.weight * subdomain.gradient(coefficients, selected_inverse, self._levels)
+        return gradient[: self._parameters.size]
 
     def bound(self) -> Matrix:
         """This part's share of the curvature of ½ tr(H₀⁻¹H), which bounds ½ log det H from above."""

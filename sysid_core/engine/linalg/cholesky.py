@@ -5,6 +5,7 @@ from collections.abc import Callable
 import numpy as np
 from scipy.linalg import lapack
 
+from sysid_core.engine import tuning
 from sysid_core.engine.linalg.fronts import Front, Plan
 from sysid_core.engine.linalg.indexing import sums
 
@@ -117,4 +118,4 @@ class Cholesky:
 
 def _settled(covariance: np.ndarray, previous: np.ndarray) -> bool:
     spread = np.sqrt(np.abs(previous.diagonal()))
-    return bool(np.all(np.abs(covariance - previous) <= 1e-8 * spread * spread[:, None]))
+    return bool(np.all(np.abs(covariance - previous) <= tuning.SETTLED_COVARIANCE * spread * spread[:, None]))

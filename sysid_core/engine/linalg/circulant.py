@@ -12,11 +12,9 @@ from collections.abc import Callable
 import numpy as np
 from scipy import fft, linalg, sparse
 
+from sysid_core.engine import tuning
 from sysid_core.engine.linalg.fronts import Pattern
 from sysid_core.engine.linalg.indexing import matches, positions
-
-_CHUNK = 1_000_000  # numbers in the blocks of one band of frequencies
-_UNRELATED = 1e-12  # the correlation below which two signals are taken as independent
 
 
 class Circulant:
@@ -49,9 +47,8 @@ class Circulant:
     def work(self, rows: int) -> float:
         """About how many multiplications `products` takes for this many rows."""
         signals, seam = float(self._circular.sum()), float(len(self.seam))
-        return (
-            self._width * ((rows + seam) * (rows + seam + 60 * signals + 400) + 8 * signals**3) + 4 * seam**3
-        )
+        per_row = rows + seam + tuning.SOLVE_WORK * signals + tuning.FFT_WORK
+        return self._width * ((rows + seam) * per_row + 8 * signals**3) + 4 * seam**3
 
     def products(
         self,
@@ -123,14 +120,17 @@ class Circulant:
         places = shift, local[pattern.signal[first]], local[pattern.signal[second]]
         np.add.at(taps, places, coefficients[first] * coefficients[second])
 
-        upper, step = np.zeros((len(order), len(order))), max(1, _CHUNK // max(size**2, len(order), 1))
+        upper, step = (
+            np.zeros((len(order), len(order))),
+            max(1, tuning.SPECTRUM_NUMBERS // max(size**2, len(order), 1)),
+        )
         for low in range(0, len(frequencies), step):
             band = slice(low, low + step)
             phases = np.exp(2j * np.pi / width * frequencies[band, None] * shifts)
             covariance = np.linalg.inv(np.tensordot(phases, taps, 1)).transpose(1, 2, 0)
             covariance = np.multiply(covariance, weights[band], order="C")
             peaks = np.abs(covariance).max(axis=2)
-            related = ~(peaks**2 <= _UNRELATED**2 * np.outer(peaks.diagonal(), peaks.diagonal()))
+            related = ~(peaks**2 <= tuning.UNRELATED**2 * np.outer(peaks.diagonal(), peaks.diagonal()))
             for j in range(size):
                 check_cancelled()
                 mine = slice(starts[j], starts[j + 1])

@@ -14,10 +14,8 @@ from typing import Any
 
 import numpy as np
 
+from sysid_core.engine import tuning
 from sysid_core.engine.lazy import lazy
-
-_LEAF = 48  # unknown samples in a stretch: fewer, and the calls cost more than the arithmetic
-_RUN = 4  # equal stretches that make joining pay
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,7 +76,7 @@ class Child:
     def tiles(self) -> list[tuple[Any, Any]]:
         """Matching indexes into the parent's matrix and the child's; slices, if a few will do."""
         cuts = [0, *(np.flatnonzero(np.diff(self.rows) != 1) + 1).tolist(), len(self.rows)]
-        if not 0 < 12 * (len(cuts) - 1) <= len(self.rows):
+        if not 0 < tuning.SLICE_ROWS * (len(cuts) - 1) <= len(self.rows):
             return [((self.rows[:, None], self.rows), ...)]
         runs = [(slice(self.rows[a], self.rows[a] + b - a), slice(a, b)) for a, b in pairwise(cuts)]
         return [((down[0], across[0]), (down[1], across[1])) for down in runs for across in runs]
@@ -104,7 +102,7 @@ class Plan:
         stretches = self._stretches()
         for key, run in groupby(stretches, lambda s: self._key(state, *s)):
             equal = list(run)
-            if len(equal) < _RUN:
+            if len(equal) < tuning.EQUAL_STRETCHES:
                 for start, stop in equal:
                     chain = [(self._front(0, stop, chain, (start, stop), whole=True), 0)]
                 continue
@@ -125,7 +123,9 @@ class Plan:
 
     def _stretches(self) -> list[tuple[int, int]]:
         before = np.concatenate([[0], np.cumsum(self._unknown.sum(axis=1))])
-        target = max(_LEAF, int(1.5 * (self.pattern.unknown.mean(axis=1) @ self.reach)))
+        target = max(
+            tuning.FRONT_SAMPLES, int(tuning.FRONT_STATES * (self.pattern.unknown.mean(axis=1) @ self.reach))
+        )
         following = np.minimum(np.searchsorted(before, before + target), self._width).tolist()
         stretches, start = [], 0
         while start < self._width:
@@ -203,9 +203,11 @@ class Plan:
     @property
     def work(self) -> float:
         """About how many multiplications a factorisation takes, counting the calls' overhead."""
-        return float(sum(len(front.samples) ** 3 + 1e6 for front in self.fronts))
+        return float(sum(len(front.samples) ** 3 + tuning.FRONT_OVERHEAD for front in self.fronts))
 
     @lazy
     def solve_work(self) -> float:
         """The same for a solve, counting the moving of numbers."""
-        return float(sum(f.occurrences * len(f.samples) * (2 * f.inner + 200) for f in self.fronts))
+        return float(
+            sum(f.occurrences * len(f.samples) * (2 * f.inner + tuning.MOVE_WORK) for f in self.fronts)
+        )

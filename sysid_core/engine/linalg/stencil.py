@@ -3,23 +3,23 @@
 import numpy as np
 from scipy import sparse
 
-# A long record is filtered a stretch at a time, so that its delayed copies stay in the cache.
-_CHUNK = 500_000
-_COLUMNS = 2048
+from sysid_core.engine import tuning
+from sysid_core.engine.linalg.indexing import sums
+from sysid_core.engine.linalg.symmetric import Matrix
+
+
+def taps(source: np.ndarray, lag: np.ndarray, width: int, margin: int) -> np.ndarray:
+    """The row of `windows` that is each signal `source` delayed by its `lag`."""
+    return margin + source * (width + margin) - lag
 
 
 def windows(signals: np.ndarray, margin: int) -> np.ndarray:
-    """A view whose row ``margin + s * width - lag`` is signal s delayed by lag.
-
-    What is shifted in comes from the neighbouring row. That is harmless, since every experiment
-    begins with as many columns without equations as the largest lag: a delay spoils only those
-    columns, and an advance of a residual reads only their zeros.
-    """
-    width = signals.shape[1]
-    flat = np.empty(signals.size + 2 * margin + width)
-    flat[:margin] = flat[margin + signals.size :] = 0.0
-    flat[margin : margin + signals.size] = signals.ravel()
-    return np.ndarray((len(flat) - width + 1, width), buffer=flat, strides=(8, 8))
+    """A view of every signal, delayed and advanced by up to `margin` samples. Zeros are shifted in."""
+    count, width = signals.shape
+    padded = np.empty((count + 1, margin + width))
+    padded[:, :margin] = padded[-1] = 0.0
+    padded[:-1, margin:] = signals
+    return np.ndarray((padded.size - width + 1, width), buffer=padded, strides=(8, 8))
 
 
 class Stencil:
@@ -27,22 +27,31 @@ class Stencil:
 
     def __init__(self, row: np.ndarray, source: np.ndarray, lag: np.ndarray, rows: int, width: int) -> None:
         self._margin = int(np.abs(lag).max(initial=0))
-        self._taps, column = np.unique(self._margin + source * width - lag, return_inverse=True)
+        self._taps, column = np.unique(taps(source, lag, width, self._margin), return_inverse=True)
         self._plain = not self._margin and np.array_equal(self._taps, np.arange(len(self._taps)) * width)
-        self._order = np.argsort(row, kind="stable")
-        starts = np.concatenate([[0], np.cumsum(np.bincount(row, minlength=rows))])
-        self._matrix = sparse.csr_array(
-            (np.zeros(len(row)), column[self._order], starts), shape=(rows, len(self._taps))
-        )
+        self._shape = rows, len(self._taps)
+        self._places = row * len(self._taps) + column
+        self._sparse = None
+        if rows * len(self._taps) > tuning.DENSE_STENCIL:
+            self._order = np.argsort(row, kind="stable")
+            starts = np.concatenate([[0], np.cumsum(np.bincount(row, minlength=rows))])
+            self._sparse = sparse.csr_array((np.zeros(len(row)), column[self._order], starts), self._shape)
+
+    def _matrix(self, coefficients: np.ndarray) -> Matrix:
+        if self._sparse is None:
+            return sums(self._places, coefficients, self._shape[0] * self._shape[1]).reshape(self._shape)
+        self._sparse.data = coefficients[self._order]
+        return self._sparse
 
     def __call__(self, coefficients: np.ndarray, signals: np.ndarray) -> np.ndarray:
-        self._matrix.data = coefficients[self._order]
+        matrix = self._matrix(coefficients)
         if self._plain:
-            return self._matrix @ signals[: len(self._taps)]
+            return matrix @ signals[: len(self._taps)]
         delayed, width = windows(signals, self._margin), signals.shape[1]
-        if len(self._taps) * width <= _CHUNK or width <= 2 * _COLUMNS:
-            return self._matrix @ delayed[self._taps]
-        out = np.empty((self._matrix.shape[0], width))
-        for first in range(0, width, _COLUMNS):
-            out[:, first : first + _COLUMNS] = self._matrix @ delayed[self._taps, first : first + _COLUMNS]
+        step = tuning.CACHED_COLUMNS
+        if len(self._taps) * width <= tuning.CACHED_NUMBERS or width <= 2 * step:
+            return matrix @ delayed[self._taps]
+        out = np.empty((self._shape[0], width))
+        for first in range(0, width, step):
+            out[:, first : first + step] = matrix @ delayed[self._taps, first : first + step]
         return out

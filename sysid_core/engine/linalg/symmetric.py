@@ -8,19 +8,16 @@ from scipy import sparse
 from scipy.linalg import eigh, lapack
 from scipy.sparse.linalg import splu
 
+from sysid_core.engine import tuning
 from sysid_core.engine.linalg.indexing import ranges, sums
 
 Matrix: TypeAlias = np.ndarray | sparse.csr_array
 Operator = Callable[[np.ndarray], np.ndarray]
 
-_DENSE_SIZE = 200
-_DENSE_SHARE = 0.05
-_EIGEN_SIZE = 1500
-
 
 def assemble(rows: np.ndarray, columns: np.ndarray, values: np.ndarray, size: int) -> Matrix:
     """A square matrix from entries, of which repeated ones add up."""
-    if size <= _DENSE_SIZE:
+    if size <= tuning.DENSE_SIZE:
         return sums(rows * size + columns, values, size * size).reshape(size, size)
     return sparse.csr_array((values, (rows, columns)), shape=(size, size))
 
@@ -59,7 +56,7 @@ class Congruence:
         return assemble(self._rows, self._columns, values[self._pair] * self._factor, size or self._size)
 
 
-def inverse(matrix: Matrix, ridge: float = 1e-13) -> Operator | None:
+def inverse(matrix: Matrix, ridge: float = tuning.ROUNDING) -> Operator | None:
     """Multiplication of a vector, or of each row, by the inverse; None unless that is positive definite.
 
     The matrix is first scaled to a unit diagonal, so the ridge does not depend on units.
@@ -72,7 +69,7 @@ def inverse(matrix: Matrix, ridge: float = 1e-13) -> Operator | None:
         return None
     scale = np.where(diagonal > 0, diagonal, np.inf) ** -0.5
     shift = np.where(diagonal > 0, ridge, 1.0)
-    if isinstance(matrix, np.ndarray) or matrix.nnz > _DENSE_SHARE * size**2:
+    if isinstance(matrix, np.ndarray) or matrix.nnz > tuning.DENSE_SHARE * size**2:
         scaled = dense(matrix) * scale * scale[:, None]
         scaled.flat[:: size + 1] += shift
         factor, failed = lapack.dpotrf(scaled, lower=True)
@@ -90,7 +87,7 @@ def inverse(matrix: Matrix, ridge: float = 1e-13) -> Operator | None:
 
 def regularised_solver(matrix: Matrix) -> Operator:
     """As `inverse`, for a matrix that only rounding keeps from being positive definite."""
-    for ridge in (1e-13, 1e-10, 1e-7, 1e-4, 1e-1):
+    for ridge in tuning.RIDGES:
         if solve := inverse(matrix, ridge):
             return solve
     raise np.linalg.LinAlgError("the matrix is not positive definite")
@@ -99,14 +96,14 @@ def regularised_solver(matrix: Matrix) -> Operator:
 def lowest_direction(matrix: Matrix, sizes: np.ndarray) -> np.ndarray | None:
     """The v with ``v @ (sizes * v) == 1`` that makes vᵀMv least; None if the matrix is not finite."""
     scale = sizes**-0.5
-    if len(sizes) <= _EIGEN_SIZE:
+    if len(sizes) <= tuning.DENSE_EIGEN_SIZE:
         scaled = dense(matrix) * scale * scale[:, None]
         return scale * eigh(scaled, subset_by_index=(0, 0))[1][:, 0] if np.isfinite(scaled).all() else None
     # Inverse iteration, with the least shift that makes the matrix positive.
-    for shift in 4.0 ** np.arange(-10, 5):
+    for shift in tuning.EIGEN_SHIFTS:
         if solve := inverse(matrix + diagonal_matrix(shift * sizes)):
             vector = scale * np.random.default_rng(0).standard_normal(len(sizes))
-            for _ in range(50):
+            for _ in range(tuning.INVERSE_ITERATIONS):
                 vector = solve(sizes * vector)
                 vector /= np.sqrt(vector @ (sizes * vector))
             return vector

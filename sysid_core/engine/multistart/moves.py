@@ -10,6 +10,7 @@ from collections.abc import Iterator
 import numpy as np
 from scipy import sparse
 
+from sysid_core.engine import tuning
 from sysid_core.engine.linalg.symmetric import regularised_solver
 from sysid_core.engine.problem.problem import Outline
 
@@ -18,18 +19,18 @@ class Moves:
     def __init__(self, outline: Outline) -> None:
         self._outline, terms = outline, outline.terms
         self._count = len(outline.hidden)
-        self._own = terms.signal == terms.equation
+        self._own, self._coefficients = terms.own, terms.ties.coefficients
         self._between = ~self._own & (terms.signal < self._count)
         self._sizes = outline.natural_sizes
         self._starts = np.searchsorted(terms.equation, np.arange(self._count + 1))
-        self._scaled = sparse.csr_array(terms.ties / self._sizes[:, None])
-        self._free = np.diff(terms.ties.indptr) > 0
+        self._scaled = sparse.csr_array(terms.ties.matrix / self._sizes[:, None])
+        self._free = terms.ties.free
         self._solve = regularised_solver(sparse.csr_array(self._scaled.T @ self._scaled))
         self.groups = self._tied_groups()
 
     def _tied_groups(self) -> list[np.ndarray]:
-        """The mostly_unobserved nodes, in groups that move together because they have the same parameters."""
-        terms, ties = self._outline.terms, self._outline.terms.ties
+        """The mostly unobserved nodes, in groups that move together because they have the same parameters."""
+        terms, ties = self._outline.terms, self._outline.terms.ties.matrix
         groups: dict[object, list[int]] = {}
         for node in np.flatnonzero(self._outline.mostly_unobserved).tolist():
             used = ties.indices[ties.indptr[self._starts[node]] : ties.indptr[self._starts[node + 1]]]
@@ -37,16 +38,19 @@ class Moves:
             groups.setdefault((frozenset(used.tolist()), frozenset(read)), []).append(node)
         return [np.array(nodes) for nodes in groups.values()]
 
-    def _coefficients(self, variables: np.ndarray) -> np.ndarray:
-        terms = self._outline.terms
-        return terms.constant + terms.ties @ variables[: terms.ties.shape[1]]
+    def around(self, variables: np.ndarray, nodes: np.ndarray) -> list[np.ndarray]:
+        """All moves of a tied group but the random ones."""
+        revived = list(self.noise_shifts(variables, nodes))
+        # A level often vanishes because the poles are swapped, and would stay so when they are swapped back.
+        swapped = [moved for start in (variables, *revived) for moved in self.swaps(start, nodes)]
+        return [*self.flips(variables, nodes), *swapped, *revived]
 
     def _project(self, variables: np.ndarray, change: np.ndarray) -> np.ndarray | None:
         """The variables that come nearest to the change, unless ties undo most of it."""
         wanted = change * self._free / self._sizes
         step = self._solve(self._scaled.T @ wanted)
         achieved = self._scaled @ step
-        if not achieved @ achieved > 0.2 * (wanted @ wanted):
+        if not achieved @ achieved > tuning.ACHIEVED_MOVE * (wanted @ wanted):
             return None
         moved = variables.copy()
         moved[: len(step)] += step * (wanted @ wanted) / (achieved @ achieved)
@@ -54,7 +58,7 @@ class Moves:
 
     def _members(self, nodes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Which terms read the nodes, and which belong to their equations."""
-        terms, member = self._outline.terms, np.zeros(len(self._outline.spread), dtype=bool)
+        terms, member = self._outline.terms, np.zeros(len(self._outline.scales.spread), dtype=bool)
         member[nodes] = True
         return member[terms.signal], member[terms.equation]
 
@@ -81,12 +85,13 @@ class Moves:
         moved = self._project(variables, change) if self._outline.hidden[nodes].all() else None
         if (
             moved is None
-            or np.abs((self._coefficients(moved) - coefficients - change) / self._sizes).max() > 1e-6
+            or np.abs((self._coefficients(moved) - coefficients - change) / self._sizes).max()
+            > tuning.EXACT_MOVE
         ):
             return None
         return moved
 
-    def aligned(self, variables: np.ndarray, model: np.ndarray | None = None) -> list[np.ndarray]:
+    def misaligned(self, variables: np.ndarray, model: np.ndarray | None = None) -> list[np.ndarray]:
         """The groups to mirror so that the gains out of them have the signs of `model`, or begin positive."""
         coefficients = self._coefficients(variables) / self._sizes
         chosen = []
@@ -103,6 +108,11 @@ class Moves:
                     variables, coefficients = moved, self._coefficients(moved) / self._sizes
         return chosen
 
+    def mirrorable(self, variables: np.ndarray) -> list[int]:
+        """The hidden nodes whose sign nothing settles."""
+        groups = [nodes for nodes in self.groups if self.mirrored(variables, nodes) is not None]
+        return [node for nodes in groups for node in nodes.tolist()]
+
     def mirror_all(self, variables: np.ndarray, groups: list[np.ndarray]) -> np.ndarray:
         for nodes in groups:
             moved = self.mirrored(variables, nodes)
@@ -116,7 +126,7 @@ class Moves:
 
     def swaps(self, variables: np.ndarray, nodes: np.ndarray) -> Iterator[np.ndarray]:
         terms, coefficients = self._outline.terms, self._coefficients(variables)
-        if len(nodes) > 3:  # tied along the network, and so with the neighbours too
+        if len(nodes) > tuning.SWAPPED_GROUP:  # tied along the network, and so with the neighbours too
             return
         for node in nodes[self._outline.hidden[nodes]]:
             children = terms.equation[self._between & (terms.signal == node)]
@@ -137,12 +147,13 @@ class Moves:
         outline = self._outline
         reads, writes = self._members(nodes)
         near = np.unique(outline.terms.equation[reads | writes])
-        levels = np.unique(np.concatenate([outline.noise_level[near], outline.sensor_level[near]]))
-        levels = levels[levels < len(outline.noise_names)]
-        relative = variables[outline.parameter_count + levels] - np.log(outline.noise_scale[levels])
-        if len(levels) > 1 and np.ptp(relative) > 2.5:
+        noise, count = outline.parameters.noise, outline.parameters.count
+        levels = np.union1d(noise.process[near], noise.sensor[near])
+        levels = levels[(levels >= 0) & (levels < noise.free_count)]
+        relative = variables[count + levels] - np.log(noise.typical[levels])
+        if len(levels) > 1 and np.ptp(relative) > tuning.VANISHING_LEVEL:
             moved = variables.copy()
-            moved[outline.parameter_count + levels] += relative.max() - 0.5 - relative
+            moved[count + levels] += relative.max() - tuning.REVIVED_LEVEL - relative
             yield moved
 
     def redraw(
@@ -151,17 +162,17 @@ class Moves:
         """Random poles for the nodes, and random gains on the links to and from them."""
         reads, writes = self._members(nodes)
         outline, coefficients = self._outline, self._coefficients(variables)
-        draws = random.choice([-1.0, 1.0], outline.parameter_count) * random.uniform(
-            0.2, 0.8, outline.parameter_count
-        )
-        ties = outline.terms.ties
+        count, ties = outline.parameters.count, outline.terms.ties.matrix
+        draws = random.choice([-1.0, 1.0], count) * random.uniform(*tuning.DRAWN_GAINS, count)
         gains = np.zeros(len(coefficients))
         gains[self._free] = draws[ties.indices[ties.indptr[:-1][self._free]]]
         chosen = (reads | writes) & self._between & (outline.hidden[nodes].any())
         change = (gains * self._sizes - coefficients) * chosen
-        poles = random.uniform(-0.6, 0.95, outline.terms.lag.max() + 1).astype(complex)
+        poles = random.uniform(*tuning.DRAWN_POLES, outline.terms.lag.max() + 1).astype(complex)
         if len(poles) > 2 and random.random() < 0.5:
-            poles[:2] = random.uniform(0.3, 0.95) * np.exp(random.uniform(0.1, 2.5) * np.array([1j, -1j]))
+            poles[:2] = random.uniform(*tuning.DRAWN_RADII) * np.exp(
+                random.uniform(*tuning.DRAWN_ANGLES) * np.array([1j, -1j])
+            )
         for node in nodes:
             if len(own := self._polynomial(node)):
                 change[own] = np.poly(poles[: len(own)]).real[1:] - coefficients[own]
@@ -170,7 +181,7 @@ class Moves:
 
 def _exchanges(first: np.ndarray, second: np.ndarray) -> Iterator[tuple[np.ndarray, np.ndarray]]:
     """Two monic polynomials with their roots dealt out differently: all of them, or one real one each."""
-    if not 0 < len(first) <= 4 or not 0 < len(second) <= 4:
+    if not all(0 < len(own) <= tuning.SWAPPED_ORDER for own in (first, second)):
         return
     if len(first) == len(second):
         yield second, first
@@ -178,7 +189,7 @@ def _exchanges(first: np.ndarray, second: np.ndarray) -> Iterator[tuple[np.ndarr
             return
     ours, theirs = np.roots([1, *first]), np.roots([1, *second])
     pairs = [(i, j) for i in np.flatnonzero(ours.imag == 0) for j in np.flatnonzero(theirs.imag == 0)]
-    for i, j in sorted(pairs, key=lambda pair: -abs(ours[pair[0]] - theirs[pair[1]]))[:4]:
+    for i, j in sorted(pairs, key=lambda pair: -abs(ours[pair[0]] - theirs[pair[1]]))[: tuning.SWAPS]:
         new_ours, new_theirs = ours.copy(), theirs.copy()
         new_ours[i], new_theirs[j] = theirs[j], ours[i]
         yield np.poly(new_ours).real[1:], np.poly(new_theirs).real[1:]

@@ -9,11 +9,9 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
+from sysid_core.engine import tuning
 from sysid_core.engine.linalg.indexing import positions, sums
-from sysid_core.engine.linalg.symmetric import entries
-from sysid_core.model.terms import Terms
-
-_LARGEST = 20_000_000  # hidden levels times parameters
+from sysid_core.engine.problem.equations import Equations
 
 
 class Centring:
@@ -22,17 +20,17 @@ class Centring:
     `passing` marks the nodes that may pass a mean on. `fixed` is what was taken off the data.
     """
 
-    def __init__(self, terms: Terms, mean: np.ndarray, passing: np.ndarray) -> None:
-        self._terms, self._size = terms, len(terms.parameters)
+    def __init__(self, terms: Equations, mean: np.ndarray, passing: np.ndarray) -> None:
+        self._terms, self._size = terms, terms.ties.parameter_count
         count = len(passing)
         offsets = np.flatnonzero(terms.signal == len(mean) - 1)
-        which, parameter, factor = entries(terms.ties, offsets)
-        private = np.bincount(terms.ties.indices, minlength=self._size)[parameter] == 1
+        ties = terms.ties.select(offsets)
+        private = terms.ties.uses[ties.parameter] == 1
+        absorbing = terms.equation[offsets[ties.term[private]]]
         self._absorber, self._gain = np.full(count, -1), np.ones(count)
-        self._absorber[terms.equation[offsets[which[private]]]] = parameter[private]
-        self._gain[terms.equation[offsets[which[private]]]] = factor[private]
+        self._absorber[absorbing], self._gain[absorbing] = ties.parameter[private], ties.factor[private]
 
-        passing = passing & (self._absorber < 0) & (passing.sum() * self._size <= _LARGEST)
+        passing = passing & (self._absorber < 0) & (passing.sum() * self._size <= tuning.MOST_PASSED_MEANS)
         while True:
             stuck = np.zeros(len(mean), dtype=bool)
             stuck[terms.signal[((self._absorber < 0) & ~passing)[terms.equation]]] = stuck[-1] = True
@@ -55,9 +53,6 @@ class Centring:
         except RuntimeError:
             return right * np.nan
 
-    def _coefficients(self, parameters: np.ndarray) -> np.ndarray:
-        return self._terms.constant + self._terms.ties @ parameters
-
     def _pushes(self, coefficients: np.ndarray, centres: np.ndarray) -> np.ndarray:
         """What the centres add to each equation."""
         moved = np.flatnonzero(centres[self._terms.signal])
@@ -68,7 +63,7 @@ class Centring:
         """What is off each signal at these parameters."""
         centres = self.fixed.copy()
         if len(self.passing):
-            coefficients = self._coefficients(parameters)
+            coefficients = self._terms.ties.coefficients(parameters)
             centres[self.passing] = -self._balance(
                 coefficients, self._pushes(coefficients, centres)[self.passing]
             )
@@ -77,7 +72,9 @@ class Centring:
     def shift(self, parameters: np.ndarray) -> np.ndarray:
         if not self.fixed.any():
             return np.zeros(self._size)
-        pushes = self._pushes(self._coefficients(parameters), self.centres(parameters)) / self._gain
+        pushes = (
+            self._pushes(self._terms.ties.coefficients(parameters), self.centres(parameters)) / self._gain
+        )
         return sums(self._absorber[self._absorber >= 0], pushes[self._absorber >= 0], self._size)
 
     def jacobian(self, parameters: np.ndarray, size: int) -> sparse.csr_array:
@@ -85,11 +82,11 @@ class Centring:
         terms = self._terms
         if not self.fixed.any():
             return sparse.csr_array((size, size))
-        term, parameter, factor = entries(terms.ties, np.arange(len(terms.lag)))
+        term, parameter, factor = terms.ties.term, terms.ties.parameter, terms.ties.factor
         slopes = factor * self.centres(parameters)[terms.signal[term]]
         pushes = sparse.csr_array((slopes, (terms.equation[term], parameter)), (len(self._gain), size))
         if len(self.passing):
-            coefficients, reads = self._coefficients(parameters), self._place[terms.signal] >= 0
+            coefficients, reads = self._terms.ties.coefficients(parameters), self._place[terms.signal] >= 0
             levels = sparse.csr_array(self._balance(coefficients, pushes[self.passing].toarray()))
             places = terms.equation[reads], self._place[terms.signal[reads]]
             pushes = (
@@ -109,8 +106,8 @@ class Centring:
         """Whether the passing nodes, and their readers, settle well within the record."""
         if not len(self.passing):
             return True
-        terms, coefficients = self._terms, self._coefficients(parameters)
-        own = terms.signal == terms.equation
+        terms, coefficients = self._terms, self._terms.ties.coefficients(parameters)
+        own = terms.own
         leaks = sums(terms.equation[own], coefficients[own], len(self._gain))
-        slow = np.abs(leaks[terms.equation[self._place[terms.signal] >= 0]]) * rows < 5
+        slow = np.abs(leaks[terms.equation[self._place[terms.signal] >= 0]]) * rows < tuning.SETTLING_TIMES
         return bool(np.isfinite(self.centres(parameters)).all() and not slow.any())

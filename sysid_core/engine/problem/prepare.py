@@ -8,7 +8,7 @@ import pandas as pd
 
 from sysid_core import limits
 from sysid_core.data.experiments import extract
-from sysid_core.engine.problem.compile import Compiled, compile_problem
+from sysid_core.engine.problem.compile import Compiled, Options, compile_problem
 from sysid_core.engine.settings import Objective, Settings
 from sysid_core.errors import InputError
 from sysid_core.model.network import Network
@@ -38,17 +38,20 @@ def prepare(
         references={node.name: node.data_column for node in network.nodes if not node.measured},
         lag=max(network.max_lag, skip_rows),
     )
-    return compile_problem(network, experiments, objective, centred=settings.scaled, skip_rows=skip_rows)
+    options = Options(
+        objective=objective, normalised=settings.scaled, skip_rows=skip_rows, use_start=settings.use_start
+    )
+    return compile_problem(network, experiments, options)
 
 
-def starting_values(compiled: Compiled, settings: Settings) -> np.ndarray:
+def starting_values(compiled: Compiled) -> np.ndarray:
     """The engine's variables that the user gave, and NaN for the others."""
-    network, outline = compiled.network, compiled.problem.outline
-    names = network.parameters + (network.noise_names if outline.objective == "ml" else ())
-    given = {name: network.start[name] for name in names if name in network.start and settings.use_start}
-    if outline.objective == "paper":  # its one level is not the user's, even if a parameter has its name
-        return np.append(outline.variables(given)[:-1], np.nan)
-    return outline.variables(given)
+    given = compiled.problem.outline.parameters.variables(compiled.options.guess(compiled.network))
+    if (
+        compiled.options.objective == "paper"
+    ):  # its one level is not the user's, even if a parameter has its name
+        given[-1] = np.nan
+    return given
 
 
 def _check_memory(network: Network, rows: int) -> None:

@@ -5,8 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from sysid_core.engine import tuning
 from sysid_core.engine.linalg.indexing import sums
-from sysid_core.model.terms import Terms
+from sysid_core.engine.problem.equations import Equations
 
 
 @dataclass(frozen=True)
@@ -27,12 +28,12 @@ def measure(samples: np.ndarray) -> Scales:
     """The scales of signals with NaN at their missing samples. A constant has its value as its spread."""
     mean = _mean(samples)
     spread = np.sqrt(_mean((samples - mean[:, None]) ** 2))
-    spread = np.where(spread > 1e-13 * np.abs(mean), spread, np.where(mean, np.abs(mean), 1.0))
+    spread = np.where(spread > tuning.ROUNDING * np.abs(mean), spread, np.where(mean, np.abs(mean), 1.0))
     step_rms = np.sqrt(_mean(np.diff(samples) ** 2))
     return Scales(mean, spread, np.where(step_rms > 0, step_rms, spread))
 
 
-def lend(scales: Scales, terms: Terms, hidden: np.ndarray, family: np.ndarray) -> Scales:
+def lend(scales: Scales, terms: Equations, hidden: np.ndarray, family: np.ndarray) -> Scales:
     """Give the hidden nodes scales.
 
     A hidden node that shares a noise level (a `family`) with measured nodes has their units, and
@@ -53,14 +54,14 @@ def lend(scales: Scales, terms: Terms, hidden: np.ndarray, family: np.ndarray) -
 
     waiting = set(np.flatnonzero(hidden & (members[family] == 0)).tolist())
     if waiting:
-        links = (terms.signal != terms.equation) & (terms.signal != len(mean) - 1)
-        known = (np.diff(terms.ties.indptr) == 0) & (terms.constant != 0)
+        links = ~terms.own & (terms.signal != len(mean) - 1)
+        known = ~terms.ties.free & (terms.ties.constant != 0)
         # An input says how far a hidden node steps. How far it wanders shows in the nodes that read it.
         read = links & ~hidden[terms.equation]
         slowness = np.ones(len(mean))
         np.maximum.at(slowness, terms.signal[read], (spread / step_rms)[terms.equation[read]])
         for usable in (links & known, links & (terms.signal < len(hidden))):
-            gains = np.where(known, np.abs(terms.constant), 1.0)[usable]
+            gains = np.where(known, np.abs(terms.ties.constant), 1.0)[usable]
             neighbours: dict[int, list[tuple[int, float]]] = {}
             for source, target, gain in zip(terms.signal[usable], terms.equation[usable], gains, strict=True):
                 neighbours.setdefault(source, []).append((target, gain))
@@ -79,16 +80,16 @@ def lend(scales: Scales, terms: Terms, hidden: np.ndarray, family: np.ndarray) -
     return Scales(mean, spread, step_rms)
 
 
-def prior_widths(scales: Scales, terms: Terms, hidden: np.ndarray) -> np.ndarray:
-    """Ten standard deviations. More for a hidden node whose level an offset leaves free to wander."""
-    constant = terms.signal == len(scales.mean) - 1
-    has_offset = np.zeros(len(hidden), dtype=bool)
-    has_offset[terms.equation[constant & (np.diff(terms.ties.indptr) > 0)]] = True
-    loose = np.zeros(len(scales.mean), dtype=bool)
-    loose[terms.signal[has_offset[terms.equation]]] = True
-    pushed = (hidden & loose[: len(hidden)])[terms.equation] & ~constant
-    stretch = np.ones(len(scales.mean))
-    np.maximum.at(
-        stretch, terms.equation[pushed], (np.abs(scales.mean) / scales.spread)[terms.signal[pushed]]
-    )
-    return 10 * scales.spread * stretch
+def natural_sizes(scales: Scales, terms: Equations) -> np.ndarray:
+    """For each term, the coefficient at which its signal would move its node appreciably."""
+    return scales.step_rms[terms.equation] / np.sqrt(scales.step_rms * scales.spread)[terms.signal]
+
+
+def priors(scales: Scales, count: int, scalable: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """For each of `count` nodes, the mean and standard deviation of the prior of its first samples.
+
+    A `scalable` node can as well have the opposite sign, so its prior is centred on zero.
+    """
+    mean, spread = scales.mean[:count].copy(), scales.spread[:count].copy()
+    mean[scalable], spread[scalable] = 0.0, np.hypot(mean, spread)[scalable]
+    return mean, tuning.PRIOR_WIDTH * spread

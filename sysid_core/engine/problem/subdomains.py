@@ -13,25 +13,25 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse import csgraph
 
+from sysid_core.engine import tuning
 from sysid_core.engine.linalg.indexing import positions
 from sysid_core.engine.problem.problem import Cover, Problem
 
-# Sizes count states: the unknown samples that link the past to the future.
-DIRECT = 320
-OVERLAP = 48
-WIDEST_OVERLAP = 400
-_CORE = 48
-_PACK = 24
 
+def cover(problem: Problem, overlap: int | None = None, *, divided: bool = False) -> Cover:
+    """Sizes count states: the unknown samples that link the past to the future.
 
-def cover(problem: Problem, overlap: int = OVERLAP, direct: int = DIRECT) -> Cover:
+    A `divided` cover cuts all that it can, for a cluster.
+    """
+    overlap = tuning.OVERLAP_STATES if overlap is None else overlap
+    direct = 0 if divided else tuning.DIRECT_STATES
     count, terms = len(problem.uncertain), problem.terms
     signal = positions(problem.uncertain, len(problem.values))[terms.signal]
     used = signal >= 0
     states = np.ones(count, dtype=int)
     np.maximum.at(states, signal[used], terms.lag[used])
     nothing = np.arange(0)
-    if states.sum() <= _PACK:
+    if states.sum() <= tuning.PACKED_STATES:
         return Cover((np.arange(count),), (nothing,), True) if count else Cover((), (), True)
 
     reads = sparse.csr_array(
@@ -43,9 +43,13 @@ def cover(problem: Problem, overlap: int = OVERLAP, direct: int = DIRECT) -> Cov
     cores: list[np.ndarray] = []
     overlaps: list[np.ndarray] = []
     for group in np.split(order, np.flatnonzero(np.diff(label[order])) + 1):
-        if cores and not len(overlaps[-1]) and states[cores[-1]].sum() + states[group].sum() <= _PACK:
+        if (
+            cores
+            and not len(overlaps[-1])
+            and states[cores[-1]].sum() + states[group].sum() <= tuning.PACKED_STATES
+        ):
             cores[-1] = np.concatenate([cores[-1], group])
-        elif _peak_states(problem.unknown[group], states[group]) <= max(direct, overlap + _CORE):
+        elif _peak_states(problem.unknown[group], states[group]) <= max(direct, overlap + tuning.CORE_STATES):
             cores.append(group)
             overlaps.append(nothing)
         else:
@@ -86,10 +90,14 @@ def _cut(
 
     for seed in csgraph.reverse_cuthill_mckee(graph, symmetric_mode=True).tolist():
         if seed not in earlier:
-            core = [seed, *grow([seed], lambda signal: signal not in earlier, _CORE - sizes[seed])]
+            core = [
+                seed,
+                *grow([seed], lambda signal: signal not in earlier, tuning.CORE_STATES - sizes[seed]),
+            ]
             touching = {other for signal in core for other in neighbours[signal]} & earlier
+            budget = overlap + sum(sizes[signal] for signal in touching)
             budget = min(
-                overlap + sum(sizes[signal] for signal in touching), max(3 * overlap, 144), WIDEST_OVERLAP
+                budget, tuning.OVERLAP_GROWTH * max(overlap, tuning.CORE_STATES), tuning.WIDEST_OVERLAP
             )
             yield np.array(core), np.array(grow(core, earlier.__contains__, budget), dtype=int)
             earlier.update(core)

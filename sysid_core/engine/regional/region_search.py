@@ -2,21 +2,21 @@
 
 import threading
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass, field
 
 import numpy as np
 
+from sysid_core.engine import tuning
 from sysid_core.engine.channel import Channel
 from sysid_core.engine.likelihood.cost import Cost, Point
-from sysid_core.engine.likelihood.hessian import Curvature
+from sysid_core.engine.likelihood.hessian import Hessian
 from sysid_core.engine.linalg.threads import one_blas_thread
-from sysid_core.engine.multistart.search import AS_GOOD, Multistart, Optimum
-from sysid_core.engine.multistart.starts import match_inputs, starting_points
+from sysid_core.engine.multistart.search import Multistart, Optimum
+from sysid_core.engine.multistart.starts import starting_points
+from sysid_core.engine.newton.descent import Descent
 from sysid_core.engine.problem.problem import Problem
 from sysid_core.engine.regional.symptoms import misfit
-
-_DECISIVE = 20.0  # a fall in cost
-_DRAWS = 4
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,69 +41,103 @@ class Region:
 
 
 @dataclass(frozen=True)
-class Verdict:
-    """Better values, if there are any; else the rivals, each with how much worse it is."""
+class Outcome:
+    """Better values, if there are any; else the other optima, each with how much worse it is."""
 
     misfit: float = 0.0
     better: dict[str, float] = field(default_factory=dict)
-    rivals: list[tuple[dict[str, float], float]] = field(default_factory=list)
+    optima: list[tuple[dict[str, float], float]] = field(default_factory=list)
 
 
-def judge(region: Region, cancel: threading.Event | None = None) -> Verdict:
+def search_region(region: Region, cancel: threading.Event | None = None) -> Outcome:
     with one_blas_thread(), np.errstate(all="ignore"):
         cost = Cost(region.problem, Channel(cancel=cancel))
-        outline = cost.outline
-        variables = outline.variables(region.values)
-        variables = np.where(np.isnan(variables), outline.lowest + np.log(1e4), variables)  # levels at zero
-        if not outline.parameter_count or (point := cost.evaluate(variables)) is None:
-            return Verdict()
-        level, search = misfit(point, region.rebuilt), Multistart(cost, Curvature(cost))
+        parameters = cost.parameters
+        vanished = dict(
+            zip(parameters.noise.names, tuning.ZERO_LEVEL * parameters.noise.typical, strict=False)
+        )
+        values = vanished | {
+            name: value for name, value in region.values.items() if value or name not in vanished
+        }
+        if not parameters.count or (point := cost.evaluate(parameters.variables(values))) is None:
+            return Outcome()
+        level, search = misfit(point, region.rebuilt), Multistart(Hessian(cost))
         wrong = level > 1 and region.affordable
-        incumbent = _contest(search, point, len(region.nodes), wrong=wrong, vague=region.vague)
-        if incumbent is None:
-            return Verdict(level)
-        if search.optima[0].value < incumbent.value - region.least_gain:
-            parameters, noise = outline.named(search.best_path()[-1])
-            return Verdict(level, better=noise | parameters)
-        rivals = [
-            (outline.named(variables)[0], value - incumbent.value)
-            for variables, value in search.rivals(incumbent.variables)
-            if value < incumbent.value + AS_GOOD and not incumbent.near(variables)
+        own = _search(search, point, np.arange(len(region.nodes)), wrong=wrong, vague=region.vague)
+        if own is None:
+            return Outcome(level)
+        if (best := search.optima[0]).value < own.value - region.least_gain:
+            better, noise = parameters.named(search.signed(best.variables, best))
+            return Outcome(level, better=noise | better)
+        optima = [
+            (parameters.named(variables)[0], value - own.value)
+            for variables, value in search.others(own.variables)
+            if value < own.value + tuning.AS_GOOD and not own.near(variables)
         ]
-        return Verdict(level, rivals=rivals)
+        return Outcome(level, optima=optima)
 
 
-def _contest(search: Multistart, point: Point, count: int, *, wrong: bool, vague: bool) -> Optimum | None:
-    """Try the rivals of a region's first `count` nodes. Returns the point's own optimum, if it has any rival.
+def _search(
+    search: Multistart, point: Point, nodes: np.ndarray, *, wrong: bool, vague: bool
+) -> Optimum | None:
+    """Try the moves of some nodes. Returns the point's own optimum, if there was anything to try.
 
     Where the errors show no misfit, nothing can fit much better. If the parameters are not vague either,
-    only the rivals that already fit about as well are followed.
+    only the moves that already fit about as well are followed.
     """
-    focus = np.arange(count)
-    close = [] if wrong or vague else search.close_rivals(point, focus)
-    if wrong or vague or close:
-        search.scout(point, damping=0.0)
-    if not search.optima:
+    close = [] if wrong or vague else _close_moves(search, point, nodes)
+    if not (wrong or vague or close) or (own := search.local_search(point, damped=False)) is None:
         return None
-    incumbent = search.optima[0]
-    for start in _afresh(search, point, focus) if wrong else close:
-        if not incumbent.near(start.variables):
-            search.scout(start, damping=1e-2 if wrong else 0.0)
-        if search.optima[0].value < incumbent.value - _DECISIVE:
-            return incumbent  # the next sweep comes back to it
+    for start in _afresh(search, nodes) if wrong else close:
+        if not own.near(start.variables):
+            search.local_search(start, damped=wrong)
+        if search.optima[0].value < own.value - tuning.DECISIVE:
+            return own  # the next sweep comes back to it
     if wrong or vague:
-        search.challenge(thorough=True, groups=None if wrong else [focus])
-    return incumbent
+        search.try_moves(thorough=True, groups=None if wrong else [nodes])
+    return own
 
 
-def _afresh(search: Multistart, point: Point, focus: np.ndarray) -> Iterator[Point]:
-    """Starts from the data, and their rivals. The point's own rivals would keep whatever has run away."""
-    cost, blank = point.cost, np.full(len(point.variables), np.nan)
-    starts = starting_points(cost, search.curvature, blank, search=True)
+def _afresh(search: Multistart, nodes: np.ndarray) -> Iterator[Point]:
+    """Starts from the data. Moves of the answer so far would keep whatever has run away."""
+    blank = np.full(search.hessian.cost.parameters.size, np.nan)
+    starts = starting_points(search.hessian, blank, search=True)
     yield from starts
-    random = np.random.default_rng(0)
     for start in starts[:1]:
-        drawn = (search.moves.redraw(start.variables, focus, random) for _ in range(_DRAWS))
-        for moved in (*search.moves.flips(start.variables, focus), *drawn):
-            if moved is not None and (rival := cost.evaluate(moved)):
-                yield match_inputs(cost, search.curvature, rival, blank)
+        yield from search.varied(start, [nodes])
+
+
+def _close_moves(search: Multistart, point: Point, nodes: np.ndarray) -> list[Point]:
+    """The moves of some nodes that look set to fit nearly as well, and to stay apart."""
+    cost, count = point.cost, point.cost.outline.observations
+    moves = [
+        moved
+        for variables in search.moves.around(point.variables, nodes)
+        if (moved := cost.evaluate(variables))
+    ]
+    worst = max((moved.value - point.value for moved in moves), default=0.0)
+    bar, close = tuning.CLOSE + tuning.CLOSE_PER_MEASUREMENT * count, []
+    for moved in moves:
+        rise = moved.value - point.value
+        if rise < bar:
+            # Within one bowl, the cost halfway would have risen by a quarter.
+            halfway = cost.evaluate((point.variables + moved.variables) / 2, point)
+            if halfway is None or halfway.value - point.value > rise / 2:
+                close.append(moved)
+        elif (
+            worst > tuning.LOUD * count
+            and rise < tuning.NEAR_MISS * worst
+            and _stays_apart(search, moved, point, bar)
+        ):
+            close.append(moved)
+    return close
+
+
+def _stays_apart(search: Multistart, moved: Point, point: Point, bar: float) -> bool:
+    """Whether a Gauss-Newton step promises nearly the point's cost, and leads less than halfway to it."""
+    descent = Descent(search.hessian, moved)
+    with suppress(np.linalg.LinAlgError):
+        gap = point.variables - moved.variables
+        back = descent.direction[gap != 0] / gap[gap != 0]
+        return bool(moved.value - tuning.OPTIMISM * descent.gain < point.value + bar and back.mean() < 1 / 2)
+    return False

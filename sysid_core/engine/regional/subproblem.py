@@ -6,14 +6,12 @@ from typing import Any, TypeVar
 
 import numpy as np
 
+from sysid_core.engine import tuning
 from sysid_core.engine.lazy import lazy
-from sysid_core.engine.problem.compile import Compiled, compile_problem
+from sysid_core.engine.problem.compile import Compiled, Options, compile_problem
 from sysid_core.model.expression import Affine, parse
 from sysid_core.model.network import Network
 from sysid_core.model.parts import Input, Part
-
-_COMPANY = 2  # hidden neighbours that stay hidden around a node
-_FEW = 10
 
 Coefficient = float | str | None
 Piece = TypeVar("Piece", bound=Part)
@@ -56,7 +54,7 @@ class Cutter:
         """For each node, the few nodes with which it shares a value, for each such value."""
         groups: list[list[set[int]]] = [[] for _ in self._network.nodes]
         for users in self._users.values():
-            for i in users if 1 < len(users) <= _FEW else ():
+            for i in users if 1 < len(users) <= tuning.FEW_USERS else ():
                 groups[i].append(users)
         return groups
 
@@ -67,7 +65,7 @@ class Cutter:
         children = [child for name in focus for child in graph.successors(name)]
         nearby = [*children, *(parent for name in (*focus, *children) for parent in graph.predecessors(name))]
         company = [name for name in dict.fromkeys(nearby) if name in self.hidden and name not in focus]
-        free = [*focus, *company[:_COMPANY]]
+        free = [*focus, *company[: tuning.HIDDEN_COMPANY]]
         inside = list(dict.fromkeys([*free, *(child for name in free for child in graph.successors(name))]))
         numbers = {self._number[name] for name in inside}
         # A value that only a few plain nodes share is left free, by taking them in.
@@ -83,16 +81,7 @@ class Cutter:
             shared = [name for name in affine.names if not self._users[name] <= numbers]
             return affine.substitute({name: Affine(values.get(name, 1.0)) for name in shared}).coefficient()
 
-        return self._with_priors(self._cut(inside, free, fixed), inside)
-
-    def _with_priors(self, region: Compiled, inside: list[str]) -> Compiled:
-        """Hidden signals keep the whole network's priors. Their few neighbours here may lend poor ones."""
-        whole, problem = self._compiled.problem, region.problem
-        rows = np.flatnonzero(problem.outline.hidden[problem.uncertain])
-        same = np.searchsorted(whole.uncertain, [self._number[inside[i]] for i in problem.uncertain[rows]])
-        width = problem.prior_width.copy()
-        width[rows] = np.hypot(whole.prior_width[same], whole.prior_mean[same] - problem.prior_mean[rows])
-        return replace(region, problem=replace(problem, prior_width=width))
+        return self._cut(inside, free, fixed)
 
     def piece(self, nodes: np.ndarray) -> Compiled:
         """Some nodes as they are."""
@@ -144,6 +133,5 @@ class Cutter:
             pieces.append(
                 replace(piece, inputs=np.reshape(inputs, shape), outputs=np.reshape(outputs, shape))
             )
-        return compile_problem(
-            region, replace(experiments, pieces=pieces), self._compiled.problem.outline.objective
-        )
+        options = Options(objective=self._compiled.options.objective)
+        return compile_problem(region, replace(experiments, pieces=pieces), options)

@@ -5,20 +5,19 @@ import math
 import numpy as np
 import pandas as pd
 
+from sysid_core.engine import tuning
 from sysid_core.engine.problem.compile import Compiled
+from sysid_core.engine.problem.noise_levels import COMMON_LEVEL
 from sysid_core.engine.reporting.excitation import excitation_warnings
 from sysid_core.engine.reporting.warnings import model_warnings, search_warnings, status_message
 from sysid_core.engine.result import FitResult, Rival
-from sysid_core.engine.solve.solve import Solution
-from sysid_core.engine.solve.standard_errors import DENSE_LIMIT
-
-_RIVALS_SHOWN = 5
+from sysid_core.engine.solve.solution import Solution
 
 
 def build_result(compiled: Compiled, solution: Solution) -> FitResult:
     network, outline, uncertainty = compiled.network, compiled.problem.outline, solution.uncertainty
-    count, names, likelihood = outline.parameter_count, list(network.parameters), outline.objective == "ml"
-    parameters, noise = outline.named(solution.variables)
+    count, names, likelihood = outline.parameters.count, list(network.parameters), outline.objective == "ml"
+    parameters, noise = outline.parameters.named(solution.variables)
     spread = [None if math.isnan(v) else math.sqrt(max(v, 0.0)) for v in uncertainty.variances.tolist()]
     if likelihood:
         noise = {
@@ -27,15 +26,17 @@ def build_result(compiled: Compiled, solution: Solution) -> FitResult:
         }
         noise_stderr = {name: s and s * noise[name] for name, s in zip(noise, spread[count:], strict=True)}
     else:
-        noise = _residual_levels(compiled, solution, noise["sigma"])
+        noise = _residual_levels(compiled, solution, noise[COMMON_LEVEL])
         noise_stderr = dict.fromkeys(noise)
     covariance = pd.DataFrame()
-    if count <= DENSE_LIMIT:
+    if count <= tuning.DENSE_COVARIANCE:
         matrix = np.full((count, count), np.nan) if uncertainty.covariance is None else uncertainty.covariance
         labels = pd.Index(names)
         covariance = pd.DataFrame(matrix[:count, :count], index=labels, columns=labels)
     labelled = zip(
-        [*names, *(outline.noise_names if likelihood else ())], uncertainty.undetermined, strict=False
+        [*names, *(outline.parameters.noise.names if likelihood else ())],
+        uncertainty.undetermined,
+        strict=False,
     )
     undetermined = tuple(name for name, lost in labelled if lost)
     log_likelihood = -solution.value if likelihood and solution.value is not None else None
@@ -43,7 +44,7 @@ def build_result(compiled: Compiled, solution: Solution) -> FitResult:
         compiled, solution.variables, solution.samples, solution.sample_variances
     )
     rivals = _rivals(compiled, solution)
-    start_parameters, start_noise = outline.named(solution.start)
+    start_parameters, start_noise = outline.parameters.named(solution.start)
     return FitResult(
         network=network,
         objective=outline.objective,
@@ -61,10 +62,10 @@ def build_result(compiled: Compiled, solution: Solution) -> FitResult:
         reconstruction_rms=_reconstruction_errors(compiled, signals),
         cost=solution.shown,
         log_likelihood=log_likelihood,
-        aic=None if log_likelihood is None else 2 * outline.size - 2 * log_likelihood,
+        aic=None if log_likelihood is None else 2 * outline.parameters.named_size - 2 * log_likelihood,
         bic=None
         if log_likelihood is None
-        else outline.size * math.log(outline.observations) - 2 * log_likelihood,
+        else outline.parameters.named_size * math.log(outline.observations) - 2 * log_likelihood,
         observations=outline.observations,
         start=start_parameters | (start_noise if likelihood else {}),
         history=tuple(solution.history),
@@ -92,17 +93,17 @@ def signal_tables(
         ).index
     columns = pd.Index([node.name for node in compiled.network.nodes])
 
-    def table(known: np.ndarray, unknown: np.ndarray | None, shift: np.ndarray | float) -> pd.DataFrame:
+    def table(known: np.ndarray, unknown: np.ndarray | None, centre: np.ndarray | float) -> pd.DataFrame:
         rows = known[problem.uncertain]
         rows[problem.unknown] = np.nan if unknown is None else unknown
         known[problem.uncertain] = rows
         values = np.full((count, len(index)), np.nan)
-        values[:, compiled.column_row[real]] = known[:, real] + shift
+        values[:, compiled.column_row[real]] = (known[:, real] + centre) * scales[:count, None]
         frame = pd.DataFrame(values.T, index=index, columns=columns, copy=False)
         frame.attrs = {"sample_time": experiments.sample_time, "time_unit": experiments.time_unit}
         return frame
 
-    centres = problem.outline.centring.centres(variables[: problem.outline.parameter_count])
+    centres, scales = problem.outline.parameters.users_signals(variables)
     deviations = None if variances is None else np.sqrt(np.maximum(variances, 0.0))
     return (
         table(problem.values[:count].copy(), samples, centres[:count, None]),
@@ -132,15 +133,15 @@ def _residual_levels(compiled: Compiled, solution: Solution, common: float) -> d
 
 def _rivals(compiled: Compiled, solution: Solution) -> tuple[Rival, ...]:
     """The other optima that differ in something that the data determines, by two standard errors."""
-    outline, count = compiled.problem.outline, compiled.problem.outline.parameter_count
+    outline, count = compiled.problem.outline, compiled.problem.outline.parameters.count
     if solution.value is None or solution.status != "converged" or outline.objective != "ml":
         return ()
     spread = np.sqrt(solution.uncertainty.variances[:count])
-    seen, rivals = [np.array(list(outline.named(solution.variables)[0].values()))], []
-    for variables, value in solution.rivals:
-        parameters, noise = outline.named(variables)
+    seen, rivals = [np.array(list(outline.parameters.named(solution.variables)[0].values()))], []
+    for variables, value in solution.optima:
+        parameters, noise = outline.parameters.named(variables)
         own = np.array(list(parameters.values()))
         if all(np.any(np.abs(own - other) > 2 * spread) for other in seen):
             seen.append(own)
             rivals.append(Rival(parameters=parameters, noise=noise, gap=value - solution.value))
-    return tuple(rivals[:_RIVALS_SHOWN])
+    return tuple(rivals[: tuning.OPTIMA_SHOWN])

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from sysid_core.engine.multistart.search import AS_GOOD
+from sysid_core.engine import tuning
 from sysid_core.engine.problem.compile import Compiled
 from sysid_core.engine.result import Rival
-from sysid_core.engine.solve.solve import OVERLAP_TOLERANCE, Solution
+from sysid_core.engine.solve.solution import Solution
 from sysid_core.errors import listed
 
 
@@ -14,7 +14,7 @@ def status_message(solution: Solution) -> str:
     if solution.polish:
         done += f" and {len(solution.polish)} polishing step{'s' * (len(solution.polish) != 1)}"
     if solution.status == "converged":
-        return f"Converged after {done}."
+        return f"Converged after {done}. {handover(solution)}".rstrip()
     if solution.status == "cancelled":
         return f"Stopped after {done}. The values are not an estimate."
     if solution.status == "diverged":
@@ -35,6 +35,16 @@ def status_message(solution: Solution) -> str:
     return f"Not converged after {done}. {cure}, or use the default preset."
 
 
+def handover(solution: Solution) -> str:
+    """One sentence if the Newton steps did a real share of the work, and else none."""
+    if solution.jumped:
+        return "ADMM ended short of the best optimum, which Newton steps from other starts found."
+    if solution.handover < tuning.REAL_SHARE:
+        return ""
+    distance = f"{float(f'{solution.handover:.2g}'):,g}"
+    return f"ADMM stopped about {distance} standard errors from the answer, and Newton steps did the rest."
+
+
 def model_warnings(compiled: Compiled, solution: Solution, undetermined: tuple[str, ...]) -> list[str]:
     network, outline, warnings = compiled.network, compiled.problem.outline, []
     known = {*network.parameters, *network.noise_names}
@@ -46,7 +56,7 @@ def model_warnings(compiled: Compiled, solution: Solution, undetermined: tuple[s
             "these are not identifiable, are arbitrary and have no standard error. The identifiability "
             "check says whether the drawing is the cause; if it is not, the data holds too little."
         )
-    vanished = solution.uncertainty.vanished[outline.parameter_count :]
+    vanished = solution.uncertainty.vanished[outline.parameters.count :]
     if outline.objective == "paper":
         if outline.unknowns and network.parameters:
             warnings.append(
@@ -57,10 +67,10 @@ def model_warnings(compiled: Compiled, solution: Solution, undetermined: tuple[s
             warnings.append("The paper's cost takes measurements as exact, so sensor noise is not modelled.")
     elif vanished.any():
         warnings.append(
-            f"The noise level {listed(np.array(outline.noise_names)[vanished])} is best at zero. "
+            f"The noise level {listed(np.array(outline.parameters.noise.names)[vanished])} is best at zero. "
             "That is a valid answer, without a standard error."
         )
-    if solution.overlap_error > OVERLAP_TOLERANCE:
+    if solution.overlap_error > tuning.OVERLAP_TOLERANCE:
         warnings.append(
             "This network is too large and too densely linked for its likelihood to be computed exactly. The "
             f"approximation may move the estimates by up to {solution.overlap_error:.1f} standard errors."
@@ -78,8 +88,13 @@ def search_warnings(compiled: Compiled, solution: Solution, rivals: tuple[Rival,
             f"Another optimum fits equally well: the hidden signal {names} can have the opposite sign, "
             "together with the gains to and from it. A starting value or a known gain settles the sign."
         )
-    if close := [rival for rival in rivals if rival.gap < AS_GOOD]:
-        parameters, _ = outline.named(solution.variables)
+    if rivals and rivals[0].gap <= -tuning.AS_GOOD:
+        warnings.append(
+            f"This is not the best optimum: the search found one whose log-likelihood is "
+            f"{-rivals[0].gap:.1f} higher, and ADMM did not reach it from the data. Switch the polish on."
+        )
+    elif close := [rival for rival in rivals if rival.gap < tuning.AS_GOOD]:
+        parameters, _ = outline.parameters.named(solution.variables)
         spread = dict(zip(parameters, np.sqrt(solution.uncertainty.variances), strict=False))
 
         def differing_in(rival: Rival) -> list[str]:
@@ -102,7 +117,7 @@ def search_warnings(compiled: Compiled, solution: Solution, rivals: tuple[Rival,
         )
     if solution.unsearched:
         warnings.append(
-            "The network is too large for every rival optimum to be tried. Check the residuals, or compare "
+            "The network is too large for every other optimum to be tried. Check the residuals, or compare "
             "with a fit from your own starting values."
         )
     return warnings

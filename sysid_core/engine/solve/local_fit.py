@@ -6,176 +6,169 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from sysid_core.engine.admm.loop import Admm, DivergedError
+from sysid_core.engine import tuning
+from sysid_core.engine.admm.loop import Admm
+from sysid_core.engine.admm.splitting import DivergedError
+from sysid_core.engine.admm.subsystems import Subsystems
 from sysid_core.engine.information.identifiability import generic_directions
-from sysid_core.engine.likelihood.cost import Cost, Point
-from sysid_core.engine.likelihood.hessian import Curvature
+from sysid_core.engine.likelihood.cost import Point
+from sysid_core.engine.likelihood.hessian import Hessian
 from sysid_core.engine.linalg.symmetric import Matrix, inverse, principal
-from sysid_core.engine.multistart.starts import MANY
 from sysid_core.engine.newton.descent import Descent
-from sysid_core.engine.newton.rescaling import rescaled
 from sysid_core.engine.result import Iteration, Status
 from sysid_core.engine.settings import Settings
-
-# Falls in cost. A fall of g is left at sqrt(2g) standard errors from the optimum.
-_STATIONARY = 5e-3
-_NEAR = 2e-3
-_EXACT = 1e-7
-_ANOTHER_SCAN = 10.0
-_POLISH_STEPS = 200
-_PATIENCE = 10
-_SHORT_PATIENCE = 3  # among many variables, some always crawl
-_ABSURD = 1e12
+from sysid_core.engine.solve.stopping import excess, stalled
 
 
 @dataclass(eq=False)
 class LocalFit:
-    """Its fields are valid at every moment, so a cancelled run still has something to show."""
+    """Its fields are valid at every moment, so a cancelled run still has something to show.
 
-    cost: Cost
-    curvature: Curvature
+    Attributes:
+        number: Of the run.
+        steps_before: The iterations and steps that this run has already shown elsewhere.
+        handover_value: The cost after ADMM's last iteration.
+        information: The observed and the complete information, at or near the answer.
+        undetermined: The variables that no data could determine, if that had to be asked.
+    """
+
+    hessian: Hessian
     start: Point
     settings: Settings
     number: int = 1
+    steps_before: int = 0
     status: Status = "cancelled"
     history: list[Iteration] = field(default_factory=list)
     polish: list[Iteration] = field(default_factory=list)
-    information: tuple[Matrix, Matrix] | None = None  # observed, and complete
+    information: tuple[Matrix, Matrix] | None = None
 
     def __post_init__(self) -> None:
-        self.point = self.start
-        self.held = np.zeros(self.cost.outline.size, dtype=bool)
-        self.undetermined = self.held.copy()
+        self.cost, self.point = self.start.cost, self.start
+        self.handover_value = self.start.value
+        self.descent = Descent(self.hessian, self.start)
+        self.undetermined = np.zeros(len(self.start.variables), dtype=bool)
 
-    def execute(self) -> LocalFit:
-        status = self._iterate()
-        if status is None:
-            try:
-                status = self._polish()
-            except np.linalg.LinAlgError:  # so far along a flat valley that rounding is all that is left
-                status = "max_iterations"
-        elif status == "converged":
-            self._inform(Descent(self.cost, self.curvature, self.point))
-        elif status == "max_iterations":
-            self.point = self.cost.evaluate(self.point.variables, self.point) or self.point
-        self.status = status
-        return self
+    def execute(self) -> None:
+        self.status = self._iterate() or self._polish()
+
+    def continue_from(self, point: Point) -> None:
+        """Polish a better point, which was found by other means."""
+        self.status = "cancelled"
+        self._record(point)
+        self.descent.move_to(point)
+        self.status = self._polish()
 
     def _iterate(self) -> Status | None:
         """ADMM, until it ends the run or (None) hands over to the polish."""
-        cost, admm = self.cost, Admm(self.cost, self.start, self.settings, self.number)
-        self.history, best, next_test = admm.history, self.start, 0.0
-        terms = cost.outline.terms
-        bound = np.where(
-            terms.signal < len(cost.outline.hidden), _ABSURD * cost.outline.natural_sizes, np.inf
-        )
+        splitting = Subsystems(self.start, self.settings)
+        admm, best, next_test = Admm(splitting, self.settings, self.number), self.start, 0.0
+        self.history = admm.history
         while True:
             try:
                 last = admm.step()
-                if np.any(np.abs(terms.ties @ admm.variables[: terms.ties.shape[1]]) > bound):
-                    raise DivergedError
             except DivergedError:
                 if not self.settings.polish or not self.history:
                     return "diverged"
                 break
-            self.point = admm.point
+            settling = abs(splitting.optimal.value - self.point.value) < tuning.SETTLING
+            self.point, self.handover_value = splitting.optimal, splitting.optimal.value
             best = self.point if self.point.value < best.value else best
-            self.settings = cost.channel.report(last) or self.settings
-            admm.change(self.settings)
-            # The signals first answer a change of θ in the second iteration, so the first proves nothing.
-            if self.settings.polish and ((_excess(last) <= 1 and last.number > 1) or self._crawling()):
+            self.settings = settings = self.cost.channel.report(last) or self.settings
+            admm.change(settings)
+            near = settings.scaled and self._within(settings.absolute_tolerance, settling=settling)
+            if settings.polish and (near or stalled(self.history, len(self.undetermined))):
                 break
-            if not self.settings.polish and _excess(last) <= 1 and last.number >= next_test:
-                # Small residuals do not prove an optimum.
-                point, next_test = cost.evaluate(admm.variables, admm.point), last.number * 1.05
-                if point and Descent(cost, self.curvature, point).gain <= _STATIONARY:
-                    self.point = point
+            # Small residuals do not prove an optimum.
+            if not settings.polish and (near or excess(last) <= 1) and last.number >= next_test:
+                next_test = last.number * tuning.TEST_SPACING
+                if self._is_optimum():
                     return "converged"
-            if last.number >= self.settings.max_iterations:
+            if last.number >= settings.max_iterations:
                 return "max_iterations"
-        if self.point.value > best.value + 1:
+        if self.point.value > best.value + tuning.CLIMB:
             self.point = best
-        self.point = cost.evaluate(self.point.variables, self.point) or self.start
+        if self.descent.point is not self.point:
+            self.descent.move_to(self.point)
         return None
 
-    def _crawling(self) -> bool:
-        """Where the unknown samples hold most of the information, ADMM slows down as EM does."""
-        patience = _PATIENCE if len(self.held) <= MANY else _SHORT_PATIENCE
-        if len(self.history) < 3 * patience:
+    def _within(self, distance: float, *, settling: bool) -> bool:
+        """Whether θ₀ is within so many standard errors of an optimum.
+
+        With unknown samples that takes a dear matrix, which is only worth it once the cost is `settling`.
+        """
+        gain = (tuning.STOPPING_MARGIN * distance) ** 2 / 2
+        if self.cost.outline.unknowns and not settling and gain < tuning.SETTLING:
             return False
-        excess = [_excess(iteration) for iteration in self.history[-2 * patience :]]
-        return min(excess[patience:]) > min(excess[:patience]) / 3
+        self.descent.move_to(self.point, keep_matrix=settling)
+        return self.descent.gain <= gain
 
-    def _descend(self, descent: Descent, tolerance: float, most: int) -> None:
-        most = min(len(self.polish) + most, _POLISH_STEPS)
-        while len(self.polish) < most and descent.gain > tolerance and descent.step():
-            self._record(descent.point)
-
-    def _record(self, point: Point) -> None:
-        self.point = point
-        parameters, noise = self.cost.outline.named(point.variables)
-        number = len(self.history) + len(self.polish) + 1
-        shown = self.cost.shown(point)
-        self.polish.append(
-            Iteration(
-                run=self.number, number=number, phase="polish", cost=shown, parameters=parameters, noise=noise
-            )
-        )
-        self.cost.channel.report(self.polish[-1])
-
-    def _inform(self, descent: Descent, *, careful: bool = False) -> tuple[Matrix, Matrix]:
-        """The information here. Where some is very weak, ask whether any data could do better."""
-        problem = self.cost.problem
-        complete = self.curvature.complete(self.point)
-        hessian = self.curvature.observed(self.point, complete, careful=careful)
-        self.information = hessian, complete
-        weak = 4 * (problem.max_lag + 1) / problem.active.sum()  # as much as the priors can feign
-        if self.cost.outline.unknowns and not inverse(principal(hessian - weak * complete, descent.free())):
-            outline, places = self.cost.outline, np.arange(len(self.held))
-            # The paper's one level is none of the network's.
-            places[outline.size if self.cost.likelihood else outline.parameter_count :] = -1
-            found, _ = generic_directions(outline.system, self.cost.channel.check_cancelled)
-            self.undetermined = np.isin(places, np.concatenate([list(found), *found.values()]))
-            self.held = np.isin(places, list(found))
-            descent.held = self.held
-        return self.information
+    def _is_optimum(self) -> bool:
+        descent = self.descent
+        descent.move_to(self.point)
+        if descent.gain > tuning.STATIONARY:
+            return False
+        return not descent.use_hessian(*self._inform()) or descent.gain <= tuning.STATIONARY
 
     def _polish(self) -> Status:
-        descent = Descent(self.cost, self.curvature, self.point)
-        steps, scanned = 10 + len(self.held) // 30, np.inf
-        for _ in range(12):
-            self._descend(descent, _NEAR, steps)
-            while self.settings.search and descent.gain < 1 and self.point.value < scanned - _ANOTHER_SCAN:
-                scanned = self.point.value
-                if better := rescaled(self.cost, self.point):
-                    descent.jump(better)
-                    self._record(better)
-                    self._descend(descent, _NEAR, steps)
-            while (
-                len(self.polish) < _POLISH_STEPS
-                and descent.gain > 10 + len(self.held) / 20
-                and descent.step()
-            ):
-                self._record(descent.point)  # too far away for the Hessian to be worth its cost
-            information, value = self._inform(descent), self.point.value
+        try:
+            return self._newton()
+        except np.linalg.LinAlgError:  # so far along a flat valley that rounding is all that is left
+            return "max_iterations"
+
+    def _newton(self) -> Status:
+        """Gauss-Newton steps while they serve, then steps with the Hessian, which also judges the end."""
+        descent, size, first = self.descent, len(self.undetermined), len(self.polish)
+
+        def descend(gain: float, most: float) -> None:
+            last = min(len(self.polish) + most, first + tuning.POLISH_STEPS)
+            while len(self.polish) < last and descent.gain > gain and descent.step():
+                self._record(descent.point)
+
+        for _ in range(tuning.HESSIANS):
+            descend(tuning.NEAR, tuning.STEPS_PER_HESSIAN + size // tuning.VARIABLES_PER_STEP)
+            descend(descent.far, np.inf)  # too far away for the Hessian to be worth its cost
+            information, value = self._inform(), self.point.value
             positive = descent.use_hessian(*information)
             if not positive and descent.gain < 1 and descent.escape(*information):
                 self._record(descent.point)
                 descent.use_hessian(*information)
-            self._descend(descent, _EXACT * max(1, len(self.held) / 10), 10)
-            if value - self.point.value <= 2 * _STATIONARY and descent.gain <= _STATIONARY:
+            descend(max(tuning.EXACT, tuning.EXACT_PER_VARIABLE * size), tuning.STEPS_PER_HESSIAN)
+            if value - self.point.value <= 2 * tuning.STATIONARY and descent.gain <= tuning.STATIONARY:
                 if not positive:  # an approximation must not be the reason to call something undetermined
-                    self._inform(descent, careful=True)
+                    self._inform(careful=True)
                 return "converged"
             if value == self.point.value:
                 break
         return "max_iterations"
 
+    def _record(self, point: Point) -> None:
+        self.point = point
+        parameters, noise = self.cost.parameters.named(point.variables)
+        number = self.steps_before + len(self.history) + len(self.polish) + 1
+        self.polish.append(
+            Iteration(
+                run=self.number,
+                number=number,
+                phase="polish",
+                cost=point.shown,
+                parameters=parameters,
+                noise=noise,
+            )
+        )
+        self.cost.channel.report(self.polish[-1])
 
-def _excess(iteration: Iteration) -> float:
-    """The larger residual, as a multiple of its tolerance."""
-    pairs = (
-        (iteration.primal_residual, iteration.primal_tolerance),
-        (iteration.dual_residual, iteration.dual_tolerance),
-    )
-    return max((residual or 0.0) / max(tolerance or 0.0, 1e-300) for residual, tolerance in pairs)
+    def _inform(self, *, careful: bool = False) -> tuple[Matrix, Matrix]:
+        """The information here. Where some is very weak, ask whether any data could do better."""
+        problem, descent = self.cost.problem, self.descent
+        complete = self.hessian.complete(self.point)
+        observed = self.hessian.observed(self.point, complete, careful=careful)
+        self.information = observed, complete
+        descent.hold_scales(complete)
+        weak = tuning.WEAK_ROWS * (problem.max_lag + 1) / problem.active.sum()
+        if problem.outline.unknowns and not inverse(principal(observed - weak * complete, descent.free())):
+            structure, place = problem.outline.engine_structure
+            found, _ = generic_directions(structure, self.cost.channel.check_cancelled)
+            self.undetermined = np.isin(place, np.concatenate([list(found), *found.values()]))
+            descent.held = np.isin(place, list(found))
+            descent.hold_scales(complete)
+        return self.information

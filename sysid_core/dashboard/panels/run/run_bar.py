@@ -76,7 +76,7 @@ def queue_text(place: int) -> str:
 
 
 def status(workspace: Workspace) -> dict[str, Any]:
-    """The state of the fit: its name, a headline, details, and advice where it went wrong."""
+    """The state of the fit: its name, a headline, details, and advice or a remark."""
     if live := workspace.live:
         return _in_progress(live)
     if run := workspace.trouble:
@@ -87,7 +87,8 @@ def status(workspace: Workspace) -> dict[str, Any]:
         return _status("idle", "Ready", workspace.data.label) if ready else _status("idle", "Not ready", hint)
     if workspace.stale:
         return _status("stale", "Out of date", "The network or the data has changed")
-    advice = run.message if run.status in ("max_iterations", "diverged") else ""
+    # The first sentence of the message is in the headline. A second says what the Newton steps did.
+    advice = {"converged": run.message.partition(". ")[2], "cancelled": ""}.get(run.status, run.message)
     return _status(run.status, HEADLINES[run.status], _effort(run), advice)
 
 

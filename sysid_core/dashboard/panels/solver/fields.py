@@ -25,15 +25,19 @@ GROUPS = {
         "penalty_factor": ("Factor τ", "What ρ is multiplied or divided by."),
         "min_penalty": ("Smallest ρ", "Adapting never takes ρ below this."),
         "scaled": ("Scaling", "Make the penalty independent of the data's units."),
+        "accelerate": ("Accelerate", "Extrapolate from the last iterations (Anderson)."),
     },
     "Stopping": {
         "relative_tolerance": ("Relative tolerance", "Residuals allowed, relative to the signals."),
-        "absolute_tolerance": ("Absolute tolerance", "Residuals this small always pass."),
+        "absolute_tolerance": (
+            "Absolute tolerance",
+            "Residuals this small always pass, as do so many standard errors.",
+        ),
         "max_iterations": ("Most iterations", "Give up after this many."),
         "polish": ("Polish", "End with a few Newton steps, for the last digits."),
     },
     "Starting": {
-        "search": ("Search", "Start from the data, and try rival optima."),
+        "search": ("Search", "Start from the data, and look for other optima."),
         "use_start": ("Use starting values", "All but the true values of simulated data."),
     },
 }

@@ -1,0 +1,95 @@
+"""The first state of an experiment, and the rows that it takes to see it.
+
+Nothing is known of that state, so the likelihood is conditional on the first rows: it is that of all rows
+less that of the first, under one wide prior. The prior then all but cancels. For a fully measured ARX
+model the first rows are the L that precede its equations.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse import csgraph
+
+from sysid_core.engine.problem.equations import Equations
+from sysid_core.model.network import Network
+
+
+@dataclass(frozen=True, eq=False)
+class FirstState:
+    """Counted in rows after the first L, which have no equations.
+
+    Attributes:
+        order: The largest lag at which a node is read.
+        rows: How many rows it takes to see the state of every hidden node that reaches a sensor.
+        delays: For each node, how many rows later its equations start.
+    """
+
+    order: int
+    rows: int
+    delays: np.ndarray
+
+    def rows_with(self, present: np.ndarray, lag: int) -> int:
+        """The same as `rows`, for an experiment whose measured samples are `present` or missing.
+
+        A sample that is missing from the first `lag` rows is one more state. An empty row shows nothing.
+        """
+        wanted = self.rows + (0 if present[:, :lag].all() else self.order)
+        seen = np.cumsum(present[:, lag:].any(axis=0))
+        return int(np.searchsorted(seen, wanted)) + 1 if wanted else 0
+
+
+def first_state(terms: Equations, hidden: np.ndarray) -> FirstState:
+    """All hidden nodes count as of one order, so that models which differ in orders share their rows."""
+    between = terms.signal < len(hidden)
+    order = int(terms.lag[between].max())
+    if not (order and hidden.any()):
+        return FirstState(order, 0, np.zeros(len(hidden), dtype=int))
+    reads = between & ~terms.own
+    reads[reads] = hidden[terms.signal[reads]]
+    reader, source = terms.equation[reads], terms.signal[reads]
+    return FirstState(
+        order,
+        order * _depth(reader, source, hidden),
+        _delays(reader, source, order - terms.lag[reads], hidden),
+    )
+
+
+def rows_to_see(network: Network) -> int:
+    """How many rows after the first L the likelihood of complete data is conditional on."""
+    return first_state(Equations.of(network.terms), np.array([not n.measured for n in network.nodes])).rows
+
+
+def _depth(reader: np.ndarray, source: np.ndarray, hidden: np.ndarray) -> int:
+    """The rows that it would take if all lags were 1: until one more leaves as many samples unexplained."""
+    count, own = len(hidden), np.flatnonzero(hidden)
+    before = sparse.csr_array(
+        (np.ones(len(own) + len(reader)), (np.r_[own, reader], np.r_[own, source])), (count,) * 2
+    )
+    now = sparse.csr_array((np.ones(len(own)), (own, np.arange(len(own)))), (count, len(own)))
+    unexplained, rows = len(own), 0
+    while unexplained:
+        rows += 1
+        pattern = sparse.kron(sparse.eye_array(rows, rows + 1), before[:, own]) + sparse.kron(
+            sparse.eye_array(rows, rows + 1, k=1), now
+        )
+        left = pattern.shape[1] - csgraph.structural_rank(sparse.csr_array(pattern))
+        if left == unexplained:
+            return rows - 1
+        unexplained = left
+    return rows
+
+
+def _delays(reader: np.ndarray, source: np.ndarray, lateness: np.ndarray, hidden: np.ndarray) -> np.ndarray:
+    """Start each hidden node's equations where all that they read of its past is read by another node too.
+
+    An earlier sample would show through the node's last coefficient alone. Being free, it would only cancel
+    one equation, and leave a kink in the likelihood where that coefficient is zero.
+    """
+    delays = np.where(hidden, np.inf, 0.0)
+    while True:
+        earlier = delays.copy()
+        np.minimum.at(earlier, source, delays[reader] + lateness)
+        if np.array_equal(earlier, delays):
+            return np.where(np.isfinite(delays), delays, 0).astype(int)
+        delays = earlier

@@ -42,11 +42,14 @@ class _Attempts:
         return run_on(self._client, task, compiled.problem, self._channel)
 
     def solve(self, compiled: Compiled) -> Solution:
-        given, expected, settings = starting_values(compiled), None, self._settings
+        given, settings, warm = starting_values(compiled), self._settings, None
         if settings.search and np.isnan(given[: len(compiled.network.parameters)]).all():
-            given, expected = warm_start(compiled, settings, self._channel) or (given, None)
-        task = partial(solve, given=given, settings=settings, run=self._runs + 1, expected=expected)
+            warm = warm_start(compiled, settings, self._channel)
+        task = partial(solve, given=given if warm is None else warm, settings=settings, run=self._runs + 1)
         solution = self._run(task, compiled)
+        if warm is not None:
+            solution.warm_started = np.allclose(solution.start, np.where(np.isnan(warm), solution.start, warm))
+            solution.abandoned_start = False
         self._runs = solution.history[-1].run if solution.history else self._runs
         return solution
 

@@ -36,7 +36,7 @@ class Settings:
 
     penalty: float = 10.0
     adaptive: bool = True
-    balance: float = 30.0
+    balance: float = 10.0
     penalty_factor: float = 2.0
     min_penalty: float = 1.0
     absolute_tolerance: float = 0.1
@@ -70,7 +70,6 @@ PRESETS = {
     "default": Settings(),
     "textbook": Settings(
         penalty=1.0,
-        balance=10.0,
         min_penalty=0.0,
         absolute_tolerance=1e-6,
         relative_tolerance=1e-3,
@@ -82,7 +81,7 @@ PRESETS = {
 }
 
 # A stored default stays the default. This is how the release without acceleration stored it.
-_EARLIER_DEFAULT = Settings(balance=10.0, min_penalty=10.0)
+_EARLIER_DEFAULT = Settings(min_penalty=10.0)
 
 
 def to_stored(settings: Settings) -> dict[str, Any]:

@@ -22,7 +22,8 @@ MOST_PASSED_MEANS = 20_000_000  # hidden nodes times parameters, since their der
 
 # ADMM (benchmarks.admm)
 
-PARAMETER_PENALTY = 0.1  # at ρ = 10, P then equals the cost's curvature, which converges fastest
+SAFE_PENALTY = 10.0  # the ρ at which P equals the cost's curvature; lower ones wait until the cost settles
+PARAMETER_PENALTY = 1 / SAFE_PENALTY
 SIGNAL_PENALTY = 1.0  # D is so stiff that λ settles within an iteration, and need not be extrapolated
 UNKNOWN_RIDGE = 1e-4  # of P, since a hidden signal may be zero, or a copy of another, for a while
 KNOWN_RIDGE = 1e-10  # the same for a signal that is known, and may be zero throughout

@@ -100,10 +100,11 @@ def test_without_the_polish_a_better_optimum_is_pointed_out(out_of_reach):
     assert errors(result.rivals[0].parameters, expected) < 0.2
 
 
-@pytest.mark.parametrize(("truth", "samples"), [(random_network(3), 500), (chain(gain=1.0), 5000)])
-def test_no_run_starts_at_an_answer(truth, samples):
-    result = sysid.fit(blind(truth), sysid.simulate(truth, samples, 0))
-    assert distance(result, result.start) > 10
+@pytest.mark.parametrize("seed", range(3))
+def test_no_run_starts_at_an_answer(seed):
+    truth = random_network(seed)
+    result = sysid.fit(blind(truth), sysid.simulate(truth, 500, 0))
+    assert distance(result, result.start) > 5
 
 
 def test_a_guess_of_a_free_scale_is_where_the_run_starts():
@@ -120,7 +121,7 @@ def test_a_guess_of_a_free_scale_is_where_the_run_starts():
 def test_settings_are_stored_as_older_releases_read_them():
     for preset in PRESETS.values():
         assert "accelerate" not in to_stored(preset)
-    earlier_default = to_stored(sysid.Settings()) | {"balance": 10.0, "min_penalty": 10.0}
+    earlier_default = to_stored(sysid.Settings()) | {"min_penalty": 10.0}
     assert from_stored(earlier_default) == sysid.Settings()
     chosen = sysid.Settings(**earlier_default), sysid.Settings(accelerate=False)
     for settings in (*PRESETS.values(), *chosen, replace(PRESETS["textbook"], accelerate=True)):

@@ -80,6 +80,6 @@ def test_an_untied_network_needs_no_guess_and_few_steps(family):
 def test_a_large_problem_starts_from_a_piece_of_it(truth, samples):
     data, said = sysid.simulate(truth, samples, 0), []
     result = sysid.fit(blind(truth), data, notify=said.append)
-    assert "piece" in said[0]
+    assert "piece" in said[0] and "from a fit to a piece of the data" in result.message
     assert (result.status, result.warnings) == ("converged", ())
     assert distance(result, sysid.fit(truth, data, settings=PLAIN).parameters) < 0.01

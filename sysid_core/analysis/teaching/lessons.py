@@ -119,7 +119,6 @@ def _series(first: dict[str, Any], second: dict[str, Any], gains: Sequence[Any],
 
 _ALONE = Settings(
     adaptive=False,
-    balance=10.0,
     min_penalty=0.0,
     absolute_tolerance=0.005,
     max_iterations=100,

@@ -22,13 +22,19 @@ class Penalty:
             return
         raised = min(self.value * settings.penalty_factor, PENALTY_RANGE[1])
         least = max(settings.min_penalty, self._stable_from)
-        # The paper has no such guard, and the textbook preset shows what comes of that.
+        # The paper has neither guard, and the textbook preset shows what comes of that.
+        if settings.scaled and not self._settling():
+            least = max(least, tuning.SAFE_PENALTY)
         if settings.scaled and self._climbing():
             self.value = self._stable_from = raised
         elif balance and residuals.primal > settings.balance * residuals.dual:
             self.value = raised
         elif balance and residuals.dual > settings.balance * residuals.primal and self.value > least:
             self.value = max(self.value / settings.penalty_factor, least)
+
+    def _settling(self) -> bool:
+        """Whether the cost now falls by little. Until then it is far from convex, and a loose ρ oscillates."""
+        return len(self._costs) > 1 and 0 <= self._costs[-2] - self._costs[-1] < tuning.CLIMB
 
     def _climbing(self) -> bool:
         """Whether the cost rose twice in a row."""

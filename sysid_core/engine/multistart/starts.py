@@ -1,5 +1,7 @@
 """Starting points, from the data and from what the user gave."""
 
+from contextlib import suppress
+
 import numpy as np
 
 from sysid_core.engine import tuning
@@ -123,5 +125,6 @@ def match_inputs(hessian: Hessian, point: Point, given: np.ndarray | None = None
     chosen, complete = np.flatnonzero(linear), hessian.complete(point)
     matrix = principal(hessian.gauss_newton(point, complete, chosen) + tuning.START_RIDGE * complete, chosen)
     variables = point.variables.copy()
-    variables[chosen] -= regularised_solver(matrix)(point.gradient[chosen])
+    with suppress(np.linalg.LinAlgError):  # at a wild start
+        variables[chosen] -= regularised_solver(matrix)(point.gradient[chosen])
     return point.cost.evaluate(variables, point) or point

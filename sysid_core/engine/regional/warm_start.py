@@ -16,10 +16,8 @@ from sysid_core.engine.solve.estimation import solve
 from sysid_core.errors import InputError
 
 
-def warm_start(
-    compiled: Compiled, settings: Settings, channel: Channel
-) -> tuple[np.ndarray, np.ndarray] | None:
-    """The start from the data that served on a piece, and the answer there. None if no piece will do."""
+def warm_start(compiled: Compiled, settings: Settings, channel: Channel) -> np.ndarray | None:
+    """Starting values for the parameters, or None if no small piece determines them all."""
     if not compiled.problem.outline.mostly_unobserved.any():
         return None
     try:
@@ -35,9 +33,7 @@ def warm_start(
     )
     if solution.status != "converged" or solution.uncertainty.undetermined.any():
         return None
-    (start, _), (answer, noise) = own.named(solution.start), own.named(solution.variables)
-    typical = dict(zip(whole.noise.names, whole.noise.typical, strict=False))
-    return whole.variables(start), whole.variables(typical | noise | answer)
+    return whole.variables(own.named(solution.variables)[0])
 
 
 def _fewer_nodes(compiled: Compiled) -> Compiled:

@@ -28,21 +28,10 @@ Task = Callable[[Problem, Channel], Solution]
 """`solve` or `refine`, with their keywords bound."""
 
 
-def solve(
-    problem: Problem,
-    channel: Channel,
-    *,
-    given: np.ndarray,
-    settings: Settings,
-    run: int = 1,
-    expected: np.ndarray | None = None,
-) -> Solution:
-    """Fit from the starting values `given`, which are NaN where there is none.
-
-    `expected` is the answer on a piece of the problem, which makes a full search needless.
-    """
+def solve(problem: Problem, channel: Channel, *, given: np.ndarray, settings: Settings, run: int = 1) -> Solution:
+    """Fit from the starting values `given`, which are NaN where there is none."""
     estimation = _Estimation(problem, channel, given, settings, run)
-    return estimation.guarded(lambda: estimation.estimate(expected))
+    return estimation.guarded(estimation.estimate)
 
 
 def refine(
@@ -79,7 +68,7 @@ class _Estimation:
             self.fit = LocalFit(self.hessian, point, self.settings, self.number, steps_before)
             self.fit.continue_from(point)
 
-    def estimate(self, expected: np.ndarray | None) -> None:
+    def estimate(self) -> None:
         outline, count = self.outline, self.outline.parameters.count
         starts = starting_points(self.hessian, self.given, search=self.settings.search)
         if not (self.settings.search and outline.mostly_unobserved.any() and count):
@@ -100,9 +89,7 @@ class _Estimation:
                 search.add(fit.point, fit.information[0])
 
         # A guess that the answer confirms needs no second opinion from the data.
-        thorough = not self._confirms(self.given if expected is None else expected)
-        if expected is not None and thorough and (point := self.hessian.cost.evaluate(expected)):
-            search.local_search(point)
+        thorough = not self._confirmed()
         if guessed:
             starts = self._data_starts() if thorough else []
         reached = [(start, search.local_search(start)) for start in starts]
@@ -112,7 +99,7 @@ class _Estimation:
         if not self._reached(search.optima[0], tuning.AS_GOOD):
             self._reach_best(search, reached, guess)
             self.abandoned_start = (
-                guessed and expected is None and self._reached(search.optima[0], tuning.AS_GOOD)
+                guessed and self._reached(search.optima[0], tuning.AS_GOOD)
             )
 
     def _data_starts(self) -> list[Point]:
@@ -167,9 +154,9 @@ class _Estimation:
         """Whether ADMM used up the iterations that the user allows."""
         return bool(self.fit and self.fit.status == "max_iterations" and not self.fit.polish)
 
-    def _confirms(self, guess: np.ndarray) -> bool:
+    def _confirmed(self) -> bool:
         """Whether every parameter was guessed, and the fit stayed near the guess."""
-        outline, terms, fit = self.outline, self.outline.terms, self.fit
+        outline, terms, fit, guess = self.outline, self.outline.terms, self.fit, self.given
         if fit is None or fit.status != "converged" or np.isnan(guess[: outline.parameters.count]).any():
             return False
         before, after = (
@@ -218,7 +205,7 @@ class _Estimation:
             solution.abandoned_start, solution.jumped = self.abandoned_start, self.jumped
             solution.unsearched = search.exhausted
             if self.by_regions:
-                solution.regional_groups, solution.confirmed = search.moves.groups, self._confirms(self.given)
+                solution.regional_groups, solution.confirmed = search.moves.groups, self._confirmed()
         if not problem.cover.exact and point.cost.objective.has_log_det and fit.status == "converged":
             solution.overlap_error = _overlap_error(fit, solution.uncertainty)
         return solution

@@ -20,6 +20,7 @@ class Solution:
         optima: Other local optima, with their costs.
         mirrored: The hidden nodes whose sign nothing settles.
         abandoned_start: Whether the user's guess led to a worse optimum.
+        warm_started: Whether the run began at the estimates from a piece of the problem.
         handover: How far from the answer ADMM stopped, in standard errors, by the fall in cost since.
         jumped: Whether ADMM ended at a worse optimum, so that the polish began at one that the search found.
         unsearched: Whether the search left moves untried.
@@ -43,6 +44,7 @@ class Solution:
     optima: list[tuple[np.ndarray, float]] = field(default_factory=list)
     mirrored: list[int] = field(default_factory=list)
     abandoned_start: bool = False
+    warm_started: bool = False
     handover: float = 0.0
     jumped: bool = False
     unsearched: bool = False
@@ -66,5 +68,6 @@ class Solution:
             history=earlier.history,
             polish=earlier.polish + self.polish,
             mirrored=earlier.mirrored,
+            warm_started=earlier.warm_started,
             jumped=True,
         )

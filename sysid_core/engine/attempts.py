@@ -48,7 +48,9 @@ class _Attempts:
         task = partial(solve, given=given if warm is None else warm, settings=settings, run=self._runs + 1)
         solution = self._run(task, compiled)
         if warm is not None:
-            solution.warm_started = np.allclose(solution.start, np.where(np.isnan(warm), solution.start, warm))
+            solution.warm_started = np.allclose(
+                solution.start, np.where(np.isnan(warm), solution.start, warm)
+            )
             solution.abandoned_start = False
         self._runs = solution.history[-1].run if solution.history else self._runs
         return solution

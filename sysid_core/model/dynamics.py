@@ -1,4 +1,7 @@
-"""The whole network as one state-space system: its poles, and its response to any drive."""
+"""A discrete network of any size as one sparse system: its poles, and its response to any drive.
+
+For continuous time, or derivatives by the parameters, see `state_space`, whose matrices are dense.
+"""
 
 from __future__ import annotations
 
@@ -11,9 +14,9 @@ from scipy.sparse.csgraph import connected_components
 
 from sysid_core import limits
 from sysid_core.errors import InputError
+from sysid_core.model.expression import read_expression
 from sysid_core.model.network import Network
 
-"""The most states of which we take eigenvalues or make dense matrices."""
 MARGIN = 1e-6
 """A pole this near the unit circle counts as on it: a double integrator's is no more exact."""
 _ENTRIES = 20_000_000
@@ -38,6 +41,8 @@ class Dynamics:
 
     @classmethod
     def build(cls, network: Network, values: Mapping[str, float]) -> Dynamics:
+        if not (network.is_arx or network.is_continuous):
+            network = _in_numbers(network, values)
         terms, nodes, inputs = network.terms, len(network.nodes), len(network.inputs)
         gain = -terms.coefficients(values)
         if not np.isfinite(gain).all():
@@ -120,6 +125,19 @@ class Dynamics:
 
     def _eigenvalues(self, loop: np.ndarray) -> np.ndarray:
         return np.linalg.eigvals(self.A[loop][:, loop].toarray())
+
+
+def _in_numbers(network: Network, values: Mapping[str, float]) -> Network:
+    """The same equations with every coefficient known, which the ARX form can hold."""
+
+    def numbers(*coefficients: float | str) -> list[float]:
+        return [read_expression(coefficient).value(values) for coefficient in coefficients]
+
+    return Network(
+        inputs=network.inputs,
+        nodes=[{"name": n.name, "a": numbers(*n.a), "offset": numbers(n.offset)[0]} for n in network.nodes],
+        links=[link.replace(b=numbers(*link.b)) for link in network.links],
+    )
 
 
 def for_stepping(matrix: sparse.csr_array) -> sparse.csr_array | np.ndarray:

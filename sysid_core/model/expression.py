@@ -1,147 +1,125 @@
-"""Coefficients: affine expressions in named parameters, parsed and never evaluated as code."""
+"""Coefficients: expressions in named parameters, parsed and never evaluated as code."""
 
 from __future__ import annotations
 
 import math
-import re
 from collections.abc import Mapping
-from dataclasses import dataclass
 from functools import lru_cache
+from typing import NamedTuple
 
-from sysid_core import limits
-from sysid_core.errors import InputError
+from sysid_core.errors import InputError, listed
+from sysid_core.model import tree as trees
+from sysid_core.model.affine import Affine
+from sysid_core.model.syntax import is_name, read_tree, write_tree
+from sysid_core.model.tree import Operation, Tree
 
-_NAME = r"[^\W\d]\w*"
-_NUMBER = r"(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?"
-_TOKEN = re.compile(rf"{_NUMBER}|{_NAME}|\S")
-_NOT_NUMBERS = {"nan", "inf", "infinity"}
+__all__ = ["Affine", "Expression", "Undefined", "is_name", "names_of", "parse", "read_expression"]
 
 
-@dataclass(frozen=True)
-class Affine:
-    """``constant + sum(factor * parameter)``, with no zero factor and no name twice."""
+class Undefined(InputError):
+    """The model does not exist at these parameter values. A fit can catch this, and step back."""
 
-    constant: float = 0.0
-    factors: tuple[tuple[str, float], ...] = ()
+
+class Expression(NamedTuple):
+    """A coefficient's tree, with its affine form where it has one.
+
+    >>> rate = read_expression("1/(R*C)")
+    >>> rate.names, rate.value({"R": 2, "C": 1}), rate.gradient({"R": 2, "C": 1})
+    (('R', 'C'), 0.5, {'R': -0.25, 'C': -0.5})
+    >>> rate.substitute({"R": 4, "C": "mass"}).coefficient()
+    '1/(4*mass)'
+    """
+
+    tree: Tree
+    affine: Affine | None
+
+    @classmethod
+    def of(cls, tree: Tree) -> Expression:
+        if isinstance(tree, str):
+            return cls(tree, Affine(0.0, ((tree, 1.0),)))
+        try:
+            affine = trees.affine_form(tree)
+        except ArithmeticError as cause:
+            raise InputError(f"the coefficient {write_tree(tree)!r} has no value: {cause}") from None
+        if affine and not all(map(math.isfinite, (affine.constant, *(f for _, f in affine.factors)))):
+            raise InputError(f"the coefficient {write_tree(tree)!r} is not a finite number")
+        return cls(tree, affine)
 
     @property
     def names(self) -> tuple[str, ...]:
-        return tuple(name for name, _ in self.factors)
+        """In order of first use. A name that cancels out of an affine expression is not among them."""
+        if self.affine:
+            return self.affine.names
+        return tuple(dict.fromkeys(leaf for leaf in trees.walk(self.tree) if isinstance(leaf, str)))
+
+    @property
+    def fits_version_1(self) -> bool:
+        """Whether it is affine, and written without powers and functions."""
+        operators = {each.operator for each in trees.walk(self.tree) if isinstance(each, Operation)}
+        return self.affine is not None and operators <= set("+-*/")
+
+    def evaluate(self, values: Mapping[str, float]) -> tuple[float, dict[str, float]]:
+        """The value, and its exact derivative by each name. Raises Undefined where there is no value."""
+        try:
+            if self.affine:
+                return self.affine.value(values), dict(self.affine.factors)
+            value, gradient = trees.evaluate(self.tree, values)
+            if not math.isfinite(value):
+                raise ArithmeticError("it is not a finite number")
+        except KeyError:
+            raise no_values([name for name in self.names if name not in values]) from None
+        except ArithmeticError as cause:
+            where = listed(f"{name} = {values[name]:g}" for name in self.names if name in values)
+            raise Undefined(
+                f"The expression {self.coefficient()!r} has no value at {where}: {cause}."
+            ) from None
+        return value, gradient
 
     def value(self, values: Mapping[str, float]) -> float:
-        return self.constant + sum(factor * values[name] for name, factor in self.factors)
+        return self.evaluate(values)[0]
 
-    def __add__(self, other: Affine) -> Affine:
-        factors = dict(self.factors)
-        for name, factor in other.factors:
-            factors[name] = factors.get(name, 0.0) + factor
-        return Affine(self.constant + other.constant, tuple((n, f) for n, f in factors.items() if f))
+    def gradient(self, values: Mapping[str, float]) -> dict[str, float]:
+        return self.evaluate(values)[1]
 
-    def __mul__(self, scale: float) -> Affine:
-        return Affine(self.constant * scale, tuple((n, f * scale) for n, f in self.factors if f * scale))
-
-    def substitute(self, replacements: Mapping[str, Affine]) -> Affine:
-        result = Affine(self.constant)
-        for name, factor in self.factors:
-            result += replacements.get(name, Affine(0.0, ((name, 1.0),))) * factor
-        return result
+    def substitute(self, replacements: Mapping[str, float | str]) -> Expression:
+        """With names replaced, all at once, by numbers, other names or expressions."""
+        own = {name: read_expression(replacements[name]).tree for name in self.names if name in replacements}
+        return Expression.of(trees.substitute(self.tree, own))
 
     def coefficient(self) -> float | str:
         """The form that a network file holds: a number, or text that parses back to this."""
-        if not self.factors:
-            return self.constant + 0.0
-        parts = [(f, name if abs(f) == 1 else f"{_digits(f)}*{name}") for name, f in self.factors]
-        if self.constant:
-            parts.append((self.constant, _digits(self.constant)))
-        text = " ".join(f"{'-' if sign < 0 else '+'} {part}" for sign, part in parts)
-        return text[2:] if text[0] == "+" else "-" + text[2:]
+        return self.affine.coefficient() if self.affine else write_tree(self.tree)
 
 
-def _digits(number: float) -> str:
-    return repr(abs(float(number))).removesuffix(".0")
-
-
-def is_name(text: str) -> bool:
-    """Whether the text can name a parameter or a noise level."""
-    return re.fullmatch(_NAME, text) is not None and text.lower() not in _NOT_NUMBERS
+def no_values(names: list[str]) -> InputError:
+    return InputError(f'No value is given for {listed(names)}. Set them in the starting values ("start").')
 
 
 @lru_cache(maxsize=8192)
+def read_expression(coefficient: float | str) -> Expression:
+    """Read any coefficient."""
+    if isinstance(coefficient, str):
+        return Expression.of(read_tree(coefficient))
+    if not math.isfinite(number := float(coefficient)):
+        raise InputError(f"the coefficient {coefficient!r} is not a finite number")
+    return Expression(Operation("-", (-number,)) if number < 0 else number, Affine(number))
+
+
 def parse(coefficient: float | str) -> Affine:
-    """Read a coefficient.
+    """Read a coefficient that must be affine, as those of a network in ARX form are.
 
     >>> parse("2*(alpha - 0.5)").coefficient()
     '2*alpha - 1'
     """
-    result = _Parser(coefficient).read() if isinstance(coefficient, str) else Affine(float(coefficient))
-    if not all(math.isfinite(x) for x in (result.constant, *(f for _, f in result.factors))):
-        raise InputError(f"the coefficient {coefficient!r} is not a finite number")
-    return result
-
-
-class _Parser:
-    """Recursive descent over sums, products, signs and brackets."""
-
-    def __init__(self, text: str) -> None:
-        if len(text) > limits.EXPRESSION_LENGTH:
-            raise InputError(
-                f"an expression is longer than the limit of {limits.EXPRESSION_LENGTH} characters"
-            )
-        self.text = text
-        self.tokens = ["", *reversed(_TOKEN.findall(text.replace("−", "-")))]
-
-    def error(self, cause: str) -> InputError:
-        return InputError(f"cannot read the coefficient {self.text!r}: {cause}")
-
-    def unexpected(self, token: str) -> InputError:
-        if not token:
-            return self.error("it ends where a number, a name or a bracket should follow")
-        hint = (
-            "use a decimal point"
-            if token == ","
-            else "use numbers, names, + - * / and brackets, as in 2*a - 1"
+    if (affine := read_expression(coefficient).affine) is None:
+        raise InputError(
+            f"This needs a coefficient that is affine in its parameters, unlike {coefficient!r}."
         )
-        return self.error(f"{token!r} is not expected there; {hint}")
+    return affine
 
-    def read(self) -> Affine:
-        result = self.sum(0)
-        if self.tokens[-1]:
-            raise self.unexpected(self.tokens[-1])
-        return result
 
-    def sum(self, depth: int) -> Affine:
-        result = self.product(depth)
-        while self.tokens[-1] in ("+", "-"):
-            result += self.product(depth)
-        return result
-
-    def product(self, depth: int) -> Affine:
-        result = self.factor(depth)
-        while self.tokens[-1] in ("*", "/"):
-            dividing = self.tokens.pop() == "/"
-            other = self.factor(depth)
-            if other.factors and (dividing or result.factors):
-                raise self.error("it must be affine, so a parameter cannot divide or multiply another")
-            if dividing and not other.constant:
-                raise self.error("it divides by zero")
-            if other.factors:
-                result, other = other, result
-            result *= 1 / other.constant if dividing else other.constant
-        return result
-
-    def factor(self, depth: int) -> Affine:
-        sign = 1.0
-        while (token := self.tokens.pop()) in ("+", "-"):
-            sign *= -1 if token == "-" else 1
-        if token == "(":
-            if depth >= limits.NESTING:
-                raise self.error(f"brackets are nested deeper than the limit of {limits.NESTING}")
-            inner = self.sum(depth + 1)
-            if (closing := self.tokens.pop()) != ")":
-                raise self.unexpected(closing)
-            return inner * sign
-        if re.fullmatch(_NUMBER, token):
-            return Affine(sign * float(token))
-        if is_name(token):
-            return Affine(0.0, ((token, sign),))
-        raise self.unexpected(token)
+def names_of(coefficient: float | str | None) -> tuple[str, ...]:
+    """The names in a field of a valid network. It is quick on the usual ones, which are a single name."""
+    if not isinstance(coefficient, str):
+        return ()
+    return (coefficient,) if coefficient.isidentifier() else read_expression(coefficient).names

@@ -44,7 +44,7 @@ def format_network(network: Network) -> str:
     """The text of a network file, with one line for each input, node and link."""
     lines = []
     for key, value in network.to_dict().items():
-        if isinstance(value, list) and value:
+        if key in ("inputs", "nodes", "links") and value:
             text = (
                 "[\n    " + ",\n    ".join(json.dumps(part, ensure_ascii=False) for part in value) + "\n  ]"
             )

@@ -14,9 +14,20 @@ import networkx as nx
 
 from sysid_core import limits
 from sysid_core.errors import InputError
+from sysid_core.model.graphs import TABLES
 from sysid_core.model.network import Network
 
-_JSON_FIELDS = ("a", "b", "offset", "noise", "sensor_noise", "subsystem", "start")
+_JSON_FIELDS = (
+    "a",
+    "b",
+    "capacity",
+    "offset",
+    "noise",
+    "sensor_noise",
+    "sensor_offset",
+    "subsystem",
+    *TABLES,
+)
 
 
 def format_graphml(network: Network) -> str:

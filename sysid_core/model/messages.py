@@ -6,11 +6,12 @@ from typing import Any
 
 from pydantic import ValidationError
 
-from sysid_core.model.parts import Link, Node
+from sysid_core.model.parts import Input, Link, Node
 
 _FIELDS = [
     *Node.model_fields,
     *Link.model_fields,
+    *Input.model_fields,
     "from",
     "to",
     "nodes",
@@ -18,7 +19,17 @@ _FIELDS = [
     "inputs",
     "start",
     "initial",
+    "time",
+    "time_unit",
+    "sample_time",
+    "domain",
+    "bounds",
+    "priors",
+    "units",
+    "derived",
+    "per_experiment",
 ]
+_COLOURED_NOISE = ("c", "d", "sensor_c", "sensor_d")
 _SHOWN = 3
 
 
@@ -37,6 +48,8 @@ def _sentence(problem: Mapping[str, Any], fields: Mapping[str, Any]) -> str:
         field = str(path.pop())[:60]
         close = get_close_matches(field, _FIELDS, 1)
         cause = f"there is no field {field!r}" + (f" (is {close[0]!r} meant?)" if close else "")
+        if field in _COLOURED_NOISE and path[:1] == ["nodes"]:
+            cause = f"{field!r} describes coloured noise, which this release cannot model. Leave it out"
     elif problem["type"] == "missing":
         cause = f"the field {path.pop()!r} is missing"
     elif problem["type"] == "tuple_type":

@@ -6,7 +6,6 @@ from itertools import count
 from typing import Protocol
 
 from sysid_core import limits
-from sysid_core.model.parts import Node
 
 _STEM_LENGTH = 14
 
@@ -24,7 +23,10 @@ class UsesNames(Protocol):
     def start(self) -> Mapping[str, float]: ...
 
     @property
-    def nodes(self) -> tuple[Node, ...]: ...
+    def idle_names(self) -> tuple[str, ...]: ...
+
+    @property
+    def derived(self) -> Mapping[str, float | str]: ...
 
 
 def _stem(signal: str) -> str:
@@ -51,8 +53,8 @@ class Fresh:
     """Hands out parameter names that the network does not use, each only once."""
 
     def __init__(self, network: UsesNames) -> None:
-        self.taken = {*network.parameters, *network.noise_names, *network.start}
-        self.taken.update(node.sensor_noise for node in network.nodes if isinstance(node.sensor_noise, str))
+        self.taken = {*network.parameters, *network.noise_names, *network.idle_names}
+        self.taken.update(network.start, network.derived)
 
     def __call__(self, prefix: str, *signals: str) -> str:
         name = unused(parameter_name(prefix, *signals), self.taken)

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections import Counter
 from collections.abc import Mapping
 from functools import cached_property
 from typing import Annotated, Any, Literal, Self
@@ -11,31 +10,31 @@ import networkx as nx
 from numpy.typing import ArrayLike
 from pydantic import Field, ValidationError, model_validator
 
-from sysid_core import limits
-from sysid_core.errors import InputError, listed
-from sysid_core.model import graphs, matrices
+from sysid_core.errors import InputError
+from sysid_core.model import graphs, matrices, rules
+from sysid_core.model.expression import names_of, read_expression
 from sysid_core.model.messages import explain
-from sysid_core.model.parts import Input, Link, Name, Node, Number, Part
+from sysid_core.model.parts import (
+    Coefficient,
+    Domain,
+    Input,
+    Link,
+    Name,
+    Node,
+    Number,
+    Part,
+    added_in_version_2,
+    coefficients_of,
+    noise_names_of,
+    parameters_in,
+)
+from sysid_core.model.quantities import Bounds, Prior, check_names, check_start
 from sysid_core.model.terms import Terms
 
 FORMAT = "sysid-network"
-VERSION = 1
+VERSIONS = (1, 2)
 
-
-def _check_counts(fields: Mapping[str, Any]) -> None:
-    """Refuse what is too large before any of it is built."""
-    coefficients = 0
-    for kind, limit in (("inputs", limits.NODES), ("nodes", limits.NODES), ("links", limits.LINKS)):
-        parts = fields.get(kind)
-        if not isinstance(parts, list | tuple):
-            continue
-        if len(parts) > limit:
-            raise InputError(f"The network has {len(parts):,} {kind}, more than the limit of {limit:,}.")
-        field = "b" if kind == "links" else "a"
-        lists = (part.get(field) if isinstance(part, dict) else getattr(part, field, None) for part in parts)
-        coefficients += sum(len(own) for own in lists if isinstance(own, list | tuple))
-    if coefficients > limits.COEFFICIENTS:
-        raise InputError(f"The network has more coefficients than the limit of {limits.COEFFICIENTS:,}.")
+_NEWER_FIELDS = ("time", "domain", "bounds", "priors", "units", "derived", "per_experiment")
 
 
 class Network(Part):
@@ -45,6 +44,8 @@ class Network(Part):
     """
 
     title: Name | None = None
+    time: Literal["discrete", "continuous"] = added_in_version_2("discrete")
+    domain: Domain | None = None
     initial: Literal["unknown", "zero"] = "unknown"
     sample_time: Annotated[Number, Field(gt=0)] | None = None
     time_unit: Name | None = None
@@ -52,9 +53,16 @@ class Network(Part):
     nodes: Annotated[tuple[Node, ...], Field(fail_fast=True)] = ()
     links: Annotated[tuple[Link, ...], Field(fail_fast=True)] = ()
     start: dict[Name, Number] = Field(default_factory=dict, fail_fast=True)
+    bounds: Annotated[dict[Name, Bounds], Field(fail_fast=True)] = added_in_version_2({})
+    priors: Annotated[dict[Name, Prior], Field(fail_fast=True)] = added_in_version_2({})
+    units: Annotated[dict[Name, Name], Field(fail_fast=True)] = added_in_version_2({})
+    derived: Annotated[dict[Name, Coefficient], Field(fail_fast=True)] = added_in_version_2({})
+    per_experiment: Annotated[tuple[Name, ...], Field(fail_fast=True)] = added_in_version_2(())
 
     def __init__(self, /, **fields: Any) -> None:
-        _check_counts(fields)
+        rules.check_counts(fields)
+        if fields.get("time") == "continuous":
+            fields = rules.with_continuous_defaults(fields)
         try:
             super().__init__(**fields)
         except ValidationError as error:
@@ -62,31 +70,16 @@ class Network(Part):
 
     @model_validator(mode="after")
     def _check(self) -> Self:
-        counts = Counter(signal.name for signal in (*self.nodes, *self.inputs))
-        if twice := [repr(name) for name, count in counts.items() if count > 1]:
-            raise ValueError(f"Each node and input needs its own name: {listed(twice)} is used twice")
-        targets = {node.name for node in self.nodes}
-        for link in self.links:
-            for end in (link.source, link.target):
-                if end not in counts:
-                    raise ValueError(
-                        f"The link {link.source} → {link.target} names {end!r}, which does not exist"
-                    )
-            if link.target not in targets:
-                raise ValueError(
-                    f"The link {link.source} → {link.target} ends at an input; links end at nodes"
-                )
-        instant = nx.DiGraph((link.source, link.target) for link in self.links if link.delay == 0)
-        if not nx.is_directed_acyclic_graph(instant):
-            cycle = [source for source, _ in nx.find_cycle(instant)]
-            raise ValueError(
-                f"The links {' → '.join([*cycle, cycle[0]])} form a cycle with delay 0. "
-                "Give one of them a delay of 1 or more"
-            )
-        if both := set(self.parameters) & set(self.noise_names):
-            raise ValueError(f"{listed(sorted(both))} names both a coefficient and a noise level. Rename one")
-        if negative := [name for name in self.noise_names if self.start.get(name, 0) < 0]:
-            raise ValueError(f"The starting value of the noise level {listed(negative)} cannot be negative")
+        rules.check_ends(self.nodes, self.inputs, self.links)
+        if self.is_continuous:
+            rules.check_continuous(self.nodes, self.links, self.time_unit)
+        else:
+            rules.check_discrete(self.nodes, self.inputs, self.links)
+        tables = {field: getattr(self, field) for field in ("bounds", "priors", "units", "per_experiment")}
+        check_names(self.parameters, self.noise_names, self.idle_names, self.derived, tables)
+        check_start(self.start, self.bounds, self.per_experiment, self.noise_names)
+        if self.is_continuous or self._not_affine or self.derived:
+            rules.check_values(self.nodes, self.links, self.derived, self.start, self.per_experiment)
         return self
 
     def __eq__(self, other: object) -> bool:
@@ -94,9 +87,45 @@ class Network(Part):
             getattr(self, name) == getattr(other, name) for name in Network.model_fields
         )
 
+    @property
+    def is_continuous(self) -> bool:
+        return self.time == "continuous"
+
+    @property
+    def is_arx(self) -> bool:
+        """Whether `terms`, the sparse ARX form, holds all that matters to a fit of this network."""
+        return self._beyond_arx is None
+
     @cached_property
     def terms(self) -> Terms:
+        """The sparse ARX form. It raises InputError unless the network `is_arx`."""
+        if self._beyond_arx:
+            raise InputError(
+                "This works on discrete networks with affine coefficients and without bounds, priors, sensor "
+                f"offsets or per-experiment parameters. This network {self._beyond_arx}."
+            )
         return Terms.build(self.nodes, self.inputs, self.links)
+
+    @cached_property
+    def _beyond_arx(self) -> str | None:
+        features = {
+            "is in continuous time": self.is_continuous,
+            f"has the coefficient {self._not_affine!r}": self._not_affine,
+            "has bounds": any(pair != (None, None) for pair in self.bounds.values()),
+            "has priors": self.priors,
+            "has per-experiment parameters": self.per_experiment,
+            "has a sensor offset": any(node.sensor_offset and node.measured for node in self.nodes),
+        }
+        return next((feature for feature, present in features.items() if present), None)
+
+    @cached_property
+    def _texts(self) -> tuple[str, ...]:
+        """The distinct coefficients that are not numbers."""
+        return tuple(dict.fromkeys(c for c in coefficients_of(self.nodes, self.links) if isinstance(c, str)))
+
+    @cached_property
+    def _not_affine(self) -> str | None:
+        return next((c for c in self._texts if not (c.isidentifier() or read_expression(c).affine)), None)
 
     @cached_property
     def graph(self) -> nx.MultiDiGraph:
@@ -106,20 +135,37 @@ class Network(Part):
         graph.add_edges_from((link.source, link.target, {"part": link}) for link in self.links)
         return nx.freeze(graph)
 
-    @property
+    @cached_property
     def parameters(self) -> tuple[str, ...]:
-        """The names in the coefficients, in order of first use."""
-        return self.terms.parameters
+        """The names in the coefficients, capacities, dead times and sensor offsets, in order of first use."""
+        return parameters_in(self._texts)
 
     @cached_property
     def noise_names(self) -> tuple[str, ...]:
         """The noise levels that a fit estimates, in order of first use."""
-        levels = [level for n in self.nodes for level in (n.noise, n.sensor_noise if n.measured else None)]
-        return tuple(dict.fromkeys(level for level in levels if isinstance(level, str)))
+        return noise_names_of(self.nodes)
 
-    @property
+    @cached_property
+    def idle_names(self) -> tuple[str, ...]:
+        """The names in the sensors of hidden nodes, which wait for their nodes to be measured."""
+        fields = (field for n in self.nodes if not n.measured for field in (n.sensor_noise, n.sensor_offset))
+        return tuple(dict.fromkeys(name for field in fields for name in names_of(field)))
+
+    @cached_property
     def max_lag(self) -> int:
-        return int(self.terms.lag.max(initial=0))
+        """How many samples the equations look back: 0 in continuous time."""
+        if self.is_continuous:
+            return 0
+        lags = [len(node.a) for node in self.nodes] + [link.delay + len(link.b) - 1 for link in self.links]
+        return max(lags, default=0)
+
+    @cached_property
+    def _newer_feature(self) -> str | None:
+        """Something in the network that version 1 of the file cannot hold."""
+        fields = [name for name in _NEWER_FIELDS if getattr(self, name) != Network.model_fields[name].default]
+        fields += {"sensor_offset" for node in self.nodes if node.sensor_offset}
+        texts = [c for c in self._texts if not (c.isidentifier() or read_expression(c).fits_version_1)]
+        return f'the field "{fields[0]}"' if fields else f"the coefficient {texts[0]!r}" if texts else None
 
     @classmethod
     def from_networkx(cls, graph: nx.Graph) -> Network:
@@ -144,14 +190,22 @@ class Network(Part):
             raise InputError(
                 f'This is not a network file: it must be a JSON object with "format": "{FORMAT}".'
             )
-        if (version := content.get("version")) != VERSION or isinstance(version, bool):
+        if (version := content.get("version")) not in VERSIONS or isinstance(version, bool):
             raise InputError(
                 f"The network file has version {repr(version)[:40]}, "
-                f"and this release reads version {VERSION}. A newer file needs a newer release."
+                "and this release reads versions 1 and 2. A newer file needs a newer release."
             )
-        return cls(**{str(key): value for key, value in content.items() if key not in ("format", "version")})
+        network = cls(
+            **{str(key): value for key, value in content.items() if key not in ("format", "version")}
+        )
+        if version == 1 and network._newer_feature:
+            raise InputError(
+                f"The network file says version 1, which is discrete and affine and cannot hold "
+                f'{network._newer_feature}. Write "version": 2.'
+            )
+        return network
 
     def to_dict(self) -> dict[str, Any]:
-        """The content of a network file."""
+        """The content of a network file, in the oldest version that can hold it."""
         content = self.model_dump(mode="json", by_alias=True, exclude_none=True)
-        return {"format": FORMAT, "version": VERSION, **content}
+        return {"format": FORMAT, "version": 2 if self._newer_feature else 1, **content}

@@ -2,14 +2,15 @@
 
 from __future__ import annotations
 
-import math
 import numbers
-from typing import Annotated, Any, Self, cast
+from collections.abc import Iterable, Sequence
+from itertools import chain
+from typing import Annotated, Any, Literal, Self, cast
 
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, model_validator
 
 from sysid_core import limits
-from sysid_core.model.expression import is_name, parse
+from sysid_core.model.expression import is_name, names_of, read_expression
 
 
 def _number(value: object) -> float:
@@ -23,8 +24,8 @@ def _number(value: object) -> float:
 def _coefficient(value: object) -> float | str:
     if not isinstance(value, str):
         return _number(value)
-    affine = parse(value)
-    return value.strip() if affine.factors else affine.constant
+    affine = read_expression(value).affine
+    return affine.constant if affine and not affine.factors else value.strip()
 
 
 def _noise_level(value: object) -> float | str:
@@ -36,11 +37,24 @@ def _noise_level(value: object) -> float | str:
     return level
 
 
-def _whole(value: object) -> int:
-    number = _number(value)
-    if number != math.floor(number) or number < 0:
-        raise ValueError(f"expected a whole number of samples, 0 or more, not {number:g}")
-    return int(number)
+def _capacity(value: object) -> float | str:
+    if (capacity := _coefficient(value)) == 0:
+        raise ValueError('a capacity cannot be zero. For a node that stores nothing, write "a": []')
+    return capacity
+
+
+def _delay(value: object) -> int | float | str:
+    delay = _coefficient(value)
+    if isinstance(delay, str):
+        return delay
+    if delay < 0:
+        raise ValueError(f"expected a delay of 0 or more, not {delay:g}")
+    return int(delay) if delay.is_integer() else delay
+
+
+def added_in_version_2(default: Any) -> Any:
+    """A field that is written only where it differs from its default, as version 1 knows nothing of it."""
+    return Field(default, exclude_if=lambda value: value == default)
 
 
 def _visible(name: str) -> str:
@@ -49,6 +63,7 @@ def _visible(name: str) -> str:
     return name
 
 
+Domain = Literal["thermal", "electrical", "mechanical", "compartments"]
 Number = Annotated[float, BeforeValidator(_number)]
 Name = Annotated[str, Field(max_length=limits.NAME_LENGTH), AfterValidator(_visible)]
 Coefficient = Annotated[float | str, BeforeValidator(_coefficient)]
@@ -86,17 +101,25 @@ class Signal(Part):
 
 
 class Input(Signal):
-    """A known signal that drives the network."""
+    """A known signal that drives the network. In continuous time, `hold` is its course between samples."""
+
+    hold: Literal["step", "linear"] = added_in_version_2("step")
 
 
 class Node(Signal):
-    """One signal, with ``y(k) + a1 y(k-1) + ... = incoming links + offset + e(k)``."""
+    """One signal y, which is measured as ``y + sensor_offset + sensor noise``.
+
+    In discrete time, ``y(k) + a1 y(k-1) + ... = incoming links + offset + e(k)``. In continuous time,
+    with p = d/dt, ``(capacity pⁿ + a1 pⁿ⁻¹ + ... + an) y = incoming links + offset + capacity w``.
+    """
 
     measured: bool = True
+    capacity: Annotated[float | str, BeforeValidator(_capacity)] = added_in_version_2(1.0)
     a: Coefficients = ()
     offset: Coefficient = 0.0
     noise: NoiseLevel = "sigma"
     sensor_noise: NoiseLevel | None = None
+    sensor_offset: Coefficient = added_in_version_2(0.0)
     subsystem: Name | int | None = None
 
     @model_validator(mode="after")
@@ -111,17 +134,47 @@ class Node(Signal):
 
 
 class Link(Part):
-    """Adds ``b1 s(k-delay) + b2 s(k-delay-1) + ...`` to the target's equation, s being the source."""
+    """Adds its source s to the equation of its target y.
+
+    In discrete time it adds ``b1 s(k-delay) + b2 s(k-delay-1) + ...``. In continuous time it adds
+    ``b(p) s(t - delay)``, with b in descending powers. An exchange link adds the flow ``b(p) (s - y)``
+    instead, and takes it from a source that is a node.
+    """
 
     source: Name = Field(alias="from")
     target: Name = Field(alias="to")
-    delay: Annotated[int, BeforeValidator(_whole)] = 1
+    exchange: bool = added_in_version_2(False)
+    # The network settles the type: an int in discrete time, and any coefficient in continuous time.
+    delay: Annotated[Any, BeforeValidator(_delay)] = 1
     b: Coefficients
 
     @model_validator(mode="after")
-    def _check_lags(self) -> Self:
+    def _check_length(self) -> Self:
         if not self.b:
             raise ValueError("b needs at least one coefficient")
-        if self.delay + len(self.b) - 1 > limits.LAG:
-            raise ValueError(f"its largest lag is above the limit of {limits.LAG} samples")
         return self
+
+    @property
+    def label(self) -> str:
+        return f"{self.source} {'–' if self.exchange else '→'} {self.target}"
+
+
+def coefficients_of(nodes: Sequence[Node], links: Sequence[Link]) -> list[float | str]:
+    """Every coefficient in use, equation by equation. A hidden node's sensor is not in use."""
+    own: dict[str, list[float | str]] = {node.name: [node.capacity, *node.a] for node in nodes}
+    for link in links:
+        own[link.target] += (*link.b, link.delay)
+    for node in nodes:
+        own[node.name] += (node.offset, node.sensor_offset if node.measured else 0.0)
+    return list(chain.from_iterable(own.values()))
+
+
+def parameters_in(coefficients: Iterable[float | str]) -> tuple[str, ...]:
+    """The names in the coefficients, in order of first use."""
+    return tuple(dict.fromkeys(chain.from_iterable(map(names_of, dict.fromkeys(coefficients)))))
+
+
+def noise_names_of(nodes: Sequence[Node]) -> tuple[str, ...]:
+    """The noise levels that have a name and are in use, in order of first use."""
+    levels = [level for n in nodes for level in (n.noise, n.sensor_noise if n.measured else None)]
+    return tuple(dict.fromkeys(level for level in levels if isinstance(level, str)))

@@ -3,13 +3,11 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from itertools import pairwise
-from typing import Any
 
 import networkx as nx
 
 from sysid_core import limits
-from sysid_core.errors import InputError, listed
+from sysid_core.errors import InputError
 from sysid_core.model.edits import nodes_from_columns
 from sysid_core.model.generators import SPACING, circle, count, link, populate
 from sysid_core.model.network import Network
@@ -56,61 +54,6 @@ def pde(nodes: int = 15) -> Network:
             if j in numbers
         ],
         start={"a1": 0.7, "a2": 0.9, "b0": 0.5, "b1": -0.5, "b2": 0.5, "sigma": 1.0},
-    )
-
-
-def heat_rod(
-    positions: Sequence[float] = (5, 10, 20, 30, 40, 50),
-    hidden: Sequence[float] = (),
-    columns: Sequence[str] = (),
-) -> Network:
-    """The heat equation between sensors, of which the two at the ends are the inputs.
-
-    With gaps l and r to a sensor's neighbours, and alpha in (position unit)² per sample:
-    ``T(k+1) = T + 2 alpha / (l + r) * ((T_left - T) / l + (T_right - T) / r)``.
-
-    Args:
-        positions: Of the sensors, in order along the rod.
-        hidden: The positions whose sensors the fit does not use.
-        columns: The data column of each sensor; by default its name.
-
-    >>> heat_rod([0, 10, 20]).nodes[0].a
-    ('0.02*alpha - 1',)
-    """
-    count(len(positions), "The number of sensors", 3)
-    gaps = [right - left for left, right in pairwise(positions)]
-    if not (all(1e-12 < gap < 1e12 for gap in gaps) or all(1e-12 < -gap < 1e12 for gap in gaps)):
-        raise InputError("Give the sensors' positions in order along the rod, each one once.")
-    if stray := [f"{x:g}" for x in hidden if x not in positions[1:-1]]:
-        raise InputError(
-            f"Only a sensor between the ends can be hidden, and there is none at {listed(stray)}."
-        )
-    if len(set(hidden)) == len(positions) - 2:
-        raise InputError("At least one sensor between the ends must stay measured.")
-    if len(columns) not in (0, len(positions)):
-        raise InputError(f"There are {len(positions)} sensors and {len(columns)} columns. Give one for each.")
-    names = [f"T{x:.10g}" for x in positions]
-    sensors: list[dict[str, Any]] = [
-        {"name": name, "column": columns[i] if len(columns) else None, "position": (SPACING * i, 0)}
-        for i, name in enumerate(names)
-    ]
-    nodes, links = [], []
-    for i, (left, right) in enumerate(pairwise(map(abs, gaps)), 1):
-        node = Node(**sensors[i], a=(f"{2 / (left * right):.10g}*alpha - 1",))
-        nodes.append(
-            node.replace(measured=False, column=node.data_column) if positions[i] in hidden else node
-        )
-        links += [
-            link(names[j], names[i], f"{2 / (gap * (left + right)):.10g}*alpha")
-            for j, gap in ((i - 1, left), (i + 1, right))
-        ]
-    alpha = float(f"{0.25 * min(left * right for left, right in pairwise(gaps)):.2g}")
-    return Network(
-        title="Heat rod",
-        inputs=[Input(**sensors[0]), Input(**sensors[-1])],
-        nodes=nodes,
-        links=links,
-        start={"alpha": alpha, "sigma": 0.05},
     )
 
 

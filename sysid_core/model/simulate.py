@@ -1,4 +1,4 @@
-"""Simulated experiments, and values to simulate with."""
+"""Simulated experiments."""
 
 from __future__ import annotations
 
@@ -6,64 +6,88 @@ import numbers
 from collections.abc import Mapping
 from typing import TypeAlias
 
-import networkx as nx
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
-from scipy.sparse.linalg import lsqr
 
 from sysid_core import limits
 from sysid_core.errors import InputError, listed
+from sysid_core.model import continuous
 from sysid_core.model.dynamics import MARGIN, Dynamics
+from sysid_core.model.expression import read_expression
 from sysid_core.model.network import Network
+from sysid_core.model.plausible import plausible_values
+from sysid_core.model.quantities import values_in
+from sysid_core.time_units import known_unit
+
+__all__ = ["plausible_values", "simulate"]
 
 Inputs: TypeAlias = pd.DataFrame | Mapping[str, ArrayLike]
 
 
 def simulate(
     network: Network,
-    samples: int,
+    samples: int | None = None,
     seed: int | np.random.Generator | None = None,
     *,
     inputs: Inputs | None = None,
     noise_scale: float = 1.0,
     all_nodes: bool = False,
+    times: ArrayLike | None = None,
+    experiment: int = 1,
 ) -> pd.DataFrame:
     """Run the network from rest, with the values in `network.start` as the truth.
 
     The table holds what an experimenter would have, by data column: the inputs, the measured nodes
-    (with their sensor noise), and the hidden nodes that name a column.
+    (with their sensor noise and offset), and the hidden nodes that name a column. For a continuous
+    network it begins with the time, and the samples have exactly the distribution that the model gives.
 
     Args:
         inputs: Signals by input name or column. An input that is not given is random ±1.
         noise_scale: Multiplies every noise level. A level that has no value is 1.
         all_nodes: Include every hidden node too.
+        times: The stamps of a continuous network, in place of `samples`. By default they are
+            `network.sample_time` apart, or else a step that suits the network's time constants.
+        experiment: Whose values the per-experiment parameters take: ``ka[2]`` for 2, or else ``ka``.
 
     >>> from sysid_core.model.templates import chain
     >>> list(simulate(chain(2), 100, seed=1))
     ['u', 'y1', 'y2']
     """
-    _check_request(network, samples, seed, noise_scale)
-    dynamics = Dynamics.build(network, network.start)
-    if (radius := dynamics.radius()) > 1 + MARGIN:
-        raise InputError(
-            f"The network is unstable: it has a pole of magnitude {radius:.6g}, so its signals would grow "
-            'without bound. Change the starting values ("start"), for instance weaken the feedback.'
-        )
+    stamps = None if times is None else _stamps(network, times, samples)
+    samples = _checked_request(network, samples if stamps is None else len(stamps), seed, noise_scale)
+    if isinstance(experiment, bool) or not isinstance(experiment, numbers.Integral) or experiment < 1:
+        raise InputError("The experiment must be a whole number, 1 or more.")
+    values = dict.fromkeys(network.noise_names, 1.0) | values_in(
+        network.start, network.per_experiment, experiment
+    )
     random = np.random.default_rng(seed)
     columns = _input_columns(network, samples, inputs, random)
     driving = np.array([columns[signal.data_column] for signal in network.inputs]).reshape(-1, samples)
 
     def level(noise: float | str | None) -> float:
-        return noise_scale * (network.start.get(noise, 1.0) if isinstance(noise, str) else noise or 0.0)
+        return noise_scale * (values[noise] if isinstance(noise, str) else noise or 0.0)
 
-    noise = random.standard_normal((samples, len(network.nodes))) * [level(n.noise) for n in network.nodes]
-    outputs = dynamics.respond(driving.T, noise + dynamics.offset)
+    step = network.sample_time if stamps is None else None
+    if network.is_continuous:
+        poles = continuous.stable_poles(network, values)
+        if stamps is None:
+            step = step or continuous.natural_step(poles)
+            stamps = _even_stamps(samples, step)
+        outputs = continuous.respond(network, values, stamps, driving, random, noise_scale)
+    else:
+        dynamics = _stable_dynamics(network, values)
+        noise = random.standard_normal((samples, len(network.nodes))) * [
+            level(n.noise) for n in network.nodes
+        ]
+        outputs = dynamics.respond(driving.T, noise + dynamics.offset)
     if not (np.abs(outputs) < 1e150).all():
         raise InputError('The simulated signals overflow. Lower the gains in the starting values ("start").')
     for node, signal in zip(network.nodes, outputs.T, strict=True):
         if node.has_sensor_noise:
             signal += level(node.sensor_noise) * random.standard_normal(samples)
+        if node.measured and node.sensor_offset:
+            signal += read_expression(node.sensor_offset).value(values)
         if node.measured or node.column or all_nodes:
             if node.data_column in columns:
                 raise InputError(
@@ -72,11 +96,60 @@ def simulate(
                 )
             columns[node.data_column] = signal
     table = pd.DataFrame(np.array(list(columns.values())).reshape(-1, samples).T, columns=list(columns))
-    table.attrs = {"sample_time": network.sample_time, "time_unit": network.time_unit, "notes": []}
+    table.attrs = {"sample_time": step, "time_unit": network.time_unit, "notes": []}
+    return table if stamps is None else _with_time(table, stamps, known_unit(network.time_unit))
+
+
+def _stable_dynamics(network: Network, values: Mapping[str, float]) -> Dynamics:
+    dynamics = Dynamics.build(network, values)
+    if (radius := dynamics.radius()) > 1 + MARGIN:
+        raise InputError(
+            f"The network is unstable: it has a pole of magnitude {radius:.6g}, so its signals would grow "
+            'without bound. Change the starting values ("start"), for instance weaken the feedback.'
+        )
+    return dynamics
+
+
+def _stamps(network: Network, times: ArrayLike, samples: int | None) -> np.ndarray:
+    if not network.is_continuous:
+        raise InputError(
+            "Only a continuous network can be simulated at given times. Give a number of samples."
+        )
+    wrong = InputError(
+        "The times must be a list of finite numbers that never fall, in the network's time unit."
+    )
+    try:
+        given = np.asarray(times)
+    except ValueError:
+        raise wrong from None
+    if given.dtype.kind not in "fiu" or given.ndim != 1:
+        raise wrong
+    stamps = given.astype(float)
+    if not np.isfinite(stamps).all() or (np.diff(stamps) < 0).any():
+        raise wrong
+    if samples is not None and samples != len(stamps):
+        raise InputError(f"There are {len(stamps):,} times for {samples} samples. Give only the times.")
+    return stamps
+
+
+def _even_stamps(samples: int, step: float) -> np.ndarray:
+    """Dividing by the rate writes 0.3 where multiplying by the step writes 0.30000000000000004."""
+    return np.arange(samples) / (1 / step) if step < 1 else np.arange(samples) * step
+
+
+def _with_time(table: pd.DataFrame, stamps: np.ndarray, unit: str | None) -> pd.DataFrame:
+    """The time as the first column and as the index, as `read_table` leaves it."""
+    column = f"time ({unit})" if unit else "time"
+    if column in table.columns:
+        raise InputError(f"A signal has the column {column!r}, which the time needs. Give it another column.")
+    table.insert(0, column, stamps)
+    table.index = pd.Index(stamps)
+    table.attrs |= {"time_column": column, "time_unit": unit, "own_stamps": True}
     return table
 
 
-def _check_request(network: Network, samples: int, seed: object, noise_scale: float) -> None:
+def _checked_request(network: Network, samples: int | None, seed: object, noise_scale: float) -> int:
+    """The number of samples, once the request is known to be sound."""
     if not network.nodes:
         raise InputError("The network has no nodes, so there is nothing to simulate.")
     if isinstance(samples, bool) or not isinstance(samples, numbers.Integral) or samples < 1:
@@ -89,6 +162,7 @@ def _check_request(network: Network, samples: int, seed: object, noise_scale: fl
         raise InputError("The seed must be a whole number, 0 or more.")
     if not 0 <= noise_scale < np.inf:
         raise InputError("The noise scale must be a finite number, 0 or more.")
+    return int(samples)
 
 
 def _input_columns(
@@ -111,57 +185,3 @@ def _input_columns(
             raise InputError(f"The input {key} has missing or infinite values. Fill them first.")
         columns[known[key]] = signal
     return columns
-
-
-def plausible_values(network: Network, seed: int = 0) -> dict[str, float]:
-    """`network.start`, completed: generic values that make the network stable, and noise levels of 1.
-
-    Where no stable completion is found (the given values may rule one out), the least unstable.
-    """
-    values = {name: network.start.get(name, 1.0) for name in (*network.parameters, *network.noise_names)}
-    free = [i for i, name in enumerate(network.parameters) if name not in network.start]
-    if not free:
-        return values
-    random, terms = np.random.default_rng(seed), network.terms
-    names, ties = [network.parameters[i] for i in free], terms.ties[:, free]
-    scale = np.sqrt(ties.power(2).sum(axis=0))
-    fixed = terms.coefficients(values | dict.fromkeys(names, 0.0))
-
-    def completed(guess: np.ndarray) -> dict[str, float]:
-        return values | dict(zip(names, guess.tolist(), strict=True))
-
-    best, smallest = np.zeros(len(free)), np.inf
-    for attempt in range(12 if len(terms.lag) > 2_000 else 200):
-        if attempt < 12:
-            wanted = _wanted_coefficients(network, random, 0.7**attempt)
-            guess = lsqr(ties / scale, wanted - fixed)[0] / scale * random.uniform(0.95, 1.05, len(free))
-        else:  # known coefficients are unstable by themselves: look for feedback that holds them
-            guess = best + random.standard_normal(len(free)) * random.choice([0.03, 0.2, 1.0]) / scale
-        if (radius := Dynamics.build(network, completed(guess)).radius()) < smallest:
-            best, smallest = guess, radius
-        if smallest < 0.97 or (attempt >= 11 and smallest <= 1 + MARGIN):
-            break
-    return completed(best)
-
-
-def _wanted_coefficients(network: Network, random: np.random.Generator, coupling: float) -> np.ndarray:
-    """A value for each term: well-damped nodes, and links in loops weak enough to keep them so."""
-    terms, nodes = network.terms, len(network.nodes)
-    wanted = -random.uniform(0.5, 1.0, len(terms.lag))
-    loop = np.full(nodes + len(network.inputs) + 1, -1)
-    between = (terms.signal < nodes) & (terms.signal != terms.equation)
-    graph = nx.DiGraph(zip(terms.signal[between].tolist(), terms.equation[between].tolist(), strict=True))
-    for number, members in enumerate(nx.strongly_connected_components(graph)):
-        loop[list(members)] = number
-    bounds = np.searchsorted(terms.equation, np.arange(nodes + 1))
-    for i, node in enumerate(network.nodes):
-        own, links = bounds[i] + len(node.a) + 1, bounds[i + 1]
-        poles = random.uniform(0.2, 0.5, min(len(node.a), 4)) * [1, -1, 1, -1][: len(node.a)]
-        poles[:1] += 0.25
-        wanted[bounds[i] : own] = random.uniform(-0.1, 0.1, len(node.a) + 1) / (len(node.a) + 1)
-        wanted[bounds[i] : bounds[i] + len(poles) + 1] = np.poly(poles)
-        sources = terms.signal[own:links]
-        feedback = (sources == i) | ((loop[sources] == loop[i]) & (loop[i] >= 0))
-        weak = 0.8 * coupling * np.prod(1 - poles) / max(feedback.sum(), 1)
-        wanted[own:links] *= np.where(feedback, weak, np.where(sources < nodes, 0.6, 1.0))
-    return wanted

@@ -5,81 +5,46 @@ Those in TEMPLATES are identifiable, laid out, and have true values in `start`.
 
 from __future__ import annotations
 
-import math
-from collections.abc import Callable
-from dataclasses import dataclass
-from typing import Any, Literal
-
 from sysid_core import limits
-from sysid_core.errors import InputError, listed
 from sysid_core.model.generators import random_network, small_world, tree
 from sysid_core.model.network import Network
-from sysid_core.model.ready_made import arx_loop, chain, from_columns, grid, heat_rod, pde, ring
+from sysid_core.model.physical import battery, building, dead_time, mass_chain, two_compartments
+from sysid_core.model.ready_made import arx_loop, chain, from_columns, grid, pde, ring
+from sysid_core.model.rods import ENDS, heat_rod, rod
+from sysid_core.model.template_options import Option, Template
 
 __all__ = [
     "arx_loop",
+    "battery",
+    "building",
     "chain",
+    "dead_time",
     "from_columns",
     "grid",
     "heat_rod",
+    "mass_chain",
     "pde",
     "random_network",
     "ring",
+    "rod",
     "small_world",
     "tree",
+    "two_compartments",
 ]
-
-
-@dataclass(frozen=True)
-class Option:
-    """One argument of a template. The list kinds are typed as text, with commas between the items."""
-
-    name: str
-    label: str
-    kind: Literal["integer", "number", "numbers", "names"]
-    default: int | float | str
-    help: str
-
-    def read(self, value: object) -> Any:
-        """The argument, from what a user typed."""
-        if self.kind in ("integer", "number"):
-            number = self._number(value)
-            return int(number) if self.kind == "integer" and number.is_integer() else number
-        text = "" if value is None else str(value)
-        if self.kind == "names":
-            items = value if isinstance(value, list | tuple) else text.split(",")
-            return [str(item).strip() for item in items if str(item).strip()]
-        items = value if isinstance(value, list | tuple) else text.replace(",", " ").replace(";", " ").split()
-        return [self._number(item) for item in items]
-
-    def _number(self, value: object) -> float:
-        try:
-            if math.isfinite(number := float(str(value))):
-                return number
-        except ValueError:
-            pass
-        raise InputError(f"{self.label}: {str(value or '')[:40]!r} is not a number.")
-
-
-@dataclass(frozen=True)
-class Template:
-    title: str
-    description: str
-    function: Callable[..., Network]
-    options: tuple[Option, ...] = ()
-
-    def build(self, /, **typed: object) -> Network:
-        """The network, from options as typed in a form or on the command line."""
-        names = [option.name for option in self.options]
-        if unknown := [name for name in typed if name not in names]:
-            raise InputError(
-                f"{self.title} has no option {listed(unknown)}. It has {listed(names) or 'none'}."
-            )
-        return self.function(**{o.name: o.read(typed.get(o.name, o.default)) for o in self.options})
 
 
 def _nodes(default: int, help: str = "How many nodes.") -> Option:
     return Option("nodes", "Nodes", "integer", default, help)
+
+
+def _column(name: str, label: str) -> Option:
+    return Option(name, label, "column", "", "Optional: its column in the data.")
+
+
+def _time_unit(default: str) -> Option:
+    return Option(
+        "time_unit", "Time unit", "choice", default, "Of the results.", ("ms", "s", "min", "h", "d")
+    )
 
 
 def _random(nodes: int, links_per_node: float, seed: int) -> Network:
@@ -88,8 +53,106 @@ def _random(nodes: int, links_per_node: float, seed: int) -> Network:
 
 
 _SEED = Option("seed", "Seed", "integer", 0, "The same seed gives the same network.")
+_SENSORS = (
+    Option("hidden", "Hidden sensors", "numbers", "", "Positions to reconstruct instead of measure."),
+    Option("columns", "Data columns", "columns", "", "Optional: one for each position, in order."),
+)
 
 TEMPLATES = {
+    "building": Template(
+        "Building",
+        "A heated room and its walls as resistors and capacities, with the heat loss.",
+        building,
+        (
+            Option(
+                "capacities",
+                "Capacities",
+                "integer",
+                2,
+                "1: the room. 2: its envelope too. 3: its heater too.",
+            ),
+            _column("indoor", "Indoor temperature"),
+            _column("outdoor", "Outdoor temperature"),
+            _column("heating", "Heating power"),
+            Option("power_unit", "Unit of the power", "choice", "kW", "It sets the labels.", ("kW", "W")),
+        ),
+    ),
+    "rod": Template(
+        "Rod",
+        "Heat conduction along a rod or down into soil, with the diffusivity in real units.",
+        rod,
+        (
+            Option(
+                "positions", "Sensor positions", "numbers", "5, 10, 20, 30, 40, 50", "In order along the rod."
+            ),
+            *_SENSORS,
+            Option(
+                "first_end",
+                "First end",
+                "choice",
+                "measured",
+                "Its sensor drives the rod, or no heat passes.",
+                ENDS,
+            ),
+            Option("last_end", "Last end", "choice", "measured", "Likewise.", ENDS),
+            Option("cells", "Cells between sensors", "integer", 1, "More cells follow quick changes better."),
+            Option(
+                "sensor_offsets", "Sensor offsets", "flag", "no", "Estimate each sensor's calibration error."
+            ),
+            Option(
+                "length_unit",
+                "Unit of the positions",
+                "choice",
+                "cm",
+                "It sets the labels.",
+                ("mm", "cm", "m"),
+            ),
+            _time_unit("h"),
+        ),
+    ),
+    "mass_chain": Template(
+        "Mass chain",
+        "Masses joined to a wall and each other by springs and dampers, pushed at the free end.",
+        mass_chain,
+        (
+            Option("masses", "Masses", "integer", 2, "Counted from the wall."),
+            Option("hidden", "Hidden masses", "numbers", "", "The numbers of those that have no sensor."),
+            _column("force", "Force"),
+            Option(
+                "columns", "Displacements", "columns", "", "Optional: one for each measured mass, in order."
+            ),
+        ),
+    ),
+    "battery": Template(
+        "Battery",
+        "A cell's equivalent circuit: its charge, a series resistance and RC pairs.",
+        battery,
+        (
+            Option("pairs", "RC pairs", "integer", 2, "From 0 to 3."),
+            _column("current", "Current"),
+            _column("voltage", "Voltage"),
+            Option(
+                "positive",
+                "Positive current",
+                "choice",
+                "discharge",
+                "The data's sign.",
+                ("discharge", "charge"),
+            ),
+        ),
+    ),
+    "two_compartments": Template(
+        "Two compartments",
+        "A drug infused into the blood, exchanged with tissue and cleared.",
+        two_compartments,
+        (_column("rate", "Infusion rate"), _column("concentration", "Concentration"), _time_unit("h")),
+    ),
+    "dead_time": Template(
+        "First order plus dead time",
+        "A gain, a time constant and a dead time: the usual model for tuning a controller.",
+        dead_time,
+        (_column("input", "Input"), _column("output", "Output"), _time_unit("s")),
+    ),
     "arx_loop": Template("ARX loop", "The paper's three ARX models in feedback, all measured.", arx_loop),
     "pde": Template(
         "Discretised PDE",
@@ -99,7 +162,7 @@ TEMPLATES = {
     ),
     "heat_rod": Template(
         "Heat rod",
-        "Sensors along a rod or down into soil, with one diffusivity.",
+        "The rod in discrete time, with a diffusivity per sample. It needs fast sampling.",
         heat_rod,
         (
             Option(
@@ -109,8 +172,7 @@ TEMPLATES = {
                 "5, 10, 20, 30, 40, 50",
                 "In order, in any unit. The two ends become the inputs.",
             ),
-            Option("hidden", "Hidden sensors", "numbers", "", "Positions to reconstruct instead of measure."),
-            Option("columns", "Data columns", "names", "", "Optional: one for each position, in order."),
+            *_SENSORS,
         ),
     ),
     "chain": Template("Chain", "An input and first-order nodes in series.", chain, (_nodes(3),)),

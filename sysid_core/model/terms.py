@@ -8,8 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from sysid_core.errors import InputError, listed
-from sysid_core.model.expression import parse
+from sysid_core.model.expression import no_values, parse
 from sysid_core.model.parts import Input, Link, Node
 
 
@@ -61,7 +60,5 @@ class Terms:
 
     def coefficients(self, values: Mapping[str, float]) -> np.ndarray:
         if missing := [name for name in self.parameters if name not in values]:
-            raise InputError(
-                f'No value is given for {listed(missing)}. Set them in the starting values ("start").'
-            )
+            raise no_values(missing)
         return self.constant + self.ties @ np.array([values[name] for name in self.parameters], dtype=float)

@@ -54,7 +54,7 @@ def test_renaming_follows_through_and_changes_no_signal():
         (lambda n: edits.add_link(edits.update_link(n, 1, delay=0), "y", "x", delay=0), "cycle with delay 0"),
         (lambda n: edits.set_order(n, "x", 10**9), "from 0 to 1,000"),
         (lambda n: edits.set_link_order(n, 0, 0), "from 1 to 1,000"),
-        (lambda n: edits.set_coefficient(n, "x", 0, "a*b"), "Node 'x'.*affine"),
+        (lambda n: edits.set_coefficient(n, "x", 0, "a**b"), "Node 'x'.*not expected"),
         (lambda n: edits.set_measured(n, "u", False), "nodes only"),
         (lambda n: edits.tie(n, ["a1_x", "sigma_x"]), "cannot be tied to a noise level"),
         (lambda n: edits.fix_parameter(n, "sigma_x", -1), "cannot be negative"),

@@ -188,7 +188,7 @@ def test_a_damaged_file_gives_a_network_or_a_clear_error(start, length, patch):
         (("nodes", 0, "name"), "skin", "'skin' is used twice"),
         (("nodes", 0, "noise"), "alpha", "both a coefficient and a noise level"),
         (("links", 1, "delay"), 1.5, "core → skin.*whole number"),
-        (("version",), 2, "version 2"),
+        (("version",), 3, "version 3"),
     ],
 )
 def test_a_mistake_is_named(path, value, words):

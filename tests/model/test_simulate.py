@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 from sysid_core import InputError, Network
+from sysid_core.model.continuous import poles
 from sysid_core.model.dynamics import Dynamics
 from sysid_core.model.simulate import plausible_values, simulate
 from sysid_core.model.templates import TEMPLATES, chain, pde
@@ -92,7 +93,10 @@ def test_plausible_values_are_stable_and_generic(key):
     network = TEMPLATES[key].build().replace(start={})
     values = plausible_values(network, seed=2)
     assert list(values) == [*network.parameters, *network.noise_names]
-    assert Dynamics.build(network, values).radius() < 0.97
+    if network.is_continuous:
+        assert poles(network.replace(start=values), values).real.max() <= 0
+    else:
+        assert Dynamics.build(network, values).radius() < 0.97
     assert len({values[name] for name in network.parameters} - {0}) == len(network.parameters)
 
 

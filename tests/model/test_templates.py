@@ -4,6 +4,7 @@ import pytest
 
 from sysid_core import InputError, load_network
 from sysid_core.analysis.design.identifiability import check
+from sysid_core.model.continuous import poles
 from sysid_core.model.dynamics import Dynamics
 from sysid_core.model.generators import random_network, small_world, tree
 from sysid_core.model.simulate import simulate
@@ -24,11 +25,19 @@ def test_equals_the_reference_case(name, network):
 
 
 @pytest.mark.parametrize("key", TEMPLATES)
-def test_is_identifiable_stable_and_laid_out(key):
+def test_is_identifiable(key):
+    assert check(TEMPLATES[key].build()).summary == "Identifiable."
+
+
+@pytest.mark.parametrize("key", TEMPLATES)
+def test_is_stable_and_laid_out(key):
     network = TEMPLATES[key].build()
     places = [signal.position for signal in (*network.nodes, *network.inputs)]
-    assert check(network).summary == "Identifiable."
-    assert Dynamics.build(network, network.start).radius() < 1
+    assert set(network.start) == {*network.parameters, *network.noise_names}
+    if network.is_continuous:
+        assert poles(network, network.start).real.max() <= 0  # a battery's charge is an integrator
+    else:
+        assert Dynamics.build(network, network.start).radius() < 1
     assert len(set(places) - {None}) == len(places)
 
 
@@ -72,6 +81,14 @@ def test_options_are_read_as_typed():
         ("heat_rod", {"hidden": "5"}, "between the ends"),
         ("heat_rod", {"hidden": "10 20 30 40"}, "stay measured"),
         ("heat_rod", {"columns": "a"}, "one for each"),
+        ("building", {"capacities": 4}, "from 1 to 3"),
+        ("building", {"power_unit": "hp"}, "not among kW and W"),
+        ("rod", {"first_end": "insulated", "last_end": "insulated"}, "nothing drives"),
+        ("rod", {"sensor_offsets": "perhaps"}, "not among yes and no"),
+        ("rod", {"cells": 10**6}, "cells between sensors"),
+        ("mass_chain", {"hidden": "1, 2"}, "stay measured"),
+        ("mass_chain", {"hidden": "3"}, "numbered 1 to 2"),
+        ("mass_chain", {"columns": "x"}, "one for each"),
         ("small_world", {"neighbours": 3}, "even"),
     ],
 )

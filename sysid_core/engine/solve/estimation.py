@@ -28,7 +28,9 @@ Task = Callable[[Problem, Channel], Solution]
 """`solve` or `refine`, with their keywords bound."""
 
 
-def solve(problem: Problem, channel: Channel, *, given: np.ndarray, settings: Settings, run: int = 1) -> Solution:
+def solve(
+    problem: Problem, channel: Channel, *, given: np.ndarray, settings: Settings, run: int = 1
+) -> Solution:
     """Fit from the starting values `given`, which are NaN where there is none."""
     estimation = _Estimation(problem, channel, given, settings, run)
     return estimation.guarded(estimation.estimate)
@@ -98,9 +100,7 @@ class _Estimation:
         search.try_moves(thorough=thorough)
         if not self._reached(search.optima[0], tuning.AS_GOOD):
             self._reach_best(search, reached, guess)
-            self.abandoned_start = (
-                guessed and self._reached(search.optima[0], tuning.AS_GOOD)
-            )
+            self.abandoned_start = guessed and self._reached(search.optima[0], tuning.AS_GOOD)
 
     def _data_starts(self) -> list[Point]:
         return starting_points(self.hessian, np.full(len(self.given), np.nan), search=True)

@@ -13,7 +13,18 @@ from sysid_core.model.edits.equations import (
     set_order,
 )
 from sysid_core.model.edits.fields import move, set_columns, set_subsystem, update_link, update_signal
-from sysid_core.model.edits.parameters import fix_parameter, rename_parameter, set_start, tie, uses
+from sysid_core.model.edits.parameters import (
+    fix_parameter,
+    rename_parameter,
+    set_bounds,
+    set_derived,
+    set_per_experiment,
+    set_priors,
+    set_start,
+    set_units,
+    tie,
+    uses,
+)
 from sysid_core.model.edits.structure import (
     add_input,
     add_link,
@@ -39,14 +50,19 @@ __all__ = [
     "rename",
     "rename_parameter",
     "reverse_link",
+    "set_bounds",
     "set_coefficient",
     "set_columns",
+    "set_derived",
     "set_link_order",
     "set_measured",
     "set_option",
     "set_order",
+    "set_per_experiment",
+    "set_priors",
     "set_start",
     "set_subsystem",
+    "set_units",
     "tie",
     "update_link",
     "update_signal",

@@ -7,8 +7,9 @@ from typing import Any
 from sysid_core import limits
 from sysid_core.errors import InputError
 from sysid_core.model.edits.fields import find_link, find_nodes, update_link, update_parts, update_signal
-from sysid_core.model.edits.names import PREFIXES, names_in, owners, use_counts
-from sysid_core.model.expression import parse
+from sysid_core.model.edits.names import PREFIXES, owners, use_counts
+from sysid_core.model.edits.tables import inherited, replaced, tables_of
+from sysid_core.model.expression import names_of, read_expression
 from sysid_core.model.naming import Fresh
 from sysid_core.model.network import Network
 from sysid_core.model.parts import Link, Node
@@ -21,9 +22,13 @@ def checked_order(order: object, least: int) -> int:
 
 
 def set_order(network: Network, names: str | Iterable[str], order: int) -> Network:
-    """Set how many past values of their own the nodes use. Nodes with the same dynamics keep them so."""
+    """Set the length of the nodes' ``a``. Nodes with the same dynamics keep them so.
+
+    In continuous time a node of order 0 is static, and loses its noise.
+    """
     order, fresh = checked_order(order, 0), Fresh(network)
     grown: dict[object, list[float | str]] = {}
+    silent: dict[str, Any] = {"noise": 0.0} if network.is_continuous and not order else {}
     changes = {}
     for node in find_nodes(network, names):
         key = node.a if any(isinstance(a, str) for a in node.a) else node.name
@@ -32,23 +37,26 @@ def set_order(network: Network, names: str | Iterable[str], order: int) -> Netwo
                 *node.a[:order],
                 *(fresh(f"a{i + 1}", node.name) for i in range(len(node.a), order)),
             ]
-        changes[node.name] = {"a": grown[key]}
+        changes[node.name] = {"a": grown[key]} | silent
     return update_parts(network, changes)
 
 
 def set_link_order(
-    network: Network, links: int | Iterable[int], order: int, delay: int | None = None
+    network: Network, links: int | Iterable[int], order: int, delay: float | str | None = None
 ) -> Network:
-    """Set how many coefficients links have, and their delay if one is given. Tied links stay tied."""
+    """Set how many coefficients links have, and their delay if one is given. Tied links stay tied.
+
+    The longest lags come and go, or in continuous time the highest derivatives.
+    """
     order, fresh = checked_order(order, 1), Fresh(network)
     grown: dict[object, list[float | str]] = {}
     changes = {}
     for index in links if isinstance(links, Iterable) else [links]:
         link = find_link(network, index)
-        key = link.b if names_in(link) else index
+        key = link.b if any(map(names_of, link.b)) else index
         if key not in grown:
             added = [fresh(f"b{i + 1}", *owners(link)) for i in range(len(link.b), order)]
-            grown[key] = [*link.b[:order], *added]
+            grown[key] = [*added, *link.b[-order:]] if network.is_continuous else [*link.b[:order], *added]
         changes[index] = {"b": grown[key], "delay": link.delay if delay is None else delay}
     return update_parts(network, {}, changes)
 
@@ -71,9 +79,9 @@ def set_coefficient(network: Network, part: str | int, position: int, value: flo
 
 
 def set_option(network: Network, names: str | Iterable[str], field: str, free: bool) -> Network:
-    """Give nodes a free ``offset``, ``noise`` or ``sensor_noise`` of their own, or take it away."""
+    """Give nodes a free value of their own in a field that PREFIXES names, or take it away."""
     fresh, counts = Fresh(network), use_counts(network)
-    none = None if field == "sensor_noise" else 0.0
+    none = {"sensor_noise": None, "capacity": 1.0}.get(field, 0.0)
     changes = {
         node.name: {field: fresh(PREFIXES[field], node.name) if free else none}
         for node in find_nodes(network, names)
@@ -138,15 +146,16 @@ def make_identical(network: Network, names: Sequence[str]) -> Network:
     if len(nodes) < 2:
         raise InputError("Select at least two nodes to make them identical.")
     shared = {
+        "capacity": nodes[0].capacity,
         "a": nodes[0].a,
         "noise": nodes[0].noise,
         "offset": next((node.offset for node in nodes if node.offset), 0.0),
         "sensor_noise": next((node.sensor_noise for node in nodes if node.measured), None),
     }
-    models: dict[tuple[str, int], Link] = {}
+    models: dict[object, Link] = {}
     links = {}
     for index, role in _link_roles(network, nodes):
-        model = models.setdefault(role, network.links[index])
+        model = models.setdefault((role, network.links[index].exchange), network.links[index])
         links[index] = {"b": model.b, "delay": model.delay}
     return update_parts(network, {node.name: shared for node in nodes}, links)
 
@@ -179,18 +188,32 @@ def _link_roles(network: Network, nodes: Sequence[Node]) -> list[tuple[int, tupl
 
 
 def make_independent(network: Network, names: Iterable[str]) -> Network:
-    """Give nodes and their incoming links parameters of their own. Known values stay known."""
+    """Give nodes and their incoming links parameters of their own. Known values stay known.
+
+    An affine sum becomes one new parameter. In any other expression each shared name is copied, with its
+    bounds, prior and unit, so that 1/R stays a resistance.
+    """
     nodes = {node.name: node for node in find_nodes(network, names)}
     fresh, counts, start = Fresh(network), use_counts(network), dict(network.start)
+    described = {*network.bounds, *network.priors, *network.units, *network.per_experiment}
+    heirs: dict[str, str] = {}
 
     def own(value: float | str | None, prefix: str, part: Node | Link) -> float | str | None:
-        if not isinstance(value, str) or all(counts[name] == 1 for name in parse(value).names):
+        if not isinstance(value, str) or not (
+            shared := [name for name in names_of(value) if counts[name] > 1]
+        ):
             return value
-        affine, name = parse(value), fresh(prefix, *owners(part))
-        counts.subtract(affine.names)
-        if all(used in start for used in affine.names):
-            start[name] = affine.value(start)
-        return name
+        affine = read_expression(value).affine
+        if affine and described.isdisjoint(affine.names):
+            name = fresh(prefix, *owners(part))
+            counts.subtract(affine.names)
+            if all(used in start for used in affine.names):
+                start[name] = affine.value(start)
+            return name
+        copies = {name: fresh(name, *owners(part)) for name in shared}
+        counts.subtract(shared)
+        heirs.update({copy: name for name, copy in copies.items()})
+        return replaced(value, copies)
 
     # Last first, because the one that is left keeps a shared name, which usually came from the first node.
     changes = {
@@ -201,8 +224,11 @@ def make_independent(network: Network, names: Iterable[str]) -> Network:
         for node in reversed(nodes.values())
     }
     links = {
-        index: {"b": [own(b, f"b{i}", link) for i, b in enumerate(link.b, 1)]}
+        index: {
+            "b": [own(b, f"b{i}", link) for i, b in enumerate(link.b, 1)],
+            "delay": own(link.delay, "delay", link),
+        }
         for index, link in reversed(list(enumerate(network.links)))
         if link.target in nodes
     }
-    return update_parts(network, changes, links, start=start)
+    return update_parts(network, changes, links, **inherited(tables_of(network) | {"start": start}, heirs))

@@ -5,16 +5,20 @@ from typing import Any
 
 from sysid_core.errors import InputError, listed
 from sysid_core.model.edits.names import signal_names
+from sysid_core.model.edits.tables import TABLES, in_use, tables_of
 from sysid_core.model.network import Network
 from sysid_core.model.parts import Input, Link, Node, Part
 
 
 def rebuilt(network: Network, **changes: Any) -> Network:
-    """A changed copy, without the starting values of names that are no longer used."""
-    result = network.replace(**changes)
-    used = {*result.parameters, *result.noise_names, *(node.sensor_noise for node in result.nodes)}
-    start = {name: value for name, value in result.start.items() if name in used}
-    return result if len(start) == len(result.start) else result.model_copy(update={"start": start})
+    """A changed copy, without what it said about names that are no longer used."""
+    tables = tables_of(network) | {field: changes.pop(field) for field in TABLES if field in changes}
+    if not any(tables[field] for field in TABLES if field != "start"):
+        result = network.replace(**changes, **tables)
+        start = in_use(tables, result)["start"]
+        return result if len(start) == len(result.start) else result.model_copy(update={"start": start})
+    bare = network.replace(**changes, **tables_of(Network()))
+    return bare.replace(**in_use(tables, bare))
 
 
 def changed(part: Part, **changes: Any) -> dict[str, Any]:
@@ -73,7 +77,7 @@ def update_signal(network: Network, name: str, /, **fields: Any) -> Network:
 
 
 def update_link(network: Network, index: int, /, **fields: Any) -> Network:
-    """Set a link's ``delay`` or ``b``."""
+    """Set a link's ``delay``, ``b`` or ``exchange``."""
     find_link(network, index)
     return update_parts(network, {}, {index: fields})
 

@@ -4,33 +4,38 @@ from collections import Counter
 from collections.abc import Container, Iterator
 from itertools import count
 
-import numpy as np
-
 from sysid_core import limits
-from sysid_core.model.expression import parse
+from sysid_core.model.expression import names_of
 from sysid_core.model.network import Network
-from sysid_core.model.parts import Link, Node
+from sysid_core.model.parts import Link, Node, coefficients_of
 
-PREFIXES = {"offset": "c", "noise": "sigma", "sensor_noise": "sensor"}
+PREFIXES = {
+    "offset": "c",
+    "noise": "sigma",
+    "sensor_noise": "sensor",
+    "sensor_offset": "bias",
+    "capacity": "C",
+}
 
 
 def entries(part: Node | Link) -> Iterator[tuple[str, float | str]]:
     """Each coefficient and noise level of a part, with the prefix that its own name would have."""
     if isinstance(part, Link):
         yield from ((f"b{i}", b) for i, b in enumerate(part.b, 1))
+        yield "delay", part.delay
         return
     yield from ((f"a{i}", a) for i, a in enumerate(part.a, 1))
     yield from ((prefix, getattr(part, field) or 0.0) for field, prefix in PREFIXES.items())
 
 
 def names_in(part: Node | Link) -> list[str]:
-    return [name for _, value in entries(part) if isinstance(value, str) for name in parse(value).names]
+    return [name for _, value in entries(part) for name in names_of(value)]
 
 
 def use_counts(network: Network) -> Counter[str]:
     """In how many coefficients or noise fields each name stands."""
-    uses = np.bincount(network.terms.ties.indices, minlength=len(network.parameters)).tolist()
-    counts = Counter(dict(zip(network.parameters, uses, strict=True)))
+    counts = Counter(name for c in coefficients_of(network.nodes, network.links) for name in names_of(c))
+    counts.update(name for n in network.nodes if not n.measured for name in names_of(n.sensor_offset))
     counts.update(
         level for n in network.nodes for level in (n.noise, n.sensor_noise) if isinstance(level, str)
     )

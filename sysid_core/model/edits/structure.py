@@ -9,7 +9,8 @@ from sysid_core.model.edits.equations import checked_order
 from sysid_core.model.edits.fields import changed, find_link, find_signal, rebuilt, require
 from sysid_core.model.edits.names import entries, names_in, numbered, owners, signal_names
 from sysid_core.model.edits.parameters import substitute, substituted
-from sysid_core.model.expression import parse
+from sysid_core.model.edits.tables import inherited, tables_of
+from sysid_core.model.expression import names_of
 from sysid_core.model.layout import free_positions, placed, positions
 from sysid_core.model.naming import Fresh, parameter_name, unused
 from sysid_core.model.network import Network
@@ -55,8 +56,16 @@ def add_input(
     return network.replace(inputs=[*network.inputs, signal])
 
 
-def add_link(network: Network, source: str, target: str, *, delay: int = 1, order: int = 1) -> Network:
-    """Append a link with free coefficients."""
+def add_link(
+    network: Network,
+    source: str,
+    target: str,
+    *,
+    delay: float | str | None = None,
+    order: int = 1,
+    exchange: bool = False,
+) -> Network:
+    """Append a link with free coefficients. By default its delay is one sample, or 0 in continuous time."""
     require(network, [source])
     if not isinstance(find_signal(network, target), Node):
         raise InputError(f"{target} is an input, and links end at nodes. Link from the input instead.")
@@ -66,13 +75,20 @@ def add_link(network: Network, source: str, target: str, *, delay: int = 1, orde
         )
     fresh = Fresh(network)
     b = [fresh(f"b{i + 1}", source, target) for i in range(checked_order(order, 1))]
-    link = {"from": source, "to": target, "delay": delay, "b": b}
+    link = {"from": source, "to": target, "exchange": exchange, "b": b} | (
+        {} if delay is None else {"delay": delay}
+    )
     return network.replace(links=[*network.links, link])
 
 
 def reverse_link(network: Network, index: int) -> Network:
-    """Turn a link round. It keeps its index, delay and order, and gets new parameters."""
+    """Turn a link round. It keeps its index, delay and order, and gets new parameters.
+
+    An exchange between nodes has no direction, so it stays as it is.
+    """
     link = find_link(network, index)
+    if link.exchange and isinstance(find_signal(network, link.source), Node):
+        return network
     result = add_link(
         remove(network, links=[index]), link.target, link.source, delay=link.delay, order=len(link.b)
     )
@@ -115,10 +131,7 @@ def rename(network: Network, old: str, new: str, *, keep_column: bool = False) -
             after = [name(owner) for owner in owners(part)]
             if value == parameter_name(prefix, *owners(part)) != parameter_name(prefix, *after):
                 renamed[str(value)] = fresh(prefix, *after)
-    replacements = {before: parse(after) for before, after in renamed.items()}
-    result = substitute(
-        network, replacements, {renamed.get(n, n): value for n, value in network.start.items()}
-    )
+    result = substitute(network, renamed)
     own = {"name": new, "column": signal.data_column if keep_column else signal.column}
     return result.replace(
         inputs=[changed(u, **own) if u.name == old else u for u in result.inputs],
@@ -149,13 +162,12 @@ def duplicate(network: Network, names: Iterable[str]) -> Network:
     fresh, renamed = Fresh(network), {}
     for part in inside:
         for prefix, value in entries(part):
-            for used in parse(value).names:
+            for used in names_of(value):
                 if used not in outside and used not in renamed:
                     automatic = used == parameter_name(prefix, *owners(part))
                     renamed[used] = (
                         fresh(prefix, *(copies[o] for o in owners(part))) if automatic else fresh(used)
                     )
-    replacements = {before: parse(after) for before, after in renamed.items()}
     where = positions(network)
     drop = free_positions(network, 1, below=True)[0][1] - min(where[name][1] for name in copies)
 
@@ -164,12 +176,12 @@ def duplicate(network: Network, names: Iterable[str]) -> Network:
 
     network = placed(network)
     nodes = [
-        changed(n, **substituted(n, replacements), **copy(n.name), subsystem=None)
+        changed(n, **substituted(n, renamed), **copy(n.name), subsystem=None)
         for n in inside
         if isinstance(n, Node)
     ]
     links = [
-        changed(k, **substituted(k, replacements)) | {"from": copies[k.source], "to": copies[k.target]}
+        changed(k, **substituted(k, renamed)) | {"from": copies[k.source], "to": copies[k.target]}
         for k in inside
         if isinstance(k, Link)
     ]
@@ -177,8 +189,7 @@ def duplicate(network: Network, names: Iterable[str]) -> Network:
         inputs=[*network.inputs, *(changed(u, **copy(u.name)) for u in network.inputs if u.name in copies)],
         nodes=[*network.nodes, *nodes],
         links=[*network.links, *links],
-        start=network.start
-        | {new: network.start[old] for old, new in renamed.items() if old in network.start},
+        **inherited(tables_of(network), {new: old for old, new in renamed.items()}),
     )
 
 

@@ -1,0 +1,168 @@
+"""From parameter values to the matrices of a state-space model."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from sysid_core import limits
+from sysid_core.errors import InputError
+from sysid_core.model.expression import Undefined, no_values, read_expression
+from sysid_core.model.network import Network
+from sysid_core.model.parts import coefficients_of, noise_names_of, parameters_in
+from sysid_core.model.state_space.coefficients import Coefficients
+from sysid_core.model.state_space.connected import ConnectedPart, whole
+from sysid_core.model.state_space.equations import Equations
+from sysid_core.model.state_space.jets import Jet, product
+
+
+class StateSpace(NamedTuple):
+    """``dx/dt = A x + B u + G w``, or in discrete time ``x(k) = A x(k-1) + B u(k) + G w(k)``.
+
+    The nodes, hidden ones too, are ``y = C x + D u``, and are measured as
+    ``y + sensor_offset + sensor_noise v``. u holds the channels, which are the inputs with their `delays`
+    applied, and then the constant 1. w and v are independent white noises of unit size.
+
+    Every field is a jet. After its first axis, the shapes are:
+        A: (states, states)
+        B: (states, channels + 1)
+        G: (states, nodes whose noise is not the number 0)
+        C: (nodes, states)
+        D: (nodes, channels + 1)
+        sensor_offset, sensor_noise: (nodes,), and 0 for a hidden node
+        delays: (channels,)
+    """
+
+    A: Jet
+    B: Jet
+    G: Jet
+    C: Jet
+    D: Jet
+    sensor_offset: Jet
+    sensor_noise: Jet
+    delays: Jet
+
+
+class Realisation:
+    """A network, or one connected part of it, compiled so that `evaluate` is quick.
+
+    Attributes:
+        names: The part's parameters and then its noise levels: the order of the values and derivatives.
+            For a whole network they are ``network.parameters + network.noise_names``.
+        channels: What each column of B and D but the last one reads.
+        states: For each state, its node's name and a number: the order of the derivative, or in discrete
+            time the lag. Where a link differentiates an input, the states that would jump with that input
+            have its share subtracted, and D makes up for it.
+
+    >>> tank = Network(time="continuous", nodes=[{"name": "level", "capacity": "tau", "a": [1], "noise": 0}])
+    >>> Realisation(tank).evaluate(np.array([2.0])).A.ravel().tolist()  # -1/tau, and its derivative
+    [-0.5, 0.25]
+    """
+
+    def __init__(self, network: Network, part: ConnectedPart | None = None) -> None:
+        self.network, self.part = network, part or whole(network)
+        if max(self.part.states, len(self.part.nodes)) > limits.DENSE_STATES:
+            raise InputError(
+                f"A state-space model of {len(self.part.nodes):,} nodes and {self.part.states:,} states is "
+                f"above the limit of {limits.DENSE_STATES:,} of either. Use fewer nodes or lower orders."
+            )
+        equations = self._equations = Equations(network, self.part)
+        nodes = equations.nodes
+        self.names = (*parameters_in(coefficients_of(nodes, equations.links)), *noise_names_of(nodes))
+        self.channels = equations.channels
+        self.states = tuple(
+            (node.name, k) for node, order in zip(nodes, self.part.orders, strict=True) for k in range(order)
+        )
+        self._motion = np.array(equations.motion, dtype=np.intp)
+        self._readout = np.array(equations.readout, dtype=np.intp)
+
+        # One sparse product lays out the table of equations, and after it the sensors and the delays.
+        self._cells = equations.unknowns * equations.width
+        others = [node.sensor_offset if node.measured else 0.0 for node in nodes]
+        others += [(node.sensor_noise or 0.0) if node.measured else 0.0 for node in nodes]
+        others += [channel.delay for channel in self.channels]
+        entries = [(row * equations.width + column, sign, c) for row, column, sign, c in equations.entries]
+        entries += [(cell, 1.0, read_expression(c)) for cell, c in enumerate(others, self._cells)]
+        distinct = {c: i for i, c in enumerate(dict.fromkeys(c for *_, c in entries))}
+        self._coefficients = Coefficients(list(distinct), self.names)
+        self._size = self._cells + len(others)
+        self._filled, places = np.unique(
+            np.array([e[0] for e in entries], dtype=np.intp), return_inverse=True
+        )
+        self._layout = sparse.csr_array(
+            ([float(sign) for _, sign, _ in entries], (places, [distinct[c] for *_, c in entries])),
+            shape=(len(self._filled), len(distinct)),
+        )
+
+    def vector(self, values: Mapping[str, float]) -> np.ndarray:
+        """Values by name, in the order of `names`."""
+        if missing := [name for name in self.names if name not in values]:
+            raise no_values(missing)
+        return np.array([values[name] for name in self.names], dtype=float)
+
+    def evaluate(self, values: np.ndarray, derivatives: bool = True) -> StateSpace:
+        """The model at `values`, which follow `names`.
+
+        It raises Undefined where an expression has no value, a capacity is 0 or a dead time is negative.
+        """
+        count, nodes = 1 + derivatives * len(values), len(self.part.nodes)
+        check_memory(count * (self._size + self.part.states * self._equations.width))
+        with np.errstate(over="ignore", invalid="ignore"):
+            flat = np.zeros((count, self._size))
+            flat[:, self._filled] = (self._layout @ self._coefficients.evaluate(values, derivatives).T).T
+            rows = self._solve(flat[:, : self._cells].reshape(count, -1, self._equations.width))
+            matrices = self._matrices(rows[:, self._motion], rows[:, self._readout])
+        if not np.isfinite(rows).all():
+            raise Undefined("The model's matrices overflow at these parameter values.")
+        sensors = flat[:, self._cells :]
+        delays = sensors[:, 2 * nodes :]
+        for channel, delay in zip(self.channels, delays[0].tolist(), strict=True):
+            if delay < 0:
+                raise Undefined(f"The dead time {channel.delay} is negative: {delay:g}.")
+        return StateSpace(*matrices, sensors[:, :nodes], sensors[:, nodes : 2 * nodes], delays)
+
+    def _solve(self, table: Jet) -> Jet:
+        """``[v; x]`` in terms of ``[x; u; ...; w]``, from ``0 = table [v; x; u; ...; w]``."""
+        unknowns, states = self._equations.unknowns, self.part.states
+        own, rest = table[..., :unknowns], table[..., unknowns:]
+        capacities = -own[0].diagonal()
+        if not capacities.all():
+            node = self._equations.nodes[np.abs(capacities).argmin()]
+            raise Undefined(f"The capacity of the node {node.name!r} is zero at these parameter values.")
+        # With no algebraic loop the coupling N is nilpotent, and (I - N)⁻¹ = (I + N)(I + N²)(I + N⁴)...
+        inverse = np.eye(unknowns)
+        coupling = own[0] / capacities[:, None] + inverse
+        for _ in range(unknowns.bit_length()):
+            if not coupling.any():
+                break
+            inverse, coupling = inverse + inverse @ coupling, coupling @ coupling
+        inverse /= capacities
+        rows = np.zeros((len(table), unknowns + states, rest.shape[-1]))
+        rows[0, :unknowns] = solved = inverse @ rest[0]
+        rows[1:, :unknowns] = inverse @ (rest[1:] + own[1:] @ solved)
+        np.fill_diagonal(rows[0, unknowns:], 1.0)
+        return rows
+
+    def _matrices(self, motion: Jet, readout: Jet) -> tuple[Jet, Jet, Jet, Jet, Jet]:
+        """A, B, G, C and D. Each derivative of u is removed in turn, by taking ``x - B u`` for the state."""
+        states, width = self.part.states, len(self.channels) + 1
+        A, C = motion[..., :states], readout[..., :states]
+        end = states + (self._equations.input_degree + 1) * width
+        B, D = motion[..., end - width : end], readout[..., states : states + width]
+        for first in range(end - 2 * width, states - 1, -width):
+            if first == states:
+                D = D + product(C, B)
+            B = motion[..., first : first + width] + product(A, B)
+        return A, B, motion[..., end:], C, D
+
+
+def check_memory(numbers: int) -> None:
+    """Refuse arrays of so many numbers if they and their temporary copies would not fit."""
+    if (needed := 3 * 8 * numbers) > limits.FIT_BYTES:
+        raise InputError(
+            f"This state-space model would need about {needed / 1e9:,.0f} GB of memory, and the limit is "
+            f"{limits.FIT_BYTES / 1e9:.0f} GB. Use fewer states, parameters or rows."
+        )

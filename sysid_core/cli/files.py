@@ -46,14 +46,16 @@ def read_network(path: str) -> Network:
     return load_network(path)
 
 
-def read_dataset(arguments: Namespace) -> Dataset:
-    return Dataset.from_paths(
+def read_dataset(arguments: Namespace, network: Network | None = None) -> Dataset:
+    """The data files, read as `network` needs them."""
+    dataset = Dataset.from_paths(
         arguments.data,
         join=arguments.join,
         validation=arguments.validation,
         options=ReadOptions.parse(arguments.read),
         steps=[parse_step(text) for text in arguments.prepare],
     )
+    return dataset.at_own_stamps() if network and network.is_continuous else dataset
 
 
 def read_project(arguments: Namespace) -> Project:
@@ -64,17 +66,20 @@ def read_project(arguments: Namespace) -> Project:
         network = read_network(arguments.network)
         if not arguments.data:
             raise InputError("Name at least one data file after the network.")
-        return Project(network, read_dataset(arguments))
+        return Project(network, read_dataset(arguments, network))
     project = Project.load(arguments.network)
     if arguments.data:
-        return Project(project.network, read_dataset(arguments), project.objective, project.settings)
+        return Project(
+            project.network, read_dataset(arguments, project.network), project.objective, project.settings
+        )
     if arguments.join or arguments.prepare or (arguments.read and not arguments.validation):
         raise InputError("A project has its own preparation. Name the data files again to prepare them anew.")
     if not project.data:
         raise InputError("The project holds no data. Name a data file after it.")
     data, options = project.data, ReadOptions.parse(arguments.read).to_dict()
     for path in arguments.validation:
-        data = data.add(Source.from_path(path, role="validation", **options))
+        source = Source.from_path(path, role="validation", **options)
+        data = data.add(source.at_own_stamps() if project.network.is_continuous else source)
     return replace(project, data=data)
 
 

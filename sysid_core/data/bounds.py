@@ -11,8 +11,7 @@ import pandas as pd
 from pydantic import BeforeValidator
 
 from sysid_core.errors import InputError, listed
-
-SECONDS = {"ns": 1e-9, "µs": 1e-6, "ms": 1e-3, "s": 1.0, "min": 60.0, "h": 3600.0, "d": 86400.0}
+from sysid_core.time_units import SECONDS
 
 
 def _bound(value: object) -> object:
@@ -32,6 +31,17 @@ Bound = Annotated[float | str | None, BeforeValidator(_bound)]
 def is_timed(table: pd.DataFrame) -> bool:
     """Whether the index holds times. Otherwise it holds row numbers, from 0."""
     return table.index.dtype.kind in "Mm" or table.attrs.get("time_column") is not None
+
+
+def has_own_stamps(table: pd.DataFrame) -> bool:
+    """Whether the rows stand at their own stamps, which may be uneven, and not at the ticks of a clock."""
+    return bool(table.attrs.get("own_stamps"))
+
+
+def elapsed(table: pd.DataFrame) -> np.ndarray:
+    """The time of each row since the first: in seconds for dates, and in rows where there is no time."""
+    times = axis(table) - axis(table)[0]
+    return (times.total_seconds() if times.dtype.kind == "m" else times).to_numpy(dtype=float)
 
 
 def axis(table: pd.DataFrame) -> pd.Index:

@@ -9,8 +9,7 @@ import re
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from pathlib import Path
-from typing import Any, Literal, get_args
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -19,67 +18,17 @@ from sysid_core import limits
 from sysid_core.data.arrays import runs
 from sysid_core.data.join import join as join_tables
 from sysid_core.data.options import ReadOptions
-from sysid_core.data.read import parse_table, read_bytes
+from sysid_core.data.source import Role, Source
 from sysid_core.data.step_syntax import parse_step, step_from_dict
 from sysid_core.data.steps import Holdout, Step
 from sysid_core.errors import InputError
 
+__all__ = ["Dataset", "Prepared", "Role", "Source"]
+
 FORMAT = "sysid-data"
 VERSION = 1
 
-Role = Literal["experiment", "join", "validation"]
 _Path = str | os.PathLike[str]
-
-
-@dataclass(frozen=True)
-class Source:
-    """A file as it came. One with the role ``join`` is joined to the nearest before it that has another."""
-
-    name: str
-    content: bytes = field(repr=False)
-    options: ReadOptions = field(default_factory=ReadOptions)
-    role: Role = "experiment"
-
-    def __post_init__(self) -> None:
-        if not isinstance(self.name, str) or not 0 < len(self.name) <= limits.NAME_LENGTH:
-            raise InputError(f"A data file needs a name of up to {limits.NAME_LENGTH} characters.")
-        if self.role not in get_args(Role):
-            raise InputError(f"The role of {self.name} must be experiment, join or validation.")
-
-    @classmethod
-    def from_path(cls, path: _Path, role: Role = "experiment", **options: Any) -> Source:
-        return cls(Path(path).name or "data", read_bytes(path), ReadOptions(**options), role)
-
-    @classmethod
-    def from_table(cls, name: str, table: pd.DataFrame, role: Role = "experiment") -> Source:
-        """Hold a DataFrame as CSV that reads back exactly."""
-        column = table.attrs.get("time_column")
-        stamped = table.index.dtype.kind == "M" or table.index.name is not None
-        index = stamped and column not in table.columns and (table.index.name or "time") not in table.columns
-        text = table.to_csv(
-            index=index, index_label=table.index.name or "time", lineterminator="\n", na_rep="NaN"
-        )
-        options = ReadOptions(
-            separator="comma",
-            header=1,
-            time=str(column) if column in table.columns else None,
-            sample_time=table.attrs.get("sample_time"),
-            time_unit=table.attrs.get("time_unit") if table.index.dtype.kind != "M" else None,
-        )
-        return cls(name, text.encode(), options, role)
-
-    @cached_property
-    def digest(self) -> str:
-        return hashlib.sha256(self.content).hexdigest()
-
-    @cached_property
-    def table(self) -> pd.DataFrame:
-        return parse_table(self.content, self.name, self.options)
-
-    def with_role(self, role: Role) -> Source:
-        changed = replace(self, role=role)
-        vars(changed).update({key: value for key, value in vars(self).items() if key in ("digest", "table")})
-        return changed
 
 
 @dataclass(frozen=True)
@@ -148,6 +97,11 @@ class Dataset:
     def then(self, step: Step | str) -> Dataset:
         return replace(self, steps=(*self.steps, parse_step(step) if isinstance(step, str) else step))
 
+    def at_own_stamps(self) -> Dataset:
+        """For a continuous network: every row of every file keeps its own stamp, however uneven."""
+        sources = tuple(source.at_own_stamps() for source in self.sources)
+        return self if sources == self.sources else replace(self, sources=sources)
+
     def undo(self) -> Dataset:
         """Without the last step."""
         return replace(self, steps=self.steps[:-1])
@@ -188,11 +142,10 @@ class Dataset:
         tables: list[pd.DataFrame] = []
         notes: list[str] = []
         for source in self.sources:
-            notes += [f"{source.name}: {note}" for note in source.table.attrs["notes"]]
             joined = source.role == "join"
-            tables.append(
-                join_tables(tables.pop(), source.table, source.name, notes) if joined else source.table
-            )
+            table = source.to_join(tables[-1]) if joined else source.table
+            notes += [f"{source.name}: {note}" for note in table.attrs["notes"]]
+            tables.append(join_tables(tables.pop(), table, source.name, notes) if joined else table)
         if beyond := [step for step in self.steps if (step.experiment or 0) > len(tables)]:
             raise InputError(f"The step '{beyond[0]}' names an experiment, but there are only {len(tables)}.")
         prepared = Prepared([], [], notes)

@@ -1,43 +1,40 @@
-"""Tables to the arrays that the engine fits: stretches of evenly spaced rows with every input known."""
+"""Tables to the arrays that the engine fits: stretches of rows in which every input is known."""
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
-from sysid_core import limits
-from sysid_core.data import spacing
-from sysid_core.data.arrays import runs
-from sysid_core.data.bounds import SECONDS
+from sysid_core.data.clocks import at_stamps, on_ticks
 from sysid_core.data.columns import Finder, take_numbers
-from sysid_core.data.options import Ambiguous, ReadOptions
-from sysid_core.data.timebase import is_even, regularise
-from sysid_core.data.timecolumn import Time, find_time
+from sysid_core.data.options import Ambiguous
+from sysid_core.data.pace import Pace, agree, common
+from sysid_core.data.stretches import SHORT_GAP, even_stretches, held_stretches
 from sysid_core.errors import InputError, listed
-
-SHORT_GAP = 3
-"""An input that is missing for at most this many samples in a row is interpolated."""
-
-_DETECT = ReadOptions()
-
-_Pace = tuple[float | None, str | None]
 
 
 @dataclass(frozen=True)
 class Experiment:
-    """Rows ``first_row`` onwards of table number ``table``. Inputs are finite; missing outputs are NaN."""
+    """Rows ``first_row`` onwards of table number ``table``. Inputs are finite; missing outputs are NaN.
+
+    `inputs` and `outputs` are (signals, rows). In continuous time `times` holds each row's stamp, in the
+    `time_unit` of the Experiments: they never fall, and may repeat. Dates count from the table's first row.
+    """
 
     table: int
     first_row: int
     inputs: np.ndarray
     outputs: np.ndarray
+    times: np.ndarray | None = None
 
 
 @dataclass(frozen=True)
 class Experiments:
+    """`indexes` label the rows of each table. There is no `sample_time` where the stamps are uneven."""
+
     pieces: list[Experiment]
     indexes: list[pd.Index]
     references: np.ndarray
@@ -52,24 +49,51 @@ def extract(
     inputs: Mapping[str, str],
     outputs: Mapping[str, str],
     references: Mapping[str, str],
-    lag: int,
+    lag: int = 0,
+    continuous: bool = False,
+    linear: Collection[str] = (),
+    sample_time: float | None = None,
+    time_unit: str | None = None,
 ) -> Experiments:
     """Take the signals, each given as ``name: column``, from one table or several.
 
-    `references` are only compared with, so their columns may be absent. `lag` is the network's largest.
+    Args:
+        references: Signals that are only compared with, so their columns may be absent.
+        lag: The network's largest.
+        continuous: Use each row at its own stamp, and not at the tick of a clock. No output is interpolated.
+        linear: The inputs that have a linear hold, in continuous time.
+        sample_time, time_unit: The network's. The data's times are converted to that unit, and data that
+            contradicts either is refused.
     """
-    tables = _tables(data)
+    tables, stated = _tables(data), Pace(sample_time, time_unit)
     pieces: list[Experiment] = []
     indexes, compared, notes, paces, measured = [], [], [], [], []
     for number, table in enumerate(tables):
         prefix = f"Experiment {number + 1}: " if len(tables) > 1 else ""
         said: list[str] = []
         try:
-            values, index, pace = _signals(table, {**inputs, **outputs}, references, said)
+            values, used = _signals(table, {**inputs, **outputs}, references)
+            values, index, pace, times = (at_stamps if continuous else on_ticks)(
+                table, values, used, stated, said
+            )
             u, y, reference = np.split(values, [len(inputs), len(inputs) + len(outputs)])
             _refuse_empty(u, inputs)
-            for first, last in _stretches(u, y, list(inputs), lag, said):
-                pieces.append(Experiment(number, first, u[:, first:last], y[:, first:last]))
+            if times is None:
+                sparse = table.attrs.get("sparse", {})
+                longest = [
+                    max(SHORT_GAP, sparse.get(table.columns[place], 0)) for place in used[: len(inputs)]
+                ]
+                spans = even_stretches(u, y, list(inputs), longest, lag, said)
+            else:
+                spans = held_stretches(u, y, times, list(inputs), linear, said)
+                stated = Pace(sample_time, pace.time_unit)  # the first unit that is known holds for the rest
+            pieces += [
+                Experiment(number, a, u[:, a:b], y[:, a:b], None if times is None else times[a:b])
+                for a, b in spans
+            ]
+        except Ambiguous as doubt:
+            advice = f"read_table takes a DataFrame too: read_table(table, {doubt.option}=...)."
+            raise InputError(f"{prefix}{doubt} {advice}") from None
         except InputError as error:
             raise InputError(f"{prefix}{error}") from None
         indexes.append(index)
@@ -79,6 +103,8 @@ def extract(
         notes += [prefix + note for note in said]
     if not any(measured):
         _refuse_empty(np.full((len(outputs), 1), np.nan), outputs)
+    if not pieces and continuous:
+        raise InputError("No row has a measurement at a time when every input is known.")
     if not pieces:
         raise InputError(
             f"Too few rows: the network looks {lag} samples back, and the data has no stretch of more than "
@@ -86,22 +112,13 @@ def extract(
             "and delays."
         )
     _refuse_empty(np.hstack([piece.outputs for piece in pieces]), outputs)
-    return Experiments(pieces, indexes, np.hstack(compared), notes, *_common_pace(paces))
+    pace = Pace(_shared_step(paces), stated.time_unit) if continuous else common(paces)
+    return Experiments(pieces, indexes, np.hstack(compared), notes, *pace)
 
 
-def _common_pace(paces: list[_Pace]) -> _Pace:
-    """One model has one sample time."""
-    known = [(step, unit) for step, unit in paces if step]
-    for step, unit in known[1:]:
-        first, first_unit = known[0]
-        convertible = unit in SECONDS and first_unit in SECONDS
-        scale = SECONDS[str(unit)] / SECONDS[str(first_unit)] if convertible else 1.0
-        if (convertible or unit == first_unit) and abs(step * scale / first - 1) > 0.05:
-            both = f"{first:g} and {step * scale:g} {first_unit or ''}".strip()
-            raise InputError(
-                f"The experiments have different sample times: {both}. Resample them to the same one."
-            )
-    return known[0] if known else (None, None)
+def _shared_step(paces: list[Pace]) -> float | None:
+    first = paces[0].sample_time
+    return first if first and all(agree(pace.sample_time or 0, first) for pace in paces) else None
 
 
 def _tables(data: object) -> list[pd.DataFrame]:
@@ -112,9 +129,9 @@ def _tables(data: object) -> list[pd.DataFrame]:
 
 
 def _signals(
-    table: pd.DataFrame, used: Mapping[str, str], references: Mapping[str, str], notes: list[str]
-) -> tuple[np.ndarray, pd.Index, _Pace]:
-    """One row for each signal in use and each reference, on an even time base."""
+    table: pd.DataFrame, used: Mapping[str, str], references: Mapping[str, str]
+) -> tuple[np.ndarray, list[int]]:
+    """One row for each signal in use and each reference, and the positions of the columns in use."""
     if not len(table):
         raise InputError("The data has no rows.")
     finder = Finder(table.columns.tolist())
@@ -123,49 +140,7 @@ def _signals(
     present = [row for row, match in enumerate(found) if len(match) == 1]
     compared = np.full((len(references), len(table)), np.nan)
     compared[present] = take_numbers(table, [found[row][0] for row in present], strict=False)
-    values = np.vstack([take_numbers(table, positions, strict=True), compared])
-    try:
-        return _on_time_base(table, values, positions, notes)
-    except Ambiguous as doubt:
-        raise InputError(
-            f"{doubt} read_table takes a DataFrame too: read_table(table, {doubt.option}=...)."
-        ) from None
-
-
-def _on_time_base(
-    table: pd.DataFrame, values: np.ndarray, used: list[int], notes: list[str]
-) -> tuple[np.ndarray, pd.Index, _Pace]:
-    """Any DataFrame may lack rows, even one that was read whole and then filtered."""
-    stated = table.attrs.get("sample_time"), table.attrs.get("time_unit")
-    time = find_time(table, _DETECT, set(used))
-    counted = time is None
-    if time is None:
-        index = table.index
-        if index.dtype.kind not in "fiu" or not (index.is_monotonic_increasing and index.is_unique):
-            return values, index, stated
-        time = Time(index.to_numpy(dtype=float), "the index", None)
-    if is_even(time.values):
-        index, step = (
-            table.index,
-            spacing.nominal(time.values, np.arange(len(table))) if len(table) > 1 else None,
-        )
-    else:
-        rows = np.arange(1, len(table) + 1)
-        mended, times, step = regularise(
-            pd.DataFrame(values.T),
-            replace(time, column=str(time.column or "the index")),
-            _DETECT,
-            rows,
-            notes,
-        )
-        values = np.array(mended.to_numpy(dtype=float).T, order="C")
-        index = table.index if np.array_equal(times, time.values) else time.index(times)
-        if counted and table.index.dtype.kind in "iu":
-            index = pd.Index(np.round(times).astype(int))
-    if stated[0] and step:  # the reader's figure, which the user may have set, unless rows were thinned since
-        ratio = step / table.attrs.get("stamp_step", 1 if counted else stated[0])
-        return values, index, (stated[0] * (1 if abs(ratio - 1) < 0.05 else ratio), stated[1])
-    return values, index, (None if counted else step, time.unit)
+    return np.vstack([take_numbers(table, positions, strict=True), compared]), positions
 
 
 def _refuse_empty(values: np.ndarray, columns: Mapping[str, str]) -> None:
@@ -175,47 +150,3 @@ def _refuse_empty(values: np.ndarray, columns: Mapping[str, str]) -> None:
             f"The column {names} is empty: it has no values to fit. Choose another column, or hide the node "
             "or remove the input that uses it."
         )
-
-
-def _stretches(
-    u: np.ndarray, y: np.ndarray, names: list[str], lag: int, notes: list[str]
-) -> list[tuple[int, int]]:
-    """Fill the short gaps of the inputs `u` in place, and return the row ranges that can be fitted."""
-    rows = u.shape[1]
-    filled = {}
-    for row in np.flatnonzero(np.isnan(u).any(axis=1)):
-        absent = np.isnan(u[row])
-        short = np.zeros(rows, dtype=bool)
-        for first, last in runs(absent):
-            short[first:last] = last - first <= SHORT_GAP and first > 0 and last < rows
-        if short.any():
-            u[row, short] = np.interp(np.flatnonzero(short), np.flatnonzero(~absent), u[row, ~absent])
-            filled[names[row]] = int(short.sum())
-    if filled:
-        counts = listed(f"{name} ({count:,} of {rows:,} samples)" for name, count in filled.items())
-        notes.append(f"Gaps of up to {SHORT_GAP} samples were filled by interpolation in the input {counts}.")
-
-    unknown = np.isnan(u)
-    usable = ~unknown.any(axis=0)
-    silent = np.isnan(y).all(axis=0) & bool(len(y))
-    if usable.all() and not silent.any():
-        spans = [(0, rows)]
-    else:
-        if not usable.all():
-            culprits = listed(name for name, gone in zip(names, unknown.any(axis=1), strict=True) if gone)
-            where = listed((f"{a + 1}" if b == a + 1 else f"{a + 1} to {b}" for a, b in runs(~usable)), 4)
-            parts = len(runs(usable))
-            split = f", which splits the experiment in {parts}" if parts > 1 else ""
-            notes.append(f"The input {culprits} is missing in rows {where}. They are left out{split}.")
-        for first, last in runs(silent & usable):
-            if last - first > limits.LAG and not len(u):
-                usable[first:last] = False
-                notes.append(f"Nothing is measured in rows {first + 1} to {last}. They are left out.")
-        spans = [(int(first), int(last)) for first, last in runs(usable)]
-    kept = [(first, last) for first, last in spans if last - first > lag and not silent[first:last].all()]
-    if lost := sum(last - first for first, last in spans) - sum(last - first for first, last in kept):
-        notes.append(
-            f"{lost:,} rows are left out: they lie in stretches with no measurement, or no longer than "
-            f"the network's largest lag ({lag})."
-        )
-    return kept

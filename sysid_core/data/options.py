@@ -70,9 +70,10 @@ class ReadOptions(BaseModel):
     clock: Literal["split", "continue", "sort"] | None = Field(
         None, description="Where time runs back: split into runs, continue, or sort and trust the stamps."
     )
-    irregular: Literal["interpolate", "rows", "gaps"] | None = Field(
+    irregular: Literal["interpolate", "rows", "gaps", "keep"] | None = Field(
         None,
-        description="Uneven stamps: interpolate, take the rows as even, or read long steps as gaps.",
+        description="Uneven stamps: interpolate, take the rows as even, read long steps as gaps, or "
+        "keep them as they are, for a continuous network.",
     )
 
     def __init__(self, /, **options: Any) -> None:

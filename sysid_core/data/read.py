@@ -18,10 +18,12 @@ from sysid_core.data.grid import Grid, spans
 from sysid_core.data.heading import stated_sample_time
 from sysid_core.data.layout import Layout, find_layout, refuse_bare_heading
 from sysid_core.data.options import Ambiguous, ReadOptions
+from sysid_core.data.pace import check_option, factor
 from sysid_core.data.timebase import regularise
 from sysid_core.data.timecolumn import find_time
 from sysid_core.data.workbook import split_workbook
 from sysid_core.errors import InputError
+from sysid_core.time_units import conversion
 
 _FOREIGN = {
     b"\xd0\xcf\x11\xe0": "an old or password-protected Excel workbook. Save it as xlsx or CSV",
@@ -41,6 +43,7 @@ def read_table(
     The time stays a column, and is the index too. ``attrs`` holds ``sample_time``, ``time_unit``,
     ``time_column``, ``units``, what was ``detected``, and ``notes`` on all that was changed or guessed.
     The `options` overrule the detection: docs/data.md lists them. A DataFrame only has its time base mended.
+    For a continuous network give ``irregular="keep"``, which leaves every row at its own stamp.
     """
     chosen = ReadOptions(**options)
     if isinstance(source, pd.DataFrame):
@@ -167,16 +170,28 @@ def _on_time_base(
         table = table[~skipped].reset_index(drop=True) if from_file else table
         sample_time = options.sample_time or stated or attrs.get("sample_time")
         unit = options.time_unit or ("s" if stated else attrs.get("time_unit"))
+        if stated and not options.sample_time:
+            sample_time = stated * factor(
+                "s", unit, "The heading's sample time", "the reading option time_unit"
+            )
     else:
         notes += [time.note] if time.note else []
         table, times, sample_time = regularise(table[~empty], time, options, rows[~empty], notes)
         table = table.set_axis(time.index(times))
         if time.column is not None:
             table[time.column] = table.index
+        if time.origin is not None and conversion("s", options.time_unit) != 1:
+            raise InputError(
+                f"The reading option time_unit is {options.time_unit!r}, but the times are dates or clock "
+                "times, which count in seconds. Leave it out: the network's time_unit sets that of the "
+                "results."
+            )
         unit = time.unit if time.origin is not None else options.time_unit or time.unit
         attrs = attrs | ({"stamp_step": sample_time} if sample_time else {})
         if stated and sample_time == 1 and unit is None:  # the column only counts the samples
             sample_time, unit = stated, "s"
+        if options.sample_time and len(table) > 1:
+            check_option(options.sample_time, sample_time, time.unit)
         sample_time = options.sample_time or sample_time
     column = time.column if time else None
     table.attrs = attrs | {
@@ -185,5 +200,8 @@ def _on_time_base(
         "time_column": column,
         "notes": notes,
     }
+    table.attrs.pop("own_stamps", None)
+    if time and options.irregular == "keep":
+        table.attrs["own_stamps"] = True
     table.attrs["detected"] = attrs["detected"] | {"time": column, "date_order": time.order if time else None}
     return table

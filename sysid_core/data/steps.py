@@ -10,9 +10,8 @@ import pandas as pd
 from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_validator
 
 from sysid_core.data import filters
-from sysid_core.data.bounds import Bound, between, duration
+from sysid_core.data.bounds import Bound, between, elapsed, has_own_stamps
 from sysid_core.data.columns import Finder, numeric_columns, replace_columns, take_numbers
-from sysid_core.data.grid import check_size
 from sysid_core.data.options import Text, explain
 from sysid_core.errors import InputError, listed
 
@@ -74,7 +73,7 @@ def _span(first: object, last: object) -> tuple[str, str]:
     return f"{start}..{end}", f"{start or 'the start'} to {end or 'the end'}"
 
 
-def _require_rows(table: pd.DataFrame, step: Step, whole: pd.DataFrame) -> pd.DataFrame:
+def require_rows(table: pd.DataFrame, step: Step, whole: pd.DataFrame) -> pd.DataFrame:
     if len(table) < 2:
         raise InputError(
             f"The step '{step}' leaves fewer than two of the {len(whole):,} rows, "
@@ -95,7 +94,7 @@ class Rows(Step):
 
     def apply(self, table: pd.DataFrame, notes: list[str]) -> pd.DataFrame:
         first, last = (min(bound, len(table) + 1) for bound in (self.first or 1, self.last or len(table)))
-        return _require_rows(table.iloc[first - 1 : last], self, table)
+        return require_rows(table.iloc[first - 1 : last], self, table)
 
 
 class Range(Step):
@@ -109,7 +108,7 @@ class Range(Step):
         return typed, f"Keep {words}"
 
     def apply(self, table: pd.DataFrame, notes: list[str]) -> pd.DataFrame:
-        return _require_rows(table.iloc[between(table, self.first, self.last)], self, table)
+        return require_rows(table.iloc[between(table, self.first, self.last)], self, table)
 
 
 class Holdout(Step):
@@ -137,65 +136,8 @@ class Holdout(Step):
     def rows(self, table: pd.DataFrame) -> slice:
         start = round(len(table) * (1 - (self.percent or 0) / 100))
         held = slice(start, None) if self.percent else between(table, self.first, self.last)
-        _require_rows(table.iloc[held], self, table)
+        require_rows(table.iloc[held], self, table)
         return held
-
-
-def _at_ratio(table: pd.DataFrame, ratio: float, step: Step) -> pd.DataFrame:
-    """The table with its rows `ratio` times as far apart."""
-    count = int(min((len(table) - 1) / ratio + 1e-9, 1e18)) + 1
-    check_size(count, table.shape[1])
-    at = np.minimum(ratio * np.arange(count), len(table) - 1)
-    before = (at + 1e-9).astype(int)
-    result = _require_rows(table.iloc[before], step, table)
-    positions = [int(place) for place in table.columns.get_indexer(numeric_columns(table))]
-    values = [filters.resample(row, at, ratio) for row in take_numbers(table, positions, strict=False)]
-    result = replace_columns(result, positions, np.reshape(values, (len(positions), count)).T)
-    if not float(ratio).is_integer():
-        start, end = table.index[before], table.index[np.minimum(before + 1, len(table) - 1)]
-        if table.index.dtype.kind in "Mm":
-            result.index = start + pd.to_timedelta(
-                np.round((end - start).total_seconds() * (at - before) * 1e6), "us"
-            )
-        else:
-            result.index = start + (end - start) * (at - before)
-        if table.attrs.get("time_column") in result.columns:
-            result[table.attrs["time_column"]] = result.index
-    sample_time = table.attrs.get("sample_time")
-    result.attrs["stamp_step"] = table.attrs.get("stamp_step", 1) * ratio
-    result.attrs["sample_time"] = sample_time and float(f"{sample_time * ratio:.12g}")
-    return result
-
-
-class Decimate(Step):
-    factor: Annotated[int, Field(ge=2, le=10**9)]
-
-    def _phrases(self) -> tuple[str, str]:
-        return str(self.factor), f"Filter, and keep one sample in {self.factor}"
-
-    def apply(self, table: pd.DataFrame, notes: list[str]) -> pd.DataFrame:
-        return _at_ratio(table, self.factor, self)
-
-
-class Resample(Step):
-    """`interval` is in the table's own time unit, or a text with a unit such as ``15min``."""
-
-    interval: Annotated[float, Field(gt=0)] | Text
-
-    def _phrases(self) -> tuple[str, str]:
-        text = self.interval if isinstance(self.interval, str) else f"{self.interval:.15g}"
-        return text, f"Resample to a sample time of {text}"
-
-    def apply(self, table: pd.DataFrame, notes: list[str]) -> pd.DataFrame:
-        if not table.attrs.get("sample_time"):
-            raise InputError("The data has no sample time. Set the reading option sample_time, or decimate.")
-        ratio = duration(self.interval, table.attrs.get("time_unit")) / table.attrs["sample_time"]
-        ratio = round(ratio) if abs(ratio - round(ratio)) < 1e-9 * ratio else ratio
-        if ratio < 1:
-            notes.append(
-                "Resampling to a shorter time adds no information: standard errors will be too small."
-            )
-        return _at_ratio(table, ratio, self)
 
 
 class _ColumnStep(Step):
@@ -233,7 +175,8 @@ class Detrend(_ColumnStep):
         return self.trend, "Remove the mean" if self.trend == "mean" else "Remove a linear trend"
 
     def apply(self, table: pd.DataFrame, notes: list[str]) -> pd.DataFrame:
-        return self._change(table, lambda values: filters.detrend(values, int(self.trend == "linear")))
+        times = elapsed(table) if has_own_stamps(table) else None
+        return self._change(table, lambda values: filters.detrend(values, int(self.trend == "linear"), times))
 
 
 class Outliers(_ColumnStep):

@@ -6,7 +6,7 @@ from typing import Any
 
 import pandas as pd
 
-from sysid_core.data.bounds import is_timed
+from sysid_core.data.bounds import has_own_stamps, is_timed
 from sysid_core.data.columns import numeric_columns
 
 
@@ -54,8 +54,9 @@ def describe(table: pd.DataFrame) -> str:
         for key, value in summary["detected"].items()
         if value is not None and key != "sheets"
     )
+    unknown = "uneven" if has_own_stamps(table) else "not known"
     lines = [
-        f"{summary['rows']:,} rows{span}; sample time {show_sample_time(table) or 'not known'}",
+        f"{summary['rows']:,} rows{span}; sample time {show_sample_time(table) or unknown}",
         f"read with {'  '.join(detected)}",
     ]
     width = min(40, max(len(str(column["name"])) for column in summary["columns"]))

@@ -14,32 +14,20 @@ from sysid_core.data import stamps
 from sysid_core.data.columns import Finder, fold, split_unit, take_numbers
 from sysid_core.data.options import ReadOptions
 from sysid_core.errors import InputError
+from sysid_core.time_units import SPELLINGS
 
-_UNITS = {
-    name: unit
-    for unit, names in {
-        "ns": "ns nanoseconds",
-        "µs": "us μs usec micros microseconds",
-        "ms": "ms msec millis milliseconds",
-        "s": "s sec secs second seconds sek sekunden",
-        "min": "min mins minute minutes minuten",
-        "h": "h hr hrs hour hours stunden",
-        "d": "d day days",
-        "years": "year years",
-    }.items()
-    for name in names.split()
-}
 _TIME_WORDS = (
     "time|timestamp|date|datetime|zeit|uhrzeit|zeitstempel|datum|temps|heure|horodatage|tiempo|"
     "fecha|hora|tempo|tijd|tid|czas|aika|время|дата|时间|時間|時刻|日時|시간|elapsed|epoch|unix|utc|x value"
 )
 _CERTAIN = re.compile(
-    rf"(?:(?:{_TIME_WORDS}|stamp|start|end|local|rel|relative|sim|test|run|log|in) ?)+(?:{'|'.join(_UNITS)})?"
-    rf"|(?:t|ts)(?: (?:{'|'.join(_UNITS)}))?|seconds|secs|millis|ms"
+    rf"(?:(?:{_TIME_WORDS}|stamp|start|end|local|rel|relative|sim|test|run|log|in) ?)+"
+    rf"(?:{'|'.join(SPELLINGS)})?"
+    rf"|(?:t|ts)(?: (?:{'|'.join(SPELLINGS)}))?|seconds|secs|millis|ms"
 )
 _LIKELY = re.compile(
     rf".*\b(?:{_TIME_WORDS})\b.*|t|k|n|i|#|no|nr|sample|samples|step|index|record|scan|frame|tick|unnamed 0|"
-    + "|".join(name for name in _UNITS if len(name) > 2)
+    + "|".join(name for name in SPELLINGS if len(name) > 2)
 )
 _CALENDAR = ("year", "month", "day", "hour", "minute", "second")
 
@@ -78,7 +66,7 @@ def _rank(name: str) -> int:
     """2 if the name can only mean time, 1 if it may, and otherwise 0."""
     base, unit = split_unit(name[:100])
     words = " ".join(re.findall(r"[^\W_]+|#", fold(base)))
-    if words[:2] in ("t", "t ", "ts") and (base[0] == "T" or unit) and fold(unit or "") not in _UNITS:
+    if words[:2] in ("t", "t ", "ts") and (base[0] == "T" or unit) and fold(unit or "") not in SPELLINGS:
         return int(bool(_LIKELY.fullmatch(words)) and not unit)  # T is more often a temperature
     if _CERTAIN.fullmatch(words) and (
         words[:2] in ("t", "t ", "ts", "ms") or re.search(_TIME_WORDS + "|sec|milli", words)
@@ -95,7 +83,9 @@ def names_time(name: object) -> bool:
 def _unit(name: str, stated: str | None) -> str | None:
     base, bracketed = split_unit(name)
     last = re.findall(r"[^\W_]+", base)[-1:]
-    return next((_UNITS[fold(word)] for word in (stated, bracketed, *last) if fold(word) in _UNITS), None)
+    return next(
+        (SPELLINGS[fold(word)] for word in (stated, bracketed, *last) if fold(word) in SPELLINGS), None
+    )
 
 
 def _stamped(found: stamps.Stamps, column: Hashable | None) -> Time:
@@ -215,7 +205,8 @@ def find_time(
     likely = [position for position, rank in ranks.items() if rank == 1]
     for position in [*likely, *[0] * (guess and len(names) > 1 and len(table) >= 8)]:
         time = _read(table, position, options)
-        if _counts_up(time.values, 0.6 if position in likely else 0.9):
+        evenness = 0.9 if position not in likely else 0 if options.irregular == "keep" else 0.6
+        if _counts_up(time.values, evenness):
             note = (
                 f"The column {names[position]!r} counts up, and was taken for the time (reading option time)."
             )

@@ -1,0 +1,95 @@
+"""A data file as it came, with how it is read and the part that it plays."""
+
+from __future__ import annotations
+
+import hashlib
+import os
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from pathlib import Path
+from typing import Any, Literal, get_args
+
+import pandas as pd
+
+from sysid_core import limits
+from sysid_core.data.bounds import has_own_stamps
+from sysid_core.data.join import is_sparse
+from sysid_core.data.options import Ambiguous, ReadOptions
+from sysid_core.data.read import parse_table, read_bytes
+from sysid_core.errors import InputError
+
+Role = Literal["experiment", "join", "validation"]
+
+
+@dataclass(frozen=True)
+class Source:
+    """A file as it came. One with the role ``join`` is joined to the nearest before it that has another."""
+
+    name: str
+    content: bytes = field(repr=False)
+    options: ReadOptions = field(default_factory=ReadOptions)
+    role: Role = "experiment"
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.name, str) or not 0 < len(self.name) <= limits.NAME_LENGTH:
+            raise InputError(f"A data file needs a name of up to {limits.NAME_LENGTH} characters.")
+        if self.role not in get_args(Role):
+            raise InputError(f"The role of {self.name} must be experiment, join or validation.")
+
+    @classmethod
+    def from_path(cls, path: str | os.PathLike[str], role: Role = "experiment", **options: Any) -> Source:
+        return cls(Path(path).name or "data", read_bytes(path), ReadOptions(**options), role)
+
+    @classmethod
+    def from_table(cls, name: str, table: pd.DataFrame, role: Role = "experiment") -> Source:
+        """Hold a DataFrame as CSV that reads back exactly."""
+        column = table.attrs.get("time_column")
+        stamped = table.index.dtype.kind == "M" or table.index.name is not None
+        index = stamped and column not in table.columns and (table.index.name or "time") not in table.columns
+        text = table.to_csv(
+            index=index, index_label=table.index.name or "time", lineterminator="\n", na_rep="NaN"
+        )
+        # Stamps give their own step, which the noted one may contradict if rows were thinned since.
+        step = table.attrs.get("sample_time")
+        self_timed = table.index.dtype.kind in "Mm" or (
+            column in table.columns and table.attrs.get("stamp_step", step) == step
+        )
+        options = ReadOptions(
+            separator="comma",
+            header=1,
+            time=str(column) if column in table.columns else None,
+            sample_time=None if self_timed else step,
+            irregular="keep" if has_own_stamps(table) else None,
+            time_unit=table.attrs.get("time_unit") if table.index.dtype.kind != "M" else None,
+        )
+        return cls(name, text.encode(), options, role)
+
+    @cached_property
+    def digest(self) -> str:
+        return hashlib.sha256(self.content).hexdigest()
+
+    @cached_property
+    def table(self) -> pd.DataFrame:
+        return parse_table(self.content, self.name, self.options)
+
+    def with_role(self, role: Role) -> Source:
+        changed = replace(self, role=role)
+        vars(changed).update({key: value for key, value in vars(self).items() if key in ("digest", "table")})
+        return changed
+
+    def at_own_stamps(self) -> Source:
+        """Read so that every row keeps its stamp, unless the options already say what uneven ones mean."""
+        return (
+            self if self.options.irregular else replace(self, options=self.options.replace(irregular="keep"))
+        )
+
+    def to_join(self, base: pd.DataFrame) -> pd.DataFrame:
+        """The table to join to `base`. A sparse file needs no clock of its own, however uneven it is."""
+        if has_own_stamps(base):
+            return self.at_own_stamps().table
+        with suppress(Ambiguous):
+            if not is_sparse(self.table, base):
+                return self.table
+        own = self.at_own_stamps().table
+        return own if is_sparse(own, base) else self.table

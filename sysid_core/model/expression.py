@@ -105,6 +105,7 @@ def read_expression(coefficient: float | str) -> Expression:
     return Expression(Operation("-", (-number,)) if number < 0 else number, Affine(number))
 
 
+@lru_cache(maxsize=8192)
 def parse(coefficient: float | str) -> Affine:
     """Read a coefficient that must be affine, as those of a network in ARX form are.
 

@@ -121,7 +121,7 @@ class Network(Part):
     @cached_property
     def _texts(self) -> tuple[str, ...]:
         """The distinct coefficients that are not numbers."""
-        return tuple(dict.fromkeys(c for c in coefficients_of(self.nodes, self.links) if isinstance(c, str)))
+        return tuple(c for c in dict.fromkeys(coefficients_of(self.nodes, self.links)) if isinstance(c, str))
 
     @cached_property
     def _not_affine(self) -> str | None:

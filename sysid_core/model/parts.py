@@ -14,11 +14,12 @@ from sysid_core.model.expression import is_name, names_of, read_expression
 
 
 def _number(value: object) -> float:
-    if isinstance(value, bool) or not isinstance(value, numbers.Real):
+    plain = type(value) in (float, int)  # far quicker to test than the abstract class
+    if not plain and (isinstance(value, bool) or not isinstance(value, numbers.Real)):
         raise ValueError(f"expected a number, not {repr(value)[:40]}")
-    if not -1e300 < cast(float, value) < 1e300:
+    if not -1e300 < (number := cast(float, value)) < 1e300:
         raise ValueError("the number is not finite")
-    return float(value)
+    return float(number)
 
 
 def _coefficient(value: object) -> float | str:
@@ -44,6 +45,8 @@ def _capacity(value: object) -> float | str:
 
 
 def _delay(value: object) -> int | float | str:
+    if type(value) is int and 0 <= value <= limits.LAG:
+        return value
     delay = _coefficient(value)
     if isinstance(delay, str):
         return delay

@@ -1,7 +1,7 @@
 """What a run reports: while it goes, and at its end. Plain data only."""
 
 from collections.abc import Callable
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field
 from typing import Any, Literal
 
 import numpy as np
@@ -53,11 +53,14 @@ class FitResult:
 
     Attributes:
         message: The status in a sentence, with advice where the fit did not converge.
-        parameters: The estimates by name. Those in `undetermined` are arbitrary.
-        stderr: Standard errors by parameter name; None where there is none.
+        parameters: The estimates by name. Those in `undetermined` are arbitrary. One with a value for
+            each experiment is numbered: ``ka[1]``, ``ka[2]``, ...
+        derived: The values of the network's derived quantities.
+        stderr: Standard errors of the parameters and derived quantities; None where there is none.
+        at_bound: The parameters and noise levels that ended at one of their bounds.
         noise: The estimated noise levels by name, with `noise_stderr`.
         covariance: Of the parameters; NaN in the rows and columns that have no standard error.
-        undetermined: Parameters and noise levels that the data does not determine.
+        undetermined: Parameters, noise levels and derived quantities that the data does not determine.
         signals: One column per node, with hidden and missing samples reconstructed. It has the data's
             index; for several tables, (table number, index).
         signal_std: The standard deviation of each sample in `signals`, given the parameters.
@@ -92,6 +95,8 @@ class FitResult:
     polish: tuple[Iteration, ...]
     rivals: tuple[Rival, ...]
     warnings: tuple[str, ...]
+    derived: dict[str, float] = field(default_factory=dict)
+    at_bound: tuple[str, ...] = ()
 
     def __repr__(self) -> str:
         return f"FitResult({self.status}, {self.iterations} iterations)\n{self.to_pandas()}"
@@ -111,8 +116,8 @@ class FitResult:
         return self.covariance / np.outer(spread, spread)
 
     def to_pandas(self) -> pd.DataFrame:
-        """One row per parameter: value, stderr, and the 95% interval from low to high."""
-        table = pd.DataFrame({"value": self.parameters, "stderr": self.stderr}, dtype=float)
+        """A row per parameter and derived quantity: value, stderr, and the 95% interval, low to high."""
+        table = pd.DataFrame({"value": self.parameters | self.derived, "stderr": self.stderr}, dtype=float)
         reach = ndtri(0.975) * table["stderr"]
         return table.assign(low=table["value"] - reach, high=table["value"] + reach).rename_axis("parameter")
 
@@ -126,7 +131,9 @@ class FitResult:
             "polish_steps": len(self.polish),
             "seconds": self.seconds,
             "parameters": {n: {"value": v, "stderr": self.stderr[n]} for n, v in self.parameters.items()},
+            "derived": {n: {"value": v, "stderr": self.stderr[n]} for n, v in self.derived.items()},
             "noise": dict(self.noise),
+            "at_bound": list(self.at_bound),
             "undetermined": list(self.undetermined),
             "cost": self.cost,
             "log_likelihood": self.log_likelihood,

@@ -9,7 +9,7 @@ import pytest
 from sysid_core import InputError, Network, load_network, templates
 from sysid_core.model import edits
 from sysid_core.model.file import format_network, parse_network
-from sysid_core.model.graphs import format_graphml, parse_graphml
+from sysid_core.model.graphml import format_graphml, parse_graphml
 from sysid_core.model.parts import Link, Node
 from sysid_core.model.quantities import derived_values
 from tests.editor.test_network_file import AWKWARD, check_value_or_error, paths

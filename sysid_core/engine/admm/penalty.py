@@ -33,7 +33,7 @@ class Penalty:
             self.value = max(self.value / settings.penalty_factor, least)
 
     def _settling(self) -> bool:
-        """Whether the cost now falls by little. Until then it is far from convex, and a loose ρ oscillates."""
+        """Whether the cost now falls by little. Until then it is not convex, and a loose ρ oscillates."""
         return len(self._costs) > 1 and 0 <= self._costs[-2] - self._costs[-1] < tuning.CLIMB
 
     def _climbing(self) -> bool:

@@ -76,7 +76,7 @@ def test_an_untied_network_needs_no_guess_and_few_steps(family):
     assert result.iterations + len(result.polish) < 35
 
 
-@pytest.mark.parametrize(("truth", "samples"), [(sysid.templates.pde(121), 50), (chain(gain=1.0), 5000)])
+@pytest.mark.parametrize(("truth", "samples"), [(sysid.templates.pde(401), 100), (chain(gain=1.0), 5000)])
 def test_a_large_problem_starts_from_a_piece_of_it(truth, samples):
     data, said = sysid.simulate(truth, samples, 0), []
     result = sysid.fit(blind(truth), data, notify=said.append)

@@ -181,11 +181,12 @@ class Cost:
         if self.problem.cover.exact:
             errors *= weights
             return samples + factor.solve(self.samples.descent(errors, coefficients))
+        weights = weights * self.problem.holds
         return self.samples.minimise(
             samples,
             errors,
             coefficients,
-            (weights * self.problem.holds).__mul__,
+            lambda errors: weights * errors,
             factor.solve,
             steps=tuning.MOST_CG_STEPS,
             relative=tuning.CG_ROUNDING,

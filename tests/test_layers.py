@@ -23,6 +23,8 @@ LAYERS = {
 }
 # The folders and modules directly inside a package. Each imports only those before it.
 ORDERS = {
+    "data": "options tables cells formats layout timebase read summary preparation source dataset signals "
+    "experiments",
     "engine": "lazy tuning settings result channel linalg information problem likelihood admm newton "
     "multistart solve cluster reporting regional attempts fit stepper",
     "analysis": "validation design selection teaching storage export",

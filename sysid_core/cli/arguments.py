@@ -9,7 +9,7 @@ from importlib.metadata import version
 from sysid_core.analysis.export.registry import EXPORTS
 from sysid_core.cli import designing, fitting
 from sysid_core.data.options import OPTION_HELP
-from sysid_core.data.step_syntax import STEP_HELP
+from sysid_core.data.preparation.step_syntax import STEP_HELP
 from sysid_core.engine.settings import PRESETS
 
 

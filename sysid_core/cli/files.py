@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING
 from sysid_core import limits
 from sysid_core.data.dataset import Dataset, Source
 from sysid_core.data.options import ReadOptions
-from sysid_core.data.step_syntax import parse_step
+from sysid_core.data.preparation.step_syntax import parse_step
 from sysid_core.errors import InputError
 from sysid_core.model.file import format_network, load_network
 from sysid_core.model.graphml import format_graphml, parse_graphml

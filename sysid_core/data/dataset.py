@@ -15,12 +15,12 @@ import numpy as np
 import pandas as pd
 
 from sysid_core import limits
-from sysid_core.data.arrays import runs
-from sysid_core.data.join import join as join_tables
 from sysid_core.data.options import ReadOptions
+from sysid_core.data.preparation.join import join as join_tables
+from sysid_core.data.preparation.step_syntax import parse_step, step_from_dict
+from sysid_core.data.preparation.steps import Holdout, Step
 from sysid_core.data.source import Role, Source
-from sysid_core.data.step_syntax import parse_step, step_from_dict
-from sysid_core.data.steps import Holdout, Step
+from sysid_core.data.tables.arrays import runs
 from sysid_core.errors import InputError
 
 __all__ = ["Dataset", "Prepared", "Role", "Source"]

@@ -8,11 +8,11 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from sysid_core.data.clocks import at_stamps, on_ticks
-from sysid_core.data.columns import Finder, take_numbers
 from sysid_core.data.options import Ambiguous
-from sysid_core.data.pace import Pace, agree, common
-from sysid_core.data.stretches import SHORT_GAP, even_stretches, held_stretches
+from sysid_core.data.signals.clocks import at_stamps, on_ticks
+from sysid_core.data.signals.stretches import SHORT_GAP, even_stretches, held_stretches
+from sysid_core.data.tables.columns import Finder, take_numbers
+from sysid_core.data.timebase.pace import Pace, agree, common
 from sysid_core.errors import InputError, listed
 
 

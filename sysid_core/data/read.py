@@ -10,18 +10,18 @@ import numpy as np
 import pandas as pd
 
 from sysid_core import limits
-from sysid_core.data.body import read_body
-from sysid_core.data.columns import split_unit
-from sysid_core.data.decode import decode
-from sysid_core.data.delimited import split_text
-from sysid_core.data.grid import Grid, spans
-from sysid_core.data.heading import stated_sample_time
-from sysid_core.data.layout import Layout, find_layout, refuse_bare_heading
+from sysid_core.data.cells.grid import Grid, spans
+from sysid_core.data.formats.decode import decode
+from sysid_core.data.formats.delimited import split_text
+from sysid_core.data.formats.xlsx import split_workbook
+from sysid_core.data.layout.body import read_body
+from sysid_core.data.layout.heading import stated_sample_time
+from sysid_core.data.layout.rows import Layout, find_layout, refuse_bare_heading
 from sysid_core.data.options import Ambiguous, ReadOptions
-from sysid_core.data.pace import check_option, factor
-from sysid_core.data.timebase import regularise
-from sysid_core.data.timecolumn import find_time
-from sysid_core.data.workbook import split_workbook
+from sysid_core.data.tables.columns import split_unit
+from sysid_core.data.timebase.pace import check_option, factor
+from sysid_core.data.timebase.ticks import regularise
+from sysid_core.data.timebase.time_column import find_time
 from sysid_core.errors import InputError
 from sysid_core.time_units import conversion
 

@@ -13,10 +13,10 @@ from typing import Any, Literal, get_args
 import pandas as pd
 
 from sysid_core import limits
-from sysid_core.data.bounds import has_own_stamps
-from sysid_core.data.join import is_sparse
 from sysid_core.data.options import Ambiguous, ReadOptions
+from sysid_core.data.preparation.join import is_sparse
 from sysid_core.data.read import parse_table, read_bytes
+from sysid_core.data.tables.axis import has_own_stamps
 from sysid_core.errors import InputError
 
 Role = Literal["experiment", "join", "validation"]

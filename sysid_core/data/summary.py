@@ -6,8 +6,8 @@ from typing import Any
 
 import pandas as pd
 
-from sysid_core.data.bounds import has_own_stamps, is_timed
-from sysid_core.data.columns import numeric_columns
+from sysid_core.data.tables.axis import has_own_stamps, is_timed
+from sysid_core.data.tables.columns import numeric_columns
 
 
 def show_sample_time(table: pd.DataFrame) -> str | None:

@@ -7,7 +7,7 @@ import pytest
 
 from sysid_core.data.dataset import Dataset, Source
 from sysid_core.data.experiments import extract
-from sysid_core.data.step_syntax import parse_step, step_from_dict
+from sysid_core.data.preparation.step_syntax import parse_step, step_from_dict
 from sysid_core.data.summary import describe, summarise
 from sysid_core.errors import InputError
 

@@ -6,9 +6,9 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from sysid_core.data import stamps
-from sysid_core.data.cells import MISSING, Numbers
-from sysid_core.data.grid import TEXT
+from sysid_core.data.cells import stamps
+from sysid_core.data.cells.grid import TEXT
+from sysid_core.data.cells.numbers import MISSING, Numbers
 
 NUMBERS = ["0", "12", "-3.5", "1.234", "1,234", "2,5", "1e3", "1e999", "1.234,5", "1 000", "1_0"]
 OTHERS = ["", "NA", "n.a.", "-", "ERR", "E7", "inf", "on", "5%", "(5)", "5.", "5-", "10²"]

@@ -8,9 +8,9 @@ from dataclasses import dataclass, replace
 from sysid_core import limits
 from sysid_core.dashboard.workspace.state import WorkingData
 from sysid_core.dashboard.workspace.workspace import Workspace
-from sysid_core.data.columns import Finder, numeric_columns
 from sysid_core.data.dataset import Dataset, Role, Source
 from sysid_core.data.options import ReadOptions
+from sysid_core.data.tables.columns import Finder, numeric_columns
 from sysid_core.errors import InputError
 from sysid_core.model import edits
 from sysid_core.model.network import Network

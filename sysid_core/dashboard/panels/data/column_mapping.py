@@ -12,7 +12,7 @@ from sysid_core.dashboard.ui import widgets
 from sysid_core.dashboard.ui.page import Page
 from sysid_core.dashboard.ui.session import current
 from sysid_core.dashboard.workspace.state import WorkingData
-from sysid_core.data.columns import Finder, numeric_columns
+from sysid_core.data.tables.columns import Finder, numeric_columns
 from sysid_core.errors import listed
 from sysid_core.model import edits
 from sysid_core.model.network import Network

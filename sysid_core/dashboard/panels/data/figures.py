@@ -9,8 +9,8 @@ import numpy as np
 import pandas as pd
 
 from sysid_core.dashboard.ui import theme, widgets
-from sysid_core.data.arrays import runs
-from sysid_core.data.bounds import axis, is_timed
+from sysid_core.data.tables.arrays import runs
+from sysid_core.data.tables.axis import axis, is_timed
 
 
 def _plain(times: pd.Index) -> list[Any]:

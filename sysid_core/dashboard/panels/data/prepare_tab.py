@@ -14,10 +14,10 @@ from sysid_core.dashboard.panels.data.labels import choices, measurements
 from sysid_core.dashboard.ui import theme, widgets
 from sysid_core.dashboard.ui.page import Page
 from sysid_core.dashboard.ui.session import current
-from sysid_core.data.columns import numeric_columns
 from sysid_core.data.dataset import Dataset
-from sysid_core.data.step_syntax import build_step
+from sysid_core.data.preparation.step_syntax import build_step
 from sysid_core.data.summary import show_sample_time
+from sysid_core.data.tables.columns import numeric_columns
 from sysid_core.errors import InputError
 
 _MOST_PLOTTED = 8

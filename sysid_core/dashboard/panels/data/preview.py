@@ -9,7 +9,7 @@ from dash import html
 
 from sysid_core.dashboard.ui import widgets
 from sysid_core.data.dataset import Source
-from sysid_core.data.decode import decode
+from sysid_core.data.formats.decode import decode
 from sysid_core.data.summary import summarise
 from sysid_core.errors import InputError
 

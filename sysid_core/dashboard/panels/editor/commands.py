@@ -9,7 +9,7 @@ from contextlib import suppress
 from typing import Any
 
 from sysid_core.dashboard.panels.editor.selection import Selection, link_id, signal_id
-from sysid_core.data.columns import Finder
+from sysid_core.data.tables.columns import Finder
 from sysid_core.errors import InputError
 from sysid_core.model import edits
 from sysid_core.model.edits.equations import checked_order

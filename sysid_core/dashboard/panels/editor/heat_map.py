@@ -15,7 +15,7 @@ from sysid_core.dashboard.ui import theme, widgets
 from sysid_core.dashboard.ui.page import Page
 from sysid_core.dashboard.ui.session import current
 from sysid_core.dashboard.workspace.workspace import Workspace
-from sysid_core.data.columns import Finder
+from sysid_core.data.tables.columns import Finder
 
 MOST_NODES = 400
 MOST_SAMPLES = 500

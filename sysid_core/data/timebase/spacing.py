@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from sysid_core.data.arrays import runs
+from sysid_core.data.tables.arrays import runs
 
 JITTER = 0.25
 """A step may differ from a whole number of sample times by this share of one."""

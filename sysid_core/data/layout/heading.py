@@ -6,8 +6,8 @@ import re
 from collections import Counter
 
 from sysid_core import limits
-from sysid_core.data.cells import readings
-from sysid_core.data.columns import split_unit
+from sysid_core.data.cells.numbers import readings
+from sysid_core.data.tables.columns import split_unit
 from sysid_core.errors import listed
 
 

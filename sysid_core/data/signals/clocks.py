@@ -11,12 +11,12 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from sysid_core.data import spacing
-from sysid_core.data.bounds import has_own_stamps
 from sysid_core.data.options import ReadOptions
-from sysid_core.data.pace import Pace, agree, factor, settled
-from sysid_core.data.timebase import is_even, regularise
-from sysid_core.data.timecolumn import Time, find_time
+from sysid_core.data.tables.axis import has_own_stamps
+from sysid_core.data.timebase import spacing
+from sysid_core.data.timebase.pace import Pace, agree, factor, settled
+from sysid_core.data.timebase.ticks import is_even, regularise
+from sysid_core.data.timebase.time_column import Time, find_time
 from sysid_core.errors import InputError
 
 _DETECT = ReadOptions()

@@ -5,10 +5,7 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 
-from sysid_core.data.arrays import interpolate
-
-_SENTINELS = (-999, -999.25, -999.9, -999.99, -6999, -7999, -9999, -9999.9, -9999.99, -99999, -9.9e37)
-_SENTINELS_ABOVE = (9999, 99999, 9.9e37, 9.91e37)
+from sysid_core.data.tables.arrays import interpolate
 
 
 def low_pass(values: np.ndarray, ratio: float) -> np.ndarray:
@@ -71,18 +68,3 @@ def outliers(values: np.ndarray, threshold: float) -> np.ndarray:
             series - series.rolling(7, center=True, min_periods=1).median()
         ).abs() > threshold * usual
     return flagged
-
-
-def sentinels(values: np.ndarray) -> np.ndarray:
-    """Cells that hold a logger's code for "no value", such as -9999, far from all the other values."""
-    flagged = (values <= -999) | (values >= 9999)
-    if not flagged.any():
-        return flagged
-    flagged = np.isin(values, _SENTINELS + _SENTINELS_ABOVE)
-    others = values[~flagged & np.isfinite(values)]
-    if not others.size:
-        return flagged & (values < 0)
-    # Further from zero than twice any other value, and further from those than their spread.
-    low, high = float(others.min()), float(others.max())
-    apart = (values < 2 * low - high) | (values > 2 * high - low)
-    return flagged & apart & (np.abs(values) > 2 * max(-low, high))

@@ -6,12 +6,12 @@ import numpy as np
 import pandas as pd
 
 from sysid_core import limits
-from sysid_core.data import spacing
-from sysid_core.data.columns import replace_columns
-from sysid_core.data.grid import spans
+from sysid_core.data.cells.grid import spans
 from sysid_core.data.options import Ambiguous, ReadOptions
-from sysid_core.data.summer_time import undo_summer_time
-from sysid_core.data.timecolumn import Time
+from sysid_core.data.tables.columns import replace_columns
+from sysid_core.data.timebase import spacing
+from sysid_core.data.timebase.summer_time import undo_summer_time
+from sysid_core.data.timebase.time_column import Time
 
 BREAK = limits.LAG + 1
 """So many empty rows part two stretches of a table for any network."""

@@ -9,10 +9,10 @@ import numpy as np
 import pandas as pd
 from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_validator
 
-from sysid_core.data import filters
-from sysid_core.data.bounds import Bound, between, elapsed, has_own_stamps
-from sysid_core.data.columns import Finder, numeric_columns, replace_columns, take_numbers
 from sysid_core.data.options import Text, explain
+from sysid_core.data.preparation import filters
+from sysid_core.data.tables.axis import Bound, between, elapsed, has_own_stamps
+from sysid_core.data.tables.columns import Finder, numeric_columns, replace_columns, take_numbers
 from sysid_core.errors import InputError, listed
 
 

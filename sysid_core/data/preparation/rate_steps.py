@@ -9,13 +9,13 @@ import numpy as np
 import pandas as pd
 from pydantic import Field
 
-from sysid_core.data import filters
-from sysid_core.data.bounds import duration, elapsed, has_own_stamps
-from sysid_core.data.columns import numeric_columns, replace_columns, take_numbers
-from sysid_core.data.grid import check_size
+from sysid_core.data.cells.grid import check_size
 from sysid_core.data.options import Text
-from sysid_core.data.steps import Step, require_rows
-from sysid_core.data.timebase import is_even
+from sysid_core.data.preparation import filters
+from sysid_core.data.preparation.steps import Step, require_rows
+from sysid_core.data.tables.axis import duration, elapsed, has_own_stamps
+from sysid_core.data.tables.columns import numeric_columns, replace_columns, take_numbers
+from sysid_core.data.timebase.ticks import is_even
 from sysid_core.errors import InputError
 
 

@@ -4,8 +4,8 @@ import re
 from collections.abc import Mapping
 from typing import Any
 
-from sysid_core.data.rate_steps import Decimate, Resample
-from sysid_core.data.steps import Detrend, Holdout, Missing, Outliers, Range, Rows, Step
+from sysid_core.data.preparation.rate_steps import Decimate, Resample
+from sysid_core.data.preparation.steps import Detrend, Holdout, Missing, Outliers, Range, Rows, Step
 from sysid_core.errors import InputError, listed
 
 STEP_HELP = (

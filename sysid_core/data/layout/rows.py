@@ -7,8 +7,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sysid_core.data.cells import MISSING, is_value
-from sysid_core.data.grid import TEXT, Grid, spans
+from sysid_core.data.cells.grid import TEXT, Grid, spans
+from sysid_core.data.cells.numbers import MISSING, is_value
 from sysid_core.errors import InputError
 
 _TOP_ROWS = 2_000

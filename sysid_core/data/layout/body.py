@@ -8,13 +8,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from sysid_core.data.cells import MISSING, Numbers, readings, vote
-from sysid_core.data.filters import sentinels
-from sysid_core.data.grid import Grid, spans
-from sysid_core.data.heading import unique_names
-from sysid_core.data.layout import Layout
+from sysid_core.data.cells.codes import sentinels
+from sysid_core.data.cells.grid import Grid, spans
+from sysid_core.data.cells.numbers import MISSING, Numbers, readings, vote
+from sysid_core.data.cells.stamps import is_clock_only, is_date_only
+from sysid_core.data.layout.heading import unique_names
+from sysid_core.data.layout.rows import Layout
 from sysid_core.data.options import Ambiguous, ReadOptions
-from sysid_core.data.stamps import is_clock_only, is_date_only
 from sysid_core.errors import InputError, listed
 
 _REPORTED = 5

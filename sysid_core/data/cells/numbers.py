@@ -12,8 +12,8 @@ from dataclasses import dataclass, field
 import numpy as np
 import pandas as pd
 
+from sysid_core.data.cells.stamps import is_stamp
 from sysid_core.data.options import Ambiguous
-from sysid_core.data.stamps import is_stamp
 
 MISSING = frozenset(
     {

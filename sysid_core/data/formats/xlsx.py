@@ -12,10 +12,10 @@ from collections.abc import Iterator
 from typing import Any
 
 from sysid_core import limits
-from sysid_core.data.cells import is_value
-from sysid_core.data.columns import fold
-from sysid_core.data.grid import Grid, build_grid, check_size
+from sysid_core.data.cells.grid import Grid, build_grid, check_size
+from sysid_core.data.cells.numbers import is_value
 from sysid_core.data.options import Ambiguous
+from sysid_core.data.tables.columns import fold
 from sysid_core.errors import InputError, listed
 
 _SHEET_ROWS = 1_048_576

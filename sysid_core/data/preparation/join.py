@@ -7,12 +7,13 @@ from pathlib import PurePosixPath
 import numpy as np
 import pandas as pd
 
-from sysid_core.data import filters, spacing
-from sysid_core.data.bounds import axis, elapsed, has_own_stamps, is_timed
-from sysid_core.data.columns import numeric_columns, take_numbers
-from sysid_core.data.grid import check_size
-from sysid_core.data.timebase import is_even
-from sysid_core.data.timecolumn import Time
+from sysid_core.data.cells.grid import check_size
+from sysid_core.data.preparation import filters
+from sysid_core.data.tables.axis import axis, elapsed, has_own_stamps, is_timed
+from sysid_core.data.tables.columns import numeric_columns, take_numbers
+from sysid_core.data.timebase import spacing
+from sysid_core.data.timebase.ticks import is_even
+from sysid_core.data.timebase.time_column import Time
 from sysid_core.errors import InputError
 from sysid_core.time_units import conversion
 

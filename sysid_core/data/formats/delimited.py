@@ -8,8 +8,8 @@ from collections import Counter
 from collections.abc import Iterator
 
 from sysid_core import limits
-from sysid_core.data.cells import is_value
-from sysid_core.data.grid import Grid, build_grid, check_size
+from sysid_core.data.cells.grid import Grid, build_grid, check_size
+from sysid_core.data.cells.numbers import is_value
 from sysid_core.data.options import SEPARATORS
 from sysid_core.errors import InputError
 

@@ -7,8 +7,8 @@ from collections.abc import Collection, Sequence
 import numpy as np
 
 from sysid_core import limits
-from sysid_core.data.arrays import runs
-from sysid_core.data.spacing import JITTER
+from sysid_core.data.tables.arrays import runs
+from sysid_core.data.timebase.spacing import JITTER
 from sysid_core.errors import listed
 
 SHORT_GAP = 3

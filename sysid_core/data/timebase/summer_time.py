@@ -7,8 +7,8 @@ import zoneinfo
 import numpy as np
 import pandas as pd
 
-from sysid_core.data.spacing import JITTER
-from sysid_core.data.timecolumn import Time
+from sysid_core.data.timebase.spacing import JITTER
+from sysid_core.data.timebase.time_column import Time
 
 # Between them, these change at the same wall-clock times as nearly every zone that changes at all.
 _ZONES = (

@@ -5,12 +5,12 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 
-from sysid_core.data import spacing
-from sysid_core.data.arrays import interpolate
-from sysid_core.data.grid import check_size, spans
+from sysid_core.data.cells.grid import check_size, spans
 from sysid_core.data.options import Ambiguous, ReadOptions
-from sysid_core.data.ordering import BREAK, Record
-from sysid_core.data.timecolumn import Time
+from sysid_core.data.tables.arrays import interpolate
+from sysid_core.data.timebase import spacing
+from sysid_core.data.timebase.ordering import BREAK, Record
+from sysid_core.data.timebase.time_column import Time
 
 
 def is_even(times: np.ndarray) -> bool:

@@ -10,9 +10,9 @@ from functools import lru_cache
 import numpy as np
 import pandas as pd
 
-from sysid_core.data import stamps
-from sysid_core.data.columns import Finder, fold, split_unit, take_numbers
+from sysid_core.data.cells import stamps
 from sysid_core.data.options import ReadOptions
+from sysid_core.data.tables.columns import Finder, fold, split_unit, take_numbers
 from sysid_core.errors import InputError
 from sysid_core.time_units import SPELLINGS
 

@@ -1,0 +1,1 @@
+"""Joining tables, and the steps that prepare them."""

@@ -12,7 +12,8 @@ import pytest
 
 PACKAGE = Path(__file__).resolve().parents[1] / "sysid_core"
 LAYERS = {
-    **dict.fromkeys(["errors", "limits", "time_units"], 0),
+    **dict.fromkeys(["errors", "limits", "time_units"], -1),
+    "syntax": 0,
     **dict.fromkeys(["model", "data"], 1),
     "engine": 2,
     "analysis": 3,

@@ -5,6 +5,8 @@ from __future__ import annotations
 from collections.abc import Mapping
 from dataclasses import dataclass
 
+from sysid_core.syntax import digits
+
 
 @dataclass(frozen=True)
 class Affine:
@@ -44,8 +46,3 @@ class Affine:
             parts.append((self.constant, digits(self.constant)))
         text = " ".join(f"{'-' if sign < 0 else '+'} {part}" for sign, part in parts)
         return text[2:] if text[0] == "+" else "-" + text[2:]
-
-
-def digits(number: float) -> str:
-    """The shortest text that reads back as the number's magnitude."""
-    return repr(abs(float(number))).removesuffix(".0")

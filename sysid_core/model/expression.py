@@ -10,8 +10,7 @@ from typing import NamedTuple
 from sysid_core.errors import InputError, listed
 from sysid_core.model import tree as trees
 from sysid_core.model.affine import Affine
-from sysid_core.model.syntax import is_name, read_tree, write_tree
-from sysid_core.model.tree import Operation, Tree
+from sysid_core.syntax import Operation, Tree, is_name, read_tree, substitute, walk, write_tree
 
 __all__ = ["Affine", "Expression", "Undefined", "is_name", "names_of", "parse", "read_expression"]
 
@@ -50,12 +49,12 @@ class Expression(NamedTuple):
         """In order of first use. A name that cancels out of an affine expression is not among them."""
         if self.affine:
             return self.affine.names
-        return tuple(dict.fromkeys(leaf for leaf in trees.walk(self.tree) if isinstance(leaf, str)))
+        return tuple(dict.fromkeys(leaf for leaf in walk(self.tree) if isinstance(leaf, str)))
 
     @property
     def fits_version_1(self) -> bool:
         """Whether it is affine, and written without powers and functions."""
-        operators = {each.operator for each in trees.walk(self.tree) if isinstance(each, Operation)}
+        operators = {each.operator for each in walk(self.tree) if isinstance(each, Operation)}
         return self.affine is not None and operators <= set("+-*/")
 
     def evaluate(self, values: Mapping[str, float]) -> tuple[float, dict[str, float]]:
@@ -84,7 +83,7 @@ class Expression(NamedTuple):
     def substitute(self, replacements: Mapping[str, float | str]) -> Expression:
         """With names replaced, all at once, by numbers, other names or expressions."""
         own = {name: read_expression(replacements[name]).tree for name in self.names if name in replacements}
-        return Expression.of(trees.substitute(self.tree, own))
+        return Expression.of(substitute(self.tree, own))
 
     def coefficient(self) -> float | str:
         """The form that a network file holds: a number, or text that parses back to this."""

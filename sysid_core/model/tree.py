@@ -1,46 +1,12 @@
-"""The tree of an expression, and the arithmetic on it.
-
-A leaf is a number, 0 or more, or a name. Sums and products have any number of operands, so a tree
-is only as deep as its brackets and powers.
-"""
+"""The arithmetic on the tree of a coefficient."""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator, Mapping, Sequence
-from typing import NamedTuple, TypeAlias
+from collections.abc import Mapping, Sequence
 
 from sysid_core.model.affine import Affine
-
-FUNCTIONS = ("exp", "log", "sqrt")
-
-
-class Operation(NamedTuple):
-    """``+`` and ``*`` take two operands or more, and ``^`` two.
-
-    The FUNCTIONS take one, and so do ``-`` (the negative) and ``/`` (the reciprocal, only as a later
-    operand of a product).
-    """
-
-    operator: str
-    operands: tuple[Tree, ...]
-
-
-Tree: TypeAlias = float | str | Operation
-
-
-def walk(tree: Tree) -> Iterator[Tree]:
-    """The tree and every tree in it, from left to right."""
-    yield tree
-    if isinstance(tree, Operation):
-        for operand in tree.operands:
-            yield from walk(operand)
-
-
-def substitute(tree: Tree, replacements: Mapping[str, Tree]) -> Tree:
-    if isinstance(tree, Operation):
-        return Operation(tree.operator, tuple(substitute(each, replacements) for each in tree.operands))
-    return replacements.get(tree, tree) if isinstance(tree, str) else tree
+from sysid_core.syntax import Operation, Tree
 
 
 def evaluate(tree: Tree, values: Mapping[str, float]) -> tuple[float, dict[str, float]]:

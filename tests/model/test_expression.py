@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 
 from sysid_core import InputError, limits
 from sysid_core.model.expression import Undefined, parse, read_expression
-from sysid_core.model.syntax import read_tree, write_tree
+from sysid_core.syntax import read_tree, write_tree
 
 VALUES = {"a": 0.7, "β2": 1.9, "log": 1.3}
 FORMS = ["{} + {}", "{} - {}", "{}*{}", "{}/{}", "-{} * ({})", "({})^({})", "({})^-2*{}", "({})/({})"]

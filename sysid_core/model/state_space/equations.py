@@ -10,7 +10,7 @@ from sysid_core.model.expression import Expression, read_expression
 from sysid_core.model.network import Network
 from sysid_core.model.parts import Link, Node
 from sysid_core.model.state_space.connected import ConnectedPart
-from sysid_core.model.tree import Operation
+from sysid_core.syntax import Operation
 
 
 class Channel(NamedTuple):

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from sysid_core.analysis.export.csv_tables import format_csv, parameter_table
 from sysid_core.dashboard.panels.results import figures, signals, views
 from sysid_core.dashboard.panels.run import live_figures, live_graphs
 from sysid_core.dashboard.panels.solver import fields
@@ -14,6 +15,7 @@ from sysid_core.engine.result import Rival
 from sysid_core.engine.settings import Settings
 from sysid_core.errors import InputError
 from tests.dashboard.support import example, fitted, lag
+from tests.model.physical_networks import HOUSE
 
 
 @pytest.fixture(scope="module")
@@ -51,6 +53,28 @@ def test_the_table_gives_estimate_error_interval_and_truth(workspace):
     assert cells(views.parameters(result, {"k": 15.0}, ["k"])) == [
         ["k", "15.412", "0.076", "15.263 to 15.561", "15"]
     ]
+
+
+def test_the_tables_give_units_derived_quantities_experiments_and_bounds(workspace):
+    values = {"Ro": 17.0, "Ri[1]": 2.0, "Ri[2]": 0.0}
+    result = replace(
+        workspace.run.result,
+        network=HOUSE,
+        parameters=values,
+        derived={"heat_loss[1]": 0.0526},
+        stderr={"Ro": 0.5, "Ri[1]": 0.1, "Ri[2]": None, "heat_loss[1]": 0.001},
+        at_bound=("Ri[2]",),
+    )
+    truth = {"Ro": 18.0, "Ri": 2.0}
+    assert cells(views.parameters(result, truth, list(values))) == [
+        ["Ro", "17.00", "K/kW", "0.50", "16.02 to 17.98", "18"],
+        ["Ri[1]", "2.000", "K/kW", "0.10", "1.80 to 2.20", "2"],
+        ["Ri[2]", "0", "K/kW", "–", "at its lower bound", "2"],
+    ]
+    assert cells(views.derived(result, truth, ["heat_loss[1]"]).children[-1]) == [
+        ["heat_loss[1]", "0.05260", "kW/K", "0.0010", "0.0506 to 0.0546", "0.05"]
+    ]
+    assert format_csv(parameter_table(result)).splitlines()[3] == "Ri[2],0.0,,,,at its lower bound,K/kW"
 
 
 def test_an_undetermined_parameter_has_no_number():

@@ -43,6 +43,12 @@ def percent(fit: float | None) -> str:
     return "–" if fit is None else "below −999%" if fit < -999 else f"{np.floor(10 * fit + 1e-6) / 10:.1f}%"
 
 
+def is_scattered(values: np.ndarray) -> bool:
+    """Whether over a tenth of the samples have no neighbour, so that a line would not show them."""
+    there = np.pad(np.isfinite(values), 1)
+    return bool(10 * (there[1:-1] & ~there[:-2] & ~there[2:]).sum() > there.sum())
+
+
 def comparison_chart(comparison: Comparison, node: str, system: System, title: str) -> Chart:
     x, label = _time_axis(comparison.measured.index, system)
     predicted = f"One-step prediction ({percent(comparison.prediction_fit[node])})"

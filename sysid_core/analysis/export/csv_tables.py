@@ -6,6 +6,7 @@ import csv
 
 import pandas as pd
 
+from sysid_core.analysis.export.estimates import estimates
 from sysid_core.engine.result import FitResult
 
 
@@ -39,13 +40,16 @@ def format_csv(table: pd.DataFrame, index: bool = False) -> str:
 
 
 def parameter_table(result: FitResult) -> pd.DataFrame:
-    """Parameters, then noise levels. What the data does not determine has no value, only a note."""
-    noise = pd.DataFrame({"value": result.noise, "stderr": result.noise_stderr}, dtype=float)
-    table = pd.concat([result.to_pandas().assign(note=""), noise.assign(note="noise level")])
-    undetermined = table.index.isin(result.undetermined)
-    table.loc[undetermined, ["value", "stderr", "low", "high"]] = float("nan")
-    table.loc[undetermined, "note"] = "not determined by the data"
-    return table.rename_axis("parameter").reset_index()
+    """Parameters, derived quantities, then noise levels. What the data does not determine has only a note.
+
+    A network that states units, or is in continuous time, has them in a last column.
+    """
+    rows = [
+        (each.name, each.value, each.stderr, each.low, each.high, each.note, each.unit)
+        for each in estimates(result).values()
+    ]
+    table = pd.DataFrame(rows, columns=["parameter", "value", "stderr", "low", "high", "note", "unit"])
+    return table if result.network.units or result.network.is_continuous else table.drop(columns="unit")
 
 
 def signal_table(result: FitResult) -> pd.DataFrame:

@@ -25,7 +25,8 @@ class Export:
 
 
 def _network_with_estimates(project: Project) -> str:
-    return format_network(project.network.replace(start=dict(project.system().values)))
+    project.system()  # refuses a fit that gave no model
+    return format_network(project.network.replace(start=project.require_result().values))
 
 
 EXPORTS = {

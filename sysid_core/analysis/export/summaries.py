@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from sysid_core.analysis.export.charts import percent
-from sysid_core.analysis.export.csv_tables import parameter_table
+from sysid_core.analysis.export.estimates import estimates
 from sysid_core.analysis.selection.orders import Suggestion
 from sysid_core.analysis.validation.system import System
 from sysid_core.analysis.validation.validation import Validation
@@ -27,6 +27,14 @@ class Summary:
 
     def cut(self, most: int) -> Summary:
         return Summary(self.head, self.rows[:most], self.numeric, max(self.total, len(self.rows)))
+
+    def without_empty(self, title: str) -> Summary:
+        """Without the column of that title, if no row has anything in it."""
+        column = self.head.index(title)
+        if any(row[column] for row in self.rows):
+            return self
+        head, *rows = ([*row[:column], *row[column + 1 :]] for row in (self.head, *self.rows))
+        return Summary(head, rows, [i - (i > column) for i in self.numeric if i != column], self.total)
 
     @property
     def omitted(self) -> str:
@@ -59,11 +67,12 @@ def duration(value: float, unit: str) -> str:
 
 
 def parameters(result: FitResult) -> Summary:
+    head = ["Parameter", "Value", "Unit", "Standard error", "95% from", "to", ""]
     rows = [
-        [name, number(value, 6), number(stderr, 3), number(low, 5), number(high, 5), note]
-        for name, value, stderr, low, high, note in parameter_table(result).itertuples(index=False)
+        [x.name, number(x.value, 6), x.unit, number(x.stderr, 3), number(x.low, 5), number(x.high, 5), x.note]
+        for x in estimates(result).values()
     ]
-    return Summary(["Parameter", "Value", "Standard error", "95% from", "to", ""], rows, range(1, 5))
+    return Summary(head, rows, [1, 3, 4, 5]).without_empty("Unit")
 
 
 def fits(validation: Validation) -> Summary:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import fields
 from functools import cache
 from typing import Any, get_type_hints
@@ -14,6 +14,7 @@ from pydantic import TypeAdapter
 from sysid_core.analysis.storage.archive import Reader, Writer, opened
 from sysid_core.engine.result import FitResult
 from sysid_core.model.network import Network
+from sysid_core.model.quantities import split_experiment
 
 VERSION = 1
 
@@ -75,10 +76,13 @@ def decode_result(content: Mapping[str, Any], reader: Reader) -> FitResult:
         else:
             values[name] = kind.validate_python(content[name])
     result = FitResult(**values)
-    nodes, parameters = {node.name for node in result.network.nodes}, set(result.network.parameters)
+    network = result.network
+    nodes = {node.name for node in network.nodes}
     numbers = (result.signals, result.signal_std, result.covariance)
     if not (
-        parameters == set(result.parameters) == set(result.stderr)
+        set(network.parameters) == _unnumbered(result.parameters)
+        and _unnumbered(result.derived) <= set(network.derived)
+        and {*result.parameters, *result.derived} == set(result.stderr)
         and set(result.noise) == set(result.noise_stderr)
         and set(result.signals) <= nodes
         and list(result.covariance.index) == list(result.covariance.columns)
@@ -86,6 +90,10 @@ def decode_result(content: Mapping[str, Any], reader: Reader) -> FitResult:
     ):
         raise ValueError("its result does not belong to its network")
     return result
+
+
+def _unnumbered(names: Iterable[str]) -> set[str]:
+    return {split_experiment(name)[0] for name in names}
 
 
 def _encode_table(table: pd.DataFrame, writer: Writer) -> dict[str, Any]:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -15,21 +15,32 @@ from sysid_core.engine.problem.prepare import Data
 from sysid_core.errors import InputError
 from sysid_core.model.dynamics import Dynamics, for_stepping
 from sysid_core.model.network import Network
+from sysid_core.model.parts import Node
 
 NOISE_FLOOR = 1e-6
 """No noise level counts as less than this share of its signal's spread, so exact data stays solvable."""
 _SMOOTHED_ROWS = 200
 
 
-def experiments_for(network: Network, data: Data, lag: int) -> Experiments:
+def experiments_for(
+    network: Network, data: Data, lag: int, compared: Iterable[Node] | None = None
+) -> Experiments:
+    """The rows that a fit uses. The references are the `compared` nodes, or the hidden ones with a column."""
     if not any(node.measured for node in network.nodes):
         raise InputError("No node is measured. Mark at least one as measured.")
+    if compared is None:
+        compared = (node for node in network.nodes if node.column and not node.measured)
+    continuous = network.is_continuous
     return extract(
         data,
         inputs={signal.name: signal.data_column for signal in network.inputs},
         outputs={node.name: node.data_column for node in network.nodes if node.measured},
-        references={node.name: node.column for node in network.nodes if node.column and not node.measured},
+        references={node.name: node.data_column for node in compared},
         lag=lag,
+        continuous=continuous,
+        linear=[signal.name for signal in network.inputs if signal.hold == "linear"],
+        sample_time=network.sample_time if continuous else None,
+        time_unit=network.time_unit if continuous else None,
     )
 
 

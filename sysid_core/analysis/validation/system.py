@@ -15,6 +15,7 @@ from scipy import sparse
 from scipy.sparse.linalg import splu
 
 from sysid_core import limits
+from sysid_core.analysis.validation.clock import time_base
 from sysid_core.engine.result import FitResult
 from sysid_core.errors import InputError, listed
 from sysid_core.model.dynamics import MARGIN, Dynamics
@@ -50,7 +51,7 @@ class System:
         if result.status == "diverged" or not all(map(math.isfinite, result.values.values())):
             raise InputError(f"The fit gave no model. {result.message}")
         tables = [] if data is None else [data] if isinstance(data, pd.DataFrame) else list(data)
-        network, bases = result.network, map(_time_base, [*tables[:1], result.signals])
+        network, bases = result.network, map(time_base, [*tables[:1], result.signals])
         step, unit = next((base for base in bases if base[0]), (1, None))
         if unit is None and step == 1:  # the data only counts its rows
             step = network.sample_time
@@ -273,19 +274,6 @@ def cautions(result: FitResult) -> tuple[str, ...]:
     if loose := [name for name in result.undetermined if name in result.parameters]:
         notes.append(f"The data does not determine {listed(loose)}. Whatever depends on them is arbitrary.")
     return tuple(notes)
-
-
-def _time_base(table: pd.DataFrame) -> tuple[float | None, str | None]:
-    """A table's sample time: the spacing of an index of times, or else what its reader noted."""
-    noted, unit = table.attrs.get("sample_time"), table.attrs.get("time_unit")
-    times = table.index.get_level_values(-1)
-    if len(times) < 2 or times.dtype.kind not in "fmM":
-        return noted, unit
-    spacing = pd.Series(times).diff().median()
-    step, own = (spacing, unit) if times.dtype.kind == "f" else (spacing.total_seconds(), "s")
-    if noted and (own != unit or abs(step / noted - 1) < 0.05):  # attrs outlive slicing, so they are checked
-        return noted, unit
-    return (float(step), own) if step > 0 else (None, None)
 
 
 def _without_dots(names: list[str]) -> list[str]:

@@ -7,6 +7,8 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtri
 
+from sysid_core.analysis.export.charts import is_scattered
+from sysid_core.analysis.validation.clock import times_of
 from sysid_core.dashboard.ui import theme, widgets
 from sysid_core.engine.result import FitResult
 
@@ -68,12 +70,14 @@ def signals(
     recorded: Mapping[str, np.ndarray],
     experiment: int = 0,
     window: tuple[Any, Any] | None = None,
+    noted: Mapping[Any, Any] | None = None,
 ) -> Figure:
     """One row for each node in `recorded`, which holds its data column over all experiments.
 
-    Curves are thinned, within `window` (a range of the time axis) where one is given.
+    Curves are thinned, within `window` (a range of the time axis) where one is given. `noted` holds the
+    attrs of the experiment's table, which say what its stamps count in.
     """
-    rows, time, time_title = _rows(result, experiment, window)
+    rows, time, time_title = _rows(result, experiment, window, noted or {})
     nodes = {node.name: node for node in result.network.nodes}
     traces: list[Figure] = []
     layout: dict[str, Any] = {"annotations": []}
@@ -120,19 +124,18 @@ def _clipping(column: np.ndarray, estimate: np.ndarray, spread: np.ndarray) -> d
 
 
 def _rows(
-    result: FitResult, experiment: int, window: tuple[Any, Any] | None
+    result: FitResult, experiment: int, window: tuple[Any, Any] | None, noted: Mapping[Any, Any]
 ) -> tuple[np.ndarray, np.ndarray, str]:
     """The rows to plot, their times, and the title of the time axis."""
     index, network = result.signals.index, result.network
-    rows = np.arange(len(index))
+    rows, unit = np.arange(len(index)), result.signals.attrs.get("time_unit") or network.time_unit
     if index.nlevels > 1:
         rows = rows[index.get_level_values(0) == experiment]
     stamps = pd.Index(index.get_level_values(-1)[rows].tolist()) if index.nlevels > 1 else index
     if isinstance(stamps, pd.DatetimeIndex):
         time, title = stamps.tz_localize(None).to_numpy(), ""
-    elif stamps.dtype.kind == "f":
-        unit = result.signals.attrs.get("time_unit") or network.time_unit
-        time, title = stamps.to_numpy(), "time" + (f" ({unit})" if unit else "")
+    elif (times := times_of(stamps, noted, unit)) is not None:
+        time, title = times, "time" + (f" ({unit})" if unit else "")
     else:
         time, title = stamps.to_numpy() if stamps.dtype.kind in "iu" else np.arange(len(rows)), "sample"
     if window:
@@ -155,6 +158,8 @@ def _curves(
     def line(name: str, values: np.ndarray, color: str, **style: Any) -> Figure:
         kept = theme.thin(values)
         curve = {"x": time[kept], "y": values[kept], "name": name, "hovertemplate": "%{y:.5g}"}
+        if is_scattered(values):
+            return curve | {"mode": "markers", "marker": {"color": color, "size": 4}}
         return curve | {"mode": "lines", "line": {"color": color, "width": 1.5, **style}}
 
     curves = []
@@ -193,4 +198,6 @@ def _caption(result: FitResult, name: str) -> str:
         words += f" · RMS error {widgets.number(result.reconstruction_rms[name], 3)}{unit}"
     elif unit:
         words += f" ·{unit}"
+    if node.measured and node.sensor_offset:
+        words += " · reconstructed without the sensor's offset"
     return f"<b>{theme.plain(widgets.shortened(name, 40))}</b>  {theme.plain(words)}"

@@ -47,6 +47,7 @@ def install(app: Dash, page: Page) -> None:
         return "is-stale" if stale else "", summary, notes, views.details(result)
 
     @app.callback(
+        Output("results-derived-section", "children"),
         Output("results-table", "children"),
         Output("results-noise-section", "children"),
         Output("results-pages", "total"),
@@ -55,18 +56,18 @@ def install(app: Dash, page: Page) -> None:
         Input("results-search", "value"),
         Input("results-pages", "value"),
     )
-    def show_tables(_: Any, search: str | None, number: int | None) -> tuple[Any, Any, int, bool]:
+    def show_tables(_: Any, search: str | None, number: int | None) -> tuple[Any, Any, Any, int, bool]:
         run = current().run
         if run is None or (result := run.result) is None or result.status == "diverged":
-            return None, None, 1, True
-        short = max(len(result.parameters), len(result.noise)) <= views.ROWS
-        names, levels = (
-            views.matching(v, "" if short else search) for v in (result.parameters, result.noise)
-        )
-        pages = max(-(-max(len(names), len(levels)) // views.ROWS), 1)
+            return None, None, None, 1, True
+        groups = (result.derived, result.parameters, result.noise)
+        short = max(map(len, groups)) <= views.ROWS
+        quantities, names, levels = (views.matching(group, "" if short else search) for group in groups)
+        pages = max(-(-max(map(len, (quantities, names, levels))) // views.ROWS), 1)
         first = (min(number or 1, pages) - 1) * views.ROWS
         rows, truth = slice(first, first + views.ROWS), run.data.truth
         return (
+            views.derived(result, truth, quantities[rows] if len(quantities) > views.ROWS else quantities),
             views.parameters(result, truth, names[rows]),
             views.noise(result, truth, levels[rows] if len(levels) > views.ROWS else levels),
             pages,
@@ -105,6 +106,7 @@ def _layout() -> html.Div:
         mb="xs",
     )
     estimates = [
+        html.Div(id="results-derived-section"),
         widgets.section("Parameters", html.Div(finder, id="results-finder"), html.Div(id="results-table")),
         html.Div(id="results-noise-section"),
     ]

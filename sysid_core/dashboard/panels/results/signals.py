@@ -7,12 +7,12 @@ import numpy as np
 from dash import Dash, Input, Output, State, ctx, html
 from dash.exceptions import PreventUpdate
 
+from sysid_core.analysis.validation.prediction import experiments_for
 from sysid_core.dashboard.panels.results import figures, views
 from sysid_core.dashboard.ui import theme, widgets
 from sysid_core.dashboard.ui.page import Page
 from sysid_core.dashboard.ui.session import current
 from sysid_core.dashboard.workspace.state import RunRecord
-from sysid_core.data.experiments import extract
 from sysid_core.engine.result import FitResult
 
 FIRST_SHOWN = 5
@@ -74,7 +74,8 @@ def install(app: Dash, page: Page) -> None:
         names = [name for name in chosen or () if result and name in result.signals][:MOST_SHOWN]
         if run is None or result is None or not names:
             return theme.blank("Choose the nodes to plot"), {"height": 200}
-        figure = figures.signals(result, recorded(run, names), int(experiment or 0), window)
+        number = min(int(experiment or 0), len(run.data.tables) - 1)
+        figure = figures.signals(result, recorded(run, names), number, window, run.data.tables[number].attrs)
         return figure, {"height": 70 + figures.ROW_HEIGHT * max(len(names), 1.5)}
 
 
@@ -86,18 +87,8 @@ def first_to_last(result: FitResult) -> list[str]:
 
 def recorded(run: RunRecord, names: list[str]) -> dict[str, np.ndarray]:
     """The data column of each node, row for row beside the result's signals; NaN where there is none."""
-    columns = {name: run.network.graph.nodes[name]["part"].data_column for name in names}
-    found = extract(
-        list(run.data.tables),
-        inputs={
-            signal.name: signal.data_column
-            for signal in run.network.inputs
-            if run.network.graph.degree[signal.name]
-        },
-        outputs={node.name: node.data_column for node in run.network.nodes if node.measured},
-        references=columns,
-        lag=0,
-    )
+    nodes = [run.network.graph.nodes[name]["part"] for name in names]
+    found = experiments_for(run.network, list(run.data.tables), 0, nodes)
     return dict(zip(names, found.references, strict=True))
 
 

@@ -2,15 +2,20 @@
 
 import math
 from collections.abc import Mapping
+from contextlib import suppress
 from typing import Any
 
 from dash import html
 
+from sysid_core.analysis.export.estimates import Estimate, estimates
 from sysid_core.dashboard.panels.results import figures
 from sysid_core.dashboard.panels.solver.fields import OBJECTIVES
 from sysid_core.dashboard.ui import theme, widgets
 from sysid_core.dashboard.workspace.state import RunRecord
 from sysid_core.engine.result import FitResult, Rival
+from sysid_core.errors import InputError
+from sysid_core.model.expression import read_expression
+from sysid_core.model.quantities import split_experiment, values_in
 
 ROWS = 30
 MOST_NOTES = 12
@@ -49,31 +54,23 @@ def parameters(result: FitResult, truth: Mapping[str, float] | None, names: list
         return html.P(
             "Every coefficient is known. The reconstructed signals are under Signals.", className="muted"
         )
-    table = result.to_pandas()
-    rows = []
-    for name in names:
-        value, stderr = result.parameters[name], result.stderr[name]
-        low, high = (_precise(end, stderr, 2) for end in table.loc[name, ["low", "high"]])
-        rows.append(
-            [*_estimate(result, name, value, stderr)]
-            + ["–" if stderr is None or name in result.undetermined else f"{low} to {high}"]
-            + ([widgets.number(truth.get(name))] if truth else [])
-        )
-    head = ["Parameter", "Estimate", "Standard error", "95% interval", *(["True value"] if truth else [])]
-    return widgets.table(head, rows, numeric=range(1, 5), id="results-parameters")
+    return _table("Parameter", result, truth, names, "results-parameters")
+
+
+def derived(result: FitResult, truth: Mapping[str, float] | None, names: list[str]) -> Any:
+    if not names:
+        return None
+    table = _table("Quantity", result, truth and _true_derived(result, truth), names, "results-derived")
+    return widgets.section("Derived quantities", table)
 
 
 def noise(result: FitResult, truth: Mapping[str, float] | None, names: list[str]) -> Any:
     if not names:
         return None
-    rows = [
-        _estimate(result, name, result.noise[name], result.noise_stderr.get(name))
-        + ([widgets.number(truth.get(name))] if truth else [])
-        for name in names
-    ]
-    head = ["Noise level", "Estimate", "Standard error", *(["True value"] if truth else [])]
-    table = widgets.table(head, rows, numeric=range(1, 4), id="results-noise")
-    return widgets.section("Noise", table, hint="Standard deviations, in the units of each node.")
+    hint = "Standard deviations, in the units of each node."
+    if result.network.is_continuous:
+        hint = "A sensor's noise is a standard deviation. A node's own is that of its drift in unit time."
+    return widgets.section("Noise", _table("Noise level", result, truth, names, "results-noise"), hint=hint)
 
 
 def details(result: FitResult) -> list[Any]:
@@ -93,19 +90,65 @@ def details(result: FitResult) -> list[Any]:
     return sections
 
 
-def _estimate(result: FitResult, name: str, value: float, stderr: float | None) -> list[Any]:
-    hook: dict[str, Any] = {"data-parameter": name}
-    label = html.Span(name, className="result-name", **hook)
-    if name in result.undetermined or not math.isfinite(value):
-        return [label, html.Span("not determined", className="undetermined"), "–"]
-    return [
-        label,
-        _precise(value, stderr, 4),
-        f"{stderr:#.2g}" if stderr and stderr < 10 else widgets.number(stderr, 2),
-    ]
+def _table(
+    title: str, result: FitResult, truth: Mapping[str, float] | None, names: list[str], id: str
+) -> Any:
+    """Only the columns that have something to say."""
+    known = estimates(result)
+    shown = [known[name] for name in names]
+    columns: dict[str, list[Any]] = {title: list(map(_name, shown)), "Estimate": list(map(_value, shown))}
+    if any(each.unit for each in shown):
+        columns["Unit"] = [each.unit for each in shown]
+    columns["Standard error"] = [_error(each.stderr) for each in shown]
+    if all(each.kind != "noise level" for each in shown):
+        columns["95% interval"] = list(map(_interval, shown))
+    elif not set(names).isdisjoint(result.at_bound):
+        columns[""] = [_interval(each) if each.name in result.at_bound else "" for each in shown]
+    if truth:
+        values = (_true_value(truth, name) for name in names)
+        columns["True value"] = list(map(widgets.number, values))
+    numeric = [i for i, head in enumerate(columns) if head not in (title, "Unit")]
+    return widgets.table(list(columns), zip(*columns.values(), strict=True), numeric, id=id)
 
 
-def _precise(value: float, stderr: float | None, least: int) -> str:
+def _true_value(truth: Mapping[str, float], name: str) -> float | None:
+    return truth.get(name, truth.get(split_experiment(name)[0]))
+
+
+def _true_derived(result: FitResult, truth: Mapping[str, float]) -> dict[str, float]:
+    """A simulation is one experiment. The drawing may have changed since, so a value may be lacking."""
+    found, values = {}, values_in(truth, result.network.per_experiment, 1)
+    for name, coefficient in result.network.derived.items():
+        with suppress(InputError):
+            found[name] = read_expression(coefficient).value(values)
+    return found
+
+
+def _name(estimate: Estimate) -> html.Span:
+    hook: dict[str, Any] = {"data-parameter": split_experiment(estimate.name)[0]}
+    return html.Span(estimate.name, className="result-name", **hook)
+
+
+def _value(estimate: Estimate) -> Any:
+    if not math.isfinite(estimate.value):
+        return html.Span("not determined", className="undetermined")
+    return _precise(estimate.value, estimate.stderr, 4)
+
+
+def _error(stderr: float) -> str:
+    return f"{stderr:#.2g}" if 0 < stderr < 10 else widgets.number(stderr, 2)
+
+
+def _interval(estimate: Estimate) -> Any:
+    if estimate.remark and math.isfinite(estimate.value):
+        why = "The fit would go further if it could. Widen the bound, or fix the parameter at this value."
+        return html.Span(estimate.remark, className="at-bound", title=why)
+    if not math.isfinite(estimate.low):
+        return "–"
+    return " to ".join(_precise(end, estimate.stderr, 2) for end in (estimate.low, estimate.high))
+
+
+def _precise(value: float, stderr: float, least: int) -> str:
     """With enough digits to show a tenth of the standard error."""
     if not (stderr and value and math.isfinite(value) and math.isfinite(stderr)):
         return widgets.number(value, max(least, 4))
@@ -124,4 +167,8 @@ def _departures(result: FitResult, rival: Rival) -> str:
         return abs(rival.parameters[name] - value) / (result.stderr[name] or abs(value) or 1.0)
 
     names = sorted((n for n in rival.parameters if n not in result.undetermined), key=distance, reverse=True)
-    return ", ".join(f"{name} = {widgets.number(rival.parameters[name], 3)}" for name in names[:4])
+    known = estimates(result)
+    return ", ".join(
+        f"{name} = {widgets.number(rival.parameters[name], 3)} {known[name].unit}".rstrip()
+        for name in names[:4]
+    )

@@ -105,6 +105,17 @@ def test_it_takes_as_many_rows_as_there_are_hidden_states_behind_a_sensor(networ
     assert rows_to_see(network) == rows
 
 
+def test_two_hidden_nodes_between_two_sensors_take_two_rows(monkeypatch):
+    """y1 → y2 → y3 → y4 has two hidden states behind y4, whatever y1 shows."""
+    network = sysid.templates.chain(4)
+    network = network.replace(nodes=[n.replace(measured=i in (0, 3)) for i, n in enumerate(network.nodes)])
+    assert rows_to_see(network) == 2
+    data = settled(network)
+    usual = cost(network, data)
+    monkeypatch.setattr(tuning, "PRIOR_WIDTH", 1000 * tuning.PRIOR_WIDTH)
+    assert cost(network, data) == pytest.approx(usual, abs=1e-2)
+
+
 def test_a_missing_first_sample_and_an_empty_row_each_take_one_more_row():
     data = response(NOISE)
     data.loc[[0, 1], "y"] = np.nan

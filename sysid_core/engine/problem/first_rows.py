@@ -70,10 +70,10 @@ def _depth(reader: np.ndarray, source: np.ndarray, hidden: np.ndarray) -> int:
     unexplained, rows = len(own), 0
     while unexplained:
         rows += 1
-        pattern = sparse.kron(sparse.eye_array(rows, rows + 1), before[:, own]) + sparse.kron(
-            sparse.eye_array(rows, rows + 1, k=1), now
-        )
-        left = pattern.shape[1] - csgraph.structural_rank(sparse.csr_array(pattern))
+        # In its default format, kron stores the zeros of a dense factor, which would count as entries.
+        pattern = sparse.kron(sparse.eye_array(rows, rows + 1), before[:, own], "csr")
+        pattern += sparse.kron(sparse.eye_array(rows, rows + 1, k=1), now, "csr")
+        left = pattern.shape[1] - csgraph.structural_rank(pattern)
         if left == unexplained:
             return rows - 1
         unexplained = left

@@ -50,7 +50,8 @@ def test_least_squares_gives_the_bic_of_the_fit(initial):
     network = build(nodes, links, start=start, initial=initial)
     data = [simulate(network, 200, seed) for seed in range(2)]
     choices = [frozenset(range(4)), frozenset(range(3))]
-    quick, slow = scorer(network, data, None, None), Fits(network, data, None, None)
+    skipped = network.max_lag if initial == "unknown" else 0
+    quick, slow = scorer(network, data, None, None), Fits(network, data, skipped, None, None)
     assert isinstance(quick, LeastSquares)
     expected = [score.bic for score in slow.scores(choices, None)]
     assert [score.bic for score in quick.scores(choices, None)] == pytest.approx(expected, abs=1e-3)
@@ -100,6 +101,24 @@ def test_missing_samples_go_through_the_fit_and_a_search_can_be_stopped():
     assert isinstance(scorer(network, data, None, None), Fits)
     found = search_links(network, data, progress=lambda *_: cancel.set(), cancel=cancel)
     assert found.cancelled and found.network.links == network.links
+
+
+@pytest.mark.parametrize("initial", ["unknown", "zero"])
+def test_every_choice_is_scored_on_the_same_rows_and_has_seen_its_first_state(initial, monkeypatch):
+    """The link from y2 back to y1 would show the two hidden states a row sooner."""
+    network, results = templates.chain(4).replace(initial=initial), []
+    network = network.replace(nodes=[n.replace(measured=i in (0, 3)) for i, n in enumerate(network.nodes)])
+    data = simulate(network, 200, 0)
+    data.loc[100:119, "u"] = np.nan
+
+    def recorded(*arguments, **options):
+        results.append(fit(*arguments, **options))
+        return results[-1]
+
+    monkeypatch.setattr(link_scores, "fit", recorded)
+    search_links(network, data, [("y2", "y1")], prune=False)
+    assert {len(result.network.links) for result in results} == {4, 5}
+    assert {result.observations for result in results} == {2 * (180 - 2 * 3)}
 
 
 def test_a_false_link_is_insignificant():

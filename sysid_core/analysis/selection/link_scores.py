@@ -27,6 +27,8 @@ Choice = frozenset[int]
 
 # Residuals below this share of a signal's size are rounding, and must not decide between links.
 _ROUNDING = 1e-10
+# The share of an experiment that may be given up so that no choice pays for an unseen first state.
+_SPARE_ROWS = 0.1
 
 
 @dataclass(frozen=True)
@@ -51,19 +53,29 @@ def scorer(full: Network, data: Data, cancel: threading.Event | None, client: An
     ties = terms.ties.tocoo()
     pairs = np.unique(np.stack([terms.equation[ties.row], ties.col]), axis=1)
     exact = all(node.measured and not node.has_sensor_noise and node.noise != 0 for node in full.nodes)
-    if exact and pairs.shape[1] == len(full.parameters):
-        pieces = extract(
-            data,
-            inputs={signal.name: signal.data_column for signal in full.inputs},
-            outputs={node.name: node.data_column for node in full.nodes},
-            references={},
-            lag=full.max_lag,
-        ).pieces
-        # A piece that begins after a gap in the inputs does not begin at rest.
-        whole = full.initial == "unknown" or not any(piece.first_row for piece in pieces)
-        if whole and all(np.isfinite(piece.outputs).all() for piece in pieces):
-            return LeastSquares(full, pieces)
-    return Fits(full, data, cancel, client)
+    pieces = extract(
+        data,
+        inputs={signal.name: signal.data_column for signal in full.inputs},
+        outputs={node.name: node.data_column for node in full.nodes if node.measured},
+        references={},
+        lag=full.max_lag,
+    ).pieces
+    # A piece that begins after a gap in the inputs does not begin at rest.
+    at_rest = full.initial == "zero" and not any(piece.first_row for piece in pieces)
+    complete = all(np.isfinite(piece.outputs).all() for piece in pieces)
+    if exact and pairs.shape[1] == len(full.parameters) and complete and (at_rest or full.initial != "zero"):
+        return LeastSquares(full, pieces)
+    return Fits(full, data, 0 if at_rest else _first_rows(full, pieces), cancel, client)
+
+
+def _first_rows(full: Network, pieces: list[Experiment]) -> int:
+    """The rows that every choice is conditional on.
+
+    With fewer links, hidden states take longer to reach a sensor: at worst, one row for each of them.
+    """
+    states = full.max_lag * sum(not node.measured for node in full.nodes)
+    spare = int(_SPARE_ROWS * min(piece.outputs.shape[1] for piece in pieces))
+    return full.max_lag + max(rows_to_see(full), min(states, spare))
 
 
 class LeastSquares:
@@ -136,16 +148,23 @@ class LeastSquares:
 class Fits:
     full: Network
     data: Data
+    skip_rows: int
     cancel: threading.Event | None
     client: Any
 
     def scores(self, choices: Sequence[Choice], near: LinkScore | None) -> Iterator[LinkScore]:
         cancel = self.cancel if self.client is None else None
-        return iter(each(partial(_fitted, self.full, self.data, near, cancel), choices, self.client))
+        fitted = partial(_fitted, self.full, self.data, self.skip_rows, near, cancel)
+        return iter(each(fitted, choices, self.client))
 
 
 def _fitted(
-    full: Network, data: Data, near: LinkScore | None, cancel: threading.Event | None, choice: Choice
+    full: Network,
+    data: Data,
+    skip_rows: int,
+    near: LinkScore | None,
+    cancel: threading.Event | None,
+    choice: Choice,
 ) -> LinkScore:
     network, settings = with_links(full, choice), Settings(use_start=False)
     if near is not None:
@@ -155,7 +174,7 @@ def _fitted(
         network = network.replace(start={name: known[name] for name in names if name in known})
         settings = Settings(search=False)
     try:
-        result = fit(network, data, settings=settings, skip_rows=_skipped(full), cancel=cancel)
+        result = fit(network, data, settings=settings, skip_rows=skip_rows, cancel=cancel)
     except InputError:
         if near is None:
             raise
@@ -166,7 +185,3 @@ def _fitted(
     unknowns = len(result.values) - len(ambiguities(network).pivots)
     bic = unknowns * math.log(result.observations) - 2 * result.log_likelihood
     return LinkScore(bic, result.values, result.status == "converged")
-
-
-def _skipped(full: Network) -> int:
-    return full.max_lag + rows_to_see(full) if full.initial == "unknown" else 0

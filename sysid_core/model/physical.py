@@ -5,16 +5,23 @@ An argument that is named after a signal gives its data column, which by default
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from itertools import pairwise
 from typing import Any
 
 from sysid_core import limits
 from sysid_core.errors import InputError, listed
-from sysid_core.model.generators import SPACING, count
+from sysid_core.model.edits.labels import set_columns
+from sysid_core.model.generators import count
 from sysid_core.model.network import Network
+from sysid_core.model.units import split_column
 
 Fields = dict[str, Any]
+POWER_UNITS = ("kW", "W")
+ROOMY = 200
+"""Pixels between signals, with room for a value and its unit on the link."""
+_ROW = 110
 
 
 def building(
@@ -29,8 +36,10 @@ def building(
     Every capacity has noise of its own, for the sun, the wind and the occupants that no input records.
     """
     count(capacities, "The number of capacities", 1, 3)
-    if power_unit not in ("kW", "W"):
+    if power_unit not in POWER_UNITS:
         raise InputError("The unit of the heating power must be kW or W.")
+    if (stated := split_column(heating or "")[1]) in POWER_UNITS and stated != power_unit:
+        raise InputError(f"The column {heating!r} is in {stated}. Choose that as the unit of the power.")
     resistance, capacity = f"K/{power_unit}", f"{power_unit}h/K"
     nodes = [_store("indoor", "Ci", 2, 0, noise="s_indoor") | _sensor(indoor, "°C")]
     values = {"Ri": (0.5, resistance), "Ci": (2.0, capacity)}
@@ -124,7 +133,7 @@ def battery(
         domain="electrical",
         time_unit="s",
         inputs=[_input("current", current, "A", 0, 0)],
-        nodes=[*stores, {"name": "voltage", "position": (2 * SPACING, 0)} | _sensor(voltage, "V")],
+        nodes=[*stores, {"name": "voltage", "position": (2 * ROOMY, 0)} | _sensor(voltage, "V")],
         links=[_link("current", store["name"], f"{sign}1") for store in stores]
         + [_link(store["name"], "voltage", 1) for store in stores]
         + [_link("current", "voltage", f"{sign}R0")],
@@ -186,12 +195,12 @@ def _link(source: str, target: str, *b: float | str) -> Fields:
 
 
 def _input(name: str, column: str | None, unit: str | None, x: float, y: float) -> Fields:
-    return {"name": name, "column": column, "unit": unit, "position": (SPACING * x, SPACING * y)}
+    return {"name": name, "column": column, "unit": unit, "position": (ROOMY * x, _ROW * y)}
 
 
 def _store(name: str, capacity: str, x: float, y: float, **fields: Any) -> Fields:
     """A hidden node with no noise and no loss, unless `fields` give them."""
-    place = (SPACING * x, SPACING * y)
+    place = (ROOMY * x, _ROW * y)
     return {
         "name": name,
         "position": place,
@@ -212,8 +221,11 @@ def _physical(
     derived: Mapping[str, tuple[str, str]],
     **fields: Any,
 ) -> Network:
-    """Positive parameters, noise levels and derived quantities each come as ``name: (value, unit)``."""
-    return Network(
+    """Positive parameters, noise levels and derived quantities each come as ``name: (value, unit)``.
+
+    Where a column's name states another unit than its signal has here, the parameters' units follow it.
+    """
+    network = Network(
         time="continuous",
         start={name: value for name, (value, _) in {**positive, **noise}.items()},
         bounds=above_zero(positive),
@@ -221,3 +233,7 @@ def _physical(
         derived={name: expression for name, (expression, _) in derived.items()},
         **fields,
     )
+    columns = {signal.name: signal.column for signal in (*network.inputs, *network.nodes) if signal.column}
+    if twice := [repr(column) for column, uses in Counter(columns.values()).items() if uses > 1]:
+        raise InputError(f"The column {listed(twice)} is chosen twice. Each signal needs its own.")
+    return set_columns(network, columns)

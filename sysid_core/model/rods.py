@@ -11,7 +11,8 @@ from sysid_core.errors import InputError, listed
 from sysid_core.model.generators import SPACING, count, link
 from sysid_core.model.network import Network
 from sysid_core.model.parts import Input, Node
-from sysid_core.model.physical import above_zero, exchange
+from sysid_core.model.physical import ROOMY, above_zero, exchange
+from sysid_core.model.units import Unit, split_column
 
 ENDS = ("measured", "insulated")
 
@@ -55,7 +56,7 @@ def rod(
     inputs, nodes, names = [], [], []
     offsets: dict[str, float] = {}
     for i, x in enumerate(grid):
-        point: dict[str, Any] = sensors.get(x, {"name": f"T{x:.6g}"}) | {"position": (SPACING * i, 0)}
+        point: dict[str, Any] = sensors.get(x, {"name": f"T{x:.6g}"}) | {"position": (ROOMY * i, 0)}
         names.append(point["name"])
         if x in sensors and x not in positions[inner]:
             inputs.append(point | {"hold": "linear"})
@@ -76,19 +77,20 @@ def rod(
     if last_end == "measured":
         pairs[-1] = pairs[-1][::-1]
 
+    degrees = str(Unit.read(next(filter(None, (split_column(name)[1] for name in columns)), "K")))
     # Heat crosses the smallest gap between sensors in about one unit of time.
     alpha = float(f"{min(abs(right - left) for left, right in pairwise(positions)) ** 2:.2g}")
     return Network(
         title="Rod",
         time="continuous",
-        domain="thermal",
         time_unit=time_unit,
         inputs=inputs,
         nodes=nodes,
         links=[exchange(*pair, f"alpha/{gap:.10g}") for pair, gap in zip(pairs, gaps[1:-1], strict=True)],
         start={"alpha": alpha, **offsets, "sigma": 0.05, "sensor": 0.02},
         bounds=above_zero(["alpha"]),
-        units={"alpha": f"{length_unit}²/{time_unit}", **dict.fromkeys([*offsets, "sensor"], "K")},
+        units={"alpha": f"{length_unit}²/{time_unit}", **dict.fromkeys([*offsets, "sensor"], degrees)}
+        | {"sigma": f"{degrees}/√{time_unit}"},
     )
 
 
@@ -140,6 +142,8 @@ def _sensors(
     positions: Sequence[float], inner: slice, hidden: Sequence[float], columns: Sequence[str]
 ) -> list[dict[str, Any]]:
     """The name, column and position of each sensor. `inner` picks those that are nodes."""
+    if not len(positions):
+        raise InputError("Give the sensors' positions along the rod, one for each column.")
     count(len(positions), "The number of sensors", 1 + (inner.start > 0) + (inner.stop is not None))
     gaps = [right - left for left, right in pairwise(positions)]
     if not (all(1e-12 < gap < 1e12 for gap in gaps) or all(1e-12 < -gap < 1e12 for gap in gaps)):

@@ -4,10 +4,11 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, Literal
 
 from sysid_core.errors import InputError, listed
+from sysid_core.model.cues import Columns, Cue, assign, family
 from sysid_core.model.network import Network
 
 _YES_OR_NO = {"true": "yes", "1": "yes", "false": "no", "0": "no", "": "no"}
@@ -18,7 +19,7 @@ class Option:
     """One argument of a template. The list kinds are typed as text, with commas between the items.
 
     The kinds "column" and "columns" name columns of the data, so a form can offer those of the user's
-    file. A "choice" is one of `choices`, and a "flag" is yes or no.
+    file, and `cue` tells which are likely. A "choice" is one of `choices`, and a "flag" is yes or no.
     """
 
     name: str
@@ -27,6 +28,7 @@ class Option:
     default: int | float | str
     help: str
     choices: tuple[str, ...] = ()
+    cue: Cue = field(default_factory=Cue)
 
     def read(self, value: object) -> Any:
         """The argument, from what a user typed."""
@@ -67,6 +69,16 @@ class Template:
     description: str
     function: Callable[..., Network]
     options: tuple[Option, ...] = ()
+    continuous: bool = False
+    follow: Callable[[dict[str, Any], Columns], dict[str, Any]] | None = None
+    """The guesses for other options that follow from those for the columns."""
+
+    def guess(self, columns: Columns) -> dict[str, Any]:
+        """First choices for a file with these columns, by option. The user sees them, and may differ."""
+        chosen: dict[str, Any] = assign({o.name: o.cue for o in self.options if o.kind == "column"}, columns)
+        rest = {name: unit for name, unit in columns.items() if name not in chosen.values()}
+        chosen |= {o.name: family(o.cue, rest) for o in self.options if o.kind == "columns"}
+        return chosen | (self.follow(chosen, columns) if self.follow else {})
 
     def build(self, /, **typed: object) -> Network:
         """The network, from options as typed in a form or on the command line."""

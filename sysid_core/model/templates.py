@@ -5,13 +5,17 @@ Those in TEMPLATES are identifiable, laid out, and have true values in `start`.
 
 from __future__ import annotations
 
+from typing import Any
+
 from sysid_core import limits
+from sysid_core.model import cues
 from sysid_core.model.generators import random_network, small_world, tree
 from sysid_core.model.network import Network
-from sysid_core.model.physical import battery, building, dead_time, mass_chain, two_compartments
+from sysid_core.model.physical import POWER_UNITS, battery, building, dead_time, mass_chain, two_compartments
 from sysid_core.model.ready_made import arx_loop, chain, from_columns, grid, pde, ring
 from sysid_core.model.rods import ENDS, heat_rod, rod
 from sysid_core.model.template_options import Option, Template
+from sysid_core.model.units import split_column
 
 __all__ = [
     "arx_loop",
@@ -37,8 +41,26 @@ def _nodes(default: int, help: str = "How many nodes.") -> Option:
     return Option("nodes", "Nodes", "integer", default, help)
 
 
-def _column(name: str, label: str) -> Option:
-    return Option(name, label, "column", "", "Optional: its column in the data.")
+def _column(name: str, label: str, cue: cues.Cue) -> Option:
+    return Option(name, label, "column", "", f"The column of the {label.lower()}.", cue=cue)
+
+
+def _power_unit(chosen: dict[str, Any], columns: cues.Columns) -> dict[str, Any]:
+    heating = chosen.get("heating", "")
+    unit = columns.get(heating) or split_column(heating)[1]
+    return {"power_unit": unit} if unit in POWER_UNITS else {}
+
+
+def _positions(chosen: dict[str, Any], columns: cues.Columns) -> dict[str, Any]:
+    """The example's positions would give a wrong diffusivity, so the user gives any that are not named."""
+    if not (found := cues.lengths(chosen["columns"])):
+        return {"positions": ""}
+    places, names = zip(*sorted(zip(found[0], chosen["columns"], strict=True)), strict=True)
+    return {"positions": ", ".join(f"{x:g}" for x in places), "columns": list(names), "length_unit": found[1]}
+
+
+def _masses(chosen: dict[str, Any], columns: cues.Columns) -> dict[str, Any]:
+    return {"masses": max(len(chosen["columns"]), 1)}
 
 
 def _time_unit(default: str) -> Option:
@@ -54,8 +76,10 @@ def _random(nodes: int, links_per_node: float, seed: int) -> Network:
 
 _SEED = Option("seed", "Seed", "integer", 0, "The same seed gives the same network.")
 _SENSORS = (
+    Option(
+        "columns", "Data columns", "columns", "", "One for each position, in order.", cue=cues.TEMPERATURE
+    ),
     Option("hidden", "Hidden sensors", "numbers", "", "Positions to reconstruct instead of measure."),
-    Option("columns", "Data columns", "columns", "", "Optional: one for each position, in order."),
 )
 
 TEMPLATES = {
@@ -71,11 +95,13 @@ TEMPLATES = {
                 2,
                 "1: the room. 2: its envelope too. 3: its heater too.",
             ),
-            _column("indoor", "Indoor temperature"),
-            _column("outdoor", "Outdoor temperature"),
-            _column("heating", "Heating power"),
-            Option("power_unit", "Unit of the power", "choice", "kW", "It sets the labels.", ("kW", "W")),
+            _column("indoor", "Indoor temperature", cues.INDOOR),
+            _column("outdoor", "Outdoor temperature", cues.OUTDOOR),
+            _column("heating", "Heating power", cues.HEATING),
+            Option("power_unit", "Unit of the power", "choice", "kW", "As it is in the data.", POWER_UNITS),
         ),
+        continuous=True,
+        follow=_power_unit,
     ),
     "rod": Template(
         "Rod",
@@ -94,7 +120,7 @@ TEMPLATES = {
                 "Its sensor drives the rod, or no heat passes.",
                 ENDS,
             ),
-            Option("last_end", "Last end", "choice", "measured", "Likewise.", ENDS),
+            Option("last_end", "Last end", "choice", "measured", "As for the first end.", ENDS),
             Option("cells", "Cells between sensors", "integer", 1, "More cells follow quick changes better."),
             Option(
                 "sensor_offsets", "Sensor offsets", "flag", "no", "Estimate each sensor's calibration error."
@@ -104,11 +130,13 @@ TEMPLATES = {
                 "Unit of the positions",
                 "choice",
                 "cm",
-                "It sets the labels.",
+                "And so of the diffusivity.",
                 ("mm", "cm", "m"),
             ),
             _time_unit("h"),
         ),
+        continuous=True,
+        follow=_positions,
     ),
     "mass_chain": Template(
         "Mass chain",
@@ -117,11 +145,18 @@ TEMPLATES = {
         (
             Option("masses", "Masses", "integer", 2, "Counted from the wall."),
             Option("hidden", "Hidden masses", "numbers", "", "The numbers of those that have no sensor."),
-            _column("force", "Force"),
+            _column("force", "Force", cues.FORCE),
             Option(
-                "columns", "Displacements", "columns", "", "Optional: one for each measured mass, in order."
+                "columns",
+                "Displacements",
+                "columns",
+                "",
+                "One for each measured mass, in order.",
+                cue=cues.POSITION,
             ),
         ),
+        continuous=True,
+        follow=_masses,
     ),
     "battery": Template(
         "Battery",
@@ -129,8 +164,8 @@ TEMPLATES = {
         battery,
         (
             Option("pairs", "RC pairs", "integer", 2, "From 0 to 3."),
-            _column("current", "Current"),
-            _column("voltage", "Voltage"),
+            _column("current", "Current", cues.CURRENT),
+            _column("voltage", "Voltage", cues.VOLTAGE),
             Option(
                 "positive",
                 "Positive current",
@@ -140,18 +175,25 @@ TEMPLATES = {
                 ("discharge", "charge"),
             ),
         ),
+        continuous=True,
     ),
     "two_compartments": Template(
         "Two compartments",
         "A drug infused into the blood, exchanged with tissue and cleared.",
         two_compartments,
-        (_column("rate", "Infusion rate"), _column("concentration", "Concentration"), _time_unit("h")),
+        (
+            _column("rate", "Infusion rate", cues.INFLOW),
+            _column("concentration", "Concentration", cues.CONCENTRATION),
+            _time_unit("h"),
+        ),
+        continuous=True,
     ),
     "dead_time": Template(
         "First order plus dead time",
         "A gain, a time constant and a dead time: the usual model for tuning a controller.",
         dead_time,
-        (_column("input", "Input"), _column("output", "Output"), _time_unit("s")),
+        (_column("input", "Input", cues.INPUT), _column("output", "Output", cues.OUTPUT), _time_unit("s")),
+        continuous=True,
     ),
     "arx_loop": Template("ARX loop", "The paper's three ARX models in feedback, all measured.", arx_loop),
     "pde": Template(
@@ -161,7 +203,7 @@ TEMPLATES = {
         (_nodes(15, "An odd number, 5 or more."),),
     ),
     "heat_rod": Template(
-        "Heat rod",
+        "Heat rod, per sample",
         "The rod in discrete time, with a diffusivity per sample. It needs fast sampling.",
         heat_rod,
         (
@@ -174,6 +216,7 @@ TEMPLATES = {
             ),
             *_SENSORS,
         ),
+        follow=_positions,
     ),
     "chain": Template("Chain", "An input and first-order nodes in series.", chain, (_nodes(3),)),
     "ring": Template("Ring", "A chain whose last node feeds back to its first.", ring, (_nodes(5),)),

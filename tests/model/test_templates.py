@@ -85,6 +85,9 @@ def test_options_are_read_as_typed():
         ("building", {"power_unit": "hp"}, "not among kW and W"),
         ("rod", {"first_end": "insulated", "last_end": "insulated"}, "nothing drives"),
         ("rod", {"sensor_offsets": "perhaps"}, "not among yes and no"),
+        ("building", {"heating": "P (W)"}, "is in W"),
+        ("building", {"indoor": "T", "outdoor": "T"}, "chosen twice"),
+        ("rod", {"positions": ""}, "positions along the rod"),
         ("rod", {"cells": 10**6}, "cells between sensors"),
         ("mass_chain", {"hidden": "1, 2"}, "stay measured"),
         ("mass_chain", {"hidden": "3"}, "numbered 1 to 2"),
@@ -95,3 +98,28 @@ def test_options_are_read_as_typed():
 def test_bad_options(key, options, message):
     with pytest.raises(InputError, match=message):
         TEMPLATES[key].build(**options)
+
+
+@pytest.mark.parametrize(
+    ("key", "columns", "guess"),
+    [
+        ("building", "Ph,Ti,Ta,Th", {"indoor": "Ti", "outdoor": "Ta", "heating": "Ph"}),
+        (
+            "building",
+            "Heater temp (°C),T_out,Boiler (W),Indoor RH (%),LivingRoom (°C)",
+            {"indoor": "LivingRoom (°C)", "outdoor": "T_out", "heating": "Boiler (W)", "power_unit": "W"},
+        ),
+        ("building", "a,b,c", {}),
+        ("battery", "Ah,Voltage,Current", {"current": "Current", "voltage": "Voltage"}),
+        ("dead_time", "valve,pH", {"input": "valve", "output": "pH"}),
+        ("mass_chain", "force,x1,x3", {"force": "force", "columns": ["x1", "x3"], "masses": 2}),
+        ("rod", "SWC_1,SWC_2,SWC_3,SWC_4,T_1,T_2,T_3", {"columns": ["T_1", "T_2", "T_3"], "positions": ""}),
+        (
+            "rod",
+            "T 20mm,T 5mm,T 10mm",
+            {"columns": ["T 5mm", "T 10mm", "T 20mm"], "positions": "5, 10, 20", "length_unit": "mm"},
+        ),
+    ],
+)
+def test_columns_are_guessed_from_their_names(key, columns, guess):
+    assert TEMPLATES[key].guess(dict.fromkeys(columns.split(","))) == guess

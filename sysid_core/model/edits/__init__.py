@@ -3,6 +3,8 @@
 Nodes and inputs are given by name, and links by their index in ``network.links``.
 """
 
+from sysid_core.model.edits.circuits import connect, emptied, set_element, set_kind, set_link_kind, set_noise
+from sysid_core.model.edits.columns import nodes_from_columns
 from sysid_core.model.edits.equations import (
     make_identical,
     make_independent,
@@ -12,7 +14,8 @@ from sysid_core.model.edits.equations import (
     set_option,
     set_order,
 )
-from sysid_core.model.edits.fields import move, set_columns, set_subsystem, update_link, update_signal
+from sysid_core.model.edits.fields import move, set_subsystem, update_link, update_signal
+from sysid_core.model.edits.labels import set_columns
 from sysid_core.model.edits.parameters import (
     fix_parameter,
     rename_parameter,
@@ -30,17 +33,19 @@ from sysid_core.model.edits.structure import (
     add_link,
     add_node,
     duplicate,
-    nodes_from_columns,
     remove,
     rename,
     reverse_link,
 )
+from sysid_core.model.edits.timing import set_time_unit
 
 __all__ = [
     "add_input",
     "add_link",
     "add_node",
+    "connect",
     "duplicate",
+    "emptied",
     "fix_parameter",
     "make_identical",
     "make_independent",
@@ -54,14 +59,19 @@ __all__ = [
     "set_coefficient",
     "set_columns",
     "set_derived",
+    "set_element",
+    "set_kind",
+    "set_link_kind",
     "set_link_order",
     "set_measured",
+    "set_noise",
     "set_option",
     "set_order",
     "set_per_experiment",
     "set_priors",
     "set_start",
     "set_subsystem",
+    "set_time_unit",
     "set_units",
     "tie",
     "update_link",

@@ -6,8 +6,10 @@ from typing import Any
 
 from sysid_core import limits
 from sysid_core.errors import InputError
+from sysid_core.model.domains import physics_of
 from sysid_core.model.edits.fields import find_link, find_nodes, update_link, update_parts, update_signal
 from sysid_core.model.edits.names import PREFIXES, owners, use_counts
+from sysid_core.model.edits.new_parts import NewParts
 from sysid_core.model.edits.tables import inherited, replaced, tables_of
 from sysid_core.model.expression import names_of, read_expression
 from sysid_core.model.naming import Fresh
@@ -105,10 +107,20 @@ def set_measured(network: Network, names: str | Iterable[str], measured: bool) -
     Its gains and its noise level are kept, although its scale may now be arbitrary. A gain that was
     fixed here would be wrong once the node is measured again, so that is left to the user, to whom
     the identifiability check offers it.
+
+    In a physical domain an offset is a real flow, so it neither comes nor goes. In continuous time a node
+    that becomes measured gets sensor noise, unless the others do without.
     """
     nodes = [node for node in find_nodes(network, names) if node.measured != measured]
     changes: dict[str, dict[str, Any]] = {node.name: {"measured": measured} for node in nodes}
     counts = use_counts(network)
+    if measured and network.is_continuous:
+        new = NewParts(network)
+        for node in nodes:
+            if not node.sensor_noise and (new.usual_noise != "disturbances" or not node.noise):
+                changes[node.name]["sensor_noise"] = new.fresh("sensor", node.name)
+    if physics_of(network):
+        return update_parts(network, changes)
     if measured:
         others, fresh = [node for node in network.nodes if node.measured], Fresh(network)
         if all(_is_private(other.offset, counts) for other in others):
@@ -131,6 +143,8 @@ def _upstream(network: Network, targets: list[str], barriers: set[str]) -> set[s
     for link in network.links:
         if link.source not in barriers:
             drivers[link.target].add(link.source)
+        if link.exchange and link.target not in barriers:
+            drivers[link.source].add(link.target)
     found: set[str] = set()
     waiting = list(targets)
     while waiting:

@@ -86,11 +86,6 @@ def move(network: Network, positions: Mapping[str, Sequence[float]]) -> Network:
     return update_parts(network, {name: {"position": position} for name, position in positions.items()})
 
 
-def set_columns(network: Network, columns: Mapping[str, str | None]) -> Network:
-    """Map signals to data columns. None returns a signal to the column of its own name."""
-    return update_parts(network, {name: {"column": column or None} for name, column in columns.items()})
-
-
 def set_subsystem(network: Network, names: Iterable[str], subsystem: str | int | None) -> Network:
     """Put nodes in one multi-output subsystem, or with None take them out of theirs."""
     existing = (node.subsystem for node in network.nodes if node.subsystem is not None)

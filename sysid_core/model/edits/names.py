@@ -6,6 +6,7 @@ from itertools import count
 
 from sysid_core import limits
 from sysid_core.model.expression import names_of
+from sysid_core.model.naming import parameter_name
 from sysid_core.model.network import Network
 from sysid_core.model.parts import Link, Node, coefficients_of
 
@@ -44,6 +45,12 @@ def use_counts(network: Network) -> Counter[str]:
 
 def owners(part: Node | Link) -> tuple[str, ...]:
     return (part.source, part.target) if isinstance(part, Link) else (part.name,)
+
+
+def automatic_prefix(name: str, part: Node | Link) -> str | None:
+    """The R of R_wall_room, if the name is the one that the editor would give within this part."""
+    prefix = name.partition("_")[0]
+    return prefix if name == parameter_name(prefix, *owners(part)) else None
 
 
 def numbered(stem: str, taken: Container[str]) -> str:

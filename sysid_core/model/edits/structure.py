@@ -1,33 +1,23 @@
 """Edits of the topology: adding, copying, renaming and removing nodes, inputs and links."""
 
-import re
 from collections.abc import Iterable, Sequence
 from typing import Any
 
 from sysid_core.errors import InputError
 from sysid_core.model.edits.equations import checked_order
 from sysid_core.model.edits.fields import changed, find_link, find_signal, rebuilt, require
-from sysid_core.model.edits.names import entries, names_in, numbered, owners, signal_names
+from sysid_core.model.edits.labels import relabelled
+from sysid_core.model.edits.names import automatic_prefix, names_in, numbered, owners, signal_names
+from sysid_core.model.edits.new_parts import NewParts
 from sysid_core.model.edits.parameters import substitute, substituted
 from sysid_core.model.edits.tables import inherited, tables_of
-from sysid_core.model.expression import names_of
+from sysid_core.model.elements import transfers, without
 from sysid_core.model.layout import free_positions, placed, positions
-from sysid_core.model.naming import Fresh, parameter_name, unused
+from sysid_core.model.naming import Fresh, parameter_name
 from sysid_core.model.network import Network
 from sysid_core.model.parts import Link, Node
 
 Position = Sequence[float]
-_WITH_UNIT = re.compile(r"(.*\S)\s*[(\[]([^()\[\]]*[^()\[\]\s][^()\[\]]*)[)\]]\s*")
-
-
-def _new_node(fresh: Fresh, name: str, order: int = 1, measured: bool = True) -> dict[str, Any]:
-    return {
-        "name": name,
-        "measured": measured,
-        "a": [fresh(f"a{i + 1}", name) for i in range(checked_order(order, 0))],
-        "offset": fresh("c", name) if measured else 0.0,
-        "noise": fresh("sigma", name),
-    }
 
 
 def add_node(
@@ -35,14 +25,22 @@ def add_node(
     name: str | None = None,
     *,
     position: Position | None = None,
-    order: int = 1,
+    order: int | None = None,
     measured: bool = True,
     column: str | None = None,
 ) -> Network:
-    """Append a node with free coefficients, its own noise level and, if measured, a free offset."""
-    node = _new_node(Fresh(network), name or numbered("y", signal_names(network)), order, measured)
+    """Append a node with parameters and noise levels of its own, as the network's kind has them.
+
+    In a physical domain it is a store, such as a heat capacity. Otherwise it has order 1 and, if measured,
+    a free offset.
+    """
+    new = NewParts(network)
+    name = name or numbered(new.physics.stem if new.physics else "y", signal_names(network))
+    node = new.node(name, None if order is None else checked_order(order, 0), measured)
     node |= {"position": position or free_positions(network, 1)[0], "column": column}
-    return network.replace(nodes=[*network.nodes, node])
+    return relabelled(
+        network, network.replace(nodes=[*network.nodes, node], bounds=network.bounds | new.bounds)
+    )
 
 
 def add_input(
@@ -56,6 +54,16 @@ def add_input(
     return network.replace(inputs=[*network.inputs, signal])
 
 
+def check_new_link(network: Network, source: str, target: str) -> None:
+    require(network, [source])
+    if not isinstance(find_signal(network, target), Node):
+        raise InputError(f"{target} is an input, and links end at nodes. Link from the input instead.")
+    for link in network.links:
+        if (link.source, link.target) == (source, target):
+            advice = "change it" if network.is_continuous else "give it more coefficients"
+            raise InputError(f"The link {link.label} exists already. Select it to {advice}.")
+
+
 def add_link(
     network: Network,
     source: str,
@@ -66,13 +74,7 @@ def add_link(
     exchange: bool = False,
 ) -> Network:
     """Append a link with free coefficients. By default its delay is one sample, or 0 in continuous time."""
-    require(network, [source])
-    if not isinstance(find_signal(network, target), Node):
-        raise InputError(f"{target} is an input, and links end at nodes. Link from the input instead.")
-    if any((link.source, link.target) == (source, target) for link in network.links):
-        raise InputError(
-            f"The link {source} → {target} exists already. Select it to give it more coefficients."
-        )
+    check_new_link(network, source, target)
     fresh = Fresh(network)
     b = [fresh(f"b{i + 1}", source, target) for i in range(checked_order(order, 1))]
     link = {"from": source, "to": target, "exchange": exchange, "b": b} | (
@@ -102,11 +104,18 @@ def remove(network: Network, signals: Iterable[str] = (), links: Iterable[int] =
     require(network, names)
     for index in indexes:
         find_link(network, index)
+    kept = [k for i, k in enumerate(network.links) if i not in indexes and names.isdisjoint(owners(k))]
+
+    def closed(node: Node) -> Node:
+        """What a transfer carried away stays in its compartment."""
+        gone = [link for link in transfers(network, node) if link not in kept]
+        return node.replace(a=[without(node.a[0], gone)]) if gone else node
+
     return rebuilt(
         network,
-        nodes=[node for node in network.nodes if node.name not in names],
+        nodes=[closed(node) for node in network.nodes if node.name not in names],
         inputs=[signal for signal in network.inputs if signal.name not in names],
-        links=[k for i, k in enumerate(network.links) if i not in indexes and names.isdisjoint(owners(k))],
+        links=kept,
     )
 
 
@@ -127,10 +136,10 @@ def rename(network: Network, old: str, new: str, *, keep_column: bool = False) -
     fresh, renamed = Fresh(network), {}
     parts: list[Node | Link] = [*network.nodes, *network.links]
     for part in parts:
-        for prefix, value in entries(part) if old in owners(part) else ():
-            after = [name(owner) for owner in owners(part)]
-            if value == parameter_name(prefix, *owners(part)) != parameter_name(prefix, *after):
-                renamed[str(value)] = fresh(prefix, *after)
+        for used in names_in(part) if old in owners(part) else ():
+            prefix, after = automatic_prefix(used, part), [name(owner) for owner in owners(part)]
+            if prefix and used not in renamed and used != parameter_name(prefix, *after):
+                renamed[used] = fresh(prefix, *after)
     result = substitute(network, renamed)
     own = {"name": new, "column": signal.data_column if keep_column else signal.column}
     return result.replace(
@@ -161,13 +170,10 @@ def duplicate(network: Network, names: Iterable[str]) -> Network:
     outside = {name for part in parts if not copies.keys() >= set(owners(part)) for name in names_in(part)}
     fresh, renamed = Fresh(network), {}
     for part in inside:
-        for prefix, value in entries(part):
-            for used in names_of(value):
-                if used not in outside and used not in renamed:
-                    automatic = used == parameter_name(prefix, *owners(part))
-                    renamed[used] = (
-                        fresh(prefix, *(copies[o] for o in owners(part))) if automatic else fresh(used)
-                    )
+        for used in names_in(part):
+            if used not in outside and used not in renamed:
+                prefix = automatic_prefix(used, part)
+                renamed[used] = fresh(prefix, *(copies[o] for o in owners(part))) if prefix else fresh(used)
     where = positions(network)
     drop = free_positions(network, 1, below=True)[0][1] - min(where[name][1] for name in copies)
 
@@ -190,37 +196,4 @@ def duplicate(network: Network, names: Iterable[str]) -> Network:
         nodes=[*network.nodes, *nodes],
         links=[*network.links, *links],
         **inherited(tables_of(network), {new: old for old, new in renamed.items()}),
-    )
-
-
-def nodes_from_columns(
-    network: Network, outputs: Sequence[str], inputs: Sequence[str] = (), *, link: bool = False
-) -> Network:
-    """Append a measured node or an input for each data column that no signal reads yet.
-
-    "Level (m)" gives the name "Level" and the unit "m". With ``link``, each new input drives each new node.
-    """
-    read = {signal.data_column for signal in (*network.nodes, *network.inputs)}
-    taken, fresh = signal_names(network), Fresh(network)
-
-    def signals(columns: Sequence[str]) -> list[dict[str, Any]]:
-        found = []
-        for column in columns:
-            if column not in read:
-                match = _WITH_UNIT.fullmatch(column)
-                name = unused((match[1] if match else column).strip(), taken)
-                found.append({"name": name, "column": column, "unit": match[2].strip() if match else None})
-                taken.add(name)
-                read.add(column)
-        return found
-
-    nodes = [_new_node(fresh, signal["name"]) | signal for signal in signals(outputs)]
-    drivers = signals(inputs)
-    pairs = [(u["name"], node["name"]) for node in nodes for u in drivers] if link else []
-    return placed(
-        network.replace(
-            nodes=[*network.nodes, *nodes],
-            inputs=[*network.inputs, *drivers],
-            links=[*network.links, *({"from": s, "to": t, "b": [fresh("b1", s, t)]} for s, t in pairs)],
-        )
     )

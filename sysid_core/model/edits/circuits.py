@@ -1,0 +1,258 @@
+"""Edits in a circuit's terms: the kind of a network, a link or the noise, and an element's value."""
+
+from collections.abc import Iterable
+from typing import Any, get_args
+
+from sysid_core.errors import InputError, listed
+from sysid_core.model.cues import FLOWS, POTENTIALS
+from sysid_core.model.domains import DOMAINS, Element, kind_of, physics_of
+from sysid_core.model.edits.fields import find_link, find_nodes, find_signal, require, update_parts
+from sysid_core.model.edits.labels import relabelled
+from sysid_core.model.edits.names import owners, use_counts
+from sysid_core.model.edits.new_parts import NewParts, Noise
+from sysid_core.model.edits.parameters import substitute
+from sysid_core.model.edits.structure import add_link, check_new_link, remove, reverse_link
+from sysid_core.model.elements import (
+    LinkKind,
+    Slot,
+    bare_element,
+    element_at,
+    link_kind,
+    link_kinds,
+    reciprocal,
+    total,
+    transfers,
+    value_at,
+    without,
+)
+from sysid_core.model.expression import is_name, names_of, read_expression
+from sysid_core.model.network import Network
+from sysid_core.model.parts import Input, Link, Node
+
+KINDS = (*DOMAINS, "continuous", "discrete")
+
+
+def keeps_equations(network: Network, kind: str) -> bool:
+    """Whether the equations already are of this kind, so that `set_kind` only gives them its words."""
+    if kind == kind_of(network) or (kind == "continuous" and network.is_continuous):
+        return True
+    physics = next((physics for key, physics in DOMAINS.items() if key == kind), None)
+    return bool(
+        physics
+        and kind_of(network) == "continuous"
+        and all(len(node.a) in (0, physics.order) for node in network.nodes)
+        and any(link.exchange for link in network.links)
+    )
+
+
+def set_kind(network: Network, kind: str) -> Network:
+    """Make the network one of KINDS. Its signals and what is linked to what stay, with new equations."""
+    if kind not in KINDS:
+        raise InputError(f"A network is one of {listed(KINDS)}.")
+    domain = next((key for key in DOMAINS if key == kind), None)
+    if keeps_equations(network, kind):
+        return relabelled(network, network.replace(domain=domain))
+    usual = physics.time_unit if (physics := physics_of(network)) else None
+    stated = network.time_unit if network.sample_time or network.time_unit != usual else None
+    result = Network(
+        title=network.title,
+        time="discrete" if kind == "discrete" else "continuous",
+        domain=domain,
+        initial=network.initial,
+        sample_time=network.sample_time,
+        time_unit=stated or (DOMAINS[domain].time_unit if domain else None),
+        inputs=[signal.replace(hold="step") for signal in network.inputs],
+    )
+    new, kept = NewParts(result), {"column", "unit", "position", "subsystem"}
+    nodes = [
+        new.node(node.name, measured=node.measured) | node.model_dump(include=kept) for node in network.nodes
+    ]
+    result = result.replace(nodes=nodes, bounds=new.bounds)
+    pairs = dict.fromkeys((link.source, link.target) for link in network.links if link.source != link.target)
+    if domain:
+        pairs = dict.fromkeys(pair for pair in pairs if pair[::-1] not in pairs or pair < pair[::-1])
+    else:
+        names = {node.name for node in network.nodes}
+        pairs |= dict.fromkeys(
+            (k.target, k.source) for k in network.links if k.exchange and k.source in names
+        )
+    return relabelled(Network(), connect_all(result, pairs))
+
+
+def emptied(network: Network) -> Network:
+    """A blank network of the same kind."""
+    return set_kind(Network(), kind_of(network))
+
+
+def usual_kind(network: Network, source: str, target: str) -> LinkKind:
+    """What a new link is, until the user says otherwise.
+
+    From an input, its other links tell whether it is a potential or a flow, or else its unit or its name.
+    """
+    signal, node = (network.graph.nodes[name]["part"] for name in (source, target))
+    if not (physics := physics_of(network)) or not network.domain or len(node.a) < physics.order:
+        return "gain"
+    if isinstance(signal, Node):
+        return "exchange" if len(signal.a) >= physics.order else "gain"
+    if others := [link for link in network.links if link.source == source]:
+        return link_kind(network, others[0])
+    potential, flow = (
+        max(cues[network.domain].score(text, signal.unit) for text in (signal.name, signal.data_column))
+        for cues in (POTENTIALS, FLOWS)
+    )
+    return "exchange" if potential > flow else "flow"
+
+
+def connect(network: Network, source: str, target: str, kind: LinkKind | None = None) -> Network:
+    """Append a link as the network's kind has them: a resistor, say, with a positive resistance."""
+    if not network.is_continuous:
+        return add_link(network, source, target)
+    require(network, [source, target])
+    from_input = isinstance(find_signal(network, source), Input)
+    if physics_of(network) and not from_input and isinstance(find_signal(network, target), Input):
+        source, target = target, source  # a resistor has no direction
+    check_new_link(network, source, target)
+    kind = kind or usual_kind(network, source, target)
+    return relabelled(network, _linked(network, [(source, target, kind)]))
+
+
+def connect_all(network: Network, pairs: Iterable[tuple[str, str]]) -> Network:
+    return _linked(network, [(*pair, usual_kind(network, *pair)) for pair in pairs])
+
+
+def _linked(network: Network, wanted: list[tuple[str, str, LinkKind]]) -> Network:
+    new, links = NewParts(network), []
+    changes: dict[str, dict[str, Any]] = {}
+    exchanges = {frozenset(owners(link)) for link in network.links if link.exchange}
+    for source, target, kind in wanted:
+        signal = network.graph.nodes[source]["part"]
+        if kind not in link_kinds(network, source):
+            raise InputError(f"A link from {source} cannot be of the kind {kind!r}.")
+        if kind == "exchange" and {source, target} in exchanges:
+            raise InputError(f"{source} and {target} exchange already, and an exchange acts both ways.")
+        links.append(link := new.link(source, target, kind))
+        if isinstance(signal, Node) and kind == "transfer":
+            changes[source] = {"a": [total([signal.a[0], link["b"][0]])]}
+        elif isinstance(signal, Input) and kind != "gain" and not network.graph.out_degree(source):
+            # A temperature drifts between its samples, and a heater is switched.
+            changes[source] = {"hold": "linear" if kind == "exchange" else "step"}
+    result = network.replace(links=[*network.links, *links], bounds=network.bounds | new.bounds)
+    return update_parts(result, changes)
+
+
+def set_link_kind(network: Network, index: int, kind: LinkKind) -> Network:
+    """Replace a link by one of another kind, with new parameters. It keeps its index and its dead time."""
+    link = find_link(network, index)
+    if kind == link_kind(network, link):
+        return network
+    result = _in_place(_linked(remove(network, links=[index]), [(link.source, link.target, kind)]), index)
+    result = update_parts(result, {}, {index: {"delay": link.delay}})
+    timing = names_of(link.delay)
+    kept = {
+        field: getattr(result, field) | {n: v for n, v in getattr(network, field).items() if n in timing}
+        for field in ("start", "bounds", "priors", "units")
+    }
+    numbered = [name for name in network.per_experiment if name in (*timing, *result.per_experiment)]
+    return relabelled(network, result.replace(**kept, per_experiment=numbered))
+
+
+def reverse(network: Network, index: int) -> Network:
+    """Turn a link round, with new parameters."""
+    link = find_link(network, index)
+    if link.exchange:
+        raise InputError("An exchange acts both ways, so it has no direction to reverse.")
+    if not network.is_continuous or len(link.b) > 1:
+        return reverse_link(network, index)
+    rest = remove(network, links=[index])
+    check_new_link(rest, link.target, link.source)
+    return _in_place(_linked(rest, [(link.target, link.source, link_kind(network, link))]), index)
+
+
+def _in_place(network: Network, index: int) -> Network:
+    """With the last link moved to this index."""
+    *others, new = network.links
+    return network.replace(links=[*others[:index], new, *others[index:]])
+
+
+def set_static(network: Network, name: str, static: bool) -> Network:
+    """Make a node the plain sum of its links, or give it the dynamics of a new node."""
+    node, new = find_nodes(network, name)[0], NewParts(network)
+    if static == (not node.a):
+        return network
+    fields = {"capacity": 1.0, "a": []} if static else new.dynamics(name)
+    levels = new.noise(name, new.usual_noise, static)
+    fields |= levels | {"sensor_noise": node.sensor_noise or levels["sensor_noise"]}
+    return relabelled(network, update_parts(network, {name: fields}, bounds=network.bounds | new.bounds))
+
+
+def set_noise(network: Network, names: Iterable[str], noise: Noise) -> Network:
+    """Say where the noise enters these nodes. Levels that they have already are kept."""
+    if noise not in get_args(Noise):
+        raise InputError(f"The noise is one of {listed(get_args(Noise))}.")
+    new, changes = NewParts(network), {}
+    for node in find_nodes(network, names):
+        levels = new.noise(node.name, noise, static=not node.a)
+        changes[node.name] = {
+            field: level and (getattr(node, field) or level) for field, level in levels.items()
+        }
+    return relabelled(network, update_parts(network, changes))
+
+
+def set_element(
+    network: Network, part: str | int, field: str, position: int, typed: str | None, bare: bool = False
+) -> Network:
+    """Set an element's value, such as a resistance, or with `bare` the coefficient itself.
+
+    None makes it a parameter of its own, and empty text takes it away. A parameter that only stood here
+    is renamed, tied or fixed, so its bounds, its unit and the quantities derived from it carry over.
+    """
+    found = find_nodes(network, part)[0] if isinstance(part, str) else find_link(network, part)
+    slot = Slot(found, field, position)
+    if field in ("a", "b") and not 0 <= position < len(getattr(found, field)):
+        raise InputError("That coefficient is no longer in the equation.")
+    element = bare_element(slot) if bare else element_at(network, slot)
+    before = slot.coefficient if bare else value_at(network, slot)
+    twice = not bare and isinstance(found, Link) and link_kind(network, found) == "transfer"
+    private = isinstance(before, str) and use_counts(network)[before] == 1 + twice
+    new = NewParts(network)
+    taken = set(new.fresh.taken)
+    if typed is None and private:
+        return network
+    value = new.fresh(element.prefix, *owners(found)) if typed is None else _read(typed, field, element)
+    if isinstance(before, str) and private and value and (isinstance(value, float) or is_name(value)):
+        return relabelled(network, substitute(network, {before: value}))
+    result = _put(network, slot, part, reciprocal(value) if value and element.reciprocal else value, bare)
+    if element.positive and isinstance(value, str) and is_name(value) and value not in taken:
+        result = result.replace(bounds=result.bounds | {value: (0.0, None)})
+    return relabelled(network, result)
+
+
+def _read(typed: str, field: str, element: Element) -> Any:
+    if not typed.strip():
+        return None if field == "sensor_noise" else 0.0
+    try:
+        expression = read_expression(typed.strip())
+    except InputError as error:
+        raise InputError(f"{element.title}: {error}.") from None
+    if expression.names:
+        return typed.strip()
+    if (value := expression.value({})) < 0 and element.positive:
+        raise InputError(f"{element.title}: it cannot be negative.")
+    if value == 0 and element.reciprocal:
+        raise InputError(f"{element.title}: it cannot be zero. Join the two ends into one node instead.")
+    return value
+
+
+def _put(network: Network, slot: Slot, part: str | int, value: Any, bare: bool) -> Network:
+    """Write a coefficient, and keep what leaves a compartment equal to what its transfers carry."""
+    found, signals = slot.part, {}
+    if isinstance(found, Node) and slot.field == "a" and not bare and (leaving := transfers(network, found)):
+        value = total([value, *(link.b[0] for link in leaving)])
+    if isinstance(found, Link) and slot.field == "b" and not bare and link_kind(network, found) == "transfer":
+        loss = without(find_nodes(network, found.source)[0].a[0], [found])
+        signals[found.source] = {"a": [total([loss, value])]}
+    if slot.field in ("a", "b"):
+        value = [value if i == slot.position else old for i, old in enumerate(getattr(found, slot.field))]
+    if isinstance(part, str):
+        return update_parts(network, {part: {slot.field: value}})
+    return update_parts(network, signals, {part: {slot.field: value}})

@@ -1,12 +1,13 @@
 import pytest
 
 from sysid_core.dashboard.panels.data import actions
+from sysid_core.dashboard.panels.editor.menu import open_network
 from sysid_core.dashboard.workspace.state import WorkingData
 from sysid_core.dashboard.workspace.workspace import Workspace
 from sysid_core.data.dataset import Source
 from sysid_core.errors import InputError
 from sysid_core.model import edits
-from sysid_core.model.templates import chain
+from sysid_core.model.templates import chain, dead_time
 
 
 def file(name, column):
@@ -55,3 +56,45 @@ def test_the_truth_of_simulated_data_lasts_only_while_it_is_true():
         actions.commit(workspace, actions.recipe(workspace).then("rows 99.."))
     actions.undo(workspace)
     assert workspace.data.truth == simulated.truth
+
+
+UNEVEN = [0, 1, 1.3, 4, 4.2, 7.7, 8, 11.5, 12, 12.1, 15.9, 19]
+
+
+def uneven():
+    return Source("log.csv", "\n".join(["time,u,y1", *(f"{t},1,{t * t}" for t in UNEVEN)]).encode())
+
+
+@pytest.mark.parametrize("file_first", [True, False])
+def test_a_continuous_network_gets_uneven_stamps_unasked(file_first):
+    workspace = Workspace()
+    steps = [
+        lambda: actions.upload(workspace, [uneven()], None),
+        lambda: open_network(workspace, dead_time(output="y1")),
+    ]
+    for step in steps if file_first else reversed(steps):
+        step()
+        assert actions.refused(workspace) is actions.stamp_question(workspace) is None
+    assert workspace.data.tables[0]["time"].tolist() == UNEVEN
+
+
+def test_a_discrete_network_that_reads_uneven_stamps_asks_about_them():
+    workspace = Workspace()
+    actions.upload(workspace, [uneven()], None)
+    open_network(workspace, chain(1))
+    assert list(actions.stamp_question(workspace)[1].choices) == ["interpolate", "rows"]
+    actions.answer_stamps(workspace, 1)
+    assert actions.stamp_question(workspace) is None
+    assert workspace.data.tables[0].attrs["sample_time"] == pytest.approx(19 / 11)
+
+
+def test_the_rows_follow_the_kind_of_time_and_undo_takes_them_back():
+    workspace, stamps = Workspace(), [*range(10), *range(12, 30)]
+    text = "\n".join(["time,y", *(f"{t},{t}" for t in stamps)])
+    actions.upload(workspace, [Source("gap.csv", text.encode())], None)
+    rows = [len(workspace.data.tables[0])]
+    for step in (lambda: open_network(workspace, dead_time()), lambda: open_network(workspace, chain(1))):
+        step()
+        rows.append(len(workspace.data.tables[0]))
+    workspace.undo()
+    assert [*rows, len(workspace.data.tables[0])] == [30, 28, 30, 28]

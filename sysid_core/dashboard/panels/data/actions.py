@@ -6,10 +6,11 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 from sysid_core import limits
+from sysid_core.dashboard.panels.data import own_stamps
 from sysid_core.dashboard.workspace.state import WorkingData
 from sysid_core.dashboard.workspace.workspace import Workspace
 from sysid_core.data.dataset import Dataset, Role, Source
-from sysid_core.data.options import ReadOptions
+from sysid_core.data.options import Ambiguous, ReadOptions
 from sysid_core.data.tables.columns import Finder, numeric_columns
 from sysid_core.errors import InputError
 from sysid_core.model import edits
@@ -136,12 +137,13 @@ def dismiss(workspace: Workspace) -> None:
 
 def upload(workspace: Workspace, sources: Sequence[Source], role: Role | None) -> None:
     """Add files in this role, or with none replace the data. A failure is kept, to be answered."""
-    tables = []
+    tables, read = [], []
     try:
         for source in sources:
-            tables.append(source.table)
+            read.append(own_stamps.read_for(workspace.network, source))
+            tables.append(read[-1].table)
         dataset = recipe(workspace) if role else Dataset()
-        for source in sources:
+        for source in read:
             dataset = dataset.add(source.with_role(role)) if role else _add_as_fits(dataset, source)
         commit(workspace, dataset)
     except InputError as error:
@@ -162,6 +164,54 @@ def answer(workspace: Workspace, options: ReadOptions) -> None:
         sources, position = list(failure.sources), failure.position
         sources[position] = replace(sources[position], options=options)
         upload(workspace, sources, failure.role)
+
+
+def data_for(workspace: Workspace, network: Network) -> WorkingData | None:
+    """The workspace's files, read again if `network` is in the other kind of time. None keeps the data."""
+    if not workspace.data.recipe or network.is_continuous == workspace.network.is_continuous:
+        return None
+    dataset = recipe(workspace)
+    try:
+        sources = tuple(own_stamps.read_for(network, source) for source in dataset.sources)
+        if sources == dataset.sources:
+            return None
+        dataset = replace(dataset, sources=sources)
+        data = state_of(dataset, workspace.data.truth)
+    except InputError as error:
+        workspace.notify(f"The data stays as it was read and prepared. {error}", "warning")
+        return None
+    workspace.memory["data-recipe"] = (data, dataset)
+    return data
+
+
+def stamp_question(workspace: Workspace) -> tuple[int, Ambiguous] | None:
+    """The position of the first file whose stamps a discrete drawing cannot use, and what to ask."""
+    network, data = workspace.network, workspace.data
+    if network.is_continuous or not data.recipe:
+        return None
+    finder = Finder(data.tables[0].columns)
+    if not any(finder.candidates(node.data_column) for node in network.nodes):
+        return None
+    if (known := workspace.memory.get("data-question")) is None or known[0] != data.recipe:
+        kept = [
+            (position, own_stamps.on_ticks(source))
+            for position, source in enumerate(recipe(workspace).sources)
+            if source.options.irregular == "keep" and source.role != "join"
+        ]
+        asked = ((position, doubt) for position, source in kept if (doubt := own_stamps.question(source)))
+        known = workspace.memory["data-question"] = (data.recipe, next(asked, None))
+    return known[1]
+
+
+def answer_stamps(workspace: Workspace, choice: int) -> None:
+    if asked := stamp_question(workspace):
+        (position, doubt), dataset = asked, recipe(workspace)
+        source = own_stamps.on_ticks(dataset.sources[position])
+        for value in list(doubt.choices)[choice : choice + 1]:
+            source = replace(source, options=source.options.replace(**{doubt.option: value}))
+            commit(
+                workspace, dataset.replace_source(position, own_stamps.read_for(workspace.network, source))
+            )
 
 
 def _add_as_fits(dataset: Dataset, source: Source) -> Dataset:

@@ -103,7 +103,7 @@ def install(app: Dash, page: Page) -> None:
         workspace = current()
         workspace.edit(
             lambda network: edits.nodes_from_columns(
-                Network() if new else network, outputs, inputs, link=link
+                edits.emptied(network) if new else network, outputs, inputs, link=link
             )
         )
         workspace.touch("opened")

@@ -6,6 +6,7 @@ from dataclasses import replace
 from typing import Any
 
 import dash_mantine_components as dmc
+import pandas as pd
 from dash import ALL, Dash, Input, Output, State, ctx, html, no_update
 
 from sysid_core import limits
@@ -47,13 +48,13 @@ def install(app: Dash, page: Page) -> None:
         Output("data-refused", "children"),
         Output("data-panel", "className"),
         Output("data-undo", "disabled"),
-        page.changed("data", actions.UPLOAD, tab="data"),
+        page.changed("data", "model", actions.UPLOAD, tab="data"),
     )
     def draw(_: Any) -> tuple[Any, ...]:
         workspace = current()
         return (
             _files(workspace),
-            _refusal(actions.refused(workspace)),
+            _refusal(actions.refused(workspace)) or _stamp_question(workspace),
             "data-panel" if workspace.data.recipe else "data-panel no-files",
             not actions.can_undo(workspace),
         )
@@ -117,6 +118,8 @@ def _act(workspace: Workspace, action: Any, position: int) -> None:
     failure = actions.refused(workspace)
     if action == "dismiss":
         actions.dismiss(workspace)
+    elif action == "stamps":
+        actions.answer_stamps(workspace, position)
     elif action == "choose" and failure and isinstance(failure.error, Ambiguous):
         options = failure.sources[failure.position].options
         for value in list(failure.error.choices)[position : position + 1]:
@@ -212,7 +215,7 @@ def _file(dataset: Dataset, position: int) -> html.Div:
     source = dataset.sources[position]
     table = source.table
     step, notes = show_sample_time(table), len(table.attrs["notes"])
-    facts = [f"{len(table):,} rows", f"every {step}" if step else "no time column"]
+    facts = [f"{len(table):,} rows", f"every {step}" if step else _without_step(table)]
     details = html.Button(
         "Preview" + f" · {notes} note{'s' * (notes > 1)}" * bool(notes),
         id=read_dialog.opener(position),
@@ -253,18 +256,29 @@ def _file(dataset: Dataset, position: int) -> html.Div:
     )
 
 
+def _without_step(table: pd.DataFrame) -> str:
+    return "uneven stamps" if table.attrs.get("own_stamps") else "no time column"
+
+
+def _choices(doubt: Ambiguous, action: str) -> list[html.Button]:
+    return [
+        html.Button([html.Strong(value), f": {meaning}"], id=_action(action, number), className="data-choice")
+        for number, (value, meaning) in enumerate(doubt.choices.items())
+    ]
+
+
+def _stamp_question(workspace: Workspace) -> Any:
+    if not (asked := actions.stamp_question(workspace)):
+        return None
+    text = f"{asked[1].cause} A continuous network uses them as they are. For this discrete one, choose:"
+    return widgets.note([html.Div(text), *_choices(asked[1], "stamps")], "warning")
+
+
 def _refusal(failure: actions.Refused | None) -> Any:
     if failure is None:
         return None
     error = failure.error
-    buttons = []
-    if isinstance(error, Ambiguous):
-        buttons = [
-            html.Button(
-                [html.Strong(value), f": {meaning}"], id=_action("choose", number), className="data-choice"
-            )
-            for number, (value, meaning) in enumerate(error.choices.items())
-        ]
+    buttons = _choices(error, "choose") if isinstance(error, Ambiguous) else []
     links = [
         html.Button("Reading options…", id=read_dialog.opener(read_dialog.REFUSED), className="data-link"),
         html.Button("Dismiss", id=_action("dismiss"), className="data-link"),

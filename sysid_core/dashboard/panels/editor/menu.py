@@ -7,6 +7,7 @@ import dash_mantine_components as dmc
 from dash import ALL, Dash, Input, Output, State, ctx, dcc, html, set_props
 
 from sysid_core.dashboard.example import first_work
+from sysid_core.dashboard.panels.data.actions import data_for
 from sysid_core.dashboard.ui import session, widgets
 from sysid_core.dashboard.ui.page import Page
 from sysid_core.dashboard.ui.session import current
@@ -30,7 +31,7 @@ def _has_own_data(workspace: Workspace) -> bool:
 def open_network(workspace: Workspace, network: Network) -> None:
     """Replace the drawing. Uploaded data stays; data that was simulated from another network does not."""
     keep = _has_own_data(workspace) or same_model(network, workspace.network, ignore=("title",))
-    workspace.open(network, None if keep else WorkingData())
+    workspace.open(network, data_for(workspace, network) if keep else WorkingData())
 
 
 def open_template(workspace: Workspace, key: str, typed: Mapping[str, object], simulate: bool) -> None:

@@ -82,6 +82,13 @@ def parse(argv: Sequence[str] | None) -> Namespace:
     add("--bode", metavar="OUT.csv", help="The frequency response from --input to --node.")
     add("--input", metavar="NAME", help="needed where there are several")
     add("--node", metavar="NAME", help="needed where there are several")
+    add(
+        "--experiment",
+        type=int,
+        default=1,
+        metavar="N",
+        help="whose per-experiment values to take (default 1)",
+    )
 
     arguments, rest = parser.parse_known_args(argv)
     # argparse gives a list of files nothing once a flag has come between it and the network.

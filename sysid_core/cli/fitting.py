@@ -125,9 +125,11 @@ def export(arguments: Namespace) -> int:
     project = _fitted(arguments)
     if project.require_result().status == "diverged":
         return UNFINISHED
-    system = project.system()
+    system = project.system(arguments.experiment)
     warn(system.notes)
-    contents = {path: registry.export(project, key) for key, path in paths.items()}
+    contents = {
+        path: registry.export(project, key, experiment=arguments.experiment) for key, path in paths.items()
+    }
     for key, path in responses.items():
         pair = _one(arguments.input, system.inputs, "--input"), _one(arguments.node, system.outputs, "--node")
         table = system.step(*pair).to_frame() if key == "step" else system.bode(*pair)

@@ -112,9 +112,15 @@ def test_the_sample_time_comes_from_the_data_and_then_from_the_network():
     data = pd.DataFrame(simulate(network, 100, seed=0).to_dict("list"))
     dated = data.set_axis(pd.date_range("2020", periods=100, freq="15min"))
     counted = data.set_axis(np.arange(100.0))
-    for table, expected in ((data, (2, "min")), (counted, (2, "min")), (dated, (900, "s"))):
-        system = System.from_result(fit(network, table))
-        assert (system.sample_time, system.unit) == expected
+    for own, table, expected in (
+        (network, data, (2, "min")),
+        (network, counted, (2, "min")),
+        (network.replace(sample_time=None, time_unit=None), dated, (900, "s")),
+        (network.replace(sample_time=None, time_unit="h"), dated, (0.25, "h")),
+    ):
+        result = fit(own, table)
+        for system in (System.from_result(result), System.from_result(result, table)):
+            assert (system.sample_time, system.unit) == expected
 
 
 def test_refusals():

@@ -20,8 +20,10 @@ from sysid_core.model import edits
 from sysid_core.model.templates import chain
 from tests.capped import capped
 from tests.dashboard.support import example, fitted, lag
+from tests.model.physical_networks import HOUSE, MACHINE
 
-SAMPLE = (Path(__file__).parents[1] / "formats" / "share-1.txt").read_text()
+FORMATS = Path(__file__).parents[1] / "formats"
+SAMPLE = (FORMATS / "share-1.txt").read_text()
 SEEDED = settings(derandomize=True, database=None, deadline=None, max_examples=150)
 
 
@@ -42,6 +44,29 @@ def link_with(content):
 def uploaded():
     table = pd.DataFrame({"u": [1.0, -1.0] * 20, "y": [31415.926] * 40})
     return Workspace(Work.of(lag(), WorkingData((table,), label="secret.csv", files={"k": b"31415.926"})))
+
+
+@pytest.mark.parametrize("network", [HOUSE, MACHINE, lag().replace(bounds={"b": [0, None]})])
+def test_a_link_holds_a_network_of_version_2_and_its_data(network):
+    sender, receiver = Workspace(Work.of(network, WorkingData.simulated(network, 80, 5, 0.5))), Workspace()
+    open_link(receiver, link_of(sender))
+    assert (receiver.network, receiver.data.truth) == (network, sender.data.truth)
+    pd.testing.assert_frame_equal(receiver.data.tables[0], sender.data.tables[0])
+
+
+def test_the_stored_sample_of_a_physical_network_opens():
+    workspace = Workspace()
+    open_link(workspace, (FORMATS / "share-1-network-v2.txt").read_text())
+    assert workspace.network == HOUSE
+    assert len(workspace.data.tables[0]) == 60
+    assert [notice["tone"] for notice in workspace.feed.notices()] == ["good"]
+
+
+def test_a_short_link_cannot_ask_for_a_large_continuous_simulation():
+    content = content_of((FORMATS / "share-1-network-v2.txt").read_text())
+    content["network"]["nodes"][0]["a"] = [1] * 900
+    with pytest.raises(InputError, match="above the limit for a link"):
+        share_link.unpack(link_with(content))
 
 
 def test_the_stored_sample_opens():

@@ -11,7 +11,7 @@ import pandas as pd
 
 from sysid_core.analysis.validation.residuals import Correlation
 from sysid_core.analysis.validation.system import System
-from sysid_core.analysis.validation.validation import Comparison
+from sysid_core.analysis.validation.validation import Comparison, influences
 from sysid_core.model.network import Network
 
 MEASURED, PREDICTED, SIMULATED, FAULT = "#868e9c", "#4c6ef5", "#e8790c", "#e5484d"
@@ -87,24 +87,33 @@ def correlation_chart(correlation: Correlation, title: str) -> Chart:
 
 
 def pole_chart(system: System) -> Chart:
-    circle = np.exp(1j * np.linspace(0, 2 * np.pi, 181))
-    curves = (
-        Curve("", circle.real, circle.imag, MEASURED, "guide"),
-        Curve("", system.poles.real, system.poles.imag, PREDICTED if system.stable else FAULT, "crosses"),
-    )
-    return Chart("Poles and the unit circle", "Real", "Imaginary", curves, square=True)
+    poles = system.poles
+    crosses = Curve("", poles.real, poles.imag, PREDICTED if system.stable else FAULT, "crosses")
+    if not system.network.is_continuous:
+        circle = np.exp(1j * np.linspace(0, 2 * np.pi, 181))
+        guide = Curve("", circle.real, circle.imag, MEASURED, "guide")
+        return Chart("Poles and the unit circle", "Real", "Imaginary", (guide, crosses), square=True)
+    reach = 1.1 * np.abs(poles.imag).max(initial=0.0) or system.radius / 4 or 1.0
+    guide = Curve("", np.zeros(2), np.array([-reach, reach]), MEASURED, "guide")
+    return Chart("Poles and the imaginary axis", f"Real (per {_one(system)})", "Imaginary", (guide, crosses))
+
+
+def _one(system: System) -> str:
+    return system.unit.removesuffix("s") if system.unit in ("samples", "time units", "years") else system.unit
 
 
 def response_charts(system: System, source: str, node: str) -> list[Chart]:
     """The step response, and the two halves of the Bode plot."""
     step, bode = system.step(source, node), system.bode(source, node)
     frequency = bode.index.to_numpy()
-    per = system.unit if system.time_unit and system.sample_time else system.unit.removesuffix("s")
+    per = _one(system)
     label = "Frequency (Hz)" if per == "s" else f"Frequency (cycles per {per})"
     decibels = 20 * np.log10(bode["magnitude"].where(bode["magnitude"] > 0).to_numpy())
     steps = Curve("", step.index.to_numpy(), step.to_numpy(), kind="steps" if len(step) < 80 else "line")
+    above, below = (system.network.graph.nodes[name]["part"].unit for name in (node, source))
+    height = f"{node} ({above} per {below})" if above and below and above != below else node
     return [
-        Chart("Step response", f"Time ({system.unit})", node, (steps,)),
+        Chart("Step response", f"Time ({system.unit})", height, (steps,)),
         Chart("Bode magnitude", label, "dB", (Curve("", frequency, decibels),), log_x=True),
         Chart("Bode phase", label, "Degrees", (Curve("", frequency, bode["phase"].to_numpy()),), log_x=True),
     ]
@@ -112,9 +121,9 @@ def response_charts(system: System, source: str, node: str) -> list[Chart]:
 
 def connected_pairs(network: Network, most: int) -> list[tuple[str, str]]:
     """Inputs with the measured nodes that they reach, nearest first."""
-    found = []
+    found, graph = [], influences(network)
     for signal in network.inputs[:most]:
-        distances = nx.single_source_shortest_path_length(network.graph, signal.name)
+        distances = nx.single_source_shortest_path_length(graph, signal.name)
         reached = [n.name for n in network.nodes if n.measured and n.name in distances]
         found += [(distances[name], signal.name, name) for name in reached]
     return [(source, node) for _, source, node in sorted(found, key=lambda pair: pair[0])[:most]]

@@ -5,25 +5,36 @@ from __future__ import annotations
 from collections.abc import Iterable, Iterator
 from html import escape
 
-from sysid_core.analysis.export import charts, summaries
+from sysid_core.analysis.export import charts, model_tables, summaries
 from sysid_core.analysis.export.summaries import Summary, number
 from sysid_core.analysis.export.svg import chart_figure, network_figure
 from sysid_core.analysis.storage.project import Project
-from sysid_core.analysis.validation.system import System
+from sysid_core.analysis.validation.system import System, experiments_of
 from sysid_core.analysis.validation.validation import Validation
 from sysid_core.errors import InputError
 from sysid_core.model.file import format_network
 from sysid_core.model.network import Network
 
-_PLOTTED_NODES, _PLOTTED_PAIRS, _DRAWN_NODES, _ROWS = 12, 6, 200, 200
+_PLOTTED_NODES, _PLOTTED_PAIRS, _PLOTTED_EXPERIMENTS, _DRAWN_NODES, _ROWS = 12, 6, 4, 200, 200
+
+_DISCRETE = (
+    "Each node follows y(k) + a₁ y(k−1) + … = Σ over its links [b₁ s(k−delay) + b₂ s(k−delay−1) + …] "
+    "+ offset + noise."
+)
+_CONTINUOUS = (
+    "With p = d/dt, each node follows (capacity pⁿ + a₁ pⁿ⁻¹ + … + aₙ) y = Σ over its links "
+    "b(p) s(t − delay) + offset + capacity × noise. A line with no arrow is an exchange: the flow "
+    "b(p) (s − y) enters one end and leaves the other."
+)
 
 _STYLE = """
 :root { color-scheme: light dark; --line: #868e9c40; }
 body { font: 15px/1.5 system-ui, sans-serif; max-width: 60rem; margin: 2rem auto; padding: 0 1rem; }
-p, h1, h3, td, pre, figcaption { overflow-wrap: anywhere; }
+p, h1, h3, h4, td, pre, figcaption { overflow-wrap: anywhere; }
 h1 { font-size: 1.7rem; margin-bottom: .3rem; }
 h2 { font-size: 1.2rem; margin-top: 2.2rem; border-bottom: 1px solid var(--line); }
 h3 { font-size: 1rem; margin: 1.4rem 0 .3rem; }
+h4 { font-size: .9rem; margin: 1.2rem 0 .3rem; }
 table { border-collapse: collapse; margin: .8rem 0; font-variant-numeric: tabular-nums; font-size: 14px; }
 th, td { text-align: left; padding: .2rem .8rem; border-bottom: 1px solid var(--line); }
 .number { text-align: right; }
@@ -108,24 +119,10 @@ def _model(network: Network) -> Iterator[str]:
         return
     yield network_figure(network)
     yield _paragraph(
-        "Squares are inputs, solid nodes are measured and dashed ones hidden. Each node follows "
-        "y(k) + a₁ y(k−1) + … = Σ over its links [b₁ s(k−delay) + b₂ s(k−delay−1) + …] + offset + noise."
+        "Squares are inputs, solid nodes are measured and dashed ones hidden. "
+        + (_CONTINUOUS if network.is_continuous else _DISCRETE)
     )
-
-    def joined(*coefficients: float | str | None) -> str:
-        return ", ".join(x if isinstance(x, str) else f"{x:.10g}" for x in coefficients if x is not None)
-
-    nodes = [
-        [
-            n.name,
-            n.data_column if n.measured else "hidden",
-            *(joined(*x) for x in (n.a, [n.offset], [n.noise], [n.sensor_noise])),
-        ]
-        for n in network.nodes
-    ]
-    yield _table(Summary(["Node", "Column", "a", "Offset", "Noise", "Sensor noise"], nodes, ()))
-    links = [[link.source, link.target, str(link.delay), joined(*link.b)] for link in network.links]
-    yield _table(Summary(["From", "To", "Delay", "b"], links, [2]))
+    yield from (_table(summary) for summary in model_tables.describe(network))
     file = escape(format_network(network))
     yield f"<details><summary>The network file</summary><pre>{file}</pre></details>"
 
@@ -161,13 +158,22 @@ def _node(validation: Validation, name: str) -> Iterator[str]:
 
 
 def _dynamics(project: Project) -> Iterator[str]:
-    system: System = project.system()
+    count = experiments_of(project.require_result())
+    for experiment in range(1, min(count, _PLOTTED_EXPERIMENTS) + 1):
+        if count > 1:
+            yield f"<h3>Experiment {experiment}</h3>"
+        yield from _system(project.system(experiment))
+    if count > _PLOTTED_EXPERIMENTS:
+        yield _paragraph(f"The first {_PLOTTED_EXPERIMENTS} of {count:,} experiments are shown.")
+
+
+def _system(system: System) -> Iterator[str]:
     yield _paragraph(system.stability, "" if system.stable else "note")
     yield _row([charts.pole_chart(system)])
     yield _table(summaries.modes(system), 30)
     yield _table(summaries.gains(system), 30)
     for source, node in charts.connected_pairs(system.network, _PLOTTED_PAIRS):
-        yield f"<h3>{escape(source)} → {escape(node)}</h3>"
+        yield f"<h4>{escape(source)} → {escape(node)}</h4>"
         yield _row(charts.response_charts(system, source, node))
 
 

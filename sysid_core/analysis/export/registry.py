@@ -18,15 +18,17 @@ from sysid_core.model.file import format_network
 
 @dataclass(frozen=True)
 class Export:
+    """`make` takes a project, and the experiment whose values a system takes where they differ."""
+
     title: str
     description: str
     filename: str
-    make: Callable[[Project], str | bytes]
+    make: Callable[[Project, int], str | bytes]
 
 
-def _network_with_estimates(project: Project) -> str:
-    project.system()  # refuses a fit that gave no model
-    return format_network(project.network.replace(start=project.require_result().values))
+def _network_with_estimates(project: Project, experiment: int) -> str:
+    """It keeps every experiment's values. Those of `experiment` also stand for any further one."""
+    return format_network(project.network.replace(start=dict(project.system(experiment).values)))
 
 
 EXPORTS = {
@@ -34,28 +36,31 @@ EXPORTS = {
         "Report",
         "One HTML file with the model, estimates and validation plots.",
         "report.html",
-        format_report,
+        lambda project, _: format_report(project),
     ),
     "script": Export(
-        "Python script", "Repeats this fit. It holds the data and its preparation.", "fit.py", format_script
+        "Python script",
+        "Repeats this fit. It holds the data and its preparation.",
+        "fit.py",
+        lambda project, _: format_script(project),
     ),
     "control": Export(
         "python-control",
         "A Python file that builds the system, with named signals.",
         "fitted_system.py",
-        lambda project: format_control(project.system()),
+        lambda project, experiment: format_control(project.system(experiment)),
     ),
     "npz": Export(
         "SciPy",
-        "State-space matrices for scipy.signal.StateSpace(A, B, C, D, dt=dt).",
+        "State-space matrices for scipy.signal.StateSpace.",
         "system.npz",
-        lambda project: format_npz(project.system()),
+        lambda project, experiment: format_npz(project.system(experiment)),
     ),
     "mat": Export(
         "MATLAB",
-        "State-space matrices for ss(A, B, C, D, Ts).",
+        "State-space matrices for ss, with the time unit and any dead times.",
         "system.mat",
-        lambda project: format_mat(project.system()),
+        lambda project, experiment: format_mat(project.system(experiment)),
     ),
     "network": Export(
         "Fitted network",
@@ -67,25 +72,28 @@ EXPORTS = {
         "Parameters",
         "A table of the estimates, standard errors and intervals.",
         "parameters.csv",
-        lambda project: format_csv(parameter_table(project.require_result())),
+        lambda project, _: format_csv(parameter_table(project.require_result())),
     ),
     "signals": Export(
         "Signals",
         "A table of every node over time, with the hidden ones reconstructed.",
         "signals.csv",
-        lambda project: format_csv(signal_table(project.require_result())),
+        lambda project, _: format_csv(signal_table(project.require_result())),
     ),
 }
 
 
-def export(project: Project, kind: str, path: str | os.PathLike[str] | None = None) -> bytes:
+def export(
+    project: Project, kind: str, path: str | os.PathLike[str] | None = None, *, experiment: int = 1
+) -> bytes:
     """The content of an export, also written to `path` if that is given.
 
-    `kind` is report, script, control, npz, mat, network, parameters or signals.
+    `kind` is report, script, control, npz, mat, network, parameters or signals. Where parameters
+    differ between experiments, an exported system is that of `experiment`, counted from 1.
     """
     if kind not in EXPORTS:
         raise InputError(f"There is no export {kind!r}. The exports are {listed(EXPORTS)}.")
-    content = EXPORTS[kind].make(project)
+    content = EXPORTS[kind].make(project, experiment)
     content = content.encode() if isinstance(content, str) else content
     if path is not None:
         Path(path).write_bytes(content)

@@ -9,6 +9,7 @@ from pprint import pformat
 from string import Template
 
 from sysid_core.analysis.storage.project import Project
+from sysid_core.analysis.validation.pade import PADE_ORDER
 from sysid_core.analysis.validation.system import System
 
 _FIT = Template('''\
@@ -48,7 +49,10 @@ def main(paths):
     if hasattr(sys.stdout, "reconfigure"):  # a console may lack some letters
         sys.stdout.reconfigure(errors="backslashreplace")
     print(result.message, *result.warnings, sep="\\n")
-    print(result.to_pandas().to_string(float_format="{:.12g}".format))
+    table = result.to_pandas()
+    if network.units:
+        table["unit"] = [network.units.get(name.partition("[")[0], "") for name in table.index]
+    print(table.to_string(float_format="{:.12g}".format))
     for name, level in result.noise.items():
         print(f"{name} (noise level)  {level:.12g}")
     return result
@@ -85,6 +89,46 @@ if __name__ == "__main__":
     print(system)
 ''')
 
+_CONTINUOUS_CONTROL = Template('''\
+"""A fitted network as a continuous python-control system: import `system` from this file.
+
+dx/dt = A x + B v + STATE_OFFSET and y = C x + D v + OUTPUT_OFFSET, with time in TIME_UNIT.
+v[i] is the input CHANNELS[i], late by INPUT_DELAY[i]. Between samples, the fit took each input to follow
+its entry in HOLDS: "step" is a zero-order hold, and "linear" a first-order one.
+
+python-control has no dead times, so `system` has a Pade approximation of each. `undelayed` is exact, for
+inputs that you delay yourself. Both leave out all offsets, so they describe changes about an operating point.
+"""
+
+import control
+import numpy as np
+
+NOTES = $notes
+TIME_UNIT = $unit
+INPUTS = $inputs
+HOLDS = $holds
+CHANNELS = $channels
+OUTPUTS = $outputs
+PADE_ORDER = $order
+
+$matrices
+
+
+def lag(delay):
+    if not delay:
+        return control.ss([], [], [], 1.0)
+    unit = control.ss(control.tf(*control.pade(1.0, PADE_ORDER)))
+    return control.ss(unit.A / delay, unit.B / delay, unit.C, unit.D)
+
+
+undelayed = control.ss(A, B, C, D, 0, outputs=OUTPUTS)
+feed = control.ss([], [], [], np.array([[float(name == own) for name in INPUTS] for own in CHANNELS]))
+system = control.ss(undelayed * control.append(*map(lag, INPUT_DELAY)) * feed, inputs=INPUTS, outputs=OUTPUTS)
+
+if __name__ == "__main__":
+    print(system)
+''')
+
 
 def _literal(value: object) -> str:
     return pformat(value, width=110, sort_dicts=False, compact=True)
@@ -111,11 +155,15 @@ def format_control(system: System) -> str:
         f"{name.upper()} = np.array({_literal(matrix.tolist())}).reshape{matrix.shape}"
         for name, matrix in system.matrices().items()
     )
-    return _CONTROL.substitute(
+    template = _CONTINUOUS_CONTROL if system.network.is_continuous else _CONTROL
+    return template.substitute(
         notes=_literal(list(system.notes)),
         step=_literal(float(system.sample_time or 1)),
         unit=_literal(system.unit),
         inputs=_literal(inputs),
         outputs=_literal(outputs),
+        holds=_literal([signal.hold for signal in system.network.inputs]),
+        channels=_literal([inputs[system.inputs.index(name)] for name in system.channels()["input"]]),
+        order=PADE_ORDER,
         matrices="\n".join(matrices),
     )

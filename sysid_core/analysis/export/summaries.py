@@ -14,6 +14,9 @@ from sysid_core.analysis.selection.orders import Suggestion
 from sysid_core.analysis.validation.system import System
 from sysid_core.analysis.validation.validation import Validation
 from sysid_core.engine.result import FitResult
+from sysid_core.time_units import SECONDS, known_unit
+
+_ERROR = "Standard error"
 
 
 @dataclass(frozen=True)
@@ -51,23 +54,28 @@ class Summary:
 def number(value: float | None, digits: int = 4) -> str:
     if value is None or not math.isfinite(value):
         return "–"
-    return f"{value:.0f}" if 10**digits <= abs(value) < 1e9 else f"{value + 0.0:.{digits}g}"
+    return f"{value:.0f}" if 10**digits - 0.5 <= abs(value) < 1e9 else f"{value + 0.0:.{digits}g}"
 
 
 def duration(value: float, unit: str) -> str:
-    """A time, with a long one in seconds also in the unit that people would use.
+    """A time in `unit`, and also in the unit that people would use, if that is another.
 
-    >>> duration(5400, "s"), duration(5400, "min")
-    ('5400 (1.5 h)', '5400')
+    >>> duration(5400, "s"), duration(86.4, "h"), duration(0.004, "s"), duration(80, "min")
+    ('5400 (1.5 h)', '86.4 (3.6 d)', '0.004 (4 ms)', '80')
     """
-    for name, seconds in (("d", 86_400), ("h", 3_600), ("min", 60)):
-        if unit == "s" and value >= 1.5 * seconds:
-            return f"{number(value)} ({value / seconds:.3g} {name})"
-    return number(value)
+    own = known_unit(unit)
+    if own is None or not 0 < value < math.inf:
+        return number(value)
+    seconds = value * SECONDS[own]
+    fitting = [name for name, size in SECONDS.items() if seconds >= size * (1.5 if size > 1 else 1)]
+    best = max(fitting, key=SECONDS.__getitem__, default=own)
+    if best == own or (value >= 1 and SECONDS[best] < SECONDS[own]):
+        return number(value)
+    return f"{number(value)} ({number(seconds / SECONDS[best], 3)} {best})"
 
 
 def parameters(result: FitResult) -> Summary:
-    head = ["Parameter", "Value", "Unit", "Standard error", "95% from", "to", ""]
+    head = ["Parameter", "Value", "Unit", _ERROR, "95% from", "to", ""]
     rows = [
         [x.name, number(x.value, 6), x.unit, number(x.stderr, 3), number(x.low, 5), number(x.high, 5), x.note]
         for x in estimates(result).values()
@@ -91,29 +99,41 @@ def fits(validation: Validation) -> Summary:
 
 
 def modes(system: System) -> Summary:
-    rows = [
-        [
-            number(mode.real, 5) + (f" ± {number(mode.imaginary)}i" if mode.imaginary > 1e-7 else ""),
-            duration(mode.time_constant, system.unit),
-            duration(mode.period, system.unit),
-            "–" if math.isnan(mode.period) else number(mode.damping, 3),
-        ]
-        for mode in system.modes().itertuples()
+    """Periods and damping appear only where a mode oscillates."""
+    table, unit = system.modes(), system.unit
+    per = f" (1/{unit})" if system.network.is_continuous and known_unit(unit) else ""
+    poles = zip(table["real"], table["imaginary"], table["period"].notna(), strict=True)
+    columns = [
+        (
+            f"Pole{per}",
+            [number(x, 5) + f" ± {number(y)}i" * bool(turns and y > 1e-7 * abs(x)) for x, y, turns in poles],
+        ),
+        (f"Time constant ({unit})", [duration(value, unit) for value in table["time_constant"]]),
+        (_ERROR, [number(error, 2) for error in table["time_constant_stderr"]]),
     ]
-    return Summary(
-        ["Pole", f"Time constant ({system.unit})", f"Period ({system.unit})", "Damping"], rows, range(4)
-    )
+    if (turning := table["period"].notna()).any():
+        columns += [
+            (f"Period ({unit})", [duration(value, unit) for value in table["period"]]),
+            (_ERROR, [number(error, 2) for error in table["period_stderr"]]),
+            ("Damping", [number(value, 3) for value in table["damping"].where(turning)]),
+            (_ERROR, [number(error, 2) for error in table["damping_stderr"].where(turning)]),
+        ]
+    head, cells = zip(*columns, strict=True)
+    return Summary(list(head), list(map(list, zip(*cells, strict=True))), range(len(head)))
 
 
 def gains(system: System) -> Summary:
     """The input and node of each steady-state gain that is not zero."""
-    table, units = system.gains(), {s.name: s.unit for s in (*system.network.nodes, *system.network.inputs)}
+    table, errors = system.gains(), system.gain_stderr()
+    units = {s.name: s.unit for s in (*system.network.nodes, *system.network.inputs)}
     found, rows = np.argwhere(table.to_numpy().T != 0), []
     for column, row in found[:1_000]:
         source, node, gain = table.columns[column], table.index[row], table.iat[row, column]
         shown = "not stable" if math.isnan(gain) else number(gain)
-        rows.append([source, node, shown, _ratio(units[node], units[source])])
-    return Summary(["Input", "Node", "Steady-state gain", ""], rows, [2], len(found))
+        unit = "" if math.isnan(gain) else _ratio(units[node], units[source])
+        rows.append([source, node, shown, unit, number(errors.iat[row, column], 2)])
+    head = ["Input", "Node", "Steady-state gain", "Unit", _ERROR]
+    return Summary(head, rows, [2, 4], len(found)).without_empty("Unit")
 
 
 def _ratio(above: str | None, below: str | None) -> str:

@@ -75,7 +75,10 @@ def chart_figure(chart: Chart, width: int = 300, height: int = 210) -> str:
     xs = [np.log10(x) if chart.log_x else x.astype(float) for x in xs]
     ys = np.concatenate([np.r_[c.y, -c.y] if c.kind == "band" else c.y for c in chart.curves])
     across, up = width - _LEFT - _RIGHT, height - _TOP - _BOTTOM
-    (x0, x1), (y0, y1) = _limits(np.concatenate(xs), 0.0), _limits(ys, 0.06)
+    (x0, x1), (y0, y1) = (
+        _limits(np.concatenate(xs), 0.04 * (chart.curves[-1].kind == "crosses")),
+        _limits(ys, 0.06),
+    )
     if chart.square:
         y1 = 1.06 * max(-y0, y1, -x0, x1)
         y0, x0, x1 = -y1, -y1 * across / up, y1 * across / up
@@ -123,6 +126,7 @@ def network_figure(network: Network) -> str:
         np.ptp(corners, axis=0) + np.array([140, 110]),
     )
     pairs = {(link.source, link.target) for link in network.links}
+    arrows = {(link.source, link.target) for link in network.links if not link.exchange}
     parts = [
         '<marker id="tip" viewBox="0 0 8 8" refX="7" refY="4" orient="auto" markerWidth="6" markerHeight="6">'
     ]
@@ -135,7 +139,8 @@ def network_figure(network: Network) -> str:
             bend = (a + b) / 2 + (b - a) * 0.15j * ((target, source) in pairs)
             a, b = (end + 21 * (bend - end) / abs(bend - end) for end in (a, b))
             data = f"M{a.real:.0f} {a.imag:.0f}Q{bend.real:.0f} {bend.imag:.0f} {b.real:.0f} {b.imag:.0f}"
-        parts.append(f'<path class="link" d="{data}" marker-end="url(#tip)"/>')
+        tip = ' marker-end="url(#tip)"' * ((source, target) in arrows)
+        parts.append(f'<path class="link" d="{data}"{tip}/>')
     measured = {node.name: node.measured for node in network.nodes}
     for name, z in at.items():
         kind = "input" if name not in measured else "measured" if measured[name] else "hidden"

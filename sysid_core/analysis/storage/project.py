@@ -66,8 +66,8 @@ class Project:
             raise InputError("The project has no result yet. Fit it first.")
         return self.result
 
-    def system(self) -> System:
-        return System.from_result(self.require_result(), self.data.prepare().estimation)
+    def system(self, experiment: int = 1) -> System:
+        return System.from_result(self.require_result(), self.data.prepare().estimation, experiment)
 
     def validate(self) -> Validation:
         prepared = self.data.prepare()

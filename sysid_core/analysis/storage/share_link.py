@@ -20,13 +20,16 @@ from sysid_core.engine.settings import Objective, Settings, from_stored, to_stor
 from sysid_core.errors import InputError
 from sysid_core.model.network import Network
 from sysid_core.model.parts import Number, Part
+from sysid_core.model.quantities import split_experiment, values_in
 from sysid_core.model.simulate import simulate
+from sysid_core.model.state_space.connected import connected_parts
 
 FORMAT = "sysid-share"
 VERSION = 1
 MARK = "#share="
 
-
+_ROW_PRODUCTS = 200
+"""The least that a row of a connected part counts for, so that many small parts are limited too."""
 _INSTEAD = "Send the project file from the Save menu instead."
 
 
@@ -69,11 +72,13 @@ def find_simulation(
     samples, seed, scale = (arguments[name] for name in ("samples", "seed", "noise_scale"))
     for drawing in drawings:
         noise = drawing.noise_names
-        if not set(drawing.parameters) <= set(truth):
+        if not _has_values(drawing, truth):
             continue
         try:
             network = drawing.replace(
-                start={n: v / scale if n in noise and scale else v for n, v in truth.items()}
+                start={
+                    n: v / scale if split_experiment(n)[0] in noise and scale else v for n, v in truth.items()
+                }
             )
             again = simulate(network, samples, seed, noise_scale=scale, all_nodes=True)
         except InputError:
@@ -150,26 +155,39 @@ def _read(content: dict[str, Any]) -> Shared:
         other, truth = fields.pop("network"), fields.pop("truth")
         source = network if other is None else Network.from_dict(other)
         simulation = Simulation(source.replace(start=truth), Draw(**fields))
-        if not set(source.parameters) <= set(truth):
+        if not _has_values(source, truth):
             raise ValueError("a true value is missing")
         _check_size(simulation)
     objective: Objective = TypeAdapter(Objective).validate_python(content["objective"])
     return Shared(network, objective, from_stored(content["settings"]), simulation)
 
 
+def _has_values(network: Network, truth: Mapping[str, float]) -> bool:
+    return set(network.parameters) <= set(values_in(truth, network.per_experiment, 1))
+
+
 def _check_size(simulation: Simulation) -> None:
     """Opening a link simulates at once, so a short link must not ask for much."""
     network, samples = simulation.network, simulation.draw.samples
     signals = len(network.nodes) + len(network.inputs)
-    states = signals * network.max_lag
+    if network.is_continuous:
+        orders = [part.states + len(part.nodes) + len(part.inputs) for part in connected_parts(network)]
+        # Each part is dense, and is discretised once and again for each dead time.
+        exponentials = 1 + len({(link.source, link.delay) for link in network.links if link.delay})
+        states = sum(orders)
+        products = sum(samples * (n**2 + _ROW_PRODUCTS) + exponentials * n**3 for n in orders)
+    else:
+        terms = sum(1 + len(node.a) + bool(node.offset) for node in network.nodes)
+        states = signals * network.max_lag
+        products = samples * (states + terms + sum(len(link.b) for link in network.links))
     if (
         samples * signals > limits.SHARE_VALUES
         or states > limits.SHARE_STATES
-        or samples * (states + len(network.terms.lag)) > limits.SHARE_PRODUCTS
+        or products > limits.SHARE_PRODUCTS
     ):
         raise InputError(
             f"The simulation is above the limit for a link ({limits.SHARE_VALUES:,} values, "
-            f"and fewer with long lags). {_INSTEAD}"
+            f"and fewer with long lags or many states). {_INSTEAD}"
         )
 
 

@@ -3,33 +3,38 @@
 from __future__ import annotations
 
 import math
+import numbers
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
-import networkx as nx
 import numpy as np
 import pandas as pd
-from scipy import sparse
-from scipy.sparse.linalg import splu
 
-from sysid_core import limits
 from sysid_core.analysis.validation.clock import time_base
+from sysid_core.analysis.validation.continuous_responses import ContinuousResponses
+from sysid_core.analysis.validation.delta_method import MODE_ERRORS, SystemErrors, system_errors
+from sysid_core.analysis.validation.discrete_responses import DiscreteResponses
+from sysid_core.analysis.validation.pade import PADE_ORDER, Matrices, behind_delays
+from sysid_core.analysis.validation.responses import InputColumn, Responses
 from sysid_core.engine.result import FitResult
 from sysid_core.errors import InputError, listed
-from sysid_core.model.dynamics import MARGIN, Dynamics
+from sysid_core.model.expression import read_expression
 from sysid_core.model.naming import unused
 from sysid_core.model.network import Network
+from sysid_core.model.quantities import name_in, split_experiment, values_in
+from sysid_core.time_units import conversion
 
-_LONGEST_STEP = 20_000
-_PATHS = 200
 _NO_INPUTS = "The network has no inputs, and this kind of system needs one. Export its matrices instead."
+_HIGHEST_PADE = 20
 
 
 @dataclass(frozen=True, eq=False)
 class System:
     """From every input to every node, hidden ones included. Times are in `unit`.
+
+    `covariance` is that of the parameters, by name. Without it, poles and gains have no standard errors.
 
     >>> from sysid_core.model.templates import chain
     >>> system = System(chain(1), {"a1": -0.5, "b_u": 1.0})
@@ -42,25 +47,32 @@ class System:
     sample_time: float | None = None
     time_unit: str | None = None
     notes: tuple[str, ...] = ()
+    covariance: pd.DataFrame | None = None
 
     @classmethod
     def from_result(
-        cls, result: FitResult, data: pd.DataFrame | Sequence[pd.DataFrame] | None = None
+        cls, result: FitResult, data: pd.DataFrame | Sequence[pd.DataFrame] | None = None, experiment: int = 1
     ) -> System:
-        """The fitted system. Its sample time is the data's, or else the network's."""
+        """The fitted system, with the per-experiment parameters of one experiment, counted from 1.
+
+        Its sample time is the data's, or else the network's. Its unit of time is the network's, or else
+        the data's.
+        """
         if result.status == "diverged" or not all(map(math.isfinite, result.values.values())):
             raise InputError(f"The fit gave no model. {result.message}")
-        tables = [] if data is None else [data] if isinstance(data, pd.DataFrame) else list(data)
-        network, bases = result.network, map(time_base, [*tables[:1], result.signals])
-        step, unit = next((base for base in bases if base[0]), (1, None))
-        if unit is None and step == 1:  # the data only counts its rows
-            step = network.sample_time
-        if unit is None and network.sample_time in (None, step):
-            unit = network.time_unit
-        return cls(result.network, result.values, step, unit, cautions(result))
+        network, count, notes = result.network, experiments_of(result), cautions(result)
+        if not _is_whole(experiment) or experiment < 1 or (network.per_experiment and experiment > count):
+            raise InputError(f"There is no experiment {experiment!r}: the fit has values for 1 to {count}.")
+        if count > 1:
+            own = listed(network.per_experiment)
+            notes += (f"Each experiment has its own {own}. This system is that of experiment {experiment}.",)
+        values = values_in(result.values, network.per_experiment, experiment)
+        return cls(network, values, *_pace(result, data), notes, _covariance(result, experiment))
 
     @property
     def unit(self) -> str:
+        if self.network.is_continuous:
+            return self.network.time_unit or self.time_unit or "time units"
         if self.sample_time and self.time_unit:
             return self.time_unit
         return "samples" if self._step == 1 else "time units"
@@ -73,125 +85,139 @@ class System:
     def outputs(self) -> list[str]:
         return [node.name for node in self.network.nodes]
 
-    @cached_property
+    @property
     def radius(self) -> float:
         """The largest magnitude of a pole."""
-        return self._dynamics.radius()
+        return self._responses.radius
 
     @property
     def stable(self) -> bool:
-        return self.radius < 1 - MARGIN
+        return self._responses.growth < 0
+
+    @property
+    def unstable(self) -> bool:
+        """Whether a mode grows. An integrator is neither stable nor unstable."""
+        return self._responses.growth > 0
 
     @property
     def stability(self) -> str:
         """In a sentence."""
-        if self.stable:
-            return f"Stable: every pole lies inside the unit circle (largest magnitude {self.radius:.6g})."
-        if self.radius <= 1 + MARGIN:
-            return "Marginally stable: a pole lies on the unit circle, so the network does not settle."
-        return f"Unstable: a pole of magnitude {self.radius:.6g} lies outside the unit circle."
+        return self._responses.stability
 
-    @cached_property
+    @property
     def poles(self) -> np.ndarray:
-        """Largest first, without those at zero, which are pure delays."""
-        poles = self._dynamics.poles()
-        return poles[np.abs(poles) > 1e-7]
+        """Slowest first. In continuous time they are per `unit`; in discrete time delays are left out."""
+        return self._responses.poles
 
     def modes(self) -> pd.DataFrame:
         """Each real pole and complex pair, slowest first, with its time constant, period and damping ratio.
 
-        A mode that does not decay has no time constant, and one that does not oscillate no period.
+        A mode that does not decay has no time constant, and one that does not oscillate no period. The last
+        three columns are standard errors.
         """
         poles = self.poles[self.poles.imag >= 0]
-        rate = np.log(poles) / self._step
+        rate = self._responses.rates(poles)
         with np.errstate(divide="ignore", invalid="ignore"):
-            columns = {
-                "real": poles.real,
-                "imaginary": poles.imag,
-                "magnitude": np.abs(poles),
-                "time_constant": np.where(np.abs(poles) < 1 - MARGIN, -1 / rate.real, np.nan),
-                "period": np.where(np.abs(np.angle(poles)) > 1e-6, 2 * np.pi / np.abs(rate.imag), np.nan),
+            measures = {
+                "time_constant": np.where(rate.real < 0, -1 / rate.real, np.nan),
+                "period": np.where(rate.imag != 0, 2 * np.pi / np.abs(rate.imag), np.nan),
                 "damping": -rate.real / np.abs(rate),
             }
-        return pd.DataFrame(columns)
+        table = pd.DataFrame(
+            {"real": poles.real, "imaginary": poles.imag, "magnitude": np.abs(poles), **measures}
+        )
+        table[list(MODE_ERRORS)] = np.where(
+            table[list(measures)].isna(), np.nan, self._errors.of_modes(poles)
+        )
+        return table
 
     def gains(self) -> pd.DataFrame:
         """Where each node (row) settles after a unit step in each input (column).
 
-        NaN where it does not settle, and throughout a large network that is not stable.
+        NaN where it does not settle, and throughout a large discrete network that is not stable.
         """
-        self._refuse_large()
-        d = self._dynamics
-        if self.stable:
-            gains = (d.C @ self._resolve(1.0, d.B.toarray()) + d.D.toarray()).real
-        elif d.D.shape[0] * d.D.shape[1] > _PATHS:
-            gains = np.full(d.D.shape, np.nan)
-        else:
-            gains = np.array([[self._gain(u, y) for u in self.inputs] for y in self.outputs], dtype=float)
-        return pd.DataFrame(gains.reshape(d.D.shape), index=self.outputs, columns=self.inputs)
+        return pd.DataFrame(self._responses.gains(), index=self.outputs, columns=self.inputs)
+
+    def gain_stderr(self) -> pd.DataFrame:
+        """The standard errors of `gains`."""
+        return self.gains() * 0 + self._errors.gains
+
+    def channels(self) -> pd.DataFrame:
+        """The columns of B and D in `matrices`, each with its input, its dead time and that input's hold.
+
+        There is one for each input, and a further one for each further dead time of an input.
+        """
+        rows, taken = {}, set(self.inputs)
+        for source, delay in self._responses.columns:
+            signal = self.network.inputs[source]
+            name = unused(signal.name, taken) if signal.name in rows else signal.name
+            rows[name] = signal.name, delay, signal.hold
+            taken.add(name)
+        return pd.DataFrame(list(rows.values()), index=list(rows), columns=["input", "dead_time", "hold"])
 
     def impulse(self, source: str, node: str, samples: int | None = None) -> pd.Series:
-        """A node's response, by time, to an input that is 1 for one sample. By default until it settles."""
-        path = self._path(source, node)
-        if samples is None:
-            decay = abs(math.log(max(path.radius, 1e-3)))
-            samples = path._dynamics.states + 10 + (math.ceil(6 / decay) if decay > MARGIN else 100)
-            samples = min(samples, _LONGEST_STEP)
-        pulse = np.zeros((samples, 1))
-        pulse[:1] = 1.0
-        response = path._dynamics.respond(pulse)[:, path.outputs.index(node)]
-        return pd.Series(response, pd.Index(self._step * np.arange(samples), name="time"), name=node)
+        """A node's response, by time, to an input that is 1 for one sample. By default until it settles.
+
+        In continuous time the input is an impulse of area 1, and what passes straight through is left out.
+        """
+        return self._responses.impulse(*self._pair(source, node), samples).rename(node).rename_axis("time")
 
     def step(self, source: str, node: str, samples: int | None = None) -> pd.Series:
-        """A node's response, by time, to a unit step in an input."""
-        return self.impulse(source, node, samples).cumsum()
+        """A node's response, by time, to a unit step in an input.
+
+        In continuous time it lasts until the node settles, and `samples` says at how many points.
+        """
+        return self._responses.step(*self._pair(source, node), samples).rename(node).rename_axis("time")
 
     def bode(self, source: str, node: str, points: int = 300) -> pd.DataFrame:
-        """Magnitude and phase (degrees) by frequency, in cycles per `unit`, up to half the sampling rate."""
-        path = self._path(source, node)
-        d, row = path._dynamics, path.outputs.index(node)
-        slowest = abs(math.log(max(path.radius, 1e-3)))
-        angles = np.geomspace(min(max(slowest / 30, 1e-6), 0.01), np.pi * (1 - 1e-6), points)
-        if d.states <= 300:  # so that no sharp resonance falls between two points
-            peaks = np.angle(path.poles) * (1 + 1e-9)
-            angles = np.union1d(angles, peaks[(peaks > angles[0]) & (peaks < angles[-1])])
-        B, C = d.B.toarray(), d.C[[row]].toarray()
-        response = np.array([(C @ path._resolve(z, B)).item() for z in np.exp(1j * angles)]) + d.D[row, 0]
-        # A long delay turns the phase by more than half a circle between points, so it is unwrapped apart.
-        delay = int((path.impulse(source, node, d.states + 1).to_numpy() != 0).argmax())
-        phase = np.unwrap(np.angle(response * np.exp(1j * angles * delay))) - angles * delay
-        frequency = pd.Index(angles / (2 * np.pi * self._step), name="frequency")
-        return pd.DataFrame({"magnitude": np.abs(response), "phase": np.degrees(phase)}, frequency)
+        """Magnitude and phase (degrees) by frequency, in cycles per `unit`.
+
+        It reaches half the sampling rate, or in continuous time well beyond the fastest pole.
+        """
+        return self._responses.bode(*self._pair(source, node), points)
 
     def to_dict(self) -> dict[str, Any]:
         def plain(table: pd.DataFrame) -> pd.DataFrame:
             return table.astype(object).where(table.notna(), None)
 
-        small = self._is_small
+        small = self._responses.is_small
         return {
             "stable": self.stable,
             "stability": self.stability,
+            "time": self.network.time,
             "sample_time": self.sample_time,
             "time_unit": self.unit,
             "modes": plain(self.modes()).to_dict("records") if small else None,
             "gains": plain(self.gains()).to_dict("index") if small else None,
+            "gain_stderr": plain(self.gain_stderr()).to_dict("index") if small else None,
         }
 
     def matrices(self) -> dict[str, np.ndarray]:
-        """``x(k+1) = A x + B u + state_offset`` and ``y = C x + D u + output_offset``; x = 0 is rest."""
-        self._refuse_large()
-        d = self._dynamics
-        offsets = {"state_offset": d.K @ d.offset, "output_offset": d.M @ d.offset}
-        return {name: getattr(d, name).toarray() for name in "ABCD"} | offsets
+        """``x(k+1) = A x + B u + state_offset`` and ``y = C x + D u + output_offset``; x = 0 is rest.
 
-    def to_scipy(self, *, offset: bool = False) -> Any:
-        """A discrete `scipy.signal.StateSpace`. `offset` adds a last input for the offsets: hold it at 1."""
+        In continuous time the first is dx/dt, and u holds the `channels`, each late by its `input_delay`.
+        Where sensors have offsets, they read ``y + sensor_offset``.
+        """
+        offsets = [node.sensor_offset if node.measured else 0.0 for node in self.network.nodes]
+        if not any(offsets):
+            return self._responses.matrices()
+        values = np.array([read_expression(offset).value(self.values) for offset in offsets])
+        return self._responses.matrices() | {"sensor_offset": values}
+
+    def to_scipy(self, *, offset: bool = False, pade: int = PADE_ORDER) -> Any:
+        """A `scipy.signal.StateSpace`, in the network's kind of time.
+
+        Args:
+            offset: Add a last input for the nodes' offsets: hold it at 1.
+            pade: SciPy has no dead times, so each becomes a Padé approximation of this order. 0 drops them.
+        """
         from scipy.signal import StateSpace
 
-        return StateSpace(*self._state_space(offset), dt=self._step)
+        time = {} if self.network.is_continuous else {"dt": self._step}
+        return StateSpace(*self._state_space(offset, pade), **time)
 
-    def to_control(self, *, offset: bool = False) -> Any:
-        """A python-control system with named signals ("_" stands for "."). `offset` is as in `to_scipy`."""
+    def to_control(self, *, offset: bool = False, pade: int = PADE_ORDER) -> Any:
+        """A python-control system with named signals ("_" stands for "."). The options are `to_scipy`'s."""
         try:
             import control
         except ImportError:
@@ -199,7 +225,8 @@ class System:
                 "This export needs python-control. Install it with: pip install control"
             ) from None
         inputs, outputs = self.control_names(offset=offset)
-        return control.ss(*self._state_space(offset), self._step, inputs=inputs, outputs=outputs)
+        step = 0 if self.network.is_continuous else self._step
+        return control.ss(*self._state_space(offset, pade), step, inputs=inputs, outputs=outputs)
 
     def control_names(self, *, offset: bool = False) -> tuple[list[str], list[str]]:
         """The inputs and the outputs as python-control can name them."""
@@ -208,62 +235,41 @@ class System:
         return _without_dots([*self.inputs, *["offset"] * offset]), _without_dots(self.outputs)
 
     @cached_property
-    def _dynamics(self) -> Dynamics:
-        return Dynamics.build(self.network, self.values)
+    def _responses(self) -> Responses:
+        if self.network.is_continuous:
+            return ContinuousResponses(self.network, self.values)
+        return DiscreteResponses(self.network, self.values, self._step)
+
+    @cached_property
+    def _errors(self) -> SystemErrors:
+        return system_errors(self.network, self.values, self.covariance, self._step)
 
     @property
     def _step(self) -> float:
         return float(self.sample_time or 1.0)
 
-    @property
-    def _is_small(self) -> bool:
-        return max(self._dynamics.states, *self._dynamics.D.shape) <= limits.DENSE_STATES
-
-    def _refuse_large(self) -> None:
-        if not self._is_small:
-            raise InputError(
-                f"Dense matrices are made for up to {limits.DENSE_STATES:,} states, nodes and inputs."
-            )
-
-    def _state_space(self, offset: bool) -> tuple[np.ndarray, ...]:
-        A, B, C, D, state_offset, output_offset = self.matrices().values()
-        if offset:
-            return A, np.column_stack([B, state_offset]), C, np.column_stack([D, output_offset])
-        if not self.inputs:
+    def _state_space(self, offset: bool, pade: int) -> Matrices:
+        if not _is_whole(pade) or not 0 <= pade <= _HIGHEST_PADE:
+            raise InputError(f"pade must be a whole number from 0 to {_HIGHEST_PADE}, not {pade!r}.")
+        if not (self.inputs or offset):
             raise InputError(_NO_INPUTS)
-        return A, B, C, D
+        found, columns, inputs = self.matrices(), self._responses.columns, len(self.inputs)
+        A, B, C, D = (found[name] for name in "ABCD")
+        if offset:
+            B, D = np.column_stack([B, found["state_offset"]]), np.column_stack([D, found["output_offset"]])
+            columns = [*columns, InputColumn(inputs, 0.0)]
+        if not any(column.delay for column in columns):
+            return A, B, C, D
+        return behind_delays((A, B, C, D), columns, inputs + offset, int(pade))
 
-    def _resolve(self, z: complex, right: np.ndarray) -> np.ndarray:
-        """``(zI - A)⁻¹ right``."""
-        A = self._dynamics.A
-        if A.shape[0] <= 100:
-            return np.linalg.solve(z * np.eye(A.shape[0]) - A.toarray(), right)
-        return splu(sparse.csc_array(z * sparse.eye_array(A.shape[0]) - A)).solve(right.astype(type(z)))
-
-    def _gain(self, source: str, node: str) -> float:
-        path = self._path(source, node)
-        return float(path.gains().loc[node, source]) if path.stable else math.nan
-
-    def _path(self, source: str, node: str) -> System:
-        """The part of the network between an input and a node: the rest cannot affect their response."""
-        network = self.network
+    def _pair(self, source: str, node: str) -> tuple[int, int]:
         if source not in self.inputs:
             raise InputError(
                 f"There is no input {source!r}. The inputs are: {listed(self.inputs) or 'none'}."
             )
         if node not in self.outputs:
             raise InputError(f"There is no node {node!r}. The nodes are: {listed(self.outputs)}.")
-        between = nx.descendants(network.graph, source) & (nx.ancestors(network.graph, node) | {node})
-        part = Network(
-            inputs=[signal for signal in network.inputs if signal.name == source],
-            nodes=[n for n in network.nodes if n.name in between] or [{"name": node}],
-            links=[
-                x
-                for x in network.links
-                if x.target in between and (x.source in between or x.source == source)
-            ],
-        )
-        return System(part, self.values, self.sample_time, self.time_unit)
+        return self.inputs.index(source), self.outputs.index(node)
 
 
 def cautions(result: FitResult) -> tuple[str, ...]:
@@ -273,7 +279,52 @@ def cautions(result: FitResult) -> tuple[str, ...]:
         notes.append("The fit did not converge, so this is not the best model of its kind.")
     if loose := [name for name in result.undetermined if name in result.parameters]:
         notes.append(f"The data does not determine {listed(loose)}. Whatever depends on them is arbitrary.")
+    if held := _held_at_bounds(result):
+        notes.append(f"The fit ended at a bound of {listed(held)}. Standard errors take that value as known.")
     return tuple(notes)
+
+
+def experiments_of(result: FitResult) -> int:
+    """How many experiments have values of their own: 1 without per-experiment parameters."""
+    names = result.values if result.network.per_experiment else ()
+    return max((split_experiment(name)[1] or 1 for name in names), default=1)
+
+
+def _held_at_bounds(result: FitResult) -> list[str]:
+    return [name for name in result.at_bound if name in result.parameters and result.stderr[name] is None]
+
+
+def _covariance(result: FitResult, experiment: int) -> pd.DataFrame | None:
+    """Of the parameters that hold in one experiment, by their plain names."""
+    network, held = result.network, _held_at_bounds(result)
+    names = {name_in(name, network.per_experiment, experiment): name for name in network.parameters}
+    free = [name for name in names if name not in held]
+    if not set(free) <= set(result.covariance.index):  # a large fit keeps none
+        return None
+    return result.covariance.loc[free, free].rename(index=names, columns=names)
+
+
+def _pace(
+    result: FitResult, data: pd.DataFrame | Sequence[pd.DataFrame] | None
+) -> tuple[float | None, str | None]:
+    """The sample time and its unit."""
+    network, noted = result.network, result.signals.attrs
+    fitted = noted.get("sample_time"), noted.get("time_unit")
+    if network.is_continuous:
+        return fitted
+    tables = [] if data is None else [data] if isinstance(data, pd.DataFrame) else list(data)
+    bases = [*map(time_base, tables[:1]), fitted, time_base(result.signals)]
+    step, unit = next((base for base in bases if base[0]), (1, None))
+    if unit is None and step == 1:  # the data only counts its rows
+        step = network.sample_time
+    if unit is None:
+        return step, network.time_unit if network.sample_time in (None, step) else None
+    scale = conversion(unit, network.time_unit)
+    return (step * scale, network.time_unit or unit) if step and scale else (step, unit)
+
+
+def _is_whole(number: object) -> bool:
+    return isinstance(number, numbers.Integral) and not isinstance(number, bool)
 
 
 def _without_dots(names: list[str]) -> list[str]:

@@ -17,7 +17,6 @@ from sysid_core.data.experiments import Experiments
 from sysid_core.engine.problem.prepare import Data
 from sysid_core.engine.result import FitResult
 from sysid_core.errors import InputError, listed
-from sysid_core.model.dynamics import MARGIN
 from sysid_core.model.network import Network
 from sysid_core.model.parts import Input
 
@@ -113,7 +112,7 @@ def validate(result: FitResult, data: Data, held_out: Data | None = None) -> Val
     system = System.from_result(result, data)
     predictor = Predictor(result.network, result.values)
     notes = list(system.notes)
-    stable = system.radius <= 1 + MARGIN
+    stable = not system.unstable
     if not stable:
         notes.append("The model is unstable, so free simulation runs away. Judge it by one-step prediction.")
     estimation, unseen = _compare(predictor, data, fitted=True, stable=stable), None
@@ -178,6 +177,17 @@ def _compare(predictor: Predictor, data: Data, *, fitted: bool, stable: bool) ->
         residuals[node.name] = examine(apart(errors[:, i]), sources, order, len(predictor.measured))
     tables = map(table, (measured, predicted, simulated))
     return Comparison(next(tables), next(tables), next(tables), fits(predicted), fits(simulated), residuals)
+
+
+def influences(network: Network) -> nx.MultiDiGraph:
+    """An edge from each signal to the nodes that it acts on. An exchange between nodes acts both ways."""
+    nodes = {node.name for node in network.nodes}
+    back = [(link.target, link.source) for link in network.links if link.exchange and link.source in nodes]
+    if not back:
+        return network.graph
+    graph = nx.MultiDiGraph(network.graph)
+    graph.add_edges_from(back)
+    return graph
 
 
 def _sources(network: Network, name: str) -> list[str]:

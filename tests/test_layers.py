@@ -26,8 +26,8 @@ LAYERS = {
 ORDERS = {
     "data": "options tables cells formats layout timebase read summary preparation source dataset signals "
     "experiments",
-    "engine": "lazy tuning settings result channel linalg information problem likelihood admm newton "
-    "multistart solve cluster reporting regional attempts fit stepper",
+    "engine": "lazy tuning settings result channel linalg information problem state_space likelihood "
+    "admm newton multistart solve cluster reporting regional attempts blocks fit sparse_stepping stepper",
     "analysis": "validation design selection teaching storage export",
     "dashboard": "workspace example ui panels web app server",
     "dashboard.panels": "run solver results data editor validation orders projects export explore learn",

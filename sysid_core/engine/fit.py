@@ -3,16 +3,17 @@
 import threading
 import time
 from collections.abc import Callable
-from contextlib import ExitStack
 from dataclasses import replace
 from typing import Any
 
 from sysid_core.engine.attempts import estimate
+from sysid_core.engine.blocks import estimation, results
+from sysid_core.engine.blocks.prepare import by_blocks, prepare_blocks
 from sysid_core.engine.channel import Channel
 from sysid_core.engine.cluster import coordinator
 from sysid_core.engine.linalg.threads import one_blas_thread
 from sysid_core.engine.problem import subdomains
-from sysid_core.engine.problem.prepare import Data, prepare
+from sysid_core.engine.problem.prepare import Data, check_request, prepare
 from sysid_core.engine.reporting.results import build_result
 from sysid_core.engine.result import Callback, FitResult
 from sysid_core.engine.settings import Objective, Settings, resolve
@@ -49,12 +50,40 @@ def fit(
     began = time.perf_counter()
     settings = resolve(settings)
     channel = Channel(callback, cancel, notify)
-    with ExitStack() as stack:
-        stack.enter_context(one_blas_thread())
-        compiled = prepare(network, data, objective, settings, skip_rows)
-        if client is not None:
-            client = stack.enter_context(coordinator.connect(client))
-            compiled = compiled.covered(subdomains.cover(compiled.problem, divided=True))
-        compiled, solution = estimate(compiled, settings, channel, client)
-        result = build_result(compiled, solution)
+    check_request(network, objective)
+    with one_blas_thread():
+        fitter = _fit_blocks if by_blocks(network, objective) else _fit_sparse
+        result = fitter(network, data, objective, settings, channel, skip_rows, client)
     return replace(result, seconds=time.perf_counter() - began)
+
+
+def _fit_sparse(
+    network: Network,
+    data: Data,
+    objective: Objective,
+    settings: Settings,
+    channel: Channel,
+    skip_rows: int,
+    client: Any,
+) -> FitResult:
+    compiled = prepare(network, data, objective, settings, skip_rows)
+    with coordinator.connect(client) as connected:
+        if connected is not None:
+            compiled = compiled.covered(subdomains.cover(compiled.problem, divided=True))
+        return build_result(*estimate(compiled, settings, channel, connected))
+
+
+def _fit_blocks(
+    network: Network,
+    data: Data,
+    objective: Objective,
+    settings: Settings,
+    channel: Channel,
+    skip_rows: int,
+    client: Any,
+) -> FitResult:
+    guess = network.start if settings.use_start else {}
+    cost = prepare_blocks(network, data, objective, guess, channel, skip_rows)
+    result = results.build_result(network, cost, estimation.solve(cost, guess, settings))
+    unused = "The cluster was not used: a model that needs the Kalman filter is fitted on this machine."
+    return result if client is None else replace(result, warnings=(*result.warnings, unused))

@@ -38,6 +38,25 @@ Callback = Callable[[Iteration], bool | Settings | None]
 """Called after each iteration. Return True to cancel, or new Settings to go on with."""
 
 
+@dataclass(frozen=True, eq=False)
+class Snapshot:
+    """ADMM's state.
+
+    Attributes:
+        parameters: θ₀.
+        copies: θ and μ. A row for each coefficient that holds a parameter: its `node`, `source` and `lag`,
+            and the `parameter`, the `local` value that this copy implies for it, and its `dual`.
+        signals: x, with the known samples around it.
+        signal_duals: The norm of λ for each signal that is copied.
+    """
+
+    parameters: dict[str, float]
+    noise: dict[str, float]
+    copies: pd.DataFrame
+    signals: pd.DataFrame
+    signal_duals: dict[str, float]
+
+
 @dataclass(frozen=True, kw_only=True)
 class Rival:
     """Another local optimum. `gap` is how far its log-likelihood lies below the answer's."""

@@ -126,6 +126,25 @@ DENSE_COVARIANCE = 2500  # variables; above, standard errors come from windows
 WINDOW, WINDOW_HOPS = 400, 3  # the variables in a window, and how far its surroundings reach
 HUB = 4  # times the median number of neighbours: such a variable is treated exactly
 
+# Blocks with private states (benchmarks.physical)
+
+FLAT_PRIOR = 1e8  # in deviations of the errors: how far the first state may move them. Wider, rounding shows
+FIRST_STATE_RANGES = 10.0  # of its later range, within which a reconstructed state begins
+FILTER_WORK = 3e7  # states cubed times values, up to which a network that the sparse form holds is filtered
+LONGEST_STEP, SHORTEST_STEP = 1.5, 1e-9  # the range of the trust region's radius, in each variable's reach
+POOR_STEP, RADIUS_DOWN = 0.25, 3.0  # below this share of the promised fall, the radius shrinks by this factor
+GOOD_STEP, RADIUS_UP = 0.5, 2.0  # above this share it grows by this factor
+LEAST_STEP_DAMPING = 1e-4  # the cost that a change by the whole reach must be worth
+EXACT_BY_BLOCKS = 1e-5  # the fall in cost left at the end of the polish. A logarithm may fall for ever
+HESSIAN_STEP = 1e-3  # in standard errors, for differences of the gradient
+FAR_LOGARITHM = 20.0  # a change of a logarithm that stands for zero or infinity
+VAGUE_LOGARITHM = 10.0  # a standard error of a logarithm that leaves its value undetermined
+START_ITERATIONS, START_LOG_STEP = 30, 10.0  # for natural values: Gauss-Newton steps, and the longest
+MILD_DAMPING = 0.1  # the damping ratio that a node of second order starts with
+DRAWN_STRAY = 0.7  # the deviation of the logarithm of a drawn coefficient, about its natural size
+LEAST_STARTS, MOST_STARTS, CONFIRMATIONS = 6, 30, 3  # the multistart ends once so many lead to the best
+BLOCK_SEARCH_STEPS = 100
+
 # Pieces and regions of large problems (benchmarks.scaling, benchmarks.untied)
 
 PIECE_NODES, PIECE_ROWS, PIECE_ROWS_PER_LAG = 40, 1500, 20  # the piece that is searched for a start

@@ -52,6 +52,12 @@ class Expression(NamedTuple):
         return tuple(dict.fromkeys(leaf for leaf in walk(self.tree) if isinstance(leaf, str)))
 
     @property
+    def is_monomial(self) -> bool:
+        """Whether it is a product of powers, such as ``2*k/m^2``."""
+        operators = {each.operator for each in walk(self.tree) if isinstance(each, Operation)}
+        return operators.isdisjoint({"+", "exp", "log"})
+
+    @property
     def fits_version_1(self) -> bool:
         """Whether it is affine, and written without powers and functions."""
         operators = {each.operator for each in walk(self.tree) if isinstance(each, Operation)}

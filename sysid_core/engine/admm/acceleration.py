@@ -14,7 +14,7 @@ from sysid_core.engine.admm.splitting import Splitting
 
 
 class Anderson:
-    """Acts between the consensus step and the others, where the cost has to be evaluated anyway."""
+    """Acts before the signal step, where the cost has to be evaluated anyway."""
 
     def __init__(self, splitting: Splitting) -> None:
         self._splitting = splitting

@@ -13,8 +13,6 @@ from sysid_core.engine.admm.splitting import DivergedError, Residuals, Splitting
 from sysid_core.engine.result import Iteration
 from sysid_core.engine.settings import Settings
 
-SUBSTEPS = ("consensus", "signals", "parameters", "duals")
-
 
 class Admm:
     """Minimises ``f(z, θ) + g(x) + h(θ₀)`` subject to z = Ax + b and θ = Eθ₀ + c.
@@ -25,6 +23,8 @@ class Admm:
         (z, x) ← argmin f(z, θ) + g(x) + λᵀ(z - Ax) + ½‖z - Ax - b‖²_D
         θ      ← argmin f(z, θ) + μᵀθ + ½‖θ - Eθ₀ - c‖²_P
         λ      ← λ + D(z - Ax - b),   μ ← μ + P(θ - Eθ₀ - c)
+
+    A splitting may take the θ₀ step after the θ step instead.
     """
 
     def __init__(self, splitting: Splitting, settings: Settings, run: int = 1) -> None:
@@ -45,24 +45,28 @@ class Admm:
         return self.history[-1]
 
     def substeps(self) -> Iterator[str]:
-        """One iteration, naming each of SUBSTEPS when it is done."""
-        splitting, penalty = self.splitting, self._penalty.value
-        try:
-            splitting.update_consensus(penalty)
-            value = self._anderson.advance(penalty, extrapolate=bool(self.settings.accelerate))
-            if not math.isfinite(value):
-                raise DivergedError
-            yield "consensus"
-            splitting.update_signals(penalty)
-            yield "signals"
-            splitting.update_parameters(penalty)
-            yield "parameters"
-            residuals = splitting.update_duals(penalty)
-        except np.linalg.LinAlgError as error:
-            raise DivergedError from error
-        self.history.append(self._iteration(residuals, penalty))
-        self._penalty.adapt(residuals, value, self.settings, balance=not self._anderson.remembers)
-        yield "duals"
+        """One iteration, naming each sub-step when it is done."""
+        splitting, penalty, order = self.splitting, self._penalty.value, self.splitting.order
+        steps = {
+            "consensus": splitting.update_consensus,
+            "signals": splitting.update_signals,
+            "parameters": splitting.update_parameters,
+            "duals": splitting.update_duals,
+        }
+        before_signals = order[order.index("signals") - 1]
+        for name in order:
+            try:
+                residuals = steps[name](penalty)
+                if name == before_signals:
+                    value = self._anderson.advance(penalty, extrapolate=bool(self.settings.accelerate))
+                    if not math.isfinite(value):
+                        raise DivergedError
+            except np.linalg.LinAlgError as error:
+                raise DivergedError from error
+            if residuals:
+                self.history.append(self._iteration(residuals, penalty))
+                self._penalty.adapt(residuals, value, self.settings, balance=not self._anderson.remembers)
+            yield name
 
     def _iteration(self, residuals: Residuals, penalty: float) -> Iteration:
         cost, parameters, noise = self.splitting.report()

@@ -29,9 +29,12 @@ class Residuals:
 class Splitting(Protocol):
     """A cost split into local copies and a consensus, with its current iterate.
 
-    The `update_` methods are the sub-steps of one iteration, given ρ. Whatever cannot be computed raises
-    DivergedError.
+    The `update_` methods are the sub-steps of one iteration, given ρ, and `order` names them in their
+    order. Whatever cannot be computed raises DivergedError.
     """
+
+    @property
+    def order(self) -> tuple[str, ...]: ...
 
     def update_consensus(self, penalty: float) -> None: ...
 
@@ -48,7 +51,7 @@ class Splitting(Protocol):
         """The cost, the parameters and the noise levels, as users know them."""
 
     def state(self) -> np.ndarray:
-        """What acceleration extrapolates: the slow part of the iterate, just after the consensus step."""
+        """What acceleration extrapolates: the slow part of the iterate, just before the signal step."""
 
     def restore(self, state: np.ndarray) -> None:
         """Go on from a state, or from a combination of states whose weights add up to 1."""

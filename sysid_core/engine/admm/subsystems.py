@@ -27,6 +27,8 @@ class Subsystems:
         local_parameters, parameter_duals: θ and μ.
     """
 
+    order = ("consensus", "signals", "parameters", "duals")
+
     def __init__(self, start: Point, settings: Settings) -> None:
         self.cost: Cost = start.cost
         cost, terms = self.cost, self.cost.problem.terms

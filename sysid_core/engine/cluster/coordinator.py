@@ -128,9 +128,7 @@ def run_on(client: Any, task: Task, problem: Problem, channel: Channel) -> Solut
         messages = team.call("listen", [()] * len(parts), channel.check_cancelled)
         while not all(message.kind == "done" for message in messages):
             if len({message.kind for message in messages}) > 1:
-                raise ClusterError(
-                    "The workers fell out of step. LocalFit the same release, on like machines."
-                )
+                raise ClusterError("The workers fell out of step. Run the same release, on like machines.")
             if messages[0].notice:
                 channel.notify(messages[0].notice)
             answers = _answer(messages, parts, channel)

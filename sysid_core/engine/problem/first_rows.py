@@ -13,6 +13,7 @@ from scipy.sparse import csgraph
 
 from sysid_core.engine.problem.equations import Equations
 from sysid_core.model.network import Network
+from sysid_core.model.terms import Terms
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,9 +56,17 @@ def first_state(terms: Equations, hidden: np.ndarray) -> FirstState:
     )
 
 
+def first_state_of(network: Network) -> FirstState:
+    """The same for any discrete network. Only its lags matter, so its coefficients need not be affine."""
+    nodes = [node.model_copy(update={"a": (1.0,) * len(node.a), "offset": 0.0}) for node in network.nodes]
+    links = [link.model_copy(update={"b": (1.0,) * len(link.b)}) for link in network.links]
+    terms = Equations.of(Terms.build(nodes, network.inputs, links))
+    return first_state(terms, np.array([not node.measured for node in nodes]))
+
+
 def rows_to_see(network: Network) -> int:
     """How many rows after the first L the likelihood of complete data is conditional on."""
-    return first_state(Equations.of(network.terms), np.array([not n.measured for n in network.nodes])).rows
+    return first_state_of(network).rows
 
 
 def _depth(reader: np.ndarray, source: np.ndarray, hidden: np.ndarray) -> int:

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from sysid_core import limits
-from sysid_core.data.experiments import extract
+from sysid_core.data.experiments import Experiments, extract
 from sysid_core.engine.problem.compile import Compiled, Options, compile_problem
 from sysid_core.engine.settings import Objective, Settings
 from sysid_core.errors import InputError
@@ -16,9 +16,7 @@ from sysid_core.model.network import Network
 Data: TypeAlias = pd.DataFrame | Sequence[pd.DataFrame]
 
 
-def prepare(
-    network: Network, data: Data, objective: Objective, settings: Settings, skip_rows: int = 0
-) -> Compiled:
+def check_request(network: Network, objective: Objective) -> None:
     if not isinstance(network, Network):
         raise InputError("The first argument must be a Network. load_network reads one from a file.")
     if objective not in ("ml", "paper"):
@@ -27,21 +25,35 @@ def prepare(
         raise InputError(
             "No node is measured, so there is nothing to fit. Add a node, or mark one as measured."
         )
-    tables = data if isinstance(data, list | tuple) else [data]
-    _check_memory(
-        network, sum(len(table) + network.max_lag for table in tables if isinstance(table, pd.DataFrame))
-    )
-    experiments = extract(
+
+
+def experiments_of(network: Network, data: Data, skip_rows: int = 0) -> Experiments:
+    """The network's columns, on its kind of clock."""
+    return extract(
         data,
         inputs={signal.name: signal.data_column for signal in network.inputs},
         outputs={node.name: node.data_column for node in network.nodes if node.measured},
         references={node.name: node.data_column for node in network.nodes if not node.measured},
         lag=max(network.max_lag, skip_rows),
+        continuous=network.is_continuous,
+        linear=[signal.name for signal in network.inputs if signal.hold == "linear"],
+        sample_time=network.sample_time,
+        time_unit=network.time_unit,
+    )
+
+
+def prepare(
+    network: Network, data: Data, objective: Objective, settings: Settings, skip_rows: int = 0
+) -> Compiled:
+    """The sparse form."""
+    tables = data if isinstance(data, list | tuple) else [data]
+    _check_memory(
+        network, sum(len(table) + network.max_lag for table in tables if isinstance(table, pd.DataFrame))
     )
     options = Options(
         objective=objective, normalised=settings.scaled, skip_rows=skip_rows, use_start=settings.use_start
     )
-    return compile_problem(network, experiments, options)
+    return compile_problem(network, experiments_of(network, data, skip_rows), options)
 
 
 def starting_values(compiled: Compiled) -> np.ndarray:

@@ -2,14 +2,15 @@
 
 import numpy as np
 
-from sysid_core.engine.problem.compile import Compiled
+from sysid_core.data.experiments import Experiments
 from sysid_core.errors import listed
+from sysid_core.model.network import Network
 
 _COMPARED = 400  # inputs up to which every pair is compared
 
 
-def excitation_warnings(compiled: Compiled) -> list[str]:
-    network, pieces = compiled.network, compiled.experiments.pieces
+def excitation_warnings(network: Network, experiments: Experiments) -> list[str]:
+    pieces = experiments.pieces
     used = {link.source for link in network.links}
     chosen = [i for i, signal in enumerate(network.inputs) if signal.name in used]
     if not chosen or not network.parameters:

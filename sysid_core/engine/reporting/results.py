@@ -1,17 +1,21 @@
 """From a Solution to a FitResult: users' names, units and rows."""
 
 import math
+from collections.abc import Callable, Mapping
 
 import numpy as np
 import pandas as pd
 
+from sysid_core.data.experiments import Experiments
 from sysid_core.engine import tuning
 from sysid_core.engine.problem.compile import Compiled
 from sysid_core.engine.problem.noise_levels import COMMON_LEVEL
+from sysid_core.engine.reporting import warnings as words
+from sysid_core.engine.reporting.derived import derived_slopes
 from sysid_core.engine.reporting.excitation import excitation_warnings
-from sysid_core.engine.reporting.warnings import model_warnings, search_warnings, status_message
 from sysid_core.engine.result import FitResult, Rival
 from sysid_core.engine.solve.solution import Solution
+from sysid_core.model.network import Network
 
 
 def build_result(compiled: Compiled, solution: Solution) -> FitResult:
@@ -43,29 +47,33 @@ def build_result(compiled: Compiled, solution: Solution) -> FitResult:
     signals, signal_std = signal_tables(
         compiled, solution.variables, solution.samples, solution.sample_variances
     )
-    rivals = _rivals(compiled, solution)
+    stderr = dict(zip(names, spread, strict=False))
+    rivals = distinct_optima(solution, outline.parameters.named, stderr) if likelihood else ()
+    derived, derived_stderr, lost = _derived(network, parameters, noise, solution, undetermined)
+    vanished = [name for name, level in noise.items() if likelihood and not level]
+    aic, bic = criteria(log_likelihood, outline.parameters.named_size, outline.observations)
     start_parameters, start_noise = outline.parameters.named(solution.start)
     return FitResult(
         network=network,
         objective=outline.objective,
         status=solution.status,
-        message=status_message(solution),
+        message=words.status_message(solution),
         seconds=0.0,
         parameters=parameters,
-        stderr=dict(zip(names, spread, strict=False)),
+        derived=derived,
+        stderr=stderr | derived_stderr,
         noise=noise,
         noise_stderr=noise_stderr,
         covariance=covariance,
-        undetermined=undetermined,
+        undetermined=undetermined + lost,
+        at_bound=tuple(vanished),
         signals=signals,
         signal_std=signal_std,
-        reconstruction_rms=_reconstruction_errors(compiled, signals),
+        reconstruction_rms=reconstruction_errors(network, compiled.experiments, signals),
         cost=solution.shown,
         log_likelihood=log_likelihood,
-        aic=None if log_likelihood is None else 2 * outline.parameters.named_size - 2 * log_likelihood,
-        bic=None
-        if log_likelihood is None
-        else outline.parameters.named_size * math.log(outline.observations) - 2 * log_likelihood,
+        aic=aic,
+        bic=bic,
         observations=outline.observations,
         start=start_parameters | (start_noise if likelihood else {}),
         history=tuple(solution.history),
@@ -73,11 +81,36 @@ def build_result(compiled: Compiled, solution: Solution) -> FitResult:
         rivals=rivals,
         warnings=(
             *compiled.experiments.notes,
-            *excitation_warnings(compiled),
-            *model_warnings(compiled, solution, undetermined),
-            *search_warnings(compiled, solution, rivals),
+            *excitation_warnings(network, compiled.experiments),
+            *words.value_warnings(network, (), undetermined + lost, vanished),
+            *words.sparse_form_warnings(compiled, solution),
+            *words.optimum_warnings(solution, rivals, parameters, stderr),
         ),
     )
+
+
+def criteria(
+    log_likelihood: float | None, values: int, observations: int
+) -> tuple[float | None, float | None]:
+    """AIC and BIC."""
+    if log_likelihood is None:
+        return None, None
+    return 2 * values - 2 * log_likelihood, values * math.log(observations) - 2 * log_likelihood
+
+
+def node_table(network: Network, experiments: Experiments, values: np.ndarray) -> pd.DataFrame:
+    """A column for each node, on the rows of all tables."""
+    indexes = experiments.indexes
+    index = indexes[0]
+    if len(indexes) > 1:
+        index = pd.concat(
+            [pd.Series(0, own) for own in indexes], keys=range(len(indexes)), names=["experiment"]
+        ).index
+    frame = pd.DataFrame(
+        values, index=index, columns=pd.Index([node.name for node in network.nodes]), copy=False
+    )
+    frame.attrs = {"sample_time": experiments.sample_time, "time_unit": experiments.time_unit}
+    return frame
 
 
 def signal_tables(
@@ -85,23 +118,15 @@ def signal_tables(
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
     """The nodes' signals and their standard deviations, on the data's rows. Rows left out are NaN."""
     problem, experiments, count = compiled.problem, compiled.experiments, len(compiled.network.nodes)
-    indexes, real = experiments.indexes, compiled.column_row >= 0
-    index = indexes[0]
-    if len(indexes) > 1:
-        index = pd.concat(
-            [pd.Series(0, own) for own in indexes], keys=range(len(indexes)), names=["experiment"]
-        ).index
-    columns = pd.Index([node.name for node in compiled.network.nodes])
+    real = compiled.column_row >= 0
 
     def table(known: np.ndarray, unknown: np.ndarray | None, centre: np.ndarray | float) -> pd.DataFrame:
         rows = known[problem.uncertain]
         rows[problem.unknown] = np.nan if unknown is None else unknown
         known[problem.uncertain] = rows
-        values = np.full((count, len(index)), np.nan)
+        values = np.full((count, sum(map(len, experiments.indexes))), np.nan)
         values[:, compiled.column_row[real]] = (known[:, real] + centre) * scales[:count, None]
-        frame = pd.DataFrame(values.T, index=index, columns=columns, copy=False)
-        frame.attrs = {"sample_time": experiments.sample_time, "time_unit": experiments.time_unit}
-        return frame
+        return node_table(compiled.network, experiments, values.T)
 
     centres, scales = problem.outline.parameters.users_signals(variables)
     deviations = None if variances is None else np.sqrt(np.maximum(variances, 0.0))
@@ -111,14 +136,14 @@ def signal_tables(
     )
 
 
-def _reconstruction_errors(compiled: Compiled, signals: pd.DataFrame) -> dict[str, float]:
-    hidden = np.flatnonzero(compiled.problem.outline.hidden)
-    errors = signals.to_numpy().T[hidden] - compiled.experiments.references
+def reconstruction_errors(
+    network: Network, experiments: Experiments, signals: pd.DataFrame
+) -> dict[str, float]:
+    hidden = np.flatnonzero([not node.measured for node in network.nodes])
+    errors = signals.to_numpy().T[hidden] - experiments.references
     compared = np.isfinite(errors).any(axis=1)
     sizes = np.sqrt(np.nanmean(errors[compared] ** 2, axis=1))
-    return {
-        compiled.network.nodes[i].name: float(size) for i, size in zip(hidden[compared], sizes, strict=True)
-    }
+    return {network.nodes[i].name: float(size) for i, size in zip(hidden[compared], sizes, strict=True)}
 
 
 def _residual_levels(compiled: Compiled, solution: Solution, common: float) -> dict[str, float]:
@@ -131,17 +156,39 @@ def _residual_levels(compiled: Compiled, solution: Solution, common: float) -> d
     return {name: math.sqrt(solution.squares[own] / share[own]) for name, own in family.items()}
 
 
-def _rivals(compiled: Compiled, solution: Solution) -> tuple[Rival, ...]:
+def _derived(
+    network: Network,
+    parameters: dict[str, float],
+    noise: dict[str, float],
+    solution: Solution,
+    undetermined: tuple[str, ...],
+) -> tuple[dict[str, float], dict[str, float | None], tuple[str, ...]]:
+    """The derived quantities, their standard errors, and those of them that are not determined."""
+    values = parameters | noise
+    derived, slopes = derived_slopes(network, values)
+    errors, covariance = dict.fromkeys(derived, math.nan), solution.uncertainty.covariance
+    slopes = slopes * [*np.ones(len(parameters)), *noise.values()]  # the covariance is of log levels
+    lost = []
+    for name, row in zip(derived, slopes, strict=True):
+        used = np.flatnonzero(row)
+        lost += [name] * bool(np.isin(np.array(list(values))[used], undetermined).any())
+        if covariance is not None and len(covariance) > used.max(initial=0):
+            errors[name] = math.sqrt(abs(row[used] @ covariance[used][:, used] @ row[used]))
+    return derived, {name: error if error > 0 else None for name, error in errors.items()}, tuple(lost)
+
+
+def distinct_optima(
+    solution: Solution,
+    named: Callable[[np.ndarray], tuple[dict[str, float], dict[str, float]]],
+    stderr: Mapping[str, float | None],
+) -> tuple[Rival, ...]:
     """The other optima that differ in something that the data determines, by two standard errors."""
-    outline, count = compiled.problem.outline, compiled.problem.outline.parameters.count
-    if solution.value is None or solution.status != "converged" or outline.objective != "ml":
+    if solution.value is None or solution.status != "converged":
         return ()
-    spread = np.sqrt(solution.uncertainty.variances[:count])
-    seen, rivals = [np.array(list(outline.parameters.named(solution.variables)[0].values()))], []
+    seen, rivals = [named(solution.variables)[0]], []
     for variables, value in solution.optima:
-        parameters, noise = outline.parameters.named(variables)
-        own = np.array(list(parameters.values()))
-        if all(np.any(np.abs(own - other) > 2 * spread) for other in seen):
-            seen.append(own)
+        parameters, noise = named(variables)
+        if all(words.differing_values(parameters, other, stderr) for other in seen):
+            seen.append(parameters)
             rivals.append(Rival(parameters=parameters, noise=noise, gap=value - solution.value))
     return tuple(rivals[: tuning.OPTIMA_SHOWN])

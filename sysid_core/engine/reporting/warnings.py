@@ -1,12 +1,16 @@
 """What a fit tells its user in words: the status, and the warnings."""
 
+from collections.abc import Collection, Mapping, Sequence
+
 import numpy as np
 
 from sysid_core.engine import tuning
 from sysid_core.engine.problem.compile import Compiled
 from sysid_core.engine.result import Rival
 from sysid_core.engine.solve.solution import Solution
+from sysid_core.engine.state_space.noise_paths import has_exact_dynamics
 from sysid_core.errors import listed
+from sysid_core.model.network import Network
 
 
 def status_message(solution: Solution) -> str:
@@ -46,9 +50,11 @@ def handover(solution: Solution) -> str:
     return f"ADMM stopped about {distance} standard errors from the answer, and Newton steps did the rest."
 
 
-def model_warnings(compiled: Compiled, solution: Solution, undetermined: tuple[str, ...]) -> list[str]:
-    network, outline, warnings = compiled.network, compiled.problem.outline, []
-    known = {*network.parameters, *network.noise_names}
+def value_warnings(
+    network: Network, estimated: Collection[str], undetermined: Sequence[str], vanished: Sequence[str]
+) -> list[str]:
+    """`vanished` names the noise levels that are best at zero."""
+    known, warnings = {*network.parameters, *network.noise_names, *estimated}, []
     if stray := [name for name in network.start if name not in known]:
         warnings.append(f"The starting value of {listed(stray)} is not used: there is no such parameter.")
     if undetermined:
@@ -57,7 +63,16 @@ def model_warnings(compiled: Compiled, solution: Solution, undetermined: tuple[s
             "these are not identifiable, are arbitrary and have no standard error. The identifiability "
             "check says whether the drawing is the cause; if it is not, the data holds too little."
         )
-    vanished = solution.uncertainty.vanished[outline.parameters.count :]
+    if vanished:
+        warnings.append(
+            f"The noise level {listed(vanished)} is best at zero. That is a valid answer, without a "
+            "standard error."
+        )
+    return warnings
+
+
+def sparse_form_warnings(compiled: Compiled, solution: Solution) -> list[str]:
+    network, outline, warnings = compiled.network, compiled.problem.outline, []
     if outline.objective == "paper":
         if outline.unknowns and network.parameters:
             warnings.append(
@@ -66,52 +81,25 @@ def model_warnings(compiled: Compiled, solution: Solution, undetermined: tuple[s
             )
         if any(node.has_sensor_noise for node in network.nodes):
             warnings.append("The paper's cost takes measurements as exact, so sensor noise is not modelled.")
-    elif vanished.any():
+    elif has_exact_dynamics(network):
         warnings.append(
-            f"The noise level {listed(np.array(outline.parameters.noise.names)[vanished])} is best at zero. "
-            "That is a valid answer, without a standard error."
+            "This network is too large for the Kalman filter, so a noise of zero is taken as a very small "
+            "one. The fit may then stop at a poor optimum. Give the nodes a noise level, or fit a smaller "
+            "part."
         )
     if solution.overlap_error > tuning.OVERLAP_TOLERANCE:
         warnings.append(
             "This network is too large and too densely linked for its likelihood to be computed exactly. The "
             f"approximation may move the estimates by up to {solution.overlap_error:.1f} standard errors."
         )
-    return warnings
-
-
-def search_warnings(compiled: Compiled, solution: Solution, rivals: tuple[Rival, ...]) -> list[str]:
-    nodes, outline, warnings = compiled.network.nodes, compiled.problem.outline, []
-    if solution.abandoned_start:
-        warnings.append("The starting values led to a worse optimum than another start. The better is shown.")
     if solution.mirrored:
-        names = listed(repr(nodes[node].name) for node in solution.mirrored)
+        names = listed(repr(network.nodes[node].name) for node in solution.mirrored)
         warnings.append(
             f"Another optimum fits equally well: the hidden signal {names} can have the opposite sign, "
             "together with the gains to and from it. A starting value or a known gain settles the sign."
         )
-    if rivals and rivals[0].gap <= -tuning.AS_GOOD:
-        warnings.append(
-            f"This is not the best optimum: the search found one whose log-likelihood is "
-            f"{-rivals[0].gap:.1f} higher, and ADMM did not reach it from the data. Switch the polish on."
-        )
-    elif close := [rival for rival in rivals if rival.gap < tuning.AS_GOOD]:
-        parameters, _ = outline.parameters.named(solution.variables)
-        spread = dict(zip(parameters, np.sqrt(solution.uncertainty.variances), strict=False))
-
-        def differing_in(rival: Rival) -> list[str]:
-            return [n for n, value in rival.parameters.items() if abs(value - parameters[n]) > 2 * spread[n]]
-
-        differing = [f"{name} = {close[0].parameters[name]:.4g}" for name in differing_in(close[0])]
-        warnings.append(
-            f"Another optimum fits about as well (its log-likelihood differs by {abs(close[0].gap):.2f}), "
-            f"with {listed(differing)}. The standard errors do not cover it. Starting values choose "
-            "between them."
-        )
-        others = [n for rival in close[1:] for n in differing_in(rival) if n not in differing_in(close[0])]
-        if others:
-            warnings[-1] += f" Further optima like it differ in {listed(list(dict.fromkeys(others)))}."
     if solution.misfitting:
-        names = listed(repr(nodes[node].name) for node in solution.misfitting)
+        names = listed(repr(network.nodes[node].name) for node in solution.misfitting)
         warnings.append(
             f"Around {names}, the errors can still be predicted from the past. Either the model lacks a "
             "link or an order there, or a better optimum was missed. Check the residuals."
@@ -122,3 +110,41 @@ def search_warnings(compiled: Compiled, solution: Solution, rivals: tuple[Rival,
             "with a fit from your own starting values."
         )
     return warnings
+
+
+def optimum_warnings(
+    solution: Solution,
+    rivals: Sequence[Rival],
+    parameters: Mapping[str, float],
+    stderr: Mapping[str, float | None],
+) -> list[str]:
+    warnings = []
+    if solution.abandoned_start:
+        warnings.append("The starting values led to a worse optimum than another start. The better is shown.")
+    if rivals and rivals[0].gap <= -tuning.AS_GOOD:
+        warnings.append(
+            f"This is not the best optimum: the search found one whose log-likelihood is "
+            f"{-rivals[0].gap:.1f} higher, and ADMM did not reach it from the data. Switch the polish on."
+        )
+    elif close := [rival for rival in rivals if rival.gap < tuning.AS_GOOD]:
+
+        def differing_in(rival: Rival) -> list[str]:
+            return differing_values(rival.parameters, parameters, stderr)
+
+        differing = [f"{name} = {close[0].parameters[name]:.4g}" for name in differing_in(close[0])]
+        warnings.append(
+            f"Another optimum fits about as well (its log-likelihood differs by {abs(close[0].gap):.2f}), "
+            f"with {listed(differing)}. The standard errors do not cover it. Starting values choose "
+            "between them."
+        )
+        others = [n for rival in close[1:] for n in differing_in(rival) if n not in differing_in(close[0])]
+        if others:
+            warnings[-1] += f" Further optima like it differ in {listed(list(dict.fromkeys(others)))}."
+    return warnings
+
+
+def differing_values(
+    these: Mapping[str, float], those: Mapping[str, float], stderr: Mapping[str, float | None]
+) -> list[str]:
+    """The names whose values differ by two standard errors."""
+    return [name for name, value in these.items() if abs(value - those[name]) > 2 * (stderr[name] or np.inf)]

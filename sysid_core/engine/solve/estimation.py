@@ -148,11 +148,10 @@ class _Estimation:
 
     def _reached(self, optimum: Optimum, margin: float) -> bool:
         fit = self.fit
-        return bool(fit and fit.status != "diverged" and fit.point.value < optimum.value + margin)
+        return bool(fit and fit.reached(optimum.value + margin))
 
     def _interrupted(self) -> bool:
-        """Whether ADMM used up the iterations that the user allows."""
-        return bool(self.fit and self.fit.status == "max_iterations" and not self.fit.polish)
+        return bool(self.fit and self.fit.interrupted)
 
     def _confirmed(self) -> bool:
         """Whether every parameter was guessed, and the fit stayed near the guess."""
@@ -194,7 +193,7 @@ class _Estimation:
         point, problem = fit.point, self.problem
         self.channel.notify("Computing the uncertainty")
         solution = self._so_far(fit.status)
-        solution.handover = float(np.sqrt(2 * max(fit.handover_value - point.value, 0.0)))
+        solution.handover = fit.handover
         solution.value, solution.uncertainty = point.value, assess(fit)
         solution.sample_variances, solution.squares = point.factor.variances(), point.family_squares()
         if search := self.search:

@@ -1,102 +1,46 @@
-"""One run: ADMM from a starting point, then the polish."""
+"""One run on the sparse form."""
 
 from __future__ import annotations
-
-from dataclasses import dataclass, field
 
 import numpy as np
 
 from sysid_core.engine import tuning
-from sysid_core.engine.admm.loop import Admm
-from sysid_core.engine.admm.splitting import DivergedError
 from sysid_core.engine.admm.subsystems import Subsystems
 from sysid_core.engine.information.identifiability import generic_directions
 from sysid_core.engine.likelihood.cost import Point
 from sysid_core.engine.likelihood.hessian import Hessian
 from sysid_core.engine.linalg.symmetric import Matrix, inverse, principal
 from sysid_core.engine.newton.descent import Descent
-from sysid_core.engine.result import Iteration, Status
+from sysid_core.engine.result import Status
 from sysid_core.engine.settings import Settings
-from sysid_core.engine.solve.stopping import excess, stalled
+from sysid_core.engine.solve.run import Run
 
 
-@dataclass(eq=False)
-class LocalFit:
-    """Its fields are valid at every moment, so a cancelled run still has something to show.
-
-    Attributes:
-        number: Of the run.
-        steps_before: The iterations and steps that this run has already shown elsewhere.
-        handover_value: The cost after ADMM's last iteration.
-        information: The observed and the complete information, at or near the answer.
-        undetermined: The variables that no data could determine, if that had to be asked.
+class LocalFit(Run[Point]):
+    """Attributes:
+    information: The observed and the complete information, at or near the answer.
+    undetermined: The variables that no data could determine, if that had to be asked.
     """
 
-    hessian: Hessian
-    start: Point
-    settings: Settings
-    number: int = 1
-    steps_before: int = 0
-    status: Status = "cancelled"
-    history: list[Iteration] = field(default_factory=list)
-    polish: list[Iteration] = field(default_factory=list)
-    information: tuple[Matrix, Matrix] | None = None
+    def __init__(
+        self, hessian: Hessian, start: Point, settings: Settings, number: int = 1, steps_before: int = 0
+    ) -> None:
+        super().__init__(start, settings, start.cost.channel, number, steps_before)
+        self.hessian, self.cost = hessian, start.cost
+        self.descent = Descent(hessian, start)
+        self.information: tuple[Matrix, Matrix] | None = None
+        self.undetermined = np.zeros(len(start.variables), dtype=bool)
 
-    def __post_init__(self) -> None:
-        self.cost, self.point = self.start.cost, self.start
-        self.handover_value = self.start.value
-        self.descent = Descent(self.hessian, self.start)
-        self.undetermined = np.zeros(len(self.start.variables), dtype=bool)
+    def _split(self) -> Subsystems:
+        self._splitting = Subsystems(self.start, self.settings)
+        return self._splitting
 
-    def execute(self) -> None:
-        self.status = self._iterate() or self._polish()
+    def _consensus(self) -> Point:
+        return self._splitting.optimal
 
-    def continue_from(self, point: Point) -> None:
-        """Polish a better point, which was found by other means."""
-        self.status = "cancelled"
-        self._record(point)
-        self.descent.move_to(point)
-        self.status = self._polish()
-
-    def _iterate(self) -> Status | None:
-        """ADMM, until it ends the run or (None) hands over to the polish."""
-        splitting = Subsystems(self.start, self.settings)
-        admm, best, next_test = Admm(splitting, self.settings, self.number), self.start, 0.0
-        self.history = admm.history
-        while True:
-            try:
-                last = admm.step()
-            except DivergedError:
-                if not self.settings.polish or not self.history:
-                    return "diverged"
-                break
-            settling = abs(splitting.optimal.value - self.point.value) < tuning.SETTLING
-            self.point, self.handover_value = splitting.optimal, splitting.optimal.value
-            best = self.point if self.point.value < best.value else best
-            self.settings = settings = self.cost.channel.report(last) or self.settings
-            admm.change(settings)
-            near = settings.scaled and self._within(settings.absolute_tolerance, settling=settling)
-            if settings.polish and (near or stalled(self.history, len(self.undetermined))):
-                break
-            # Small residuals do not prove an optimum.
-            if not settings.polish and (near or excess(last) <= 1) and last.number >= next_test:
-                next_test = last.number * tuning.TEST_SPACING
-                if self._is_optimum():
-                    return "converged"
-            if last.number >= settings.max_iterations:
-                return "max_iterations"
-        if self.point.value > best.value + tuning.CLIMB:
-            self.point = best
-        if self.descent.point is not self.point:
-            self.descent.move_to(self.point)
-        return None
-
-    def _within(self, distance: float, *, settling: bool) -> bool:
-        """Whether θ₀ is within so many standard errors of an optimum.
-
-        With unknown samples that takes a dear matrix, which is only worth it once the cost is `settling`.
-        """
-        gain = (tuning.STOPPING_MARGIN * distance) ** 2 / 2
+    def _within(self, gain: float, change: float) -> bool:
+        """With unknown samples that takes a dear matrix, which is only worth it once the cost settles."""
+        settling = change < tuning.SETTLING
         if self.cost.outline.unknowns and not settling and gain < tuning.SETTLING:
             return False
         self.descent.move_to(self.point, keep_matrix=settling)
@@ -109,15 +53,11 @@ class LocalFit:
             return False
         return not descent.use_hessian(*self._inform()) or descent.gain <= tuning.STATIONARY
 
-    def _polish(self) -> Status:
-        try:
-            return self._newton()
-        except np.linalg.LinAlgError:  # so far along a flat valley that rounding is all that is left
-            return "max_iterations"
-
     def _newton(self) -> Status:
         """Gauss-Newton steps while they serve, then steps with the Hessian, which also judges the end."""
         descent, size, first = self.descent, len(self.undetermined), len(self.polish)
+        if descent.point is not self.point:
+            descent.move_to(self.point)
 
         def descend(gain: float, most: float) -> None:
             last = min(len(self.polish) + most, first + tuning.POLISH_STEPS)
@@ -141,21 +81,8 @@ class LocalFit:
                 break
         return "max_iterations"
 
-    def _record(self, point: Point) -> None:
-        self.point = point
-        parameters, noise = self.cost.parameters.named(point.variables)
-        number = self.steps_before + len(self.history) + len(self.polish) + 1
-        self.polish.append(
-            Iteration(
-                run=self.number,
-                number=number,
-                phase="polish",
-                cost=point.shown,
-                parameters=parameters,
-                noise=noise,
-            )
-        )
-        self.cost.channel.report(self.polish[-1])
+    def _named(self, point: Point) -> tuple[dict[str, float], dict[str, float]]:
+        return self.cost.parameters.named(point.variables)
 
     def _inform(self, *, careful: bool = False) -> tuple[Matrix, Matrix]:
         """The information here. Where some is very weak, ask whether any data could do better."""

@@ -1,0 +1,110 @@
+"""The whole estimation by blocks: the search for the best optimum, and a run that leads there."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from sysid_core.engine import tuning
+from sysid_core.engine.blocks.cost import Cost, Point
+from sysid_core.engine.blocks.local_fit import BlockFit
+from sysid_core.engine.blocks.search import Multistart
+from sysid_core.engine.blocks.standard_errors import assess
+from sysid_core.engine.blocks.starts import Starts
+from sysid_core.engine.channel import CancelledError
+from sysid_core.engine.result import Status
+from sysid_core.engine.settings import Settings
+from sysid_core.engine.solve.solution import Solution
+from sysid_core.engine.solve.standard_errors import Uncertainty
+
+
+def solve(cost: Cost, guess: Mapping[str, float], settings: Settings) -> Solution:
+    estimation = _Estimation(cost, guess, settings)
+    with np.errstate(all="ignore"):  # whatever overflows is caught as a value that is not finite
+        try:
+            cost.channel.notify("Loading the Kalman filter, which is compiled on its first use")
+            estimation.estimate()
+            return estimation.conclude()
+        except CancelledError:
+            return estimation.so_far("cancelled")
+        except np.linalg.LinAlgError:
+            return estimation.so_far("diverged")
+
+
+class _Estimation:
+    def __init__(self, cost: Cost, guess: Mapping[str, float], settings: Settings) -> None:
+        self.cost, self.guess, self.settings = cost, guess, settings
+        self.starts = Starts(cost)
+        self.search = Multistart(cost, self.starts)
+        self.fit: BlockFit | None = None
+        self.abandoned_start = self.jumped = False
+
+    def estimate(self) -> None:
+        parameters, search = self.cost.parameters, self.search
+        guessed = not np.isnan(parameters.listed(self.guess)[: parameters.count]).all()
+        if not (self.settings.search and parameters.count):
+            self._run_from(self.starts.only(self.guess))
+            return
+        if guessed and (start := self.starts.first(self.guess)):
+            fit = self._run_from(start)
+            if fit.interrupted:
+                return
+            if fit.status != "diverged":
+                search.local_search(start, fit.point)
+        if start := self.starts.first({}):
+            search.local_search(start)
+        search.explore()
+        if not search.optima:
+            self._run_from(self.starts.only(self.guess))
+        elif not (self.fit and self.fit.reached(search.optima[0].point.value + tuning.AS_GOOD)):
+            self._reach_best(search.optima[0].point)
+            self.abandoned_start = guessed
+
+    def _reach_best(self, best: Point) -> None:
+        """Run ADMM from a start that leads to the best optimum. Failing that, polish that optimum."""
+        for start in self.search.leading[: tuning.ADMM_RUNS]:
+            fit = self._run_from(start)
+            if fit.reached(best.value + tuning.SAME_OPTIMUM) or fit.interrupted:
+                return
+        if self.settings.polish:
+            self.jumped = True
+            fit.continue_from(best)
+
+    def _run_from(self, start: Point) -> BlockFit:
+        self.cost.channel.notify("Running ADMM")
+        self.fit = fit = BlockFit(start, self.settings, self.fit.number + 1 if self.fit else 1)
+        fit.execute()
+        self.settings = fit.settings
+        return fit
+
+    def so_far(self, status: Status) -> Solution:
+        parameters, fit = self.cost.parameters, self.fit
+        absent = Uncertainty.absent(len(parameters.names))
+        if fit is None:
+            start = self.starts.variables(self.guess)
+            return Solution(status, start, start, absent)
+        return Solution(
+            status,
+            fit.start.variables,
+            fit.point.variables,
+            absent,
+            shown=fit.point.value,
+            history=fit.history,
+            polish=fit.polish,
+        )
+
+    def conclude(self) -> Solution:
+        fit = self.fit
+        assert fit is not None
+        solution = self.so_far(fit.status)
+        if fit.status == "converged":
+            self.cost.channel.notify("Computing the uncertainty")
+            solution.variables, solution.uncertainty = assess(fit)
+        if fit.status != "diverged":
+            solution.value, solution.handover = fit.point.value, fit.handover
+            solution.optima = [
+                (optimum.point.variables, optimum.point.value) for optimum in self.search.optima
+            ]
+            solution.abandoned_start, solution.jumped = self.abandoned_start, self.jumped
+        return solution

@@ -1,0 +1,94 @@
+"""One run on the blocks."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from sysid_core.engine import tuning
+from sysid_core.engine.blocks.cost import Point
+from sysid_core.engine.blocks.splitting import Blocks
+from sysid_core.engine.blocks.trust_region import Descent
+from sysid_core.engine.linalg.symmetric import principal
+from sysid_core.engine.result import Status
+from sysid_core.engine.settings import Settings
+from sysid_core.engine.solve.run import Run
+
+
+class BlockFit(Run[Point]):
+    def __init__(self, start: Point, settings: Settings, number: int) -> None:
+        super().__init__(start, settings, start.cost.channel, number)
+        self._splitting = Blocks(start, settings)
+        self._observed: tuple[Point, np.ndarray] | None = None
+
+    def correction(self) -> np.ndarray:
+        """From Fisher's information to the observed one. That of a point nearby will do."""
+        if not self._observed or self._observed[0].value > self.point.value + 2 * tuning.STATIONARY:
+            self._observed = self.point, _correction(self.point)
+        return self._observed[1]
+
+    def _split(self) -> Blocks:
+        return self._splitting
+
+    def _consensus(self) -> Point:
+        return self._splitting.point
+
+    def _within(self, gain: float, change: float) -> bool:
+        try:
+            return self._splitting.region.gain(self.point) <= gain
+        except np.linalg.LinAlgError:  # the next iteration reports it
+            return False
+
+    def _is_optimum(self) -> bool:
+        return self._within(tuning.STATIONARY, 0.0)
+
+    def _newton(self) -> Status:
+        """Fisher scoring while it serves. Where the model is wrong it crawls, and Newton takes over."""
+        descent, first = Descent(self.point), len(self.polish)
+
+        def descend(gain: float, least_fall: float) -> None:
+            while len(self.polish) < first + tuning.POLISH_STEPS and descent.gain > gain and descent.step():
+                fall = self.point.value - descent.point.value
+                self._record(descent.point)
+                if fall < least_fall:
+                    return
+
+        descend(tuning.NEAR, tuning.STATIONARY)
+        for _ in range(tuning.HESSIANS):
+            value, descent.correction = self.point.value, self.correction()
+            descend(tuning.EXACT_BY_BLOCKS, tuning.EXACT)
+            if value - self.point.value <= 2 * tuning.STATIONARY:
+                return "converged" if descent.is_at_rest() else "max_iterations"
+        return "max_iterations"
+
+    def _named(self, point: Point) -> tuple[dict[str, float], dict[str, float]]:
+        return point.cost.parameters.named(point.variables)
+
+
+def _correction(point: Point) -> np.ndarray:
+    """The Hessian less Fisher's information, by differences of the gradient along the latter's axes.
+
+    Left out are the directions that the data hardly shows, the variables at a bound, and dead times, in
+    which the cost has kinks. So are directions in which the sum would not be positive.
+    """
+    parameters, variables, (gradient, information) = point.cost.parameters, point.variables, point.total
+    reach, correction = parameters.reach(variables), np.zeros_like(information)
+    margin = tuning.HESSIAN_STEP * reach
+    inside = (variables - margin > parameters.lowest) & (variables + margin < parameters.highest)
+    free = np.flatnonzero(inside & ~parameters.timing & (information.diagonal() * reach**2 > 1))
+    scale = information.diagonal()[free] ** -0.5
+    curvatures, axes = np.linalg.eigh(principal(information, free) * scale * scale[:, None])
+    # Each of these steps is one standard error long.
+    steps = (scale[:, None] * axes / np.sqrt(np.maximum(curvatures, tuning.TINY))).T
+    steps = steps[(curvatures > tuning.SINGULAR) & (np.abs(steps / reach[free]).max(axis=1, initial=0) < 1)]
+    turns = np.zeros_like(steps)
+    for step, turn in zip(steps, turns, strict=True):
+        moved = variables.copy()
+        moved[free] += tuning.HESSIAN_STEP * step
+        if not (near := point.cost.evaluate(moved)):
+            return correction
+        turn[:] = (near.total.gradient - gradient)[free] / tuning.HESSIAN_STEP
+    observed = steps @ turns.T
+    ratios, axes = np.linalg.eigh((observed + observed.T) / 2)
+    pulls = axes.T @ steps @ principal(information, free)
+    correction[np.ix_(free, free)] = pulls.T * np.where(ratios > 0, ratios - 1, 0) @ pulls
+    return correction

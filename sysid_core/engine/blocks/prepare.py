@@ -1,0 +1,88 @@
+"""Which networks are fitted by blocks, and their cost."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from sysid_core import limits
+from sysid_core.engine import tuning
+from sysid_core.engine.blocks.cost import Cost
+from sysid_core.engine.blocks.variables import Variables
+from sysid_core.engine.channel import Channel
+from sysid_core.engine.problem.prepare import Data, experiments_of
+from sysid_core.engine.problem.timeline import check_samples
+from sysid_core.engine.settings import Objective
+from sysid_core.engine.state_space.noise_paths import has_exact_dynamics, with_needed_noise
+from sysid_core.errors import InputError
+from sysid_core.model.network import Network
+from sysid_core.model.state_space.connected import connected_parts
+
+
+def by_blocks(network: Network, objective: Objective) -> bool:
+    """The sparse form holds discrete, affine networks. It must fake a noise of zero, which pins θ."""
+    if not network.is_arx:
+        return True
+    if objective != "ml" or not has_exact_dynamics(network):
+        return False
+    states, values = (
+        max(part.states for part in connected_parts(network)),
+        len(network.parameters + network.noise_names),
+    )
+    return (
+        states <= limits.BLOCK_STATES
+        and values <= limits.BLOCK_VALUES
+        and states**3 * values <= tuning.FILTER_WORK
+    )
+
+
+def prepare_blocks(
+    network: Network,
+    data: Data,
+    objective: Objective,
+    guess: dict[str, float],
+    channel: Channel,
+    skip_rows: int = 0,
+) -> Cost:
+    """The cost's network may have more noise levels than the user's: see `with_needed_noise`."""
+    if objective != "ml":
+        raise InputError(
+            "The paper's cost exists only for discrete networks with affine coefficients and without bounds, "
+            "priors, sensor offsets or per-experiment parameters. Choose maximum likelihood."
+        )
+    _check_size(network)
+    experiments = experiments_of(network, data, skip_rows)
+    pieces, measured = experiments.pieces, [node.measured for node in network.nodes]
+    samples = np.full(
+        (len(measured) + len(network.inputs) + 1, sum(p.outputs.shape[1] for p in pieces)), np.nan
+    )
+    samples[np.flatnonzero(measured)] = np.hstack([piece.outputs for piece in pieces])
+    samples[len(measured) : -1] = np.hstack([piece.inputs for piece in pieces])
+    check_samples(network, samples)
+
+    network, _ = with_needed_noise(network)
+    parameters = Variables(network, len(experiments.indexes), guess)
+    if len(parameters.names) > limits.BLOCK_VALUES:
+        raise InputError(
+            f"This network has {len(parameters.names):,} values to estimate, and the limit for a physical "
+            f"model is {limits.BLOCK_VALUES:,}. Tie or fix parameters, or fit its parts or experiments one "
+            "by one."
+        )
+    cost = Cost(network, experiments, parameters, channel, skip_rows)
+    if cost.observations < max(len(parameters.names), 1):
+        raise InputError(
+            f"Too few rows: the data gives {cost.observations} usable measurements for "
+            f"{len(parameters.names)} unknown values. Use more rows, lower the orders, or tie or fix some "
+            "parameters."
+        )
+    return cost
+
+
+def _check_size(network: Network) -> None:
+    for part in connected_parts(network):
+        if part.states > limits.BLOCK_STATES:
+            raise InputError(
+                f"The nodes that are linked to {network.nodes[part.nodes[0]].name!r} have {part.states:,} "
+                f"states, and the limit for one block is {limits.BLOCK_STATES:,}. Use a coarser grid, or "
+                "cut the network at a measured node by making that column an input. A discrete network "
+                "with affine coefficients and noise on every node has no such limit."
+            )

@@ -1,0 +1,71 @@
+"""Standard errors of a fit by blocks, and which values are at a bound or not determined."""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy import sparse
+
+from sysid_core.engine import tuning
+from sysid_core.engine.blocks.cost import Point
+from sysid_core.engine.blocks.local_fit import BlockFit
+from sysid_core.engine.linalg.symmetric import principal
+from sysid_core.engine.reporting.derived import derived_slopes
+from sysid_core.engine.solve.standard_errors import Uncertainty, invert
+
+
+def assess(fit: BlockFit) -> tuple[np.ndarray, Uncertainty]:
+    """The variables, with those that are best at zero put there; and the uncertainty of users' values.
+
+    Those are the parameters, the noise levels, and then the derived quantities. `vanished` marks the
+    values at a bound, which the others' standard errors take as known.
+    """
+    point, cost, parameters = fit.point, fit.point.cost, fit.point.cost.parameters
+    information, reach = point.total.information + fit.correction(), parameters.reach(point.variables)
+    variables, at_bound, endless = _ends(point)
+    silent = ~(information.diagonal() * reach**2 > tuning.SINGULAR) & ~at_bound
+    free = np.flatnonzero(~(at_bound | endless | silent))
+
+    values = dict(zip(parameters.names, parameters.values(point.variables).tolist(), strict=True))
+    _, slopes = derived_slopes(cost.network, values, len(cost.experiments.indexes))
+    jacobian = np.vstack([np.eye(len(values)), slopes]) * parameters.slopes(point.variables)
+    scale = information.diagonal()[free] ** -0.5
+    report = sparse.csr_array(np.nan_to_num(jacobian[:, free]) * scale)
+    covariance, lost = invert(principal(information, free) * scale * scale[:, None], report)
+    # What moves by more than its standard error when a lost variable moves by its reach is lost too.
+    errors = np.sqrt(covariance.diagonal())
+    lost |= ~(np.abs(jacobian) @ (reach * (endless | silent)) <= errors)
+    lost[: len(values)] |= errors[: len(values)] > tuning.VAGUE_LOGARITHM * np.where(
+        parameters.sign, np.abs(jacobian.diagonal()), np.inf
+    )
+    at_bound = np.append(at_bound, np.zeros(len(slopes), dtype=bool))
+    lost &= ~at_bound
+    without = lost | at_bound | ~(errors > 0)
+    covariance[without] = covariance[:, without] = np.nan
+    return variables, Uncertainty(covariance.diagonal().copy(), covariance, lost, at_bound, free)
+
+
+def _ends(point: Point) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The variables again, which of them are at a bound, and which fit as well at infinity.
+
+    A logarithm never gets to zero or infinity. It is on its way there if the cost no longer rises that way,
+    and does the other way or the data would show it.
+    """
+    cost, parameters, variables = point.cost, point.cost.parameters, point.variables.copy()
+    at_bound = (variables <= parameters.lowest) | (variables >= parameters.highest)
+    endless = np.zeros(len(variables), dtype=bool)
+
+    def fits_as_well(place: int, variable: float) -> bool:
+        moved = variables.copy()
+        moved[place] = variable
+        other = cost.evaluate(moved)
+        return bool(other and other.value < point.value + 2 * tuning.STATIONARY)
+
+    faint = (parameters.sign != 0) & ~at_bound & (point.total.information.diagonal() < tuning.FAINT_LEVEL)
+    for place in np.flatnonzero(faint).tolist():
+        smaller, larger = (
+            fits_as_well(place, variables[place] + way * tuning.FAR_LOGARITHM) for way in (-1, 1)
+        )
+        at_bound[place], endless[place] = smaller and not larger, larger
+        if at_bound[place] and fits_as_well(place, -np.inf):
+            variables[place] = parameters.lowest[place]
+    return variables, at_bound, endless

@@ -1,0 +1,120 @@
+"""Starting points for a fit by blocks, from the data and from what the user gave."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator, Mapping
+from contextlib import suppress
+
+import numpy as np
+
+from sysid_core.engine import tuning
+from sysid_core.engine.blocks.cost import Cost, Point
+from sysid_core.engine.blocks.natural_values import NaturalValues
+from sysid_core.engine.blocks.trust_region import bounded_minimum
+from sysid_core.errors import InputError
+from sysid_core.model.expression import names_of
+from sysid_core.model.network import Network
+
+
+class Starts:
+    """Each start spreads the nodes' time constants between the sample step and the record's length."""
+
+    def __init__(self, cost: Cost) -> None:
+        self._cost, self._parameters = cost, cost.parameters
+        self._natural = NaturalValues(cost.network, cost.experiments, cost.parameters)
+        self._names = [node.name for node in cost.network.nodes]
+        self._ends = math.log(self._natural.rates[0]), math.log(self._natural.rates[1])
+        _, sizes = self._natural.solve(self._middle_rates(), {})
+        cost.parameters.sizes = np.nan_to_num(cost.parameters.listed(sizes), nan=1.0)
+        self._linear = np.isin(cost.parameters.plain_names, _driving(cost.network)) & (
+            cost.parameters.sign == 0
+        )
+
+    def first(self, guess: Mapping[str, float]) -> Point | None:
+        """The guess, completed with time constants in the middle of the range."""
+        return self._matched(self.variables(guess), ~np.isnan(self._usable(self._parameters.listed(guess))))
+
+    def only(self, guess: Mapping[str, float]) -> Point:
+        """The same, for a run that has no other start."""
+        if point := self.first(guess):
+            return point
+        raise InputError(
+            "The likelihood cannot be computed at the starting values: an expression has no value there, "
+            "or the "
+            'model is too unstable. Give starting values ("start") near the ones that you expect.'
+        )
+
+    def variables(self, guess: Mapping[str, float]) -> np.ndarray:
+        """The completed guess, before anything is fitted to the data."""
+        parameters, given = self._parameters, self._usable(self._parameters.listed(guess))
+        priors = np.where(parameters.prior_weight > 0, parameters.prior_mean, np.nan)
+        return self._completed(self._middle_rates(), np.where(np.isnan(given), priors, given))
+
+    def drawn(self) -> Iterator[Point | None]:
+        """Random starts without end. None stands for one at which the cost cannot be computed."""
+        random, parameters = np.random.default_rng(0), self._parameters
+        while True:
+            slowest, fastest = np.sort(random.uniform(*self._ends, size=2))
+            rates = np.exp(random.uniform(slowest, fastest, len(self._names)))
+            weights = np.where(parameters.prior_weight > 0, parameters.prior_weight, np.nan)
+            priors = parameters.prior_mean + random.standard_normal(len(weights)) / weights
+            yield self._matched(
+                self._completed(dict(zip(self._names, rates.tolist(), strict=True)), priors, random)
+            )
+
+    def _middle_rates(self) -> dict[str, float]:
+        """They differ a little, since equal branches would stay equal."""
+        shares = np.linspace(1 / 3, 2 / 3, len(self._names) + 2)[1:-1]
+        return dict(zip(self._names, np.exp(np.interp(shares, (0, 1), self._ends)).tolist(), strict=True))
+
+    def _usable(self, values: np.ndarray) -> np.ndarray:
+        """Within the bounds, and NaN where the variable would be the logarithm of 0."""
+        parameters = self._parameters
+        values = values.clip(parameters.low, parameters.high)
+        return np.where(np.isfinite(parameters.of_values(values)), values, np.nan)
+
+    def _completed(
+        self, rates: Mapping[str, float], known: np.ndarray, random: np.random.Generator | None = None
+    ) -> np.ndarray:
+        """Variables from values that are NaN where they are open. Two bounds say more than a natural size."""
+        parameters, known = self._parameters, self._usable(known)
+        pairs = zip(parameters.plain_names, known.tolist(), strict=True)
+        natural, _ = self._natural.solve(
+            rates, {name: value for name, value in pairs if not np.isnan(value)}, random
+        )
+        values, width = parameters.listed(natural), parameters.high - parameters.low
+        outside = (values.clip(parameters.low, parameters.high) != values) & np.isfinite(width)
+        share = random.uniform(size=len(known)) if random else np.full(len(known), 0.5)
+        values[outside] = parameters.low[outside] + (share * width)[outside]
+        return parameters.clipped(parameters.of_values(np.where(np.isnan(known), values, known)))
+
+    def _matched(self, variables: np.ndarray, held: np.ndarray | bool = False) -> Point | None:
+        """With the gains of inputs, the offsets and the size of the noise fitted, unless they are `held`."""
+        point = self._cost.evaluate(variables)
+        return point and self._cost.match_noise(
+            self._match_inputs(point, self._linear & ~np.asarray(held)), held
+        )
+
+    def _match_inputs(self, point: Point, chosen: np.ndarray) -> Point:
+        """Fit the inputs' gains and the offsets. The errors are linear in them, so one step does it."""
+        parameters, variables = self._parameters, point.variables
+        if chosen.any():
+            with suppress(np.linalg.LinAlgError):
+                gradient, information = point.total
+                matrix = information + np.diag(tuning.LEAST_STEP_DAMPING / parameters.reach(variables) ** 2)
+                box = (
+                    np.where(chosen, end - variables, 0.0) for end in (parameters.lowest, parameters.highest)
+                )
+                better = self._cost.evaluate(variables + bounded_minimum(matrix, gradient, *box))
+                return better if better and better.value < point.value else point
+        return point
+
+
+def _driving(network: Network) -> list[str]:
+    """The parameters that stand only in offsets and in the gains of inputs."""
+    inputs = {signal.name for signal in network.inputs}
+    others = [c for node in network.nodes for c in (node.capacity, *node.a)]
+    for link in network.links:
+        others += [link.delay, *(() if link.source in inputs and not link.exchange else link.b)]
+    return list(set(network.parameters).difference(*map(names_of, others)))

@@ -1,0 +1,130 @@
+"""Damped Fisher scoring within bounds (Levenberg-Marquardt), for ADMM, the multistart and the polish."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from sysid_core.engine import tuning
+from sysid_core.engine.blocks.cost import Point
+from sysid_core.engine.blocks.variables import Variables
+from sysid_core.engine.linalg.symmetric import principal, regularised_solver
+
+
+def bounded_minimum(
+    matrix: np.ndarray, gradient: np.ndarray, low: np.ndarray, high: np.ndarray
+) -> np.ndarray:
+    """The d with ``low ≤ d ≤ high`` that minimises ``gᵀd + ½ dᵀMd``. Equal bounds hold a variable."""
+    step = np.where(low < high, 0.0, low)
+    free = np.flatnonzero(low < high)
+    matrix, gradient = principal(matrix, free), (gradient + matrix @ step)[free]
+    step[free] = -regularised_solver(matrix)(gradient)
+    if (step < low).any() or (step > high).any():
+        from scipy.optimize import lsq_linear
+
+        scale = matrix.diagonal() ** -0.5
+        root = np.linalg.cholesky(matrix * scale * scale[:, None] + tuning.ROUNDING * np.eye(len(free)))
+        box = low[free] / scale, high[free] / scale
+        found = lsq_linear(root.T, -np.linalg.solve(root, gradient * scale), box, "bvls")
+        step[free] = np.select(
+            [found.active_mask < 0, found.active_mask > 0], [low[free], high[free]], found.x * scale
+        )
+    return step
+
+
+class TrustRegion:
+    """No variable moves by more than `radius` times its reach.
+
+    The damping is alike for all variables, in units of their reach. So the values that the data hardly
+    shows stay where they are until the others fit, and do not drift off to 0 or infinity.
+
+    Attributes:
+        held: The variables that stay still. Dead times join them once they sit on a kink of the cost,
+            which has one wherever a jump of an input meets a sample.
+    """
+
+    def __init__(self, parameters: Variables) -> None:
+        self._parameters = parameters
+        self.radius = tuning.LONGEST_STEP
+        self.held = np.zeros(len(parameters.names), dtype=bool)
+
+    def box(self, variables: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The changes that the bounds allow."""
+        ends = self._parameters.lowest, self._parameters.highest
+        low, high = (np.where(self.held, 0.0, end - variables) for end in ends)
+        return low, high
+
+    def damping(self, point: Point, matrix: np.ndarray, radius: float) -> np.ndarray:
+        """The least diagonal that, added to the matrix, keeps the step within the radius."""
+        reach, gradient = self._parameters.reach(point.variables), point.total.gradient
+        low, high = self.box(point.variables)
+        free = np.flatnonzero(np.where(gradient > 0, low < 0, high > 0))
+        curvatures, directions = np.linalg.eigh(principal(matrix * reach * reach[:, None], free))
+        slopes = (gradient * reach)[free] @ directions
+        most = max(float(np.linalg.norm(slopes)) / radius, 2 * tuning.LEAST_STEP_DAMPING)
+        tried = np.exp(np.arange(np.log(tuning.LEAST_STEP_DAMPING), np.log(most) + 0.25, 0.25))
+        steps = slopes / (np.maximum(curvatures, 0) + tried[:, None]) @ directions.T
+        too_long = np.flatnonzero(np.abs(steps[:-1]).max(axis=1, initial=0) > radius)
+        return tried[too_long.max(initial=-1) + 1] / reach**2
+
+    def step(self, point: Point, matrix: np.ndarray, radius: float) -> np.ndarray:
+        damped = matrix + np.diag(self.damping(point, matrix, radius))
+        return bounded_minimum(damped, point.total.gradient, *self.box(point.variables))
+
+    def gain(self, point: Point, matrix: np.ndarray | None = None) -> float:
+        """The fall in cost that the longest step promises: half the squared distance to the optimum."""
+        matrix = point.total.information if matrix is None else matrix
+        return _promised(point, matrix, self.step(point, matrix, tuning.LONGEST_STEP))
+
+    def accepts(self, before: Point, after: Point | None, step: np.ndarray, matrix: np.ndarray) -> bool:
+        """Judge a step by how much of its promised fall it brought, and adapt the radius."""
+        length = float(np.abs(step / self._parameters.reach(before.variables)).max(initial=0))
+        fall, promised = before.value - (after.value if after else np.inf), _promised(before, matrix, step)
+        if fall <= 0 or fall < tuning.POOR_STEP * promised:
+            self.radius = min(self.radius, length) / tuning.RADIUS_DOWN
+        elif fall > tuning.GOOD_STEP * promised:
+            self.radius = min(max(self.radius, tuning.RADIUS_UP * length), tuning.LONGEST_STEP)
+        return fall > 0
+
+    def can_go_on(self) -> bool:
+        """False once the radius has shrunk to nothing, and holding the dead times has not helped."""
+        if self.radius > tuning.SHORTEST_STEP:
+            return True
+        if not (self._parameters.timing & ~self.held).any():
+            return False
+        self.held, self.radius = self.held | self._parameters.timing, tuning.LONGEST_STEP
+        return True
+
+
+def _promised(point: Point, matrix: np.ndarray, step: np.ndarray) -> float:
+    return float(-step @ (point.total.gradient + matrix @ step / 2))
+
+
+class Descent:
+    """`correction` is added to Fisher's information. With the right one, the steps are Newton's."""
+
+    def __init__(self, point: Point) -> None:
+        self.point, self.region = point, TrustRegion(point.cost.parameters)
+        self.correction: np.ndarray | float = 0.0
+
+    @property
+    def gain(self) -> float:
+        return self.region.gain(self.point, self.point.total.information + self.correction)
+
+    def is_at_rest(self) -> bool:
+        """Whether the next step promises nothing, or rounding is all that it would change."""
+        matrix = self.point.total.information + self.correction
+        step = self.region.step(self.point, matrix, tuning.LONGEST_STEP)
+        reach = self.point.cost.parameters.reach(self.point.variables)
+        return self.gain <= tuning.STATIONARY or bool((np.abs(step) <= tuning.SHORTEST_STEP * reach).all())
+
+    def step(self) -> bool:
+        """Move downhill; False if no step lowers the cost."""
+        point, region = self.point, self.region
+        matrix = point.total.information + self.correction
+        while region.can_go_on():
+            step = region.step(point, matrix, region.radius)
+            after = point.cost.evaluate(point.variables + step)
+            if region.accepts(point, after, step, matrix) and after:
+                self.point = point.cost.match_noise(after, region.held)
+                return True
+        return False

@@ -1,0 +1,1 @@
+"""The exact likelihood of one connected part in one experiment, by a Kalman filter."""

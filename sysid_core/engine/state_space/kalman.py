@@ -1,0 +1,104 @@
+"""The Kalman filter of one record, with the derivatives of its errors by the parameters.
+
+The filter starts from a first state of 0, and carries along how each error responds to that state (de
+Jong's augmented filter). `first_state` then estimates it by least squares.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from sysid_core.engine.state_space.record import Record
+from sysid_core.model.state_space.jets import Jet, product
+from sysid_core.model.state_space.realisation import check_memory
+from sysid_core.model.state_space.sampled import Sampled, sample
+
+
+@dataclass(frozen=True, eq=False)
+class Filtered:
+    """With the first state z, the prediction of sample j exceeds it by ``errors[j] + responses[j] @ z``.
+
+    Here the last axis is the jet: the value, and then the derivatives.
+
+    Attributes:
+        errors, variances: (samples, jet).
+        responses: (samples, first states, jet). It ends where the first state is forgotten.
+        readouts: (sensors, states): the rows of C that `Record.sensor` counts.
+        stacks: If asked for, (the filter's rows, states + 1 + first states, states): the covariance of the
+            predicted state, its mean, and the responses of that mean.
+        gains: If asked for, (samples, states).
+    """
+
+    model: Sampled
+    errors: np.ndarray
+    variances: np.ndarray
+    responses: np.ndarray
+    readouts: np.ndarray
+    stacks: np.ndarray
+    gains: np.ndarray
+
+
+def run_filter(
+    record: Record, values: np.ndarray, *, derivatives: bool = False, keep_states: bool = False
+) -> Filtered:
+    """Filter at `values`, which follow the realisation's names. It raises Undefined as `sample` does."""
+    from sysid_core.engine.state_space.recursions import filter_rows
+
+    model = sample(record.realisation, values, record.timeline, derivatives)
+    count, nodes, n = model.C.shape
+    samples, unknown = len(record.value), 0 if record.at_rest else n
+    rows, kept = (len(record.step), samples) if keep_states else (0, 0)
+    check_memory(samples * count * (unknown + 2) + rows * (n + 1 + unknown) * n)
+
+    stack = np.zeros((n + 1 + unknown, count, n))
+    stack[n + 1 :, 0] = np.eye(unknown, n)
+    if unknown and any(node.measured and not node.sensor_noise for node in record.nodes):
+        stack[:n] = _stirred(record, model).swapaxes(0, 1)
+    owner = np.append(np.arange(nodes), np.repeat(np.arange(nodes), record.realisation.part.orders))
+    C = np.zeros((nodes + n, count, n))
+    C[:nodes], C[nodes:, 0] = model.C.swapaxes(0, 1), np.eye(n)
+    R = 2 * model.sensor_noise * model.sensor_noise[0]
+    R[0] = model.sensor_noise[0] ** 2 + record.floors
+
+    known = model.direct[:, record.row, record.node] * (record.row >= record.lead)
+    errors = np.ascontiguousarray(-(known + model.sensor_offset[:, record.node]).T)
+    errors[:, 0] += record.value
+    drive = np.zeros((len(record.step), count, n))
+    drive[1:] = model.drive[:, record.lead :].swapaxes(0, 1)
+    variances, responses = np.empty_like(errors), np.empty((samples, unknown, count))
+    stacks, gains = np.zeros((rows, len(stack), n)), np.zeros((kept, n))
+    remembered = filter_rows(
+        stack,
+        np.ascontiguousarray(model.F.swapaxes(0, 1)),
+        np.ascontiguousarray(model.Q.swapaxes(0, 1)),
+        record.step,
+        drive,
+        C,
+        np.ascontiguousarray(R.T[owner]),
+        record.bounds,
+        record.sensor,
+        record.repeats,
+        bool(model.Q.any()),
+        errors,
+        variances,
+        responses,
+        stacks,
+        gains,
+    )
+    return Filtered(model, errors, variances, responses[:remembered], C[:, 0].copy(), stacks, gains)
+
+
+def _stirred(record: Record, model: Sampled) -> Jet:
+    """The covariance that the noise builds up in a few steps.
+
+    Added to that of a first state which is unknown anyway, it changes no likelihood. It gives the first
+    samples of an exact sensor a variance to divide by.
+    """
+    if record.realisation.network.is_continuous:
+        return model.Q[:, -1]
+    F, covariance = model.F[:, 0], model.Q[:, 0]
+    for _ in range(record.first_rows + record.lead):
+        covariance = product(product(F, covariance), F.mT) + model.Q[:, 0]
+    return covariance

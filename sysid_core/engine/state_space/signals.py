@@ -1,0 +1,89 @@
+"""The nodes' signals in one record: predicted from the rows before, or smoothed from all rows."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.linalg import qr, solve_triangular
+
+from sysid_core.engine import tuning
+from sysid_core.engine.state_space.first_state import likelihood
+from sysid_core.engine.state_space.kalman import Filtered, run_filter
+from sysid_core.engine.state_space.record import Record
+
+
+class Signals(NamedTuple):
+    """`mean` and `deviation` are (the data's rows, the part's nodes), without the sensors' noise and offset.
+
+    `states` is (the filter's rows, states), so it begins with the first state.
+    """
+
+    mean: np.ndarray
+    deviation: np.ndarray
+    states: np.ndarray
+
+
+def predicted(record: Record, values: np.ndarray) -> Signals:
+    """Each row from the rows before it, and from the best first state. NaN in the lead rows."""
+    filtered = run_filter(record, values, keep_states=True)
+    n, z = filtered.stacks.shape[2], likelihood(filtered, record.given).first_state
+    return _signals(record, filtered, filtered.stacks, z, np.zeros((len(z), 0)), n)
+
+
+def smoothed(record: Record, values: np.ndarray) -> Signals:
+    """Each row from all rows.
+
+    Under a flat prior, a state that hardly shows would begin wildly. So here the first state is taken to
+    lie within a few times the range that it has later on.
+    """
+    from sysid_core.engine.state_space.recursions import smooth_rows
+
+    filtered = run_filter(record, values, keep_states=True)
+    stacks, n, z = filtered.stacks, filtered.stacks.shape[2], likelihood(filtered, record.given).first_state
+    errors = np.zeros((len(record.value), 1 + len(z)))
+    errors[:, 0], errors[: len(filtered.responses), 1:] = filtered.errors[:, 0], filtered.responses[..., 0]
+    variances, root = filtered.variances[:, 0].copy(), np.zeros((0, 0))
+    if n:
+        F, C, gains = np.ascontiguousarray(filtered.model.F[0]), filtered.readouts, filtered.gains
+        smooth_rows(stacks, F, record.step, C, record.bounds, record.sensor, errors, variances, gains)
+    if len(z):
+        later = stacks[len(stacks) // 4 :]
+        path = later[:, n] + z @ later[:, n + 1 :]
+        spread = np.ptp(path, axis=0) + np.sqrt(np.abs(later[:, :n].diagonal(axis1=1, axis2=2)).max(axis=0))
+        width = tuning.FIRST_STATE_RANGES * np.maximum(
+            spread, np.abs(path).max(axis=0) / tuning.FIRST_STATE_RANGES
+        )
+        errors /= np.sqrt(variances)[:, None]
+        centre = path.mean(axis=0)
+        basis, triangle = qr(np.vstack([errors[:, 1:] * width, np.eye(n)]), mode="economic")
+        root = width[:, None] * solve_triangular(triangle, np.eye(n))
+        z = centre - root @ (basis[: len(errors)].T @ (errors[:, 0] + errors[:, 1:] @ centre))
+    signals = _signals(record, filtered, stacks, z, root, n)
+    _fill_lead(record, signals, stacks[0], root)
+    return signals
+
+
+def _signals(
+    record: Record, filtered: Filtered, stacks: np.ndarray, z: np.ndarray, root: np.ndarray, n: int
+) -> Signals:
+    """The first state is z, with the covariance ``root rootᵀ``."""
+    C, states = filtered.model.C[0], stacks[:, n] + z @ stacks[:, n + 1 :]
+    seen = stacks[1:] @ C.T
+    variance = np.einsum("kin,ni->kn", seen[:, :n], C) + ((root.T @ seen[:, n + 1 :]) ** 2).sum(axis=1)
+    mean, deviation = np.full((2, *record.outputs.shape), np.nan)
+    mean[record.lead :] = states[1:] @ C.T + filtered.model.direct[0, record.lead :]
+    deviation[record.lead :] = np.sqrt(np.maximum(variance, 0))
+    return Signals(mean, deviation, states)
+
+
+def _fill_lead(record: Record, signals: Signals, stack: np.ndarray, root: np.ndarray) -> None:
+    """The lead rows are the lags in the first state. Before those, nothing says more than the usual range."""
+    lead, n = record.lead, stack.shape[1]
+    signals.mean[:lead], signals.deviation[:lead] = signals.mean[lead:].mean(0), signals.mean[lead:].std(0)
+    deviations = np.sqrt(np.maximum(stack[:n].diagonal(), 0) + ((root.T @ stack[n + 1 :]) ** 2).sum(axis=0))
+    place = {node.name: i for i, node in enumerate(record.nodes)}
+    for state, (name, lag) in enumerate(record.realisation.states):
+        if lag < lead:
+            signals.mean[lead - 1 - lag, place[name]] = signals.states[0, state]
+            signals.deviation[lead - 1 - lag, place[name]] = deviations[state]

@@ -64,6 +64,11 @@ def natural_step(poles: np.ndarray) -> float:
     return float(f"{max(digit for digit in (1, 2, 5) if digit <= float(mantissa))}e{exponent}")
 
 
+def sample_step(network: Network, values: Mapping[str, float]) -> float:
+    """The time between the rows of a simulated experiment. A discrete network counts in samples."""
+    return (network.sample_time or natural_step(poles(network, values))) if network.is_continuous else 1.0
+
+
 def respond(
     network: Network,
     values: Mapping[str, float],

@@ -6,6 +6,7 @@ import networkx as nx
 import numpy as np
 from scipy.sparse.linalg import lsqr
 
+from sysid_core.errors import InputError
 from sysid_core.model.continuous import growth_rate, poles
 from sysid_core.model.dynamics import MARGIN, Dynamics
 from sysid_core.model.expression import Undefined
@@ -83,6 +84,8 @@ def _within_bounds(network: Network, random: np.random.Generator) -> dict[str, f
         values = {
             name: first[name] if name in first else _draw(network, name, random, attempt) for name in names
         }
+        if first.keys() >= set(names):
+            return values | given
         try:
             if network.is_continuous:
                 growth = growth_rate(poles(network, values))
@@ -90,9 +93,11 @@ def _within_bounds(network: Network, random: np.random.Generator) -> dict[str, f
                 growth = Dynamics.build(network, values).radius() - 1
         except Undefined:
             growth = np.inf
+        except InputError:  # too large for its poles, which whoever needs them will be told
+            return values | given
         if growth < smallest or not best:
             best, smallest = values, growth
-        if smallest <= MARGIN or first.keys() >= set(names):
+        if smallest <= MARGIN:
             break
     return best | given
 

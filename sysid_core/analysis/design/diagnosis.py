@@ -1,7 +1,7 @@
 """Why parameters cannot be told apart, in plain words."""
 
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property, partial
 from typing import Any
@@ -10,12 +10,13 @@ import networkx as nx
 import numpy as np
 
 from sysid_core.analysis.design.remedies import Fix, Kind, remedies
-from sysid_core.engine.information.identifiability import ambiguities
-from sysid_core.engine.information.structure import ModelStructure
+from sysid_core.engine.information.identifiability import ambiguities, structure_of
+from sysid_core.engine.information.modular import PRIME, echelon, residues
 from sysid_core.errors import listed
 from sysid_core.model import edits
-from sysid_core.model.expression import parse
+from sysid_core.model.expression import names_of, read_expression
 from sysid_core.model.network import Network
+from sysid_core.model.parts import coefficients_of
 
 _LARGEST_SUM = 200
 
@@ -55,7 +56,7 @@ def diagnose(network: Network) -> tuple[Issue, ...]:
     found = ambiguities(network)
     if not found.names:
         return ()
-    doctor = Diagnosis(network)
+    doctor = Diagnosis(network, found.combinations)
     graphs: dict[Kind, nx.Graph] = defaultdict(nx.Graph)
     pivots, scaled = {}, {}
     for pivot, names in found.directions.items():
@@ -74,19 +75,20 @@ def diagnose(network: Network) -> tuple[Issue, ...]:
 
 
 class Diagnosis:
-    """Looks up where names stand in one network."""
+    """Looks up where names stand in one network. `combinations` are those of its `Ambiguities`."""
 
-    def __init__(self, network: Network) -> None:
-        self.network = network
-        self.system = ModelStructure.of(network)
+    def __init__(self, network: Network, combinations: Mapping[str, str] | None = None) -> None:
+        self.network, self.combinations = network, combinations or {}
+        self.system = structure_of(network)
         self.uses = edits.uses(network)
         self.index = {name: i for i, name in enumerate((*network.parameters, *network.noise_names))}
         self.nodes = {node.name: node for node in network.nodes}
         self.hidden = {node.name for node in network.nodes if not node.measured}
-        self.unseen = {n.name for n, seen in zip(network.nodes, self.system.seen, strict=True) if not seen}
+        self.unseen = {n.name for n, seen in zip(network.nodes, self.system.seen, strict=False) if not seen}
         self.noise = set(network.noise_names)
-        self.poles = {name for node in network.nodes for a in node.a for name in parse(a).names}
-        self.offsets = {name for node in network.nodes for name in parse(node.offset).names} - self.poles
+        self.poles = {name for node in network.nodes for a in node.a for name in names_of(a)}
+        offsets = (field for node in network.nodes for field in (node.offset, node.sensor_offset))
+        self.offsets = {name for offset in offsets for name in names_of(offset)} - self.poles
 
     def ordered(self, names: Iterable[str]) -> tuple[str, ...]:
         return tuple(sorted(names, key=self.index.__getitem__))
@@ -96,7 +98,9 @@ class Diagnosis:
         found = []
         for name in names:
             nodes, links = self.uses[name]
-            found += [*nodes, *(self.network.links[i].target for i in links)]
+            found += nodes
+            for link in (self.network.links[i] for i in links):
+                found += [link.target, *[link.source] * (link.exchange and link.source in self.nodes)]
         return list(dict.fromkeys(found))
 
     def classify(self, names: set[str]) -> tuple[Kind, list[str]]:
@@ -105,8 +109,8 @@ class Diagnosis:
             return "unseen", []
         if names <= self.noise:
             return "noise", []
-        if self.only_summed(names):
-            return "sum", []
+        if self.only_combined(names):
+            return ("sum" if names.isdisjoint(self.nonlinear) else "combination"), []
         if names <= self.offsets:
             return "offset", []
         if len(names) == 1:
@@ -116,21 +120,28 @@ class Diagnosis:
         return "sensors", []
 
     @cached_property
+    def nonlinear(self) -> set[str]:
+        """The names that stand in a capacity, or in a coefficient that is not affine."""
+        texts = {c for c in coefficients_of(self.network.nodes, self.network.links) if isinstance(c, str)}
+        curved = [text for text in texts if not read_expression(text).affine]
+        return {name for c in (*curved, *(n.capacity for n in self.network.nodes)) for name in names_of(c)}
+
+    @cached_property
     def merged_ties(self) -> Any:
         """The ties, with the terms added up that multiply the same signal in the same equation."""
         system = self.system
-        places = np.stack([system.equation, system.signal, system.lag])
+        places = np.stack([system.equation, system.signal, system.lag, system.dead_time])
         ties = system.ties.tocoo()
         rows = np.unique(places, axis=1, return_inverse=True)[1].ravel()[ties.row]
-        return type(ties)((ties.data, (rows, ties.col)), shape=ties.shape).tocsc()
+        return type(ties)((residues(ties.data), (rows, ties.col)), shape=ties.shape).tocsc()
 
-    def only_summed(self, names: set[str]) -> bool:
+    def only_combined(self, names: set[str]) -> bool:
+        """Whether the names can change together and leave every coefficient as it is."""
         if names & self.noise or len(names) > _LARGEST_SUM:
             return False
         columns = self.merged_ties[:, [self.index[name] for name in names]].tocsr()
         factors = columns[np.diff(columns.indptr) > 0].toarray()
-        sizes = np.linalg.norm(factors, axis=0)
-        return not sizes.all() or np.linalg.matrix_rank(factors / sizes) < len(names)
+        return len(echelon(factors % PRIME)[1]) < len(names)
 
     def scaled_nodes(self, names: set[str]) -> list[str]:
         """Hidden nodes, joined by links that stay as they are, around which every gain and noise moves."""
@@ -138,7 +149,7 @@ class Diagnosis:
             return []
 
         def moves(coefficient: float | str) -> bool:
-            return not coefficient or not names.isdisjoint(parse(coefficient).names)
+            return not coefficient or not names.isdisjoint(names_of(coefficient))
 
         def fixed_neighbours(node: str) -> Iterator[str]:
             graph = self.network.graph
@@ -168,9 +179,25 @@ class Diagnosis:
         if kind == "sensors":
             sources = (self.network.links[i].source for i in links)
             nodes = list(dict.fromkeys([*nodes, *(s for s in sources if s in self.hidden)]))
-        reason = self.reason(kind, names, len(pivots), nodes)
+        reason = " ".join(
+            [self.reason(kind, names, len(pivots), nodes), *self.advice(kind, names, len(pivots))]
+        )
         find = partial(remedies, self.network, kind, names, pivots, nodes)
         return Issue(kind, names, tuple(nodes), links, reason, find)
+
+    def advice(self, kind: Kind, names: tuple[str, ...], excess: int) -> Iterator[str]:
+        """What else there is to say about a network that is more than an ARX model."""
+        network = self.network
+        if kind in ("combination", "scale", "sensors") and not network.is_arx and len(names) > 1:
+            if combined := [self.combinations[name] for name in names if name in self.combinations]:
+                yield f"The data determines {listed(combined, 4)}, which can be reported as derived."
+            yield f"Give {'one' if excess == 1 else excess} of the {len(names)} a known value or a prior."
+        if kind == "silent" and network.initial == "unknown" and not all(n.noise for n in network.nodes):
+            yield "A fit may still find it from the decay of the first state, which this test does not count."
+        if kind == "degenerate" and network.per_experiment:
+            yield f"It may also take more experiments that differ in {listed(network.per_experiment, 4)}."
+        if kind == "weak" and network.is_continuous:
+            yield "The sample time may not suit the time constants or the dead times."
 
     def reason(self, kind: Kind, names: tuple[str, ...], excess: int, nodes: list[str]) -> str:
         these, where = listed(names), listed(nodes)
@@ -184,6 +211,10 @@ class Diagnosis:
             f"{'their scales' if several else 'its scale'}: a signal twice as large, passed on with half "
             f"the gain, gives the same data. {these} cannot be told apart.",
             "sum": f"{these} enter the equations only as a sum, so the data cannot split it between them."
+            if many
+            else f"{these} cancels out of the equations.",
+            "combination": f"{these} enter the equations only in combination, so they can change together "
+            "and give the same data."
             if many
             else f"{these} cancels out of the equations.",
             "offset": f"The data shows one mean for each sensor, which cannot be split between the offsets "

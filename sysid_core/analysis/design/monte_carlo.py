@@ -11,9 +11,11 @@ import pandas as pd
 from scipy.special import ndtri
 
 from sysid_core import limits
-from sysid_core.analysis.design.identifiability import check, instability
+from sysid_core.analysis.design.assumptions import require_stable
+from sysid_core.analysis.design.identifiability import check
 from sysid_core.engine.cluster.coordinator import each
 from sysid_core.engine.fit import fit
+from sysid_core.engine.information.experiments import derived, experiments_in
 from sysid_core.engine.settings import Objective, Settings, resolve
 from sysid_core.errors import InputError
 from sysid_core.model.generators import count
@@ -29,8 +31,8 @@ class Study:
 
     Attributes:
         network: With the truth as its starting values.
-        estimates: A row per run and a column per parameter. NaN where the run did not converge or its
-            data did not determine the parameter.
+        estimates: A row per run and a column per parameter and derived quantity. NaN where the run did
+            not converge or its data did not determine the value.
         stderr: The standard errors that the fits reported, likewise.
         statuses: Of each run's fit.
         predicted: The standard errors that `check` predicts for maximum likelihood.
@@ -53,12 +55,14 @@ class Study:
         return f"Study({len(self.statuses)} runs, {self.failures} not converged)\n{self.to_pandas()}"
 
     def to_pandas(self) -> pd.DataFrame:
-        """One row per parameter.
+        """One row per parameter and derived quantity.
 
         `bias_error` is the standard error of `bias`, `spread` the standard deviation of the estimates,
         and `coverage` the share of the reported 95% intervals that hold the truth.
         """
-        truth = pd.Series({name: self.network.start[name] for name in self.estimates}, dtype=float)
+        start = self.network.start
+        values = start | {name: value for name, (value, _) in derived(self.network, start).items()}
+        truth = pd.Series({name: values[name] for name in self.estimates}, dtype=float)
         errors, spread = self.estimates - truth, self.estimates.std()
         covered = (errors.abs() <= ndtri(0.975) * self.stderr).astype(float).where(self.stderr.notna())
         columns = {
@@ -89,6 +93,9 @@ def monte_carlo(
 ) -> Study:
     """Fit `runs` simulated records, with ``network.start`` as the truth.
 
+    A prior stands for a measurement, such as a data sheet's, so each run shifts its mean by a draw of its
+    spread. Numbered starting values, such as ``ka[3]``, give each run so many experiments.
+
     Args:
         from_truth: Start each fit at the truth and try no rivals. That is quicker, and shows the
             spread around the right optimum only. By default a fit gets no guess.
@@ -107,16 +114,17 @@ def monte_carlo(
             f"Runs × parameters is above the limit of {limits.STUDY_ESTIMATES:,}. Ask for fewer runs."
         )
     prediction = check(network, samples)
-    if obstacle := instability(network, prediction.values):
-        raise InputError(obstacle)
+    require_stable(network, prediction.values)
+    columns = list(prediction.predicted_stderr)
     network, settings = network.replace(start=prediction.values), resolve(settings)
     settings = replace(settings, use_start=from_truth, search=settings.search and not from_truth)
-    one = partial(_run, network, samples, seed, objective, settings, cancel if client is None else None)
-    numbers = np.full((2, runs, len(network.parameters)), np.nan)
+    one = partial(
+        _run, network, columns, samples, seed, objective, settings, cancel if client is None else None
+    )
+    numbers = np.full((2, runs, len(columns)), np.nan)
     statuses: list[str] = []
 
     def so_far() -> Study:
-        columns = list(network.parameters)
         estimates, stderr = (pd.DataFrame(n[: len(statuses)], columns=columns, copy=False) for n in numbers)
         return Study(
             network=network,
@@ -142,6 +150,7 @@ def monte_carlo(
 
 def _run(
     network: Network,
+    names: list[str],
     samples: int,
     seed: int,
     objective: Objective,
@@ -149,8 +158,13 @@ def _run(
     cancel: threading.Event | None,
     run: int,
 ) -> _Outcome:
-    data = simulate(network, samples, np.random.default_rng([seed, run]))
+    random, experiments = np.random.default_rng([seed, run]), len(experiments_in(network, network.start))
+    data = [simulate(network, samples, random, experiment=number) for number in range(1, experiments + 1)]
+    if network.priors:
+        network = network.replace(
+            priors={n: (random.normal(*prior), prior[1]) for n, prior in network.priors.items()}
+        )
     result = fit(network, data, objective, settings=settings, cancel=cancel)
-    lost = set(result.undetermined)
-    values = [None if name in lost else result.parameters[name] for name in network.parameters]
-    return result.status, values, [result.stderr[name] for name in network.parameters]
+    lost, estimates = set(result.undetermined), result.parameters | result.derived
+    values = [None if name in lost else estimates.get(name) for name in names]
+    return result.status, values, [result.stderr.get(name) for name in names]

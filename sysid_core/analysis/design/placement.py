@@ -8,13 +8,16 @@ from itertools import combinations
 import numpy as np
 
 from sysid_core import limits
-from sysid_core.analysis.design.identifiability import checked_samples, instability
+from sysid_core.analysis.design.assumptions import require_stable, true_values
+from sysid_core.analysis.design.identifiability import checked_samples
+from sysid_core.analysis.design.remedies import with_sensors
+from sysid_core.engine.information.experiments import experiments_in, numbered
 from sysid_core.engine.information.identifiability import Progress, ambiguities, standard_errors
 from sysid_core.errors import InputError, listed
 from sysid_core.model import edits
-from sysid_core.model.expression import parse
+from sysid_core.model.expression import read_expression
+from sysid_core.model.naming import Fresh
 from sysid_core.model.network import Network
-from sysid_core.model.simulate import plausible_values
 
 _SUBSET_WORK = 4_000
 
@@ -79,26 +82,42 @@ def rank_inputs(
 
 
 def with_sensor(network: Network, node: str) -> Network:
-    return edits.set_measured(network, node, True)
+    return with_sensors(network, [node])
 
 
 def with_input(network: Network, node: str) -> Network:
     """Add an input with a gain to be estimated.
 
     Against the node's noise it is as strong as the median of the present inputs, or with none, as
-    strong as that noise. So the units of the nodes do not decide the ranking.
+    strong as that noise. So the units of the nodes do not decide the ranking. In continuous time an input
+    is a flow, such as a power or a force, and the new one is as large as the median of the present flows.
     """
-    values = plausible_values(network)
-    noise = {part.name: parse(part.noise).value(values) for part in network.nodes}
-    strengths = [
-        math.hypot(*(parse(b).value(values) for b in link.b)) / noise[link.target]
-        for link in network.links
-        if link.source not in noise and noise[link.target]
-    ]
-    gain = float(np.median([s for s in strengths if s] or [1.0])) * (noise[node] or 1.0)
+    values = experiments_in(network, true_values(network))[0]
+
+    def size(*coefficients: float | str) -> float:
+        return math.hypot(*(read_expression(c).value(values) for c in coefficients))
+
+    noise = {part.name: size(part.noise) for part in network.nodes}
+    driving = [link for link in network.links if link.source not in noise]
+    if network.is_continuous:
+        stores = {part.name for part in network.nodes if part.a}
+        strengths = [size(link.b[-1]) for link in driving if (link.target in stores) == (node in stores)]
+        unit = 1.0
+    else:
+        unit = noise[node] or 1.0
+        strengths = [
+            size(*link.b) / (noise[link.target] or 1.0)
+            for link in driving
+            if bool(noise[link.target]) == bool(noise[node])
+        ]
+    gain = float(np.median([s for s in strengths if s] or [1.0])) * unit
     extended = edits.add_input(network)
-    extended = edits.add_link(extended, extended.inputs[-1].name, node)
-    return edits.set_start(extended, {str(extended.links[-1].b[0]): float(f"{gain:.3g}")})
+    source = extended.inputs[-1].name
+    name = Fresh(extended)("b1", source, node)
+    return extended.replace(
+        links=[*extended.links, {"from": source, "to": node, "b": [name]}],
+        start=extended.start | {name: float(f"{gain:.3g}")},
+    )
 
 
 def propose_sensors(network: Network, *, progress: Progress | None = None) -> SensorSet:
@@ -109,7 +128,7 @@ def propose_sensors(network: Network, *, progress: Progress | None = None) -> Se
     known = {*network.parameters, *network.noise_names}
 
     def left(nodes: Sequence[str]) -> tuple[str, ...]:
-        names = ambiguities(edits.set_measured(network, nodes, True)).names
+        names = ambiguities(with_sensors(network, nodes)).names
         return tuple(name for name in names if name in known)
 
     remaining = left(hidden)
@@ -172,12 +191,11 @@ def _rank(
     extend: Callable[[Network, str], Network],
     progress: Progress | None,
 ) -> list[Placement]:
-    samples, values = checked_samples(samples), plausible_values(network)
+    samples, values = checked_samples(samples), true_values(network)
     if not network.parameters:
         raise InputError("The network has no parameters to estimate, so there is nothing to improve.")
-    if obstacle := instability(network, values):
-        raise InputError(obstacle)
-    network = network.replace(start=values)
+    require_stable(network, values)
+    network, names = network.replace(start=values), numbered(network, network.parameters, values)
     before = standard_errors(network, values, samples).stderr
     placements = []
     for done, node in enumerate(nodes):
@@ -186,12 +204,12 @@ def _rank(
         extended = extend(network, node)
         new = dict.fromkeys(extended.parameters, 0.0) | dict.fromkeys(extended.noise_names, 1.0)
         after = standard_errors(extended, new | extended.start, samples).stderr
-        errors = {name: after[name] for name in network.parameters}
+        errors = {name: after[name] for name in names}
         logs = [math.log(now / was) for name, now in errors.items() if now and (was := before[name])]
         resolved = tuple(name for name, error in errors.items() if error and not before[name])
         placements.append(Placement(node, resolved, math.exp(np.mean(logs or [0.0])), errors))
     # Among places that resolve the same parameters, the errors of those count too.
-    common = [name for name in network.parameters if before[name]]
+    common = [name for name in names if before[name]]
     leaders: dict[tuple[str, ...], float] = {}
     for place in placements:
         leaders[place.resolved] = min(place.ratio, leaders.get(place.resolved, math.inf))

@@ -4,7 +4,8 @@ With ``K(z) y = B(z) u + c + e`` and ``G = inv(K)``, a long record shows the tra
 spectrum ``C G(z) D G(1/z)' C' + R`` and the mean. The information has the null space of their Jacobian.
 All three are rational in the unknowns and in z, so the Jacobian's generic rank is its rank at random
 residues modulo a prime, except with a probability of the order of unknowns / prime. Nothing is rounded,
-so units, weak paths and instability play no part.
+so units, weak paths and instability play no part. In continuous time s takes the place of z, and -s that
+of 1/z. A dead time is a factor that has no algebraic relation to s, so it gets a random residue of its own.
 """
 
 import math
@@ -27,7 +28,18 @@ _INTEGRATORS = 4
 
 
 def generic_point(count: int) -> np.ndarray:
-    return np.random.default_rng(1).integers(1, PRIME, count)
+    """Squares, which have roots as positive numbers do."""
+    return np.random.default_rng(1).integers(1, PRIME, count) ** 2 % PRIME
+
+
+def null_vectors(
+    system: ModelStructure, order: np.ndarray, point: np.ndarray
+) -> tuple[list[int], np.ndarray]:
+    """The last unknowns in `order` that have to be fixed, and for each how all unknowns move with it."""
+    free, moves = null_space(*row_space(system, order, point))
+    vectors = np.zeros((len(free), system.unknowns), dtype=np.int64)
+    vectors[:, order] = moves
+    return order[free].tolist(), vectors
 
 
 def row_space(system: ModelStructure, columns: np.ndarray, point: np.ndarray) -> tuple[np.ndarray, list[int]]:
@@ -56,7 +68,8 @@ class _Jacobian:
         self.random = np.random.default_rng(0)
         self.factors = residues(system.ties.data)
         self.coefficients = residues(system.constant)
-        np.add.at(self.coefficients, system.tie_terms, wrap(self.factors * point[system.ties.indices]))
+        if not system.is_tangent:
+            np.add.at(self.coefficients, system.tie_terms, wrap(self.factors * point[system.ties.indices]))
         self.coefficients %= PRIME
         self.variances = wrap(system.levels(residues(system.level), point) ** 2)[:, None]
 
@@ -77,9 +90,12 @@ class _Jacobian:
         return rows
 
     def at(self, delay: int) -> tuple[np.ndarray, np.ndarray, np.ndarray | None]:
-        """Each term's power of the delay operator, -B, and G if it exists."""
+        """Each term's power of the delay operator (or of s), -B, and G if it exists."""
         system, n = self.system, self.system.nodes
         powers = np.array([pow(delay, lag, PRIME) for lag in range(system.lag.max() + 1)])[system.lag]
+        if system.dead_time.any():
+            times, which = np.unique(system.dead_time, return_inverse=True)
+            powers = wrap(powers * np.where(times, self.draw(len(times)), 1)[which])
         matrix = self.matrix(powers)
         return powers[:, None], matrix[:, n:-1], solve(matrix[:, :n], np.eye(n, dtype=np.int64))
 
@@ -90,7 +106,7 @@ class _Jacobian:
         while forward is None or backward is None:
             delay = int(self.draw(1)[0])
             powers, drive, forward = self.at(delay)
-            mirrored, _, backward = self.at(pow(delay, -1, PRIME))
+            mirrored, _, backward = self.at(PRIME - delay if system.continuous else pow(delay, -1, PRIME))
         alpha, beta = self.draw(2, n, count) * system.measured[:, None]
         gamma = self.draw(system.inputs, count)
         left, right = product(forward.T, alpha), product(backward.T, beta)
@@ -112,31 +128,42 @@ class _Jacobian:
         """The changes in the equations of the mean that no change in the hidden means can absorb.
 
         Behind an integrator the mean is a polynomial in time. Its coefficients in the basis
-        ``binomial(k, d)`` solve a block triangular system, which grows until it has a solution.
+        ``binomial(k, d)``, or ``t^d / d!``, solve a block triangular system, which grows until it has a
+        solution. From rest, the level of an integrator follows from blocks with d below 0. These stand for
+        the start-up, which the sensors do not count, and in which a noisy node may do anything.
         """
         system, n = self.system, self.system.nodes
-        weights: list[np.ndarray] = []
-        for size in range(1, _INTEGRATORS + 2):
-            d = size - 1
-            shifts = [
-                (-1) ** d * math.comb(lag + d - 1, d) if lag else int(d == 0) for lag in system.lag.tolist()
-            ]
-            weights.append(np.array(shifts) % PRIME)
+        exact = (system.level[:n] == 0) & (system.level_unknown[:n] < 0)
+        pinned = system.at_rest and exact.any() and len(echelon(self.matrix(self.shifts(0))[:, :n])[1]) < n
+        first = _INTEGRATORS if pinned else 0
+        for size in range(first + 1, first + _INTEGRATORS + 2):
+            weights = [self.shifts(d) for d in range(size)]
             blocks = [self.matrix(weight) for weight in weights]
-            matrix = sum(np.kron(np.eye(size, k=k, dtype=np.int64), blocks[k][:, :n]) for k in range(size))
+            lasting = np.repeat(np.arange(size) >= first, n)
+            holds = lasting | np.tile(exact, size)
+            matrix = np.sum([np.kron(np.eye(size, k=k, dtype=int), blocks[k][:, :n]) for k in range(size)], 0)
             offsets = np.zeros((size * n, 1), dtype=np.int64)
-            offsets[:n, 0] = wrap(-blocks[0][:, -1])
-            if (mean := solve(np.asarray(matrix), offsets)) is not None:
+            offsets[first * n : (first + 1) * n, 0] = wrap(-blocks[0][:, -1])
+            if (mean := solve(matrix[holds], offsets[holds])) is not None:
                 break
         else:
             return np.zeros((0, system.unknowns), dtype=np.int64)
         signals = np.zeros((size, n + system.inputs + 1), dtype=np.int64)
-        signals[:, :n], signals[0, -1] = mean.reshape(size, n), 1
-        _, tests = null_space(*echelon(np.asarray(matrix)[:, np.tile(~system.measured, size)].T))
-        by_term = np.zeros((len(system.lag), len(tests)), dtype=np.int64)
+        signals[:, :n], signals[first, -1] = mean.reshape(size, n), 1
+        _, found = null_space(*echelon(matrix[holds][:, ~(lasting & np.tile(system.measured, size))].T))
+        tests = np.zeros((size * n, len(found)), dtype=np.int64)
+        tests[holds] = found.T
+        by_term = np.zeros((len(system.lag), len(found)), dtype=np.int64)
         for row in range(size):
             change = wrap(
                 np.sum([weights[k] * signals[row + k, system.signal] for k in range(size - row)], 0)
             )
-            by_term += change[:, None] * tests.T[row * n + system.equation]
+            by_term += change[:, None] * tests[row * n + system.equation]
         return wrap(self.by_unknown(wrap(by_term))).T
+
+    def shifts(self, d: int) -> np.ndarray:
+        """For each term, how much of a basis polynomial it turns into the one that is d degrees lower."""
+        if self.system.continuous:
+            return (self.system.lag == d).astype(np.int64)
+        lags = self.system.lag.tolist()
+        return np.array([(-1) ** d * math.comb(k + d - 1, d) % PRIME if k else int(d == 0) for k in lags])

@@ -1,14 +1,28 @@
 """What a network's sensors can determine, and how well, before any data exists."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import suppress
 from dataclasses import dataclass
+from itertools import chain, count
+from typing import NamedTuple
 
 import networkx as nx
 import numpy as np
 
 from sysid_core.engine import tuning
+from sysid_core.engine.information.experiments import (
+    derived,
+    experiment_errors,
+    experiments_in,
+    is_small,
+    numbered,
+)
+from sysid_core.engine.information.generic_rank import generic_point, null_vectors
+from sysid_core.engine.information.invariants import changing, combinations, common_to
+from sysid_core.engine.information.modular import residues
 from sysid_core.engine.information.spectral import information, invert
 from sysid_core.engine.information.structure import ModelStructure
+from sysid_core.engine.information.tangent import tangent
 from sysid_core.engine.information.windows import (
     Directions,
     Progress,
@@ -16,9 +30,12 @@ from sysid_core.engine.information.windows import (
     directions,
     fits_whole,
     repeats_itself,
+    supports,
 )
-from sysid_core.errors import listed
+from sysid_core.errors import InputError, listed
+from sysid_core.model.expression import names_of
 from sysid_core.model.network import Network
+from sysid_core.model.quantities import split_experiment
 
 _remembered: dict[bytes, tuple[Directions, np.ndarray]] = {}
 
@@ -31,6 +48,8 @@ class Ambiguities:
         names: All of them: parameters, then noise levels.
         directions: For each pivot, the names that can change with it and leave the data as it is.
         groups: The names, split so that no ambiguity spans two groups.
+        derived: The derived quantities that change along a direction.
+        combinations: For some of the names, an expression in it and the pivots that is determined.
         untested: Names in a part of the network that is too densely linked to test.
         notes: The approximations made, if any.
     """
@@ -38,6 +57,8 @@ class Ambiguities:
     names: tuple[str, ...]
     directions: dict[str, tuple[str, ...]]
     groups: tuple[tuple[str, ...], ...]
+    derived: tuple[str, ...]
+    combinations: dict[str, str]
     untested: tuple[str, ...] = ()
     notes: tuple[str, ...] = ()
 
@@ -47,24 +68,47 @@ class Ambiguities:
         return tuple(self.directions)
 
 
-@dataclass(frozen=True)
-class PredictedErrors:
-    """Standard errors by parameter and noise name; None where the information gives none."""
+class PredictedErrors(NamedTuple):
+    """Standard errors of parameters, noise levels and derived quantities; None where there is none."""
 
     stderr: dict[str, float | None]
     notes: tuple[str, ...]
 
 
-def ambiguities(network: Network, values: Mapping[str, float] | None = None) -> Ambiguities:
-    """The null space of the Fisher information at generic values, or at `values` if it is tested whole."""
-    system, names = ModelStructure.of(network), (*network.parameters, *network.noise_names)
-    if values is not None and fits_whole(system):
-        point = np.array([values[name] for name in names], dtype=float)
-        found, skipped = directions(system, _preference(system), point), np.zeros(0, dtype=int)
-    else:
-        found, skipped = generic_directions(system)
-    graph = nx.Graph((pivot, int(other)) for pivot, moving in found.items() for other in moving)
-    untested = tuple(names[i] for i in skipped)
+def structure_of(network: Network, point: np.ndarray | None = None, priors: bool = True) -> ModelStructure:
+    """At the residues `point`, or at generic ones. A prior makes its name as good as known."""
+    if network.is_arx:
+        return ModelStructure.of(network)
+    point = generic_point(len(network.parameters) + len(network.noise_names)) if point is None else point
+    return tangent(network, point, network.priors if priors else ())
+
+
+def ambiguities(
+    network: Network, values: Mapping[str, float] | None = None, *, priors: bool = True
+) -> Ambiguities:
+    """The null space of the Fisher information at generic values, in as many experiments as it takes.
+
+    With `values`, a network that is tested whole is tested at those, in the experiments that they number.
+    """
+    system, names = structure_of(network, priors=priors), (*network.parameters, *network.noise_names)
+    at_values = values is not None and fits_whole(system)
+    found, skipped = ({}, np.zeros(0, dtype=int)) if at_values else generic_directions(system)
+    known = {i for i, name in enumerate(names) if priors and name in network.priors}
+    moving, combined = None, {}
+    if at_values or (found.keys() - known and fits_whole(system) and (network.derived or system.is_tangent)):
+        points = _points(network, values)
+        first = next(points)
+        pivots, vectors = _null_space(network, first, points, priors)
+        found, point = supports(pivots, vectors), dict(zip(names, first.tolist(), strict=True))
+        moving, combined = changing(network.derived, point, vectors), combinations(point, pivots, vectors)
+    found = {pivot: found[pivot] for pivot in found.keys() - known}
+    graph = nx.Graph((pivot, int(other)) for pivot in found for other in found[pivot])
+    lost, untested = (
+        tuple(names[i] for i in sorted(graph)),
+        tuple(names[i] for i in skipped if i not in known),
+    )
+    if moving is None:
+        moving = tuple(name for name, text in network.derived.items() if set(names_of(text)) & set(lost))
     notes = []
     if not fits_whole(system):
         notes.append(
@@ -74,18 +118,78 @@ def ambiguities(network: Network, values: Mapping[str, float] | None = None) -> 
     if untested:
         notes.append(f"{listed(untested)} could not be tested: too many terms meet in their equations.")
     return Ambiguities(
-        names=tuple(names[i] for i in sorted(graph)),
+        names=lost,
         directions={names[pivot]: tuple(names[i] for i in sorted(found[pivot])) for pivot in sorted(found)},
         groups=tuple(tuple(names[i] for i in g) for g in sorted(map(sorted, nx.connected_components(graph)))),
+        derived=moving,
+        combinations=combined,
         untested=untested,
         notes=tuple(notes),
     )
+
+
+def _points(network: Network, values: Mapping[str, float] | None) -> Iterator[np.ndarray]:
+    """The residues of all unknowns in each experiment. Without `values`, there is always another one."""
+    names = (*network.parameters, *network.noise_names)
+    if values is None:
+        own = np.isin(names, network.per_experiment)
+        for number in count(1) if own.any() else [1]:
+            yield np.where(own, generic_point(number * len(names))[-len(names) :], generic_point(len(names)))
+    else:
+        distinct = dict.fromkeys(
+            tuple(own[name] for name in names) for own in experiments_in(network, values)
+        )
+        yield from (residues(np.array(point, dtype=float)) for point in distinct)
+
+
+def _null_space(
+    network: Network, first: np.ndarray, others: Iterator[np.ndarray], priors: bool
+) -> tuple[list[int], np.ndarray]:
+    """The pivots, and their vectors in the first experiment. A shared name is fixed where one will do."""
+    names = (*network.parameters, *network.noise_names)
+    shared = ~np.isin(names, network.per_experiment)
+    order = _preference(structure_of(network, priors=priors))
+    order = order[np.argsort(shared[order], kind="stable")]
+    spaces = (null_vectors(structure_of(network, at, priors), order, at)[1] for at in chain([first], others))
+    pivots, vectors = common_to(next(spaces), spaces, shared, order)
+    free = [row for row, pivot in enumerate(pivots) if not (priors and names[pivot] in network.priors)]
+    return [pivots[row] for row in free], vectors[free]
 
 
 def standard_errors(
     network: Network, values: Mapping[str, float], samples: int, progress: Progress | None = None
 ) -> PredictedErrors:
     """The Cramér-Rao bound for random ±1 inputs, at true `values` with which the network is stable."""
+    names = [
+        *numbered(network, (*network.parameters, *network.noise_names), values),
+        *derived(network, values),
+    ]
+    errors: dict[str, float] = {}
+    notes: list[str] = []
+    # The sparse form needs noise in every equation, and keeps no covariances for derived quantities.
+    sparse = network.is_arx and not network.derived and all(node.noise for node in network.nodes)
+    with np.errstate(all="ignore"), suppress(np.linalg.LinAlgError):
+        if not sparse and is_small(network):
+            found = ambiguities(network, values)
+            errors = experiment_errors(network, values, samples, found.pivots, progress)
+            lost = {*found.names, *found.derived}
+            errors = {name: error for name, error in errors.items() if split_experiment(name)[0] not in lost}
+        elif network.is_arx:
+            errors, notes = _sparse_errors(network, values, samples, progress)
+            notes += ["This network is too large to predict its derived quantities."] * bool(network.derived)
+        else:
+            raise InputError(
+                f"Errors are predicted for up to {tuning.DENSE_SIZE} parameters, and as many nodes or states "
+                "in one connected part. Check a smaller part of the network, or use a coarser grid."
+            )
+    stderr = {name: error if 0 < (error := errors.get(name, 0.0)) < np.inf else None for name in names}
+    return PredictedErrors(stderr, tuple(notes))
+
+
+def _sparse_errors(
+    network: Network, values: Mapping[str, float], samples: int, progress: Progress | None
+) -> tuple[dict[str, float], list[str]]:
+    """The errors of a long record of an ARX network of any size, and the notes on them."""
     system, names = ModelStructure.of(network), (*network.parameters, *network.noise_names)
     point = np.array([values[name] for name in names], dtype=float)
     found, _ = generic_directions(system)
@@ -93,27 +197,22 @@ def standard_errors(
     free[list(found)] = False
     rows = max(1, samples - (network.max_lag if network.initial == "unknown" else 0))
     variances, notes = np.full(len(names), np.nan), []
-    with np.errstate(all="ignore"):
-        try:
-            if fits_whole(system) and not repeats_itself(system):
-                matrix, settled = information(system, point, rows)
-                covariance, unresolved = invert(matrix[np.ix_(free, free)])
-                variances[free] = np.where(unresolved, np.nan, np.diag(covariance))
-            else:
-                variances, settled = Windows(system).variances(point, rows, free, progress)
-                notes.append("The errors are approximate: they leave out what travels between windows.")
-        except np.linalg.LinAlgError:
-            settled = True
-        errors = np.sqrt(variances)
-        errors[len(network.parameters) :] /= 2 * point[len(network.parameters) :]
+    if fits_whole(system) and not repeats_itself(system):
+        matrix, settled = information(system, point, rows)
+        covariance, unresolved = invert(matrix[np.ix_(free, free)])
+        variances[free] = np.where(unresolved, np.nan, np.diag(covariance))
+    else:
+        variances, settled = Windows(system).variances(point, rows, free, progress)
+        notes.append("The errors are approximate: they leave out what travels between windows.")
+    errors = np.sqrt(variances)
+    errors[len(network.parameters) :] /= 2 * point[len(network.parameters) :]
     if not settled:
         notes.append("The errors are approximate: the network has more sharp resonances than were resolved.")
     # Information that should be exactly zero is left as rounding error.
     errors[errors > tuning.INFINITE_ERROR * np.maximum(1, abs(point))] = np.nan
     for moving in found.values():
         errors[moving] = np.nan
-    stderr = {n: e if 0 < e < np.inf else None for n, e in zip(names, errors.tolist(), strict=True)}
-    return PredictedErrors(stderr, tuple(notes))
+    return dict(zip(names, errors.tolist(), strict=True)), notes
 
 
 def forget() -> None:

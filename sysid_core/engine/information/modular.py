@@ -17,7 +17,7 @@ def wrap(array: np.ndarray) -> np.ndarray:
 
 
 @lru_cache(maxsize=65_536)
-def _residue(number: float) -> int:
+def residue(number: float) -> int:
     """Of the fraction that the user meant: 0.1 is a tenth, and 0.3333333333333333 a third."""
     fraction = Fraction(number).limit_denominator(100_000)
     if abs(fraction - number) > 1e-15 * abs(number):
@@ -27,7 +27,7 @@ def _residue(number: float) -> int:
 
 def residues(numbers: np.ndarray) -> np.ndarray:
     distinct, where = np.unique(numbers, return_inverse=True)
-    return np.array([_residue(number) for number in distinct.tolist()], dtype=np.int64)[where]
+    return np.array([residue(number) for number in distinct.tolist()], dtype=np.int64)[where]
 
 
 def product(left: np.ndarray, right: np.ndarray) -> np.ndarray:

@@ -13,6 +13,14 @@ from scipy.sparse.csgraph import dijkstra
 from sysid_core.model.network import Network
 
 
+def signal_numbers(network: Network, first_input: int) -> dict[str, int]:
+    """The nodes are numbered from 0. Inputs that read one column are one signal."""
+    numbers, columns = {node.name: i for i, node in enumerate(network.nodes)}, dict[str, int]()
+    for i, signal in enumerate(network.inputs, first_input):
+        numbers[signal.name] = columns.setdefault(signal.data_column, i)
+    return numbers
+
+
 @dataclass(frozen=True, eq=False)
 class ModelStructure:
     """The terms of `Terms`, with the noise levels as further unknowns.
@@ -21,6 +29,10 @@ class ModelStructure:
         ties: Terms by unknowns.
         level: The known noise levels: each node's own, then each node's sensor's.
         level_unknown: For each level, the unknown that it is, or -1.
+        dead_time: A number for each term, which is the same for the same dead time and 0 for none.
+        at_rest: Whether a record starts from rest.
+        continuous: Whether each `lag` is a power of d/dt.
+        is_tangent: Whether `constant` and `ties` are the coefficients and their derivatives at one point.
     """
 
     measured: np.ndarray
@@ -32,6 +44,10 @@ class ModelStructure:
     ties: sparse.csr_array
     level: np.ndarray
     level_unknown: np.ndarray
+    dead_time: np.ndarray
+    at_rest: bool
+    continuous: bool = False
+    is_tangent: bool = False
 
     @classmethod
     def of(cls, network: Network) -> ModelStructure:
@@ -40,10 +56,7 @@ class ModelStructure:
         index = {name: i for i, name in enumerate(network.noise_names, len(terms.parameters))}
         levels = [n.noise for n in nodes] + [n.sensor_noise if n.measured else None for n in nodes]
         shape = (len(terms.lag), len(terms.parameters) + len(index))
-        signals = np.arange(len(nodes) + len(network.inputs) + 1)
-        first: dict[str, int] = {}
-        for i, signal in enumerate(network.inputs, len(nodes)):  # inputs that read one column are one signal
-            signals[i] = first.setdefault(signal.data_column, i)
+        signals = np.array([*signal_numbers(network, len(nodes)).values(), len(nodes) + len(network.inputs)])
         return cls(
             measured=np.array([node.measured for node in nodes], dtype=bool),
             inputs=len(network.inputs),
@@ -54,6 +67,8 @@ class ModelStructure:
             ties=sparse.csr_array((terms.ties.data, terms.ties.indices, terms.ties.indptr), shape=shape),
             level=np.array([x if isinstance(x, float) else 0.0 for x in levels], dtype=float),
             level_unknown=np.array([index[x] if isinstance(x, str) else -1 for x in levels], dtype=np.intp),
+            dead_time=np.zeros(len(terms.lag), dtype=np.int64),
+            at_rest=network.initial == "zero",
         )
 
     @property
@@ -99,8 +114,9 @@ class ModelStructure:
     @cached_property
     def fingerprint(self) -> bytes:
         """Equal for systems that differ in names only."""
-        digest = hashlib.sha256(repr((self.nodes, self.inputs, self.ties.shape)).encode())
-        terms = (self.equation, self.signal, self.lag, self.constant)
+        kind = (self.at_rest, self.continuous, self.is_tangent)
+        digest = hashlib.sha256(repr((self.nodes, self.inputs, self.ties.shape, kind)).encode())
+        terms = (self.equation, self.signal, self.lag, self.constant, self.dead_time)
         ties = (self.ties.data, self.ties.indices, self.ties.indptr)
         for array in (self.measured, *terms, *ties, self.level, self.level_unknown):
             digest.update(array.tobytes())
@@ -132,7 +148,8 @@ class ModelStructure:
         named = self.level_unknown[levels]
         unknowns = np.union1d(ties.indices, named[named >= 0])
         renumbered = (ties.data, np.searchsorted(unknowns, ties.indices), ties.indptr)
-        part = ModelStructure(
+        part = replace(
+            self,
             measured=self.measured[nodes],
             inputs=len(signals) - len(nodes) - 1,
             equation=np.searchsorted(nodes, self.equation[terms]),
@@ -142,5 +159,6 @@ class ModelStructure:
             ties=sparse.csr_array(renumbered, shape=(len(terms), len(unknowns))),
             level=self.level[levels],
             level_unknown=np.where(named >= 0, np.searchsorted(unknowns, named), -1),
+            dead_time=self.dead_time[terms],
         )
         return part, unknowns

@@ -12,8 +12,8 @@ from scipy import sparse
 from scipy.sparse.csgraph import reverse_cuthill_mckee
 
 from sysid_core.engine import tuning
-from sysid_core.engine.information.generic_rank import generic_point, row_space
-from sysid_core.engine.information.modular import extend, null_space, product, residues
+from sysid_core.engine.information.generic_rank import generic_point, null_vectors, row_space
+from sysid_core.engine.information.modular import extend, null_space, product
 from sysid_core.engine.information.spectral import information, invert
 from sysid_core.engine.information.structure import ModelStructure
 
@@ -54,11 +54,13 @@ def repeats_itself(system: ModelStructure) -> bool:
     )
 
 
-def directions(system: ModelStructure, order: np.ndarray, values: np.ndarray | None = None) -> Directions:
+def directions(system: ModelStructure, order: np.ndarray) -> Directions:
     """The ambiguities among the unknowns in `order`. Later ones are preferred for fixing."""
-    point = generic_point(system.unknowns) if values is None else residues(values)
-    free, vectors = null_space(*row_space(system, order, point))
-    return {int(order[f]): order[vector != 0] for f, vector in zip(free, vectors, strict=True)}
+    return supports(*null_vectors(system, order, generic_point(system.unknowns)))
+
+
+def supports(pivots: list[int], vectors: np.ndarray) -> Directions:
+    return {pivot: np.flatnonzero(vector) for pivot, vector in zip(pivots, vectors, strict=True)}
 
 
 class Windows:

@@ -5,7 +5,7 @@ import threading
 from dataclasses import dataclass, field
 from typing import Any
 
-from sysid_core.analysis.design.identifiability import LOCAL, Issue, diagnose
+from sysid_core.analysis.design.identifiability import LOCAL, Issue, about_priors, diagnose, resting_on_priors
 from sysid_core.dashboard.panels.editor.drawing import is_drawn
 from sysid_core.dashboard.panels.editor.markup import Tree, button, counted, tag
 from sysid_core.dashboard.workspace.state import Mark, same_model
@@ -95,6 +95,8 @@ def _badge(checked: _Checked) -> Tree | None:
         return _chip("Not fully tested", "info", f"No ambiguity found; {listed(found.untested)} not tested.")
     if not network.parameters and not network.noise_names:
         return _chip("Nothing to estimate", "info", "Every value is known. Run reconstructs the signals.")
+    if by_prior := resting_on_priors(network):
+        return _chip("Identifiable with priors", "info", f"{about_priors(network, by_prior)} {LOCAL}")
     meaning = "With enough rich data, every parameter can be determined."
     return _chip("Identifiable", "good", " ".join([meaning, LOCAL, *found.notes]))
 

@@ -9,6 +9,7 @@ import sysid_core as sysid
 from benchmarks.networks import random_network
 from sysid_core.engine import tuning
 from sysid_core.engine.settings import PRESETS, from_stored, to_stored
+from sysid_core.engine.solve.stopping import excess
 from tests.engine.networks import NOISE, PLAIN, arx, blind, chain, distance, response
 from tests.engine.reference_cases import CASES, load
 
@@ -54,6 +55,13 @@ def test_a_fully_measured_fit_stops_when_it_is_done(objective):
     """The first iteration finds the coefficients, and the second the noise."""
     result = sysid.fit(arx(offset="c"), response(NOISE, noise=1e-3), objective)
     assert (result.message, result.polish) == ("Converged after 2 ADMM iterations.", ())
+
+
+def test_unscaled_admm_hands_over_once_its_residuals_are_within_their_tolerances():
+    network, data, _ = load("gaps")
+    result = sysid.fit(network, data, "paper", settings=replace(PRESETS["textbook"], polish=True))
+    assert result.status == "converged"
+    assert [iteration.number for iteration in result.history if excess(iteration) <= 1] == [result.iterations]
 
 
 def test_the_default_balances_the_penalty_and_recovers_from_a_bad_one():

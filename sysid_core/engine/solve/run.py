@@ -89,11 +89,12 @@ class Run(ABC, Generic[Point]):
             self.settings = settings = self.channel.report(last) or self.settings
             admm.change(settings)
             gain = (tuning.STOPPING_MARGIN * settings.absolute_tolerance) ** 2 / 2
-            near = settings.scaled and self._within(gain, abs(self.point.value - before.value))
+            small = excess(last) <= 1
+            near = self._within(gain, abs(self.point.value - before.value)) if settings.scaled else small
             if settings.polish and (near or stalled(self.history, len(self.point.variables))):
                 break
             # Small residuals do not prove an optimum.
-            if not settings.polish and (near or excess(last) <= 1) and last.number >= next_test:
+            if not settings.polish and (near or small) and last.number >= next_test:
                 next_test = last.number * tuning.TEST_SPACING
                 if self._is_optimum():
                     return "converged"

@@ -57,6 +57,14 @@ def test_fit_prints_one_json_object_with_the_reference_answer(sysid):
         assert answer["parameters"][name]["stderr"] == pytest.approx(stderr, rel=0.15)
 
 
+def test_fit_says_when_newton_steps_did_a_real_share(sysid, monkeypatch):
+    network, data, _ = case("hidden_chain")
+    line = shlex.join(["fit", str(network), str(data)])
+    assert "Newton" not in sysid(line).out
+    monkeypatch.setattr("sysid_core.engine.tuning.PATIENCE", 1)
+    assert sysid(line).out.splitlines()[0].endswith("from the answer, and Newton steps did the rest.")
+
+
 def test_several_experiments_and_signals(sysid, files):
     sysid("simulate rod.json --samples 50 --seed 2 -o more.csv")
     assert "alpha" in sysid("fit rod.json rod.csv --signals out.csv more.csv --objective paper").out

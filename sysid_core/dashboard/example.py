@@ -1,6 +1,7 @@
 """What a new browser opens on: a small network with three hidden nodes, and data simulated from it.
 
-With this few sensors the first guess is well off, so ADMM has visible work to do.
+With this few sensors the first guess is well off, so ADMM has visible work to do. Whether ρ moves
+depends on the noise that is drawn; with this seed it steps down twice in the middle of the run.
 """
 
 from functools import cache
@@ -40,6 +41,6 @@ def _example() -> tuple[Network, WorkingData]:
             {"from": "heater", "to": "T1", "b": ["heat"]},
             {"from": "cooler", "to": "T4", "b": ["cool"]},
         ],
-        start={"alpha": 0.25, "loss": 0.1, "heat": 0.4, "cool": -0.1, "sigma": 0.05},
+        start={"alpha": 0.25, "loss": 0.1, "heat": 0.4, "cool": -0.1, "sigma": 0.08},
     )
-    return network, WorkingData.simulated(network, samples=400, seed=1)
+    return network, WorkingData.simulated(network, samples=400, seed=28)

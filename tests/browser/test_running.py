@@ -14,6 +14,7 @@ from tests.browser.helpers import (
     open_tab,
     parameter_table,
     points,
+    run_fit,
     set_pace,
     settle,
     wait_for_fit,
@@ -102,3 +103,15 @@ def test_step_change_a_setting_reload_and_stop(page):
     page.click("#stop")
     assert wait_for_fit(page) == "cancelled"
     expect(page.locator("#results-notes")).to_contain_text("not final")
+
+
+def test_acceleration_has_a_switch_and_the_run_bar_says_what_newton_steps_did(page):
+    open_tab(page, "Solver")
+    expect(page.locator("#solver-accelerate")).to_be_checked()
+    page.get_by_text("Accelerate", exact=True).click()
+    expect(page.locator("#solver-preset-hint")).to_contain_text("Your own settings")
+    fill(page.locator("#solver-absolute_tolerance"), "1e6")
+    page.keyboard.press("Enter")
+    settle(page)
+    assert run_fit(page) == "converged"
+    expect(page.locator("#run-advice")).to_contain_text("Newton steps did the rest")

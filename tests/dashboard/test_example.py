@@ -1,5 +1,6 @@
 from sysid_core.dashboard.example import first_work
 from sysid_core.dashboard.panels.results import figures, signals
+from sysid_core.dashboard.panels.run import live_graphs
 from sysid_core.dashboard.ui.widgets import shortened, shortened_apart
 from sysid_core.engine.fit import fit
 from sysid_core.engine.settings import Settings
@@ -17,6 +18,15 @@ def test_admm_visibly_works_on_the_opening_example_and_meets_its_tolerances():
     for name in ("alpha", "loss"):
         assert abs(first.parameters[name] - data.truth[name]) > 0.06
         assert abs(last.parameters[name] - data.truth[name]) < 0.02
+
+
+def test_the_penalty_visibly_moves_on_the_opening_example():
+    workspace = fitted(example())
+    assert workspace.settings == Settings()
+    drawn = live_graphs.figures(workspace)["live-penalty"]["data"][0]["y"]
+    penalties = [value for value in drawn if value]
+    assert max(penalties) >= 4 * min(penalties)
+    assert sum(value != penalties[0] for value in penalties) >= len(penalties) / 4
 
 
 def test_shortened_names_stay_apart():

@@ -1,3 +1,4 @@
+import re
 import threading
 from dataclasses import replace
 
@@ -130,6 +131,26 @@ def test_a_numerical_fault_ends_in_advice_and_never_in_nan(fault):
         result = workspace.run.result
         shown = [views.summary(workspace.run, result), views.parameters(result, None, ["a", "b"])]
         assert "nan" not in f"{shown} {live_graphs.figures(workspace)}".lower()
+
+
+def test_the_run_bar_says_when_newton_steps_did_a_real_share():
+    workspace = fitted(example())
+    assert run_bar.status(workspace)["advice"] == ""
+    workspace.set_solver(settings=Settings(absolute_tolerance=1e6))
+    status = run_bar.status(fitted(workspace))
+    assert status["headline"] == "Converged"
+    assert re.fullmatch(
+        r"ADMM stopped about \d+ standard errors from the answer, and Newton steps did the rest\.",
+        status["advice"],
+    )
+    only_iteration = live_graphs.figures(workspace)["live-penalty"]["data"][0]
+    assert (only_iteration["y"][:2], only_iteration["mode"]) == ([10, None], "lines+markers")
+
+
+def test_the_run_bar_says_when_a_fit_started_from_a_piece(monkeypatch):
+    monkeypatch.setattr("sysid_core.engine.tuning.PIECE_ROWS", 100)
+    status = run_bar.status(fitted(example()))
+    assert status["advice"] == "ADMM started from a fit to a piece of the data."
 
 
 def test_a_diverged_run_is_named_and_shows_its_advice_in_place_of_scores():

@@ -37,11 +37,13 @@ class Track:
     def line(self, read: Callable[[Iteration], float | None], name: str, color: str, **style: Any) -> Figure:
         count = len(self.steps)
         kept = [*range(0, count - 1, count // MOST_POINTS + 1), count - 1] if count else []
+        values = [_finite(read(self.steps[index])) for index in kept]
+        alone = len(values) - values.count(None) == 1
         return {
             "x": [index + 1 for index in kept],
-            "y": [_finite(read(self.steps[index])) for index in kept],
+            "y": values,
             "name": name,
-            "mode": "lines+markers" if count == 1 else "lines",
+            "mode": "lines+markers" if alone else "lines",
             "line": {"color": color, "width": 2, **style},
             "hovertemplate": "%{y:.5g}",
         }

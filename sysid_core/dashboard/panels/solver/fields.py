@@ -31,7 +31,7 @@ GROUPS = {
         "relative_tolerance": ("Relative tolerance", "Residuals allowed, relative to the signals."),
         "absolute_tolerance": (
             "Absolute tolerance",
-            "Residuals this small always pass, as do so many standard errors.",
+            "Residuals this small pass. With scaling, ADMM stops this many standard errors from the optimum.",
         ),
         "max_iterations": ("Most iterations", "Give up after this many."),
         "polish": ("Polish", "End with a few Newton steps, for the last digits."),

@@ -1,79 +1,145 @@
-"""Fits without a guess, and the coverage of their intervals: `python -m benchmarks.accuracy [--runs N]`.
+"""Fits without a guess, and the coverage of their intervals: `python -m benchmarks.accuracy [family ...]`.
 
 A run succeeds if it converges to a log-likelihood no more than 0.01 below that of a fit started at the
-truth. A parameter without a standard error counts as not covered.
+truth. A parameter without a standard error counts as not covered. A fit is plain if it has no warning,
+such as that another optimum fits about as well. The hand-over is how far ADMM's last iterate lies from
+the answer, in the parameter that is the most standard errors off.
 """
 
 from benchmarks.timing import hardware, print_head, print_row, verdict  # isort: skip
 
 import argparse
 import sys
+from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
+from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
 import sysid_core as sysid
-from benchmarks.networks import random_network
+from benchmarks.networks import cascade, random_network
 
-
-def trial(truth, samples, seed):
-    data = sysid.simulate(truth, samples, seed)
-    result = sysid.fit(truth.replace(start={}), data)
-    reference = sysid.fit(truth, data, settings=sysid.Settings(search=False))
-    found = result.status == "converged" and result.log_likelihood > reference.log_likelihood - 0.01
-    table = result.to_pandas()
-    covered = [table.low[name] <= truth.start[name] <= table.high[name] for name in table.index]
-    return found, covered, result.seconds, result.iterations, len(result.polish)
+FIRST_SEED = 1000
+REACHED = 0.99
+COVERAGE = (0.93, 0.97)
 
 
 def pde(seed):
-    return trial(sysid.templates.pde(15), 100, seed)
+    truth = sysid.templates.pde(15)
+    return truth, sysid.simulate(truth, 100, seed)
 
 
 def untied(seed):
     """Every second network has a noise level for each node."""
-    return trial(random_network(seed, own_noise=bool(seed % 2)), 500, seed)
+    truth = random_network(seed, own_noise=bool(seed % 2))
+    return truth, sysid.simulate(truth, 500, seed)
+
+
+def slow(seed):
+    """The record begins five of the longest time constants after rest."""
+    truth = cascade(seed)
+    return truth, sysid.simulate(truth, 2900, seed).iloc[2500:]
+
+
+@dataclass(frozen=True)
+class Family:
+    """`problem` gives a seed's true network and data."""
+
+    label: str
+    problem: Callable
+    runs: int
+    coverage_counts: bool = True
+
+
+FAMILIES = {
+    "pde": Family("PDE, 15 × 100", pde, 100),
+    "random": Family("random, untied, 500 samples", untied, 300),
+    # The record is about one time constant long, which is too short for an interval to hold.
+    "cascades": Family("cascades of slow poles, 400 samples", slow, 100, coverage_counts=False),
+}
+
+
+@dataclass(frozen=True)
+class Trial:
+    reached: bool
+    covered: list[bool]
+    plain: bool
+    handover: float
+    seconds: float
+    iterations: int
+    steps: int
+
+
+def distance(values, answer, stderr):
+    """The largest gap in standard errors, over the parameters that have one."""
+    return max(
+        (abs(values[n] - answer[n]) / spread for n, spread in stderr.items() if spread), default=np.inf
+    )
+
+
+def handover(result):
+    return distance(result.history[-1].parameters, result.parameters, result.stderr)
+
+
+def trial(problem, seed):
+    truth, data = problem(seed)
+    result = sysid.fit(truth.replace(start={}), data)
+    reference = sysid.fit(truth, data, settings=sysid.Settings(search=False))
+    table = result.to_pandas()
+    return Trial(
+        reached=result.status == "converged" and result.log_likelihood > reference.log_likelihood - 0.01,
+        covered=[table.low[name] <= truth.start[name] <= table.high[name] for name in table.index],
+        plain=not result.warnings,
+        handover=handover(result),
+        seconds=result.seconds,
+        iterations=result.iterations,
+        steps=len(result.polish),
+    )
+
+
+def coverage(trials):
+    return np.mean([covered for each in trials for covered in each.covered])
+
+
+def report(family, trials):
+    """Print a family's row, and return whether its targets are met."""
+    reached, plain = sum(each.reached for each in trials), [each for each in trials if each.plain]
+    handovers = np.array([each.handover for each in trials])
+    seconds, iterations, steps = np.median([(t.seconds, t.iterations, t.steps) for t in trials], axis=0)
+    covers = COVERAGE[0] <= coverage(trials) <= COVERAGE[1] or not family.coverage_counts
+    met = reached / len(trials) >= REACHED and covers
+    print_row(
+        family.label,
+        f"{reached} of {len(trials)}",
+        f"{coverage(trials):.1%}" + " (no target)" * (not family.coverage_counts),
+        f"{coverage(plain):.1%} of {len(plain)} fits" if plain else "–",
+        f"{np.median(handovers):.2f}",
+        f"{(handovers > 1).sum()}",
+        f"{seconds:.2f}",
+        f"{iterations:.0f}",
+        f"{steps:.0f}",
+        verdict(met),
+    )
+    return met
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--runs", type=int, default=100)
-    parser.add_argument("--first-seed", type=int, default=1000)
+    parser.add_argument("families", nargs="*", default=list(FAMILIES), help=", ".join(FAMILIES))
+    parser.add_argument("--runs", type=int, help="of each family; by default 300 random networks, else 100")
+    parser.add_argument("--first-seed", type=int, default=FIRST_SEED)
     options = parser.parse_args()
-    seeds = range(options.first_seed, options.first_seed + options.runs)
     print(hardware(), "\n")
     print_head(
-        "networks",
-        "optimum reached",
-        "target",
-        "coverage (target 92 to 98%)",
-        "median seconds",
-        "iterations",
-        "polishing steps",
-        "",
-    )
+        "networks", "optimum reached (target 99%)", "coverage (target 93 to 97%)", "coverage of plain fits",
+        "median hand-over", "hand-overs above 1", "median seconds", "iterations", "polishing steps", "",
+    )  # fmt: skip
     met = []
     with ProcessPoolExecutor() as pool:
-        for label, study, target in (
-            ("PDE, 15 × 100", pde, 0.98),
-            ("random, untied, 500 samples", untied, 0.95),
-        ):
-            found, covered, *effort = zip(*pool.map(study, seeds), strict=True)
-            coverage, (seconds, iterations, steps) = (
-                np.mean(np.concatenate(covered)),
-                np.median(effort, axis=1),
-            )
-            met.append(np.mean(found) >= target and 0.92 <= coverage <= 0.98)
-            print_row(
-                label,
-                f"{sum(found)} of {len(found)}",
-                f"{target:.0%}",
-                f"{coverage:.1%}",
-                f"{seconds:.2f}",
-                f"{iterations:.0f}",
-                f"{steps:.0f}",
-                verdict(met[-1]),
-            )
+        for family in map(FAMILIES.__getitem__, options.families):
+            seeds = range(options.first_seed, options.first_seed + (options.runs or family.runs))
+            met.append(report(family, list(pool.map(partial(trial, family.problem), seeds))))
     return 0 if all(met) else 1
 
 

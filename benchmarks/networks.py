@@ -65,6 +65,27 @@ def random_network(seed, **options):
             return network
 
 
+def cascade(seed):
+    """An input, a hidden node and two measured ones in a row, with time constants of 100 to 500 samples.
+
+    The gain out of the hidden node is known. Each link passes a constant on at about its own size.
+    """
+    random = np.random.default_rng(seed)
+    slow = random.uniform(0.99, 0.998, 3)
+    gains = random.uniform(0.7, 1.3, 3) * np.array([1, *(1 - slow[1:])])
+    return sysid.Network(
+        inputs=[{"name": "u"}],
+        nodes=[{"name": f"y{i}", "measured": i > 0, "a": [f"a{i}"], "noise": f"s{i}"} for i in range(3)],
+        links=[
+            {"from": "u", "to": "y0", "b": ["g"]},
+            {"from": "y0", "to": "y1", "b": [float(gains[1])]},
+            {"from": "y1", "to": "y2", "b": ["b"]},
+        ],
+        start={f"a{i}": -pole for i, pole in enumerate(slow)}
+        | {"g": gains[0], "b": gains[2], "s0": 0.3, "s1": 0.01, "s2": 0.01},
+    )
+
+
 def side_by_side(networks):
     """Several networks as one, with the number of each appended to its names."""
     inputs, nodes, links, start = [], [], [], {}

@@ -55,7 +55,7 @@ class Family:
 FAMILIES = {
     "pde": Family("PDE, 15 × 100", pde, 100),
     "random": Family("random, untied, 500 samples", untied, 300),
-    # The record is about one time constant long, which is too short for an interval to hold.
+    # Exchanged poles often fit as well, and an interval describes only one of the two optima.
     "cascades": Family("cascades of slow poles, 400 samples", slow, 100, coverage_counts=False),
 }
 

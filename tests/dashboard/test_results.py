@@ -85,7 +85,7 @@ def test_an_undetermined_parameter_has_no_number():
     assert rows[1:] == [[name, "not determined", "–", "–"] for name in "bc"]
 
 
-def test_a_rival_is_described_by_where_it_differs(workspace):
+def test_another_optimum_is_described_by_where_it_differs(workspace):
     result = workspace.run.result
     rival = Rival(parameters=result.parameters | {"cool": 7.0}, noise=result.noise, gap=0.5)
     table = views.details(replace(result, rivals=(rival,)))[-1].children[-1]

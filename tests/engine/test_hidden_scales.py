@@ -48,7 +48,7 @@ def test_slow_poles_need_no_guess(seed):
     assert shortfall(sysid.fit(blind(truth), data), truth, data) < 0.01
 
 
-def test_regions_of_slow_poles_reach_the_optimum_and_name_its_rivals():
+def test_regions_of_slow_poles_reach_the_optimum_and_name_the_others():
     truth = side_by_side([driven_chain(seed, SLOW) for seed in range(7)])
     truth = truth.replace(nodes=[node.replace(noise="sigma_0") for node in truth.nodes])
     data = settled(truth, 400, 0)

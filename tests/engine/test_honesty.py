@@ -1,4 +1,4 @@
-"""Statuses, warnings and refusals: nothing mostly_unobserved is shown as right."""
+"""Statuses, warnings and refusals: nothing uncertain is shown as right."""
 
 import copy
 import json
@@ -47,7 +47,7 @@ def test_an_arbitrary_sign_is_reported_and_follows_the_starting_value():
     assert sysid.fit(network.replace(start={"b2": -1.0}), data).parameters["b2"] < 0
 
 
-def test_a_rival_that_fits_as_well_is_reported():
+def test_another_optimum_that_fits_as_well_is_reported():
     """With next to no noise on the hidden node, the two poles can change places."""
     network = chain(gain=1.0, noise="s{}")
     network = network.replace(

@@ -9,7 +9,7 @@ from sysid_core.engine import tuning
 from tests.engine.networks import PLAIN, blind, chain, distance
 
 
-def test_the_iterative_path_gives_the_exact_answer_and_widens_a_overlap_that_is_too_narrow(monkeypatch):
+def test_the_iterative_path_gives_the_exact_answer_and_widens_an_overlap_that_is_too_narrow(monkeypatch):
     network = sysid.templates.pde(101)
     data = sysid.simulate(network, 60, 0)
     exact = sysid.fit(network, data, settings=PLAIN)
@@ -58,7 +58,7 @@ def test_a_region_whose_parameters_have_run_away_is_started_afresh():
     assert not any("predicted from the past" in warning for warning in result.warnings)
 
 
-def test_a_misfit_that_no_rival_mends_is_named():
+def test_a_misfit_that_no_other_optimum_mends_is_named():
     truth = side_by_side([chain(gain=1.0)] * 8)
     extra = truth.links[0].replace(source="y0_3", target="y2_3", delay=3, b=[1.0])
     data = sysid.simulate(truth.replace(links=[*truth.links, extra]), 500, 0)

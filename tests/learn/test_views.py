@@ -84,7 +84,7 @@ def test_the_landscape_is_the_sum_of_squares():
         next(landscape.survey(setup, fine.best, {"a": (0, 1)}))
 
 
-def test_a_span_holds_the_rival_and_zooms_on_the_optimum():
+def test_a_span_holds_both_optima_and_zooms_on_the_better():
     best = setup_of("optima", "Search").fit()
     low, high = landscape.span(best, "q")
     assert low < best.parameters["q"] < best.rivals[0].parameters["q"] < high

@@ -97,7 +97,7 @@ def monte_carlo(
     spread. Numbered starting values, such as ``ka[3]``, give each run so many experiments.
 
     Args:
-        from_truth: Start each fit at the truth and try no rivals. That is quicker, and shows the
+        from_truth: Start each fit at the truth and skip the search. That is quicker, and shows the
             spread around the right optimum only. By default a fit gets no guess.
         progress: Called with the study so far, after each run.
         cancel: Set it to end early; the finished runs are returned.

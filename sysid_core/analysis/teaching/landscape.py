@@ -67,7 +67,7 @@ class Path:
 
 
 def span(best: FitResult, name: str, zoom: float = 1.0, given: Span | None = None) -> Span:
-    """A range for a parameter that holds the optimum and its rivals; `zoom` scales it about the optimum."""
+    """A range for a parameter that holds the best local optima; `zoom` scales it about the best."""
     centre = best.parameters[name]
     if given is None:
         optima = [centre, *(rival.parameters[name] for rival in best.rivals[:3])]

@@ -118,7 +118,7 @@ class Precision:
 
     @lazy
     def congruence(self) -> Congruence:
-        """From the weighted selected_inverse of all subdomains to a matrix over the parameters."""
+        """From the weighted selected inverses of all subdomains to a matrix over the parameters."""
         patterns = [subdomain.plan.pattern for subdomain in self.subdomains]
         starts = np.cumsum([0, *(len(pattern.lag) for pattern in patterns)])
         pairs = [np.array([p.first, p.second]) + start for p, start in zip(patterns, starts, strict=False)]

@@ -72,9 +72,10 @@ def parse(argv: Sequence[str] | None) -> Namespace:
     add("--signals", metavar="OUT.csv", help="write one column per node, hidden ones included")
     add("--project", metavar="OUT.sysid", help="save the network, data, preparation, settings and result")
 
-    command(fitting.validate, _model, _solver, _json)
+    add = command(fitting.validate, _model, _solver, _experiment, _json).add_argument
+    add("--horizon", type=int, default=1, metavar="K", help="how many rows ahead to predict (default 1)")
 
-    add = command(fitting.export, _model, _solver).add_argument
+    add = command(fitting.export, _model, _solver, _experiment).add_argument
     for key, export in EXPORTS.items():
         ending = export.filename.rpartition(".")[2]
         add(f"--{key}", dest=f"export_{key}", metavar=f"OUT.{ending}", help=export.description)
@@ -82,13 +83,6 @@ def parse(argv: Sequence[str] | None) -> Namespace:
     add("--bode", metavar="OUT.csv", help="The frequency response from --input to --node.")
     add("--input", metavar="NAME", help="needed where there are several")
     add("--node", metavar="NAME", help="needed where there are several")
-    add(
-        "--experiment",
-        type=int,
-        default=1,
-        metavar="N",
-        help="whose per-experiment values to take (default 1)",
-    )
 
     arguments, rest = parser.parse_known_args(argv)
     # argparse gives a list of files nothing once a flag has come between it and the network.
@@ -102,6 +96,11 @@ def parse(argv: Sequence[str] | None) -> Namespace:
 
 def _json(parser: ArgumentParser) -> None:
     parser.add_argument("--json", action="store_true", help="print one JSON object")
+
+
+def _experiment(parser: ArgumentParser) -> None:
+    text = "whose per-experiment parameters the system takes (default 1)"
+    parser.add_argument("--experiment", type=int, default=1, metavar="N", help=text)
 
 
 def _network(parser: ArgumentParser) -> None:

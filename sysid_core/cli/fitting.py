@@ -9,6 +9,7 @@ from sysid_core.analysis.export import registry, summaries
 from sysid_core.analysis.export.csv_tables import format_csv
 from sysid_core.analysis.selection import orders
 from sysid_core.analysis.storage.project import Project
+from sysid_core.analysis.validation.system import whose_values
 from sysid_core.cli.files import check_outputs, is_project, read_dataset, read_project, write, write_network
 from sysid_core.cli.terminal import DONE, UNFINISHED, cancellable, print_json, progress, say, warn
 from sysid_core.data.summary import describe, summarise
@@ -96,7 +97,8 @@ def validate(arguments: Namespace) -> int:
     project = _fitted(arguments)
     if (result := project.require_result()).status == "diverged":
         return UNFINISHED
-    validation = project.validate()
+    system = project.system(arguments.experiment)
+    validation = replace(project.validate(arguments.horizon), system=system)
     warn(validation.notes)
     if arguments.json:
         print_json({"status": result.status} | validation.to_dict())
@@ -104,9 +106,9 @@ def validate(arguments: Namespace) -> int:
     print(summaries.fits(validation).cut(_ROWS), validation.verdict, sep="\n\n")
     for name, test in list((validation.held_out or validation.estimation).residuals.items())[:_ROWS]:
         print(f"  {name}: {test.verdict}")
-    print(f"\n{validation.system.stability}")
+    print(f"\n{system.stability}", *whose_values(result, arguments.experiment), sep="\n")
     try:
-        for summary in (summaries.modes(validation.system), summaries.gains(validation.system)):
+        for summary in (summaries.modes(system), summaries.gains(system)):
             if summary.rows:
                 print(f"\n{summary.cut(_ROWS)}")
     except InputError as error:

@@ -9,9 +9,9 @@ import networkx as nx
 import numpy as np
 import pandas as pd
 
+from sysid_core.analysis.validation.comparison import Comparison, influences
 from sysid_core.analysis.validation.residuals import Correlation
 from sysid_core.analysis.validation.system import System
-from sysid_core.analysis.validation.validation import Comparison, influences
 from sysid_core.model.network import Network
 
 MEASURED, PREDICTED, SIMULATED, FAULT = "#868e9c", "#4c6ef5", "#e8790c", "#e5484d"
@@ -25,7 +25,7 @@ class Curve:
     x: np.ndarray
     y: np.ndarray
     color: str = PREDICTED
-    kind: Literal["line", "wide", "steps", "bars", "band", "crosses", "guide"] = "line"
+    kind: Literal["line", "wide", "steps", "bars", "band", "crosses", "dots", "guide"] = "line"
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,6 +43,11 @@ def percent(fit: float | None) -> str:
     return "–" if fit is None else "below −999%" if fit < -999 else f"{np.floor(10 * fit + 1e-6) / 10:.1f}%"
 
 
+def unit_ratio(above: str | None, below: str | None) -> str:
+    """The unit of a gain, if it has one that is known."""
+    return f"{above} per {below}" if above and below and above != below else ""
+
+
 def is_scattered(values: np.ndarray) -> bool:
     """Whether over a tenth of the samples have no neighbour, so that a line would not show them."""
     there = np.pad(np.isfinite(values), 1)
@@ -50,11 +55,12 @@ def is_scattered(values: np.ndarray) -> bool:
 
 
 def comparison_chart(comparison: Comparison, node: str, system: System, title: str) -> Chart:
-    x, label = _time_axis(comparison.measured.index, system)
-    predicted = f"One-step prediction ({percent(comparison.prediction_fit[node])})"
+    x, label = _time_axis(comparison, system)
+    predicted = f"{comparison.steps.capitalize()} prediction ({percent(comparison.prediction_fit[node])})"
     simulated = f"Free simulation ({percent(comparison.simulation_fit[node])})"
+    measured = comparison.measured[node].to_numpy()
     curves = (
-        Curve("Measured", x, comparison.measured[node].to_numpy(), MEASURED, "wide"),
+        Curve("Measured", x, measured, MEASURED, "dots" if is_scattered(measured) else "wide"),
         Curve(predicted, x, comparison.prediction[node].to_numpy(), PREDICTED),
         Curve(simulated, x, comparison.simulation[node].to_numpy(), SIMULATED),
     )
@@ -63,13 +69,17 @@ def comparison_chart(comparison: Comparison, node: str, system: System, title: s
     return Chart(title, label, f"{node} ({unit})" if unit else node, drawn)
 
 
-def _time_axis(index: pd.Index, system: System) -> tuple[np.ndarray, str]:
+def _time_axis(comparison: Comparison, system: System) -> tuple[np.ndarray, str]:
+    index, times = comparison.measured.index, comparison.times
     if isinstance(index, pd.DatetimeIndex):
         return index.tz_localize(None).to_numpy(), "Time"
+    if index.nlevels > 1 and times is not None:
+        steps = np.where(np.diff(index.get_level_values(0)) == 0, np.diff(times), 0.0)
+        return np.append(0.0, steps.cumsum()), f"Time ({system.unit}; the experiments follow each other)"
     if index.nlevels > 1:
         return np.arange(len(index)), "Sample (the experiments follow each other)"
-    if index.dtype.kind == "f":
-        return index.to_numpy(), f"Time ({system.unit})"
+    if times is not None:
+        return times, f"Time ({system.unit})"
     return (index.to_numpy() if index.dtype.kind in "iu" else np.arange(len(index))), "Sample"
 
 
@@ -111,9 +121,9 @@ def response_charts(system: System, source: str, node: str) -> list[Chart]:
     decibels = 20 * np.log10(bode["magnitude"].where(bode["magnitude"] > 0).to_numpy())
     steps = Curve("", step.index.to_numpy(), step.to_numpy(), kind="steps" if len(step) < 80 else "line")
     above, below = (system.network.graph.nodes[name]["part"].unit for name in (node, source))
-    height = f"{node} ({above} per {below})" if above and below and above != below else node
+    title = "Step response" + (f" ({ratio})" if (ratio := unit_ratio(above, below)) else "")
     return [
-        Chart("Step response", f"Time ({system.unit})", height, (steps,)),
+        Chart(title, f"Time ({system.unit})", node, (steps,)),
         Chart("Bode magnitude", label, "dB", (Curve("", frequency, decibels),), log_x=True),
         Chart("Bode phase", label, "Degrees", (Curve("", frequency, bode["phase"].to_numpy()),), log_x=True),
     ]

@@ -9,7 +9,7 @@ from sysid_core.analysis.export import charts, model_tables, summaries
 from sysid_core.analysis.export.summaries import Summary, number
 from sysid_core.analysis.export.svg import chart_figure, network_figure
 from sysid_core.analysis.storage.project import Project
-from sysid_core.analysis.validation.system import System, experiments_of
+from sysid_core.analysis.validation.system import System, count_experiments
 from sysid_core.analysis.validation.validation import Validation
 from sysid_core.errors import InputError
 from sysid_core.model.file import format_network
@@ -158,7 +158,7 @@ def _node(validation: Validation, name: str) -> Iterator[str]:
 
 
 def _dynamics(project: Project) -> Iterator[str]:
-    count = experiments_of(project.require_result())
+    count = count_experiments(project.require_result())
     for experiment in range(1, min(count, _PLOTTED_EXPERIMENTS) + 1):
         if count > 1:
             yield f"<h3>Experiment {experiment}</h3>"

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sysid_core.analysis.export.charts import percent
+from sysid_core.analysis.export.charts import percent, unit_ratio
 from sysid_core.analysis.export.estimates import estimates
 from sysid_core.analysis.selection.orders import Suggestion
 from sysid_core.analysis.validation.system import System
@@ -126,18 +126,15 @@ def gains(system: System) -> Summary:
     """The input and node of each steady-state gain that is not zero."""
     table, errors = system.gains(), system.gain_stderr()
     units = {s.name: s.unit for s in (*system.network.nodes, *system.network.inputs)}
+    restless = "does not settle" if system.network.is_continuous else "not stable"
     found, rows = np.argwhere(table.to_numpy().T != 0), []
     for column, row in found[:1_000]:
         source, node, gain = table.columns[column], table.index[row], table.iat[row, column]
-        shown = "not stable" if math.isnan(gain) else number(gain)
-        unit = "" if math.isnan(gain) else _ratio(units[node], units[source])
+        shown = restless if math.isnan(gain) else number(gain)
+        unit = "" if math.isnan(gain) else unit_ratio(units[node], units[source])
         rows.append([source, node, shown, unit, number(errors.iat[row, column], 2)])
     head = ["Input", "Node", "Steady-state gain", "Unit", _ERROR]
     return Summary(head, rows, [2, 4], len(found)).without_empty("Unit")
-
-
-def _ratio(above: str | None, below: str | None) -> str:
-    return f"{above} per {below}" if above and below and above != below else ""
 
 
 def candidates(suggestion: Suggestion) -> Summary:

@@ -55,6 +55,10 @@ def _mark(curve: Curve, x: np.ndarray, to_y: Scale) -> str:
             "".join(f"M{a - 4:.1f} {b - 4:.1f}l8 8m-8 0l8-8" for a, b in zip(x, y, strict=True)),
             1.8,
         )
+    elif curve.kind == "dots":
+        spots = np.unique(np.round(x + 1j * y)[np.isfinite(x + y)])
+        data, width = "".join(f"M{z.real:.0f} {z.imag:.0f}h0" for z in spots), 3.5
+        style += ' stroke-linecap="round"'
     else:
         if curve.kind == "steps":
             x, y = np.repeat(x, 2)[1:], np.repeat(y, 2)[:-1]

@@ -12,6 +12,7 @@ from pydantic import NonNegativeInt, TypeAdapter
 from sysid_core import limits
 from sysid_core.analysis.storage.archive import Writer, opened
 from sysid_core.analysis.storage.result_codec import decode_result, encode_result
+from sysid_core.analysis.validation.held_out import origins
 from sysid_core.analysis.validation.system import System
 from sysid_core.analysis.validation.validation import Validation, validate
 from sysid_core.data.dataset import Dataset
@@ -69,9 +70,15 @@ class Project:
     def system(self, experiment: int = 1) -> System:
         return System.from_result(self.require_result(), self.data.prepare().estimation, experiment)
 
-    def validate(self) -> Validation:
+    def validate(self, horizon: int = 1) -> Validation:
         prepared = self.data.prepare()
-        return validate(self.require_result(), prepared.estimation, prepared.validation)
+        return validate(
+            self.require_result(),
+            prepared.estimation,
+            prepared.validation,
+            horizon=horizon,
+            experiments=origins(prepared),
+        )
 
     def dump(self) -> bytes:
         """The content of the project file."""

@@ -1,4 +1,4 @@
-"""What a model with known values says about data: one step ahead, and running free."""
+"""Forecasts for the networks that are fitted in the sparse form, which may have any size."""
 
 from __future__ import annotations
 
@@ -10,15 +10,15 @@ from scipy import sparse
 from scipy.sparse.linalg import spsolve
 
 from sysid_core import limits
+from sysid_core.analysis.validation.forecast import NOISE_FLOOR, Forecast, carried
 from sysid_core.data.experiments import Experiment, Experiments, extract
 from sysid_core.engine.problem.prepare import Data
 from sysid_core.errors import InputError
 from sysid_core.model.dynamics import Dynamics, for_stepping
 from sysid_core.model.network import Network
 from sysid_core.model.parts import Node
+from sysid_core.model.state_space.realisation import check_memory
 
-NOISE_FLOOR = 1e-6
-"""No noise level counts as less than this share of its signal's spread, so exact data stays solvable."""
 _SMOOTHED_ROWS = 200
 
 
@@ -53,12 +53,14 @@ class OneStepPrediction:
         spread: The standard deviation of a measurement about `mean`.
         log_density: Of each row's measurements, given all earlier ones. Its sum is the log-likelihood.
         state: The best estimate of the state before the first predicted row.
+        states: If asked for, the expected state at each row, given all earlier measurements.
     """
 
     mean: np.ndarray
     spread: np.ndarray
     log_density: np.ndarray
     state: np.ndarray
+    states: np.ndarray | None
 
 
 class Predictor:
@@ -94,7 +96,19 @@ class Predictor:
     def first_row(self, at_rest: bool) -> int:
         return 0 if at_rest else self.network.max_lag
 
-    def predict(self, piece: Experiment, at_rest: bool) -> OneStepPrediction:
+    def forecast(self, piece: Experiment, at_rest: bool, horizon: int) -> Forecast:
+        found, nodes = self.predict(piece, at_rest, keep_states=horizon > 1), len(self.noise)
+        # Until the filter has found the state, its guesses say nothing about the model.
+        guessing = found.spread > 3 * np.nanmedian(found.spread, axis=0)
+        guessing[self.network.max_lag + len(found.state) :] = False
+        mean = ahead = np.where(guessing, np.nan, found.mean)
+        if found.states is not None:
+            drive = np.pad(self._drive(piece)[1:], ((0, 0), (0, len(self.age) - nodes)))
+            ahead = carried(found.states, lambda x: (self.F @ x.T).T + drive, horizon - 1)[:, :nodes]
+            ahead[horizon - 1 :][np.isnan(mean)[: 1 - horizon]] = np.nan
+        return Forecast(mean, found.spread, ahead, self.simulate(piece, at_rest, found.state))
+
+    def predict(self, piece: Experiment, at_rest: bool, keep_states: bool = False) -> OneStepPrediction:
         """Filter a stretch of data, from rest or from a state that its first rows reveal."""
         nodes, rows, first = len(self.noise), piece.outputs.shape[1], self.first_row(at_rest)
         y = np.full((rows, nodes), np.nan)
@@ -102,7 +116,9 @@ class Predictor:
         level, scale = self._scales(piece, y)
         noise = np.maximum(self.noise, NOISE_FLOOR * scale)
         mean, spread = np.full((2, rows, nodes), np.nan)
-        result = OneStepPrediction(mean, spread, np.zeros(rows), np.zeros(len(self.age)))
+        check_memory(keep_states * rows * len(self.age))
+        states = np.full((rows, len(self.age)), np.nan) if keep_states else None
+        result = OneStepPrediction(mean, spread, np.zeros(rows), np.zeros(len(self.age)), states)
         variance = np.zeros(len(self.age))
         if first:
             # A wide prior, then each sample's own measurement where there is one.
@@ -169,6 +185,10 @@ class Predictor:
         if M.nnz > nodes:
             errors = spsolve(M.tocsc(), errors.T).reshape(nodes, -1).T
         out.mean[first:], out.spread[first:] = mean[first:], np.sqrt(M.power(2) @ noise**2)
+        if out.states is not None:
+            earlier = np.arange(first, len(y))[:, None] - self.age
+            out.states[first:] = np.where(earlier < 0, 0.0, y[earlier.clip(min=0), self.node])
+            out.states[first:, :nodes] = mean[first:]
         out.log_density[first:] = -0.5 * ((errors / noise) ** 2 + np.log(2 * np.pi * noise**2)).sum(axis=1)
 
     def _filter(
@@ -208,6 +228,8 @@ class Predictor:
                 state = F @ state
                 state[:nodes] += drive[k]
                 out.mean[k], out.spread[k] = state[:nodes], spread
+                if out.states is not None:
+                    out.states[k] = state
                 innovation = whiten @ (y[k, seen] - state[seen])
                 state += gain @ innovation
                 out.log_density[k] = constant - 0.5 * (innovation @ innovation)

@@ -37,7 +37,11 @@ class ResidualTest:
 
 
 def examine(
-    errors: np.ndarray, sources: Mapping[str, tuple[np.ndarray, int]], order: int, nodes: int
+    errors: np.ndarray,
+    sources: Mapping[str, tuple[np.ndarray, int]],
+    order: int,
+    nodes: int,
+    continuous: bool = False,
 ) -> ResidualTest:
     """Test one node.
 
@@ -46,6 +50,7 @@ def examine(
         sources: By name, a signal on the same rows and the first lag at which it must be unrelated.
         order: How many of the node's own coefficients were fitted to these errors.
         nodes: How many nodes are tested in all.
+        continuous: Whether to give the advice that suits a physical model.
     """
     if (rows := int(np.isfinite(errors).sum())) < FEWEST_ROWS:
         return ResidualTest(None, f"There are too few samples to test ({rows}).", None, {})
@@ -73,12 +78,14 @@ def examine(
     related = {name: c for name, c in cross.items() if c.p_value < LEVEL / (nodes * len(cross))}
     faults = []
     if white < LEVEL / nodes:
-        faults.append("The errors are not white, so they hold dynamics: try a higher order, or sensor noise.")
+        remedy = "another node, or noise on the nodes" if continuous else "a higher order, or sensor noise"
+        faults.append(f"The errors are not white, so they hold dynamics: try {remedy}.")
     if related:
         worst = listed(
             f"{name} (most at lag {c.lags[np.abs(c.values).argmax()]})" for name, c in related.items()
         )
-        faults.append(f"The errors follow {worst}: check that link's delay and order, or add the link.")
+        suspects = "dead time and hold" if continuous else "delay and order"
+        faults.append(f"The errors follow {worst}: check that link's {suspects}, or add the link.")
     unrelated = f" and unrelated to {listed(cross, 4)}" if cross else ""
     return ResidualTest(not faults, " ".join(faults) or f"The errors look white{unrelated}.", auto, cross)
 

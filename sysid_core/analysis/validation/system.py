@@ -60,13 +60,11 @@ class System:
         """
         if result.status == "diverged" or not all(map(math.isfinite, result.values.values())):
             raise InputError(f"The fit gave no model. {result.message}")
-        network, count, notes = result.network, experiments_of(result), cautions(result)
+        network, count = result.network, count_experiments(result)
         if not _is_whole(experiment) or experiment < 1 or (network.per_experiment and experiment > count):
             raise InputError(f"There is no experiment {experiment!r}: the fit has values for 1 to {count}.")
-        if count > 1:
-            own = listed(network.per_experiment)
-            notes += (f"Each experiment has its own {own}. This system is that of experiment {experiment}.",)
         values = values_in(result.values, network.per_experiment, experiment)
+        notes = (*cautions(result), *whose_values(result, experiment))
         return cls(network, values, *_pace(result, data), notes, _covariance(result, experiment))
 
     @property
@@ -284,7 +282,14 @@ def cautions(result: FitResult) -> tuple[str, ...]:
     return tuple(notes)
 
 
-def experiments_of(result: FitResult) -> int:
+def whose_values(result: FitResult, experiment: int) -> list[str]:
+    """A sentence that says which experiment a system belongs to, if that matters."""
+    own = listed(result.network.per_experiment)
+    sentence = f"Each experiment has its own {own}. This system is that of experiment {experiment}."
+    return [sentence] if count_experiments(result) > 1 else []
+
+
+def count_experiments(result: FitResult) -> int:
     """How many experiments have values of their own: 1 without per-experiment parameters."""
     names = result.values if result.network.per_experiment else ()
     return max((split_experiment(name)[1] or 1 for name in names), default=1)

@@ -2,10 +2,11 @@
 
 from typing import Any
 
-from dash import ALL, Dash, Input, Output, ctx, html
+import dash_mantine_components as dmc
+from dash import ALL, Dash, Input, Output, State, ctx, html
 
 from sysid_core.analysis.export.registry import EXPORTS, export
-from sysid_core.analysis.validation.system import cautions
+from sysid_core.analysis.validation.system import cautions, count_experiments
 from sysid_core.dashboard.panels.projects import project_of_run
 from sysid_core.dashboard.panels.validation.views import STALE
 from sysid_core.dashboard.ui import widgets
@@ -14,27 +15,44 @@ from sysid_core.dashboard.ui.session import current, download
 
 
 def install(app: Dash, page: Page) -> None:
-    cards = html.Div([_card(key) for key in EXPORTS], className="export-cards")
-    content = html.Div([html.Div(id="export-top"), html.Div(cards, id="export-body", hidden=True)])
+    experiment = dmc.Select(
+        id="export-experiment",
+        label="Experiment",
+        description="Each has parameters of its own. An exported system takes those of this one.",
+        allowDeselect=False,
+    )
+    body = [
+        html.Div(experiment, id="export-experiments"),
+        html.Div(list(map(_card, EXPORTS)), className="export-cards"),
+    ]
+    content = html.Div([html.Div(id="export-top"), html.Div(body, id="export-body", hidden=True)])
     page.tab("bottom", "export", "Export", content, views=("fit",), order=60)
 
     @app.callback(
         Output("export-top", "children"),
         Output("export-body", "hidden"),
+        Output("export-experiment", "data"),
+        Output("export-experiment", "value"),
+        Output("export-experiments", "hidden"),
         page.changed("result", tab="export"),
+        State("export-experiment", "value"),
     )
-    def draw(_: object) -> tuple[Any, bool]:
+    def draw(_: object, chosen: str | None) -> tuple[Any, ...]:
         workspace = current()
         if (run := workspace.run) is None or (result := run.result) is None:
-            return widgets.empty("No fit yet", "Press Run. You can then take the model to other tools."), True
-        warnings = [*[STALE] * workspace.stale, *cautions(result)]
-        return [widgets.note(text, "warning") for text in warnings], False
+            hint = "Press Run. You can then take the model to other tools."
+            return widgets.empty("No fit yet", hint), True, [], None, True
+        warnings = [widgets.note(text, "warning") for text in (*[STALE] * workspace.stale, *cautions(result))]
+        numbers = [str(number + 1) for number in range(count_experiments(result))]
+        return warnings, False, numbers, chosen if chosen in numbers else "1", len(numbers) == 1
 
-    @app.callback(Input({"export": ALL}, "n_clicks"))
-    def send(_: list[int | None]) -> None:
+    @app.callback(Input({"export": ALL}, "n_clicks"), State("export-experiment", "value"))
+    def send(_: list[int | None], experiment: str | None) -> None:
         if ctx.triggered_id and ctx.triggered[0]["value"] and (run := current().run):
             kind = ctx.triggered_id["export"]
-            download(EXPORTS[kind].filename, export(project_of_run(run), kind))
+            download(
+                EXPORTS[kind].filename, export(project_of_run(run), kind, experiment=int(experiment or 1))
+            )
 
 
 def _card(key: str) -> html.Button:

@@ -13,6 +13,7 @@ from sysid_core.engine.result import FitResult, Iteration
 from sysid_core.engine.settings import Settings
 from sysid_core.errors import InputError
 from sysid_core.model.network import Network
+from sysid_core.model.quantities import split_experiment
 
 DEFAULT_PACE = "normal"
 
@@ -26,8 +27,8 @@ def delay(pace: str, shown: int) -> float:
 
 def without_truth(network: Network, data: WorkingData) -> Network:
     """The network to fit: starting at the values that simulated the data would be no test."""
-    truth = data.truth or {}
-    given = [name for name in network.parameters if name in network.start and name in truth]
+    truth, parameters = data.truth or {}, set(network.parameters)
+    given = [name for name in network.start if name in truth and split_experiment(name)[0] in parameters]
     if given and all(network.start[name] == truth[name] for name in given):
         return network.replace(start={n: v for n, v in network.start.items() if n not in truth})
     return network

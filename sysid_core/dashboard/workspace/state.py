@@ -12,6 +12,7 @@ from sysid_core.dashboard.workspace.lazy_value import Kept
 from sysid_core.engine.result import FitResult
 from sysid_core.engine.settings import Objective, Settings
 from sysid_core.model.network import Network
+from sysid_core.model.quantities import split_experiment
 from sysid_core.model.simulate import plausible_values, simulate
 
 Tone = Literal["info", "good", "warning", "error"]
@@ -43,14 +44,14 @@ class WorkingData:
         cls, network: Network, samples: int = 500, seed: int = 0, noise_scale: float = 1.0
     ) -> WorkingData:
         """Simulate the network, with plausible values where it gives none."""
-        values = plausible_values(network)
+        values, levels = plausible_values(network), set(network.noise_names)
         table = simulate(
             network.replace(start=values), samples, seed, noise_scale=noise_scale, all_nodes=True
         )
         return cls(
             tables=(table,),
             label=f"Simulated, {samples:,} samples",
-            truth={n: v * noise_scale if n in network.noise_names else v for n, v in values.items()},
+            truth={n: v * noise_scale if split_experiment(n)[0] in levels else v for n, v in values.items()},
             simulation={"samples": samples, "seed": seed, "noise_scale": noise_scale},
         )
 

@@ -49,6 +49,8 @@ def _trace(curve: Curve) -> dict[str, Any]:
     if curve.kind == "crosses":
         marker = {"symbol": "x-thin", "size": 9, "line": {"color": curve.color, "width": 2}}
         return trace | {"x": curve.x, "y": curve.y, "mode": "markers", "marker": marker}
+    if curve.kind == "dots":
+        return trace | {"mode": "markers", "marker": {"size": 5, "color": curve.color}, "hoverinfo": "x+y"}
     if curve.kind == "band":
         outline = {"x": np.r_[x, x[::-1]], "y": np.r_[y, -y[::-1]], "fill": "toself", "mode": "none"}
         return trace | outline | {"fillcolor": theme.faded(curve.color, 0.2), "hoverinfo": "skip"}

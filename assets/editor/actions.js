@@ -68,6 +68,16 @@
     kept = kept.filter((id) => editor.selection.includes(id));
   };
 
+  /** The tools are named after what they make in this kind of network. */
+  editor.showKind = ({ kind, tools = {} }) => {
+    byId("editor").dataset.time = kind === "discrete" ? "discrete" : "continuous";
+    byId("editor").dataset.physical = kind !== "discrete" && kind !== "continuous";
+    for (const button of byId("editor-kinds").children) button.setAttribute("aria-pressed", button.dataset.kind === kind);
+    for (const [tool, name] of Object.entries(tools)) {
+      byId("editor-tools").querySelector(`[data-action=${tool}]`).lastChild.data = name;
+    }
+  };
+
   function step(by) {
     const parts = [...cy.nodes(), ...cy.edges("[!proposed]")];
     const part = after(parts, selected().at(-1)?.[0], by);
@@ -139,7 +149,8 @@
     const key = (control ? (event.shiftKey ? "ctrl+shift+" : "ctrl+") : "") + event.key?.toLowerCase();
     const { target } = event;
     const typing = target.matches?.("input:not([type=checkbox], [data-pristine=true]), textarea");
-    if (key === "enter" && target.closest?.("#editor-dialog-options")) byId("editor-dialog-create").click();
+    const choosing = target.hasAttribute?.("data-expanded"); // in an open list, Enter picks an item
+    if (key === "enter" && !choosing && target.closest?.("#editor-dialog-options")) byId("editor-dialog-create").click();
     if (event.altKey || target.closest?.("#editor-context") || target.closest?.("[role=dialog]")) return;
     if (key in HISTORY && !typing) {
       editor.run({ do: HISTORY[key] });
@@ -171,6 +182,9 @@
         if (!(isTool && byPointer) && button.getAttribute("aria-disabled") !== "true") act(action);
         if (byPointer || action === "link") editor.focus();
       };
+    }
+    for (const button of byId("editor-kinds").children) {
+      button.onclick = () => editor.add({ do: "kind", value: button.dataset.kind });
     }
     byId("editor-inspector").addEventListener("click", ({ target }) => {
       const id = target.closest("[data-id]")?.dataset.id;

@@ -5,6 +5,7 @@
   const MOST_LABELLED = 24;
   const MARGIN = 30;
   const CONTROLS = 36;
+  const CAPTION = 30;
   let cy;
   let starting;
   let current = { signals: [], links: [] };
@@ -80,6 +81,9 @@
   editor.fit = () => {
     cy.resize();
     const box = cy.elements().boundingBox({ includeOverlays: false, includeUnderlays: false });
+    if (current.kind && current.kind !== "discrete") {
+      Object.assign(box, { y2: box.y2 + CAPTION, h: box.h + CAPTION });
+    }
     const [width, height] = [cy.width(), cy.height() - CONTROLS / 2];
     const margin = width < 15 * MARGIN ? MARGIN / 3 : MARGIN;
     const room = Math.min((width - 2 * margin) / box.w, (height - 2 * MARGIN) / box.h);
@@ -105,6 +109,7 @@
 
   editor.draw = (drawing, token) => {
     current = drawing;
+    editor.showKind(drawing);
     const wanted = new Set([...drawing.signals, ...drawing.links].map(({ id }) => id));
     const gone = cy.elements().filter((element) => !wanted.has(element.id()) && !element.data("proposed"));
     const placed = cy.collection();
@@ -150,7 +155,8 @@
     const gain = gains.links[id];
     const labelled = current.links.length <= MOST_LABELLED;
     return {
-      label: [gain?.label, delay !== 1 && `delay ${delay}`].filter(Boolean).join("\n"),
+      label: [gain?.label, delay !== null && delay !== 1 && `delay ${delay}`].filter(Boolean).join("\n"),
+      warns: gain?.warns ?? false,
       labelled,
       width: gain ? 1.2 + (labelled ? 3.3 : 1.8) * gain.share : 2,
       sign: gain?.sign ?? 0,
@@ -162,6 +168,10 @@
     gains = given;
     cy.batch(() => current.links.forEach((link) => put("edges", { id: link.id, ...look(link) })));
     editor.placeLabels();
+    drawLayer();
+    const line = ({ name, text }) => ["div", {}, ["span", {}, name], ["strong", {}, text]];
+    const title = "Estimates ± their standard errors. The Results tab has the intervals.";
+    editor.render("editor-derived", given.derived?.length ? ["div", { title }, ...given.derived.map(line)] : null);
     byId("editor-gain-source").textContent = given.source;
     byId("editor").dataset.gains = Object.keys(given.links).length > 0;
   };
@@ -182,7 +192,7 @@
 
   function marked({ ends }) {
     const [source, target] = ends.map((id) => cy.getElementById(id));
-    return target ? source.edgesTo(target) : source;
+    return target ? source.edgesTo(target).union(target.edgesTo(source).filter("[?exchange]")) : source;
   }
 
   function drawMarks() {
@@ -228,6 +238,9 @@
     return ["div", { className: "editor-subsystem", style }, label];
   }
 
+  /** What stands under a signal. A drawing with too many links to label has none. */
+  editor.caption = (id) => (current.links.length <= MOST_LABELLED && gains.signals?.[id]) || { label: "" };
+
   function drawLayer() {
     const subsystems = new Map();
     for (const { id, subsystem } of current.signals.filter((signal) => signal.subsystem !== null)) {
@@ -235,6 +248,14 @@
     }
     const pieces = [...subsystems].map(subsystemBox);
     const stacked = new Map();
+    for (const { id } of current.signals) {
+      const { label, warns } = editor.caption(id);
+      if (!label) continue;
+      const node = cy.getElementById(id);
+      const style = { left: node.position("x"), top: node.position("y") + node.height() / 2 + 4 };
+      pieces.push(["div", { className: `editor-caption ${warns ? "warning" : ""}`, style }, label]);
+      stacked.set(id, 0.75 * label.split("\n").length);
+    }
     for (const mark of marks.filter(({ text }) => text)) {
       const element = marked(mark).first();
       if (element.empty()) continue;
@@ -242,7 +263,8 @@
       if (!Number.isFinite(x + y)) continue;
       const rank = stacked.get(element.id()) ?? 0;
       stacked.set(element.id(), rank + 1);
-      const style = { left: x, top: y + (element.isNode() ? 24 : 9) + 19 * rank };
+      const below = element.isNode() ? 24 : 2 + 7 * element.data("label").split("\n").length;
+      const style = { left: x, top: y + below + 19 * rank };
       pieces.push(["div", { className: `editor-mark ${mark.tone}`, style }, mark.text]);
     }
     editor.render("editor-layer", ["div", {}, ...pieces]);

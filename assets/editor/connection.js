@@ -51,7 +51,10 @@
   editor.send = (command) => {
     if (command.do === "table") {
       editor.table = { ...editor.table, page: 0, [command.field]: command.value };
-      return editor.send({ do: "select", on: editor.selection });
+      if (command.show) sysid.show({ tab: "network" });
+      const answer = editor.send({ do: "select", on: editor.selection });
+      if (command.show) answer.then(() => document.getElementById("editor-table").scrollIntoView({ block: "nearest" }));
+      return answer;
     }
     flush();
     editor.clearError();

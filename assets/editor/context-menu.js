@@ -25,7 +25,7 @@
       nodes.length && action(hidden ? "Mark as measured" : "Mark as hidden", "H", "measured"),
       nodes.length > 1 && action("Make identical", "T", "identical"),
       (grouped || nodes.length > 1) && action(grouped ? "Ungroup" : "Group as a subsystem", "G", "subsystem"),
-      parts.length === 1 && signals.empty() && action("Reverse", "R", "reverse"),
+      parts.length === 1 && signals.empty() && !parts.data("exchange") && action("Reverse", "R", "reverse"),
       signals.length && action("Duplicate", "Ctrl+D", "duplicate"),
       action("Delete", "Del", "remove"),
     ].filter(Boolean);

@@ -71,7 +71,7 @@
   function Choice({ label, value, options }) {
     const [error, send] = useCommand(value);
     const onChange = ({ target }) => send(options.find(([key]) => key === target.value)[2]);
-    const items = options.map(([key, text]) => h("option", { value: key }, text));
+    const items = options.map(([key, text, command]) => h("option", { value: key, disabled: !command }, text));
     const select = h("select", { value, onChange, "aria-label": label }, ...items);
     return h(window.React.Fragment, null, select, problem(error));
   }

@@ -3,10 +3,15 @@
   const { editor } = sysid;
   const FAR_ZOOM = 0.65;
   const ALONG = [0, -0.2, 0.2, -0.3, 0.3];
-  const ASIDE = [[0, -30], [0, 30]];
+  const ASIDE = [[0, -30], [0, 30], [0, -42]];
 
   const shared = (a, b, size, at) => Math.max(0, (a[size] + b[size]) / 2 - Math.abs(a[at] - b[at]));
   const overlap = (a, b) => shared(a, b, "w", "x") * shared(a, b, "h", "y");
+
+  function sizeOf(label) {
+    const lines = label.split("\n");
+    return { w: 6.2 * Math.max(...lines.map((line) => line.length)) + 4, h: 11 * lines.length + 4 };
+  }
 
   /** Slides each label along its link, or failing that off it, to where it covers least. */
   editor.placeLabels = () => {
@@ -14,13 +19,16 @@
     const edges = cy.edges("[?labelled]").filter((edge) => edge.data("label") && !edge.isLoop());
     if (edges.empty() || !cy.width()) return;
     const taken = cy.nodes().map((node) => ({ ...node.position(), w: node.width(), h: node.height() }));
+    for (const node of cy.nodes().filter((each) => editor.caption(each.id()).label)) {
+      const size = sizeOf(editor.caption(node.id()).label);
+      taken.push({ x: node.position("x"), y: node.position("y") + (node.height() + size.h) / 2 + 4, ...size });
+    }
     const middles = edges.map((edge) => edge.midpoint());
     const places = edges.map((edge, index) => {
       const middle = middles[index];
       if (!Number.isFinite(middle?.x + middle?.y)) return [0, 0];
       const [from, to] = [edge.source().position(), edge.target().position()];
-      const lines = edge.data("label").split("\n");
-      const size = { w: 6.2 * Math.max(...lines.map((line) => line.length)) + 4, h: 11 * lines.length + 4 };
+      const size = sizeOf(edge.data("label"));
       const box = ([dx, dy]) => ({ x: middle.x + dx, y: middle.y + dy, ...size });
       const crossings = middles.filter((point, i) => i !== index && point).map((point) => ({ ...point, w: 8, h: 8 }));
       const covered = (shift) => [...taken, ...crossings].reduce((sum, other) => sum + overlap(box(shift), other), 0);

@@ -12,7 +12,7 @@ from functools import cached_property
 import networkx as nx
 
 from sysid_core.model.domains import physics_of
-from sysid_core.model.elements import Slot, link_kind, slots
+from sysid_core.model.elements import Slot, element_at, link_kind, slots
 from sysid_core.model.expression import read_expression
 from sysid_core.model.network import Network
 from sysid_core.model.parts import Input, Link, Node
@@ -129,6 +129,10 @@ class Dimensions:
         for symbol, power in unit.powers.items():
             named *= Unit({str(time) if symbol == _TIME else symbol: power})
         return str(named) or None
+
+    def element_label(self, slot: Slot) -> str | None:
+        """The unit of the element there, which for a resistance is the inverse of its coefficient's."""
+        return self.label(self.of_slot(slot) ** (-1 if element_at(self.network, slot).reciprocal else 1))
 
     def labels(self) -> dict[str, str]:
         return {name: text for name, unit in self.of_names.items() if (text := self.label(unit))}

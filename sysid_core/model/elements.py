@@ -73,6 +73,15 @@ def element_at(network: Network, slot: Slot) -> Element:
     return element
 
 
+def is_optional(network: Network, slot: Slot, bare: bool) -> bool:
+    """Whether the coefficient, or unless `bare` its element, may be absent."""
+    if slot.field in ("offset", "sensor_noise", "sensor_offset", "delay"):
+        return True
+    if slot.field == "noise":
+        return network.is_continuous
+    return not bare and (slot.field == "a" or (isinstance(slot.part, Link) and len(slot.part.b) > 1))
+
+
 def value_at(network: Network, slot: Slot) -> float | str | None:
     """The value of `element_at`: R for 1/R, and a compartment's clearance without its transfers."""
     value = slot.coefficient

@@ -61,7 +61,7 @@ def building(
         time_unit="h",
         inputs=[
             _input("outdoor", outdoor, "°C", int(capacities == 1), 0) | {"hold": "linear"},
-            _input("heating", heating, power_unit, max(capacities, 2) + 1, 0),
+            _input("heating", heating, power_unit, max(capacities, 2), -1.2),
         ],
         nodes=nodes,
         links=[*links, _link("heating", nodes[-1]["name"], 1)],
@@ -117,10 +117,10 @@ def battery(
     if positive not in ("discharge", "charge"):
         raise InputError("A positive current is either a discharge or a charge.")
     sign = "-" if positive == "discharge" else ""
-    stores = [_store("ocv", "C0", 1, -1, unit="V")]
+    stores = [_store("ocv", "C0", 1.5, -1, unit="V")]
     values, derived = {"R0": (0.008, "Ω"), "C0": (2000.0, "F")}, {}
     for i in numbers:
-        stores.append(_store(f"v{i}", f"C{i}", 1, i, a=[f"1/R{i}"], unit="V"))
+        stores.append(_store(f"v{i}", f"C{i}", 1.5, i, a=[f"1/R{i}"], unit="V"))
         values |= {f"R{i}": (0.005, "Ω"), f"C{i}": (40.0 * 6 ** (i - 1), "F")}
         derived[f"tau{i}"] = (f"R{i}*C{i}", "s")
     if pairs:
@@ -133,7 +133,7 @@ def battery(
         domain="electrical",
         time_unit="s",
         inputs=[_input("current", current, "A", 0, 0)],
-        nodes=[*stores, {"name": "voltage", "position": (2 * ROOMY, 0)} | _sensor(voltage, "V")],
+        nodes=[*stores, {"name": "voltage", "position": (3 * ROOMY, 0)} | _sensor(voltage, "V")],
         links=[_link("current", store["name"], f"{sign}1") for store in stores]
         + [_link(store["name"], "voltage", 1) for store in stores]
         + [_link("current", "voltage", f"{sign}R0")],

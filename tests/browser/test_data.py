@@ -30,10 +30,9 @@ def choose(page, field, option):
 
 
 def heat_rod(page, positions, hidden):
-    drawing.choose_example(page, "Heat rod…")
-    fields = page.locator("#editor-dialog-options input")
-    fields.nth(0).fill(positions)
-    fields.nth(1).fill(hidden)
+    drawing.choose_example(page, "Heat rod, per sample…")
+    page.get_by_label("Sensor positions").fill(positions)
+    page.get_by_label("Hidden sensors").fill(hidden)
     page.click("#editor-dialog-create")
     settle(page)
 

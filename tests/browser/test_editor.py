@@ -114,9 +114,9 @@ def test_inspector_and_table(page):
     draw.click(page, "core")
     page.locator(".equation [data-parameter=alpha]").hover()
     assert draw.flagged(page, "[?lit]") == {"core", ("core", "skin")}
-    draw.fill(page, "a1", "alpha*gain")
-    expect(page.locator(".editor-coefficients [role=alert]")).to_contain_text("must be affine")
-    expect(page.get_by_label("a1", exact=True)).to_have_value("alpha*gain")
+    draw.fill(page, "a1", "alpha gain")
+    expect(page.locator(".editor-coefficients [role=alert]")).to_contain_text("is not expected there")
+    expect(page.get_by_label("a1", exact=True)).to_have_value("alpha gain")
     draw.fill(page, "a1", "-0.9")
     expect(page.locator(".equation")).to_contain_text("− 0.9\u2009core(k−1)")
     page.get_by_label("How Offset is found").select_option("Tie to c")

@@ -1,7 +1,7 @@
 import pytest
 
 from sysid_core.dashboard.panels.data import actions
-from sysid_core.dashboard.panels.editor.menu import open_network
+from sysid_core.dashboard.panels.editor.opening import open_network
 from sysid_core.dashboard.workspace.state import WorkingData
 from sysid_core.dashboard.workspace.workspace import Workspace
 from sysid_core.data.dataset import Source

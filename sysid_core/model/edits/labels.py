@@ -30,16 +30,23 @@ def relabelled(before: Network, after: Network) -> Network:
     return after if units == after.units else after.replace(units=units)
 
 
-def set_columns(network: Network, columns: Mapping[str, str | None]) -> Network:
+def set_columns(
+    network: Network, columns: Mapping[str, str | None], units: Mapping[str, str | None] | None = None
+) -> Network:
     """Map signals to data columns. None returns a signal to the column of its own name.
 
-    In continuous time a signal takes the unit in its column's name, and the parameters' units follow.
+    In continuous time a signal takes its column's unit, from `units` or else from the column's name, and
+    the parameters' units follow.
     """
+
+    def unit_in(column: str | None) -> str | None:
+        return (units or {}).get(column or "") or split_column(column or "")[1]
+
     changes: dict[str, dict[str, Any]] = {name: {"column": to or None} for name, to in columns.items()}
     for signal in (*network.inputs, *network.nodes) if network.is_continuous else ():
         if signal.name in columns:
-            unit = split_column(columns[signal.name] or "")[1]
-            if unit or signal.unit == split_column(signal.column or "")[1]:
+            unit = unit_in(columns[signal.name])
+            if unit or signal.unit == unit_in(signal.column):
                 changes[signal.name]["unit"] = unit
     return relabelled(network, update_parts(network, changes))
 
@@ -60,6 +67,8 @@ def can_add_total(network: Network, node: str) -> bool:
 
 def retotalled(before: Network, after: Network) -> Network:
     """`after`, in which a heat loss still is one: a window that is added becomes a part of it."""
+    if after.domain != before.domain:
+        return after
     derived, nodes = dict(after.derived), {node.name for node in after.nodes}
     for name, node in _totals(before).items():
         if node in nodes and not _equal(now := _total(after, node), _total(before, node)):

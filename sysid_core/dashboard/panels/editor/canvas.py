@@ -6,9 +6,11 @@ import dash_cytoscape
 import dash_mantine_components as dmc
 from dash import html
 
+from sysid_core.dashboard.panels.editor.inspector.whole import KINDS
 from sysid_core.dashboard.ui import widgets
 
 _EYE = "M2 12q10-13 20 0q-10 13-20 0M12 9.5a2.5 2.5 0 1 0 0 5a2.5 2.5 0 0 0 0-5"
+_RESISTOR = "M1 12h4l2-5l3.3 10l3.4-10l3.3 10l2-5h4"
 _PLACING = [
     (
         "node",
@@ -60,16 +62,24 @@ _GESTURES = [
 def _buttons(tools: list[tuple[str, str, str, str]], **extra: str) -> list[html.Button]:
     def one(action: str, label: str, title: str, icon: str) -> html.Button:
         properties: dict[str, Any] = {"data-action": action, "aria-label": title, **extra}
-        return html.Button([widgets.icon(icon), label], title=title, **properties)
+        icons = [widgets.icon(icon)]
+        if action == "link":
+            icons.append(html.Span(widgets.icon(_RESISTOR), className="physical"))
+        return html.Button([*icons, label], title=title, **properties)
 
     return [one(*tool) for tool in tools]
 
 
 def _legend() -> html.Div:
     def key(kind: str, text: str) -> html.Span:
-        return html.Span([html.I(className=kind), text])
+        return html.Span([html.I(className=kind), text], className=f"key-{kind}")
 
-    gains = [key("positive", "positive"), key("negative", "negative"), html.Span(id="editor-gain-source")]
+    gains = [
+        key("exchange", "exchange"),
+        key("positive", "positive"),
+        key("negative", "negative"),
+        html.Span(id="editor-gain-source"),
+    ]
     kinds = [key(kind, kind) for kind in ("measured", "hidden", "input")]
     return html.Div([*kinds, html.Span(gains, className="editor-gain-keys")], className="editor-legend")
 
@@ -100,6 +110,11 @@ def _stage() -> html.Div:
     )
 
 
+def _kind(key: str, title: str, meaning: str) -> html.Button:
+    properties: dict[str, Any] = {"data-kind": key, "aria-pressed": "false"}
+    return html.Button([html.Strong(title), html.Small(meaning)], **properties)
+
+
 def card(overview: Any) -> html.Div:
     pressed = {"aria-pressed": "false"}
     tools = html.Div(
@@ -107,13 +122,15 @@ def card(overview: Any) -> html.Div:
     )
     blank = widgets.empty(
         "Draw your network",
-        "Double-click to add a node, or take Node and Input from the left. Then drag one onto another to "
-        "link them. You can also start from a file, in the Data tab.",
+        "Choose its kind below. Double-click to add a node, or take a tool from the left, and drag one onto "
+        "another to link them. You can also start from a file, in the Data tab.",
     )
+    kinds = [_kind(key, *words) for key, words in KINDS.items()]
     area = [
         _stage(),
         overview,
-        html.Div(blank, className="editor-blank"),
+        html.Div([blank, html.Div(kinds, id="editor-kinds", role="group")], className="editor-blank"),
+        html.Div(id="editor-derived"),
         _legend(),
         html.Div(_buttons(_HISTORY), className="editor-corner history"),
         html.Div(_buttons(_VIEWING), className="editor-corner viewing"),

@@ -4,6 +4,7 @@ A command is ``{"do": name, "on": ids, ...}``. Its other keys are the keyword ar
 below. A function returns the new network, or that and the ids to select next.
 """
 
+import re
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from typing import Any
@@ -11,13 +12,17 @@ from typing import Any
 from sysid_core.dashboard.panels.editor.selection import Selection, link_id, signal_id
 from sysid_core.data.tables.columns import Finder
 from sysid_core.errors import InputError
-from sysid_core.model import edits
+from sysid_core.model import edits, elements
+from sysid_core.model.edits import circuits
 from sysid_core.model.edits.equations import checked_order
 from sysid_core.model.edits.fields import find_nodes, find_signal, update_parts
+from sysid_core.model.edits.labels import with_total
 from sysid_core.model.edits.names import numbered
-from sysid_core.model.expression import is_name, parse
+from sysid_core.model.edits.new_parts import Noise
+from sysid_core.model.edits.tables import inherited, tables_of
+from sysid_core.model.elements import LinkKind, Slot, is_optional
+from sysid_core.model.expression import parse
 from sysid_core.model.layout import arranged, positions
-from sysid_core.model.naming import Fresh
 from sysid_core.model.network import Network
 
 Outcome = Network | tuple[Network, list[str]]
@@ -70,7 +75,7 @@ def add_node(
 ) -> Outcome:
     network = edits.add_node(network, name.strip(), position=at)
     name = network.nodes[-1].name
-    return edits.add_link(network, source, name) if source else network, [signal_id(name)]
+    return edits.connect(network, source, name) if source else network, [signal_id(name)]
 
 
 @command
@@ -83,7 +88,7 @@ def add_input(network: Network, on: Selection, at: Sequence[float] | None = None
 def add_link(network: Network, on: Selection, source: str = "", target: str = "") -> Outcome:
     if not source or not target:
         raise InputError("Name both ends of the link.")
-    network = edits.add_link(network, source, target)
+    network = edits.connect(network, source, target)
     return network, [link_id(network, len(network.links) - 1)]
 
 
@@ -92,13 +97,13 @@ def link_in_order(network: Network, on: Selection) -> Outcome:
     if len(on.signals) < 2:
         raise InputError("Select the source, then the target, to link them.")
     for source, target in zip(on.signals, on.signals[1:], strict=False):
-        network = edits.add_link(network, source, target)
+        network = edits.connect(network, source, target)
     return network
 
 
 @command
 def reverse(network: Network, on: Selection) -> Outcome:
-    network = edits.reverse_link(network, _link(on))
+    network = circuits.reverse(network, _link(on))
     return network, [link_id(network, _link(on))]
 
 
@@ -157,14 +162,24 @@ def independent(network: Network, on: Selection) -> Outcome:
 
 @command
 def share_noise(network: Network, on: Selection) -> Outcome:
-    """Give the nodes the noise level "sigma" or, if other nodes use that name, that of the first."""
+    """Give the nodes the noise level "sigma" or, if other nodes use that name, that of the first.
+
+    In continuous time they take the first one's disturbance, and the first sensor's noise.
+    """
     others = {node.noise for node in network.nodes if node.name not in on.nodes}
     others.update(network.parameters, (node.sensor_noise or 0.0 for node in network.nodes))
-    level = find_nodes(network, _nodes(on))[0].noise
-    if isinstance(level, float) or "sigma" in others:
-        return update_parts(network, {name: {"noise": level} for name in on.nodes})
-    start = network.start | ({"sigma": network.start[level]} if level in network.start else {})
-    return update_parts(network, {name: {"noise": "sigma"} for name in on.nodes}, start=start)
+    nodes = find_nodes(network, _nodes(on))
+    level = nodes[0].noise
+    changes: dict[str, dict[str, Any]] = {node.name: {"noise": level} for node in nodes}
+    if network.is_continuous:
+        sensor = next((node.sensor_noise for node in nodes if node.measured), None)
+        level = next((node.noise for node in nodes if node.a), 0.0)
+        changes = {node.name: {"noise": level if node.a else 0.0, "sensor_noise": sensor} for node in nodes}
+    if network.is_continuous or isinstance(level, float) or "sigma" in others:
+        return update_parts(network, changes)
+    tables = inherited(tables_of(network), {"sigma": level})
+    tables["start"] |= {"sigma": network.start[level]} if level in network.start else {}
+    return update_parts(network, {name: {"noise": "sigma"} for name in on.nodes}, **tables)
 
 
 @command
@@ -179,8 +194,10 @@ def subsystem(network: Network, on: Selection, value: str | None = None) -> Outc
 
 @command
 def label(network: Network, on: Selection, field: str, value: str) -> Outcome:
-    """Set a signal's column or unit."""
-    return edits.update_signal(network, _signal(on), **{field: value if value.strip() else None})
+    """Set a signal's column, unit or hold."""
+    if field == "column":
+        return edits.set_columns(network, {_signal(on): value if value.strip() else None})
+    return edits.update_signal(network, _signal(on), **{field: value.strip() or None})
 
 
 @command
@@ -195,12 +212,20 @@ def link_order(network: Network, on: Selection, value: str) -> Outcome:
 
 @command
 def delay(network: Network, on: Selection, value: str) -> Outcome:
+    if network.is_continuous:
+        return edits.set_element(network, _link(on), "delay", 0, value)
     return update_parts(network, {}, {index: {"delay": _number(value)} for index in on.links})
 
 
 @command
 def same_links(network: Network, on: Selection) -> Outcome:
     first = network.links[on.links[0]]
+    if len({elements.link_kind(network, network.links[index]) for index in on.links}) > 1:
+        raise InputError("These links are of different kinds, so they cannot be made identical.")
+    if elements.link_kind(network, first) == "transfer":
+        for index in on.links[1:]:
+            network = edits.set_element(network, index, "b", 0, str(first.b[0]))
+        return network
     return update_parts(network, {}, {index: {"b": first.b, "delay": first.delay} for index in on.links})
 
 
@@ -214,23 +239,80 @@ def coefficients(network: Network, on: Selection, field: str, value: str) -> Out
 
 
 @command
-def coefficient(network: Network, on: Selection, field: str, value: str | None, position: int = 0) -> Outcome:
-    """Set one coefficient or noise level as typed. None gives it a free parameter of its own."""
-    if field not in ("a", "b") and not (value or "").strip():
-        return edits.set_option(network, _nodes(on), field, value is None or field == "noise")
-    value = (value or "").strip() or None
-    part: str | int = _link(on) if field == "b" else _nodes(on)[0]
-    before = getattr(network.links[part] if isinstance(part, int) else find_signal(network, part), field)
-    if field in ("a", "b"):
-        result = edits.set_coefficient(network, part, position, value)
-        before = before[position]
-    else:
-        result = update_parts(network, {name: {field: value} for name in on.nodes})
-    # A parameter that was only given another name keeps its starting value.
-    vanished = before in network.start and before not in result.start
-    if vanished and value and is_name(value) and value not in Fresh(network).taken:
-        return result.replace(start=result.start | {value: network.start[before]})
-    return result
+def coefficient(
+    network: Network, on: Selection, field: str, value: str | None, position: int = 0, bare: bool = True
+) -> Outcome:
+    """Set one coefficient, noise level or element as typed. None gives it a free parameter of its own."""
+    part: str | int = _link(on) if field in ("b", "delay") else _nodes(on)[0]
+    found = network.links[part] if isinstance(part, int) else find_nodes(network, part)[0]
+    if not (value or "").strip() and not is_optional(network, Slot(found, field, position), bare):
+        value = None
+    return edits.set_element(network, part, field, position, value, bare)
+
+
+@command
+def kind(network: Network, on: Selection, value: str) -> Outcome:
+    return edits.set_kind(network, value)
+
+
+@command
+def link_kind(network: Network, on: Selection, value: LinkKind) -> Outcome:
+    return edits.set_link_kind(network, _link(on), value)
+
+
+@command
+def static(network: Network, on: Selection, value: bool) -> Outcome:
+    return circuits.set_static(network, _signal(on), value)
+
+
+@command
+def noise(network: Network, on: Selection, value: Noise) -> Outcome:
+    """With nothing selected, of every node."""
+    return edits.set_noise(network, on.nodes or [node.name for node in network.nodes], value)
+
+
+@command
+def total(network: Network, on: Selection, name: str) -> Outcome:
+    return with_total(network, name)
+
+
+@command
+def derived(network: Network, on: Selection, name: str, value: str) -> Outcome:
+    return edits.set_derived(network, {name: value.strip() or None})
+
+
+@command
+def add_derived(network: Network, on: Selection, name: str, value: str) -> Outcome:
+    if not name.strip() or not value.strip():
+        raise InputError("Give a name and an expression, such as tau and R*C.")
+    if name.strip() in network.derived:
+        raise InputError(f"{name.strip()} exists already. Change its expression, or choose another name.")
+    return derived(network, on, name.strip(), value)
+
+
+@command
+def bound(network: Network, on: Selection, name: str, side: int, value: str) -> Outcome:
+    pair = list(network.bounds.get(name, (None, None)))
+    pair[side] = _optional_number(value)
+    return edits.set_bounds(network, {name: None if pair == [None, None] else pair})
+
+
+@command
+def prior(network: Network, on: Selection, name: str, value: str) -> Outcome:
+    numbers = [text for text in re.split(r"\+/?-|[±,;\s]", value) if text]
+    if len(numbers) not in (0, 2):
+        raise InputError("Enter a mean and a standard deviation, such as 2, 0.1.")
+    return edits.set_priors(network, {name: [_number(text) for text in numbers] or None})
+
+
+@command
+def unit(network: Network, on: Selection, name: str, value: str) -> Outcome:
+    return edits.set_units(network, {name: value.strip() or None})
+
+
+@command
+def per_experiment(network: Network, on: Selection, name: str, value: bool) -> Outcome:
+    return edits.set_per_experiment(network, name, value)
 
 
 @command
@@ -257,4 +339,4 @@ def rename_parameter(network: Network, on: Selection, name: str, value: str) -> 
 def setting(network: Network, on: Selection, field: str, value: str) -> Outcome:
     """Set the network's title, initial conditions, sample time or time unit."""
     typed: Any = _optional_number(value) if field == "sample_time" else value.strip() or None
-    return network.replace(**{field: typed})
+    return edits.set_time_unit(network, typed) if field == "time_unit" else network.replace(**{field: typed})

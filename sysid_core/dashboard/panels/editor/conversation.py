@@ -15,9 +15,13 @@ from typing import Any
 from sysid_core.dashboard.panels.editor import identifiability
 from sysid_core.dashboard.panels.editor.commands import COMMANDS
 from sysid_core.dashboard.panels.editor.drawing import is_drawn
+from sysid_core.dashboard.panels.editor.opening import open_network, set_timing
 from sysid_core.dashboard.panels.editor.selection import Selection, renamed
 from sysid_core.dashboard.workspace.workspace import Workspace
 from sysid_core.errors import InputError, listed
+from sysid_core.model.dimensions import Dimensions
+from sysid_core.model.edits.circuits import keeps_equations
+from sysid_core.model.edits.labels import relabelled, retotalled
 from sysid_core.model.layout import placed
 from sysid_core.model.network import Network
 
@@ -39,6 +43,17 @@ def _warn_of_unit_gains(workspace: Workspace, network: Network, names: Collectio
             "hidden node, select the link and make it Free.",
             "warning",
         )
+
+
+def _tell_of_side_effects(workspace: Workspace, before: Network, after: Network) -> None:
+    if lost := [name for name in before.derived if name not in after.derived]:
+        workspace.notify(
+            f"The derived {listed(lost, 4)} went with that edit. Undo brings it back.", "warning"
+        )
+    if before.is_continuous and after.is_continuous:
+        known = set(Dimensions(before).conflicts())
+        if new := [text for text in Dimensions(after).conflicts() if text not in known]:
+            workspace.notify(new[0], "warning")
 
 
 class Conversation:
@@ -120,8 +135,24 @@ class Conversation:
             if do == "rename":
                 self._renames.append((number, parts.signals[0], arguments["value"].strip()))
                 self.selection = renamed(self.selection, *self._renames[-1][1:])
-            if do == "measured":
+            if do == "measured" and not after.is_continuous:
                 _warn_of_unit_gains(workspace, after, parts.nodes)
-            return network if after is before or after == before else after
+            if after is before or after == before:
+                return network
+            return relabelled(before, retotalled(before, after))
 
-        workspace.edit(edit)
+        with workspace.lock:
+            before = workspace.network
+            if (after := edit(before)) is before:
+                return
+            if do == "kind" and not keeps_equations(before, arguments["value"]):
+                open_network(workspace, after)
+                if before.nodes:
+                    workspace.notify("The nodes and links have new equations. Undo brings the old ones back.")
+                return
+            if (after.sample_time, after.time_unit) != (before.sample_time, before.time_unit):
+                set_timing(workspace, after)
+            else:
+                workspace.set_network(after)
+            if do != "derived":
+                _tell_of_side_effects(workspace, before, after)

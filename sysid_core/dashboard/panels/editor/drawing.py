@@ -6,8 +6,10 @@ from typing import Any
 
 from sysid_core.dashboard.panels.editor.selection import link_ids, signal_id
 from sysid_core.dashboard.workspace.state import Mark
+from sysid_core.errors import InputError
+from sysid_core.model.domains import kind_of, physics_of
 from sysid_core.model.edits.names import names_in
-from sysid_core.model.expression import parse
+from sysid_core.model.expression import read_expression
 from sysid_core.model.layout import positions
 from sysid_core.model.network import Network
 from sysid_core.model.parts import Link, Node
@@ -39,12 +41,15 @@ def drawing(network: Network) -> dict[str, Any]:
             "id": id,
             "source": signal_id(link.source),
             "target": signal_id(link.target),
-            "delay": link.delay,
+            "delay": None if network.is_continuous else link.delay,
+            "exchange": link.exchange,
             "parameters": names_in(link),
         }
         for id, link in zip(link_ids(network), network.links, strict=True)
     ]
-    return {"signals": signals, "links": links}
+    physics = physics_of(network)
+    tools = {"node": physics.node, "link": physics.link} if physics else {"node": "Node", "link": "Link"}
+    return {"signals": signals, "links": links, "kind": kind_of(network), "tools": tools}
 
 
 def _subsystem(node: Node) -> str | None:
@@ -52,9 +57,10 @@ def _subsystem(node: Node) -> str | None:
 
 
 def _gain(link: Link, values: Mapping[str, float]) -> float | None:
-    if not all(name in values for name in names_in(link)):
+    try:
+        gain = float(sum(read_expression(b).value(values) for b in link.b))
+    except InputError:  # a value is lacking, or the expression has none there
         return None
-    gain = float(sum(parse(b).value(values) for b in link.b))
     return gain if math.isfinite(gain) else None
 
 

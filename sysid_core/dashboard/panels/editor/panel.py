@@ -5,11 +5,12 @@ from typing import Any
 
 from dash import Dash, Input, Output, State, dcc, html, no_update
 
-from sysid_core.dashboard.panels.editor import canvas, drawing, heat_map, identifiability, menu
+from sysid_core.dashboard.panels.editor import canvas, captions, drawing, heat_map, identifiability, menu
 from sysid_core.dashboard.panels.editor.conversation import Conversation, data_columns
 from sysid_core.dashboard.panels.editor.inspector.views import inspector
 from sysid_core.dashboard.panels.editor.selection import Selection
 from sysid_core.dashboard.panels.editor.table import table
+from sysid_core.dashboard.panels.editor.values import Values
 from sysid_core.dashboard.ui.page import Page
 from sysid_core.dashboard.ui.session import current
 from sysid_core.dashboard.workspace.workspace import Workspace
@@ -24,7 +25,11 @@ def reply(workspace: Workspace, request: Mapping[str, Any] | None, with_table: b
     with talk.lock:
         talk.hear(workspace, request["commands"] if request else [])
         with workspace.lock:
-            network, opened = workspace.network, workspace.feed.revisions.get("opened", 0)
+            values, opened = (
+                Values.of(workspace, in_progress=False),
+                workspace.feed.revisions.get("opened", 0),
+            )
+        network = values.network
         selection = Selection.find(network, talk.selection)
         talk.selection = list(selection.ids)
         answer = {"done": talk.done, "errors": list(talk.errors), "selection": talk.selection}
@@ -33,26 +38,23 @@ def reply(workspace: Workspace, request: Mapping[str, Any] | None, with_table: b
         "undo": workspace.can_undo,
         "redo": workspace.can_redo,
         "drawing": drawing.drawing(network) if drawing.is_drawn(network) else None,
-        "inspector": inspector(network, selection, data_columns(workspace)),
-        "table": table(network, selection.ids, **(request["table"] if request else {}))
+        "inspector": inspector(values, selection, data_columns(workspace)),
+        "table": table(values, selection.ids, **(request["table"] if request else {}))
         if with_table
         else None,
     }
 
 
 def shown_gains(workspace: Workspace) -> dict[str, Any]:
-    """The links' gains: from the fit in progress, else from an up-to-date result, else as they were set."""
-    network, live, run = workspace.network, workspace.live, workspace.run
-    if not drawing.is_drawn(network):
+    """The values on the drawing: a discrete network's gains, or a continuous one's parameters."""
+    values = Values.of(workspace)
+    if not drawing.is_drawn(network := values.network):
         return {"links": {}, "source": ""}
-    if live and (latest := live.history[-1:]) and live.run.network.links == network.links:
-        values, source = latest[0].parameters, "current estimate"
-    elif run and run.result and run.status != "diverged" and not workspace.stale:
-        values = {n: v for n, v in run.result.parameters.items() if n not in run.result.undetermined}
-        source = "fitted" if run.result.status == "converged" else "unfinished fit"
+    if network.is_continuous:
+        shown = captions.captions(values)
     else:
-        values, source = network.start, "as set"
-    return {"links": drawing.gains(network, values), "source": f"gain: {source}"}
+        shown = {"links": drawing.gains(network, values.numbers), "source": f"gain: {values.source}"}
+    return shown | {"derived": captions.derived(values)}
 
 
 def install(app: Dash, page: Page) -> None:
@@ -71,7 +73,7 @@ def install(app: Dash, page: Page) -> None:
     @app.callback(
         Output("editor-reply", "data"),
         Input("editor-request", "data"),
-        page.changed("network", "data", "opened"),
+        page.changed("network", "data", "opened", "result"),
         page.changed("network", tab=_TABLE),
         State("bottom-tabs", "value"),
     )

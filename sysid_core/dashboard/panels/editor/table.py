@@ -3,12 +3,14 @@
 from collections.abc import Callable, Sequence
 from typing import Any
 
-from sysid_core.dashboard.panels.editor.inspector.coefficients import start_field
-from sysid_core.dashboard.panels.editor.markup import Tree, button, field, form, shown, switch, tag
+from sysid_core.dashboard.panels.editor.inspector.pieces import link_words
+from sysid_core.dashboard.panels.editor.inspector.whole import new_derived
+from sysid_core.dashboard.panels.editor.markup import Tree, button, choice, field, form, shown, switch, tag
+from sysid_core.dashboard.panels.editor.parameter_table import HEADS, derived_cells, parameter_cells
 from sysid_core.dashboard.panels.editor.selection import link_id, signal_id
-from sysid_core.errors import listed
+from sysid_core.dashboard.panels.editor.values import Values
 from sysid_core.model import edits
-from sysid_core.model.network import Network
+from sysid_core.model.elements import link_kind, link_kinds
 from sysid_core.model.parts import Input, Node
 
 ROWS = 20
@@ -19,10 +21,10 @@ Listing = tuple[list[str], list[str], Callable[[int], Cells], list[Tree]]
 
 
 def table(
-    network: Network, selected: Sequence[str], kind: str = "signals", search: str = "", page: int = 0
+    values: Values, selected: Sequence[str], kind: str = "signals", search: str = "", page: int = 0
 ) -> Tree:
     heads, texts, cells, footer = {"signals": _signals, "links": _links, "parameters": _parameters}[kind](
-        network
+        values
     )
     matches = [i for i, text in enumerate(texts) if search.strip().casefold() in text.casefold()]
     page = max(0, min(page, (len(matches) - 1) // ROWS))
@@ -33,7 +35,8 @@ def table(
         if kind != "parameters":
             first = tag("Check", label=f"Select {texts[index]}", value=first in selected, select=first)
         hover = {"data_parameter": texts[index]} if kind == "parameters" else {}
-        rows.append(tag("tr", *(tag("td", cell) for cell in (first, *rest)), key=index, **hover))
+        row = [cell if cell and cell[0] == "td" else tag("td", cell) for cell in (first, *rest)]
+        rows.append(tag("tr", *row, key=index, **hover))
     span = f"{page * ROWS + 1:,} to {page * ROWS + len(visible):,} of {len(matches):,}" if rows else ""
     controls = tag(
         "div.editor-table-controls",
@@ -68,7 +71,8 @@ def _delete(id: str, name: str) -> Tree:
     return button("Delete", {"do": "remove", "on": [id]}, aria_label=f"Delete {name}")
 
 
-def _signals(network: Network) -> Listing:
+def _signals(values: Values) -> Listing:
+    network = values.network
     signals: list[Node | Input] = [*network.nodes, *network.inputs]
 
     def cells(index: int) -> Cells:
@@ -78,12 +82,14 @@ def _signals(network: Network) -> Listing:
         def cell(label: str, value: object, command: dict[str, Any], **options: Any) -> Tree:
             return field(f"{label} of {signal.name}", value, command | {"on": [id]}, **options)
 
-        own: Cells = [tag("span.muted", "input"), *[None] * 6]
+        own: Cells = [tag("span.muted", "input"), *[None] * (6 + network.is_continuous)]
         if isinstance(signal, Node):
             measured = {"do": "measured", "on": [id]}
+            capacity = {"do": "coefficient", "field": "capacity"}
             own = [
                 tag("Check", label=f"{signal.name} is measured", value=signal.measured, command=measured),
                 cell("Order", len(signal.a), {"do": "order"}, className="narrow"),
+                *([cell("Capacity", signal.capacity, capacity)] if network.is_continuous else []),
                 cell("a", _list(signal.a), {"do": "coefficients", "field": "a"}, className="wide"),
                 cell("Offset", signal.offset, {"do": "coefficient", "field": "offset"}),
                 cell("Noise", signal.noise, {"do": "coefficient", "field": "noise"}),
@@ -101,7 +107,8 @@ def _signals(network: Network) -> Listing:
             _delete(id, signal.name),
         ]
 
-    heads = ["", "Name", "Column", "Measured", "Order", "a", "Offset", "Noise", "Sensor noise", "Subsystem"]
+    heads = ["", "Name", "Column", "Measured", "Order", *["Capacity"] * network.is_continuous]
+    heads += ["a", "Offset", "Noise", "Sensor noise", "Subsystem"]
     footer = [
         form(f"Add {kind}", {"do": f"add_{kind}"}, {"name": "name", "label": f"New {kind}'s name"})
         for kind in ("node", "input")
@@ -109,16 +116,23 @@ def _signals(network: Network) -> Listing:
     return [*heads, "x", "y", ""], [signal.name for signal in signals], cells, footer
 
 
-def _links(network: Network) -> Listing:
-    names = [f"{link.source} → {link.target}" for link in network.links]
+def _links(values: Values) -> Listing:
+    network = values.network
+    names = [link.label for link in network.links]
+    delay, width = ("Dead time", "") if network.is_continuous else ("Delay", "narrow")
 
     def cells(index: int) -> Cells:
         link, name, id = network.links[index], names[index], link_id(network, index)
+        kinds = [
+            (kind, link_words(network, kind)[0], {"do": "link_kind", "on": [id], "value": kind})
+            for kind in link_kinds(network, link.source)
+        ]
         return [
             id,
             tag("span", link.source, data_signal=link.source),
             tag("span", link.target, data_signal=link.target),
-            field(f"Delay of {name}", link.delay, {"do": "delay", "on": [id]}, className="narrow"),
+            *([choice(f"Kind of {name}", link_kind(network, link), kinds)] if network.is_continuous else []),
+            field(f"{delay} of {name}", link.delay, {"do": "delay", "on": [id]}, className=width),
             field(f"Terms of {name}", len(link.b), {"do": "link_order", "on": [id]}, className="narrow"),
             field(
                 f"b of {name}",
@@ -134,35 +148,22 @@ def _links(network: Network) -> Listing:
         for name, label in (("source", "From"), ("target", "To"))
     ]
     return (
-        ["", "From", "To", "Delay", "Terms", "b", ""],
+        ["", "From", "To", *["Kind"] * network.is_continuous, delay, "Terms", "b", ""],
         names,
         cells,
         [form("Add link", {"do": "add_link"}, *ends)],
     )
 
 
-def _parameters(network: Network) -> Listing:
-    uses = edits.uses(network)
-    names = list(uses)
+def _parameters(values: Values) -> Listing:
+    uses = edits.uses(values.network)
+    names = [*uses, *values.network.derived]
 
     def cells(index: int) -> Cells:
         name = names[index]
-        nodes, links = uses[name]
-        places = [*nodes, *(f"{network.links[i].source} → {network.links[i].target}" for i in links)]
-        return [
-            field(f"Name of {name}", name, {"do": "rename_parameter", "name": name}),
-            tag("span", "noise level" if name in network.noise_names else "coefficient"),
-            start_field(network, name),
-            field(f"Fix {name} at", "", {"do": "fix", "name": name}, placeholder="a value"),
-            field(
-                f"Tie {name} to",
-                "",
-                {"do": "tie", "name": name},
-                placeholder="a name",
-                list="editor-parameters",
-            ),
-            tag("span", listed(places, 4)),
-        ]
+        return parameter_cells(values, name, *uses[name]) if name in uses else derived_cells(values, name)
 
-    hint = tag("small", "Fixing, tying and renaming act everywhere that the parameter is used.")
-    return ["Name", "Kind", "Start", "Fix at", "Tie to", "Used in"], names, cells, [hint]
+    hint = (
+        "A prior is a mean and a standard deviation. Fixing, tying and renaming act wherever a name is used."
+    )
+    return HEADS, names, cells, [new_derived(), tag("small", hint)]

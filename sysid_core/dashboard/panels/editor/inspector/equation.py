@@ -1,100 +1,128 @@
-"""A node's equation, typeset from text elements. No name ever passes through TeX or HTML."""
+"""A node's difference or differential equation."""
 
-import re
-import unicodedata
 from collections.abc import Iterator
 from itertools import islice
-from typing import Any
+from typing import Any, NamedTuple
 
+from sysid_core.dashboard.panels.editor.inspector.typesetting import THIN, fraction, product, typeset
 from sysid_core.dashboard.panels.editor.markup import Tree, tag
 from sysid_core.dashboard.panels.editor.selection import signal_id
-from sysid_core.model.expression import Affine, parse
+from sysid_core.model.expression import read_expression
 from sysid_core.model.network import Network
-from sysid_core.model.parts import Node
+from sysid_core.model.parts import Link, Node
 
 _MOST_TERMS = 16
-_GREEK = {
-    unicodedata.name(letter).split()[-1].lower().replace("lamda", "lambda"): letter
-    for letter in "αβγδεζηθικλμνξπρστυφχψω"
-}
-Term = tuple[float | str, list[Any], bool]
 
 
-def symbol(name: str) -> Tree:
-    """A parameter: ``a1_tank`` is a with the subscript "1,tank", and ``alpha`` is α."""
-    head, *rest = name.split("_") if all(name.split("_")) else [name]
-    stem, digits = match.groups() if (match := re.fullmatch(r"(\D+)(\d+)", head)) else (head, "")
-    subscript = ",".join(filter(None, [digits, *rest]))
-    parts = [tag("var", _GREEK.get(stem, stem)), tag("sub", subscript) if subscript else None]
-    return tag("span.equation-parameter", *parts, data_parameter=name, title=name)
+class Term(NamedTuple):
+    coefficient: float | str
+    signal: list[Any]
+    stressed: bool = False
+    is_sum: bool = False
 
 
-def _digits(number: float) -> str:
-    return f"{abs(number):.4g}".replace("-", "−")
-
-
-def _sample(name: str, lag: int) -> list[Any]:
-    signal = tag("var.equation-signal", name, data_signal=name, data_id=signal_id(name))
-    return [signal, "(", tag("var", "k"), f"−{lag})" if lag else ")"]
-
-
-def _signed(affine: Affine, alone: bool) -> tuple[bool, list[Any]]:
-    """Whether a coefficient is negative, and the rest of it. A factor of 1 is left out unless `alone`."""
-    if not affine.factors:
-        return affine.constant < 0, [_digits(affine.constant)] if alone or abs(affine.constant) != 1 else []
-    parts: list[tuple[float, list[Any]]] = [
-        (factor, [*([_digits(factor)] if abs(factor) != 1 else []), symbol(name)])
-        for name, factor in affine.factors
+def equation(network: Network, node: Node, stressed: int | None = None) -> Tree:
+    """The node's equation and its noise. The terms of the link with index `stressed` stand out."""
+    links = [
+        (link, index == stressed)
+        for index, link in enumerate(network.links)
+        if link.target == node.name or (link.exchange and link.source == node.name)
     ]
-    if affine.constant:
-        parts.append((affine.constant, [_digits(affine.constant)]))
-    if len(parts) == 1:
-        return parts[0][0] < 0, parts[0][1]
-    inner = ["−" if parts[0][0] < 0 else "", *parts[0][1]]
-    for factor, part in parts[1:]:
-        inner += [" − " if factor < 0 else " + ", *part]
-    return False, ["(", *inner, ")"]
+    left, drives, noise = (_differential if network.is_continuous else _difference)(node, links)
+    count = sum(sum(b != 0 or not network.is_continuous for b in link.b) for link, _ in links)
+    ending = [*([Term(node.offset, [])] if node.offset else []), *noise]
+    right = _sum(drives, count, "= ")
+    right += _sum(iter(ending), 0, None if right else "= ")
+    return tag(
+        "div.equation",
+        tag(
+            "div.equation-line",
+            *_sum(left, 0 if network.is_continuous else len(node.a) + 1, ""),
+            *right or [tag("span.equation-term", "= 0")],
+            role="math",
+        ),
+        tag("small", *_noise(network, node)),
+        key="equation",
+    )
 
 
-def _sum(terms: Iterator[Term], count: int, lead: str = "") -> list[Tree]:
-    """Terms that break across lines only between them. `lead` stands before the first."""
+def _signal(name: str) -> Tree:
+    return tag("var.equation-signal", name, data_signal=name, data_id=signal_id(name))
+
+
+def _difference(
+    node: Node, links: list[tuple[Link, bool]]
+) -> tuple[Iterator[Term], Iterator[Term], list[Term]]:
+    def sample(name: str, lag: int) -> list[Any]:
+        return [_signal(name), "(", tag("var", "k"), f"−{lag})" if lag else ")"]
+
+    own = (Term(a, sample(node.name, lag)) for lag, a in enumerate((1.0, *node.a)))
+    drives = (
+        Term(b, sample(link.source, lag), stressed)
+        for link, stressed in links
+        for lag, b in enumerate(link.b, link.delay)
+    )
+    return own, drives, [Term(1.0, [tag("var", "e"), "(", tag("var", "k"), ")"])]
+
+
+def _differential(
+    node: Node, links: list[tuple[Link, bool]]
+) -> tuple[Iterator[Term], Iterator[Term], list[Term]]:
+    def drive(link: Link, stressed: bool) -> Iterator[Term]:
+        signal: list[Any] = [_signal(link.source if link.target == node.name else link.target)]
+        if link.delay:
+            signal += ["(", tag("var", "t"), " − ", *_factor(link.delay), ")"]
+        if link.exchange:
+            signal += [" − ", _signal(node.name)]
+        for degree, b in zip(range(len(link.b) - 1, -1, -1), link.b, strict=True):
+            if b and degree:
+                yield Term(b, _derivative(["(", *signal, ")"] if link.exchange else signal, degree), stressed)
+            elif b:
+                yield Term(b, signal, stressed, link.exchange)
+
+    own = (
+        Term(a, _derivative([_signal(node.name)], len(node.a) - i))
+        for i, a in enumerate((node.capacity, *node.a))
+        if a
+    )
+    drives = (term for link, stressed in links for term in drive(link, stressed))
+    return own, drives, [Term(node.capacity, [tag("var", "w")])] if node.noise else []
+
+
+def _derivative(signal: list[Any], degree: int) -> list[Any]:
+    power = tag("sup", str(degree)) if degree > 1 else None
+    return [fraction(["d", power, THIN, *signal], ["d", tag("var", "t"), power])] if degree else signal
+
+
+def _factor(coefficient: float | str) -> list[Any]:
+    negative, parts = product(read_expression(coefficient).tree, [])
+    return ["(−", *parts, ")"] if negative else parts
+
+
+def _sum(terms: Iterator[Term], count: int, lead: str | None) -> list[Tree]:
+    """Terms that break across lines only between them. `lead` stands before the first; None goes on a sum."""
     spans: list[Tree] = []
-    for coefficient, factor, stressed in islice(terms, _MOST_TERMS):
-        negative, parts = _signed(parse(coefficient), alone=not factor)
-        sign = ("− " if negative else "+ ") if spans else lead + ("−" if negative else "")
-        gap = "\u2009" if parts and factor else ""
-        spans.append(tag("span.equation-term" + ".stressed" * stressed, sign, *parts, gap, *factor))
+    for term in islice(terms, _MOST_TERMS):
+        negative, parts = product(read_expression(term.coefficient).tree, term.signal, term.is_sum)
+        sign = ("− " if negative else "+ ") if spans or lead is None else lead + "−" * negative
+        spans.append(tag("span.equation-term" + ".stressed" * term.stressed, sign, *parts))
     if count > _MOST_TERMS:
         spans.append(tag("span.equation-term", f"+ … ({count - _MOST_TERMS:,} more)"))
     return spans
 
 
-def _level(level: float | str) -> Any:
-    return symbol(level) if isinstance(level, str) else _digits(level)
+def _noise(network: Network, node: Node) -> list[Any]:
+    def value(coefficient: float | str) -> list[Any]:
+        return typeset(read_expression(coefficient).tree)
 
-
-def equation(network: Network, node: Node, stressed: int | None = None) -> Tree:
-    """The node's equation and its noise. The terms of the link with index `stressed` stand out."""
-    incoming = [(index, link) for index, link in enumerate(network.links) if link.target == node.name]
-    own: Iterator[Term] = ((a, _sample(node.name, lag), False) for lag, a in enumerate((1.0, *node.a)))
-    drives: Iterator[Term] = (
-        (b, _sample(link.source, lag), index == stressed)
-        for index, link in incoming
-        for lag, b in enumerate(link.b, link.delay)
-    )
-    right = _sum(drives, sum(len(link.b) for _, link in incoming), "= ")
-    ending: list[Term] = [(node.offset, [], False)] if node.offset else []
-    ending.append((1.0, [tag("var", "e"), "(", tag("var", "k"), ")"], False))
-    if right:
-        right += _sum(iter([(1.0, [""], False), *ending]), 0)[1:]
-    else:
-        right = _sum(iter(ending), 0, "= ")
-    noise = [tag("var", "e"), " is white noise of standard deviation ", _level(node.noise)]
-    if node.has_sensor_noise and node.sensor_noise:
-        noise += ["; the sensor adds its own, of ", _level(node.sensor_noise)]
-    return tag(
-        "div.equation",
-        tag("div.equation-line", *_sum(own, len(node.a) + 1), *right, role="math"),
-        tag("small", *noise, "."),
-        key="equation",
-    )
+    parts: list[Any] = []
+    if not network.is_continuous:
+        parts += [tag("var", "e"), " is white noise of standard deviation ", *value(node.noise)]
+    elif node.noise:
+        parts += [tag("var", "w"), " is white noise of intensity ", *value(node.noise)]
+    if node.measured and node.sensor_noise:
+        parts += ["; the sensor adds its own, of " if parts else "The sensor adds noise of "]
+        parts += value(node.sensor_noise)
+    if node.measured and node.sensor_offset:
+        parts += ["; it reads high by " if parts else "The sensor reads high by ", *value(node.sensor_offset)]
+    return [*parts, "."] if parts else ["It has no noise."]

@@ -2,8 +2,18 @@
 
 from collections.abc import Sequence
 
-from sysid_core.dashboard.panels.editor.inspector.coefficients import coefficient_table, start_field
-from sysid_core.dashboard.panels.editor.inspector.equation import equation, symbol
+from sysid_core.dashboard.panels.editor.inspector import physical
+from sysid_core.dashboard.panels.editor.inspector.coefficients import Rows
+from sysid_core.dashboard.panels.editor.inspector.equation import equation
+from sysid_core.dashboard.panels.editor.inspector.pieces import (
+    MOST_LISTED,
+    actions,
+    common,
+    count,
+    noise_row,
+    title,
+)
+from sysid_core.dashboard.panels.editor.inspector.whole import whole
 from sysid_core.dashboard.panels.editor.markup import (
     SUGGESTIONS,
     Tree,
@@ -18,29 +28,36 @@ from sysid_core.dashboard.panels.editor.markup import (
     tag,
 )
 from sysid_core.dashboard.panels.editor.selection import Selection, link_id, signal_id
+from sysid_core.dashboard.panels.editor.values import Values
 from sysid_core.errors import listed
+from sysid_core.model.dimensions import Dimensions
 from sysid_core.model.edits.fields import find_nodes, find_signal
+from sysid_core.model.elements import link_kind
 from sysid_core.model.network import Network
 from sysid_core.model.parts import Input, Node
 
-_MOST_LISTED = 30
 _VISIBILITY = [(True, "Measured"), (False, "Hidden")]
 _ORDER = "How many of its own past values the node depends on."
 _SUBSYSTEM = "Nodes with the same label are one block with several outputs."
 _DELAY = "Samples until the source first acts on the target."
 _LENGTH = "How many successive samples of the source act."
+_OFFSET_AND_NOISE = (
+    "The offset absorbs a level that is not zero. Noise disturbs the node itself; sensor noise only its "
+    "readings. Start is the first guess, and the truth when simulating."
+)
 _COEFFICIENTS = "A number is known. A name is estimated, and tied wherever it recurs. 2*alpha - 1 works too."
 
 
-def inspector(network: Network, selection: Selection, columns: Sequence[str] = ()) -> Tree:
+def inspector(values: Values, selection: Selection, columns: Sequence[str] = ()) -> Tree:
+    network = values.network
     if len(selection.ids) > 1:
         body = _several(network, selection)
     elif selection.links:
-        body = _link(network, selection.links[0], selection.ids[0])
+        body = _link(values, selection.links[0], selection.ids[0])
     elif selection.signals:
-        body = _signal(network, find_signal(network, selection.signals[0]))
+        body = _signal(values, find_signal(network, selection.signals[0]))
     else:
-        body = _network(network)
+        body = whole(values)
     names = [signal.name for signal in (*network.inputs[:SUGGESTIONS], *network.nodes[:SUGGESTIONS])]
     return tag(
         "div.editor-form",
@@ -51,83 +68,91 @@ def inspector(network: Network, selection: Selection, columns: Sequence[str] = (
     )
 
 
-def _title(*children: Tree | None) -> Tree:
-    return tag("div.editor-title", *children, key="title")
-
-
-def _actions(*buttons: Tree | None) -> Tree:
-    return tag("div.editor-actions", *buttons, key="actions")
-
-
-def _common(values: Sequence[object]) -> object:
-    return values[0] if len(set(values)) == 1 else None
-
-
-def _count(label: str, values: Sequence[int], command: dict, least: int, hint: str) -> Tree:
-    return row(label, field(label, _common(values), command, least=least, placeholder="mixed"), hint)
-
-
-def _signal(network: Network, signal: Node | Input) -> Tree:
-    on = {"on": [signal_id(signal.name)]}
+def _signal(values: Values, signal: Node | Input) -> Tree:
+    network, id = values.network, signal_id(signal.name)
+    on = {"on": [id]}
     name = field("Name", signal.name, {"do": "rename", **on}, className="editor-name")
+    own: list[Tree | None]
+    rest: list[Tree | None] = []
+    offer = None
     if isinstance(signal, Node):
-        place = f"node {network.nodes.index(signal)}"
-        used = "fitted" if signal.measured else "only compared with the reconstruction"
+        place, rows = f"node {network.nodes.index(signal)}", Rows(values, id, signal)
         own = [
-            _title(name, switch("Sensor", signal.measured, _VISIBILITY, {"do": "measured", **on})),
+            title(name, switch("Sensor", signal.measured, _VISIBILITY, {"do": "measured", **on})),
             equation(network, signal),
-            _count("Order", [len(signal.a)], {"do": "order", **on}, 0, _ORDER),
-            section("Coefficients", coefficient_table(network, on["on"][0], signal), hint=_COEFFICIENTS),
-            tag(
-                "small",
-                "The offset absorbs a level that is not zero. Noise disturbs the node itself; "
-                "sensor noise only its readings. Start is the first guess, and the truth when simulating.",
-            ),
         ]
+        if network.is_continuous:
+            first, rest = physical.node_rows(rows, signal)
+            own, offer = [*own, *first], physical.total_button(network, signal)
+        else:
+            sensor = ("sensor_noise", "sensor_offset") if signal.measured else ()
+            own += [
+                count("Order", [len(signal.a)], {"do": "order", **on}, 0, _ORDER),
+                section("Coefficients", rows.coefficients("offset", "noise", *sensor), hint=_COEFFICIENTS),
+                tag("small", _OFFSET_AND_NOISE),
+            ]
     else:
-        place, used = f"input {network.inputs.index(signal)}", "read"
+        place = f"input {network.inputs.index(signal)}"
         own = [
-            _title(name, tag("span.editor-kind", "Input")),
+            title(name, tag("span.editor-kind", "Input")),
             tag("small", "A known signal that drives the network. It has no equation and no noise."),
+            physical.hold_row(signal, id) if network.is_continuous else None,
         ]
-    column = {"do": "label", "field": "column", **on}
+    sections = [section("Links", *_links_of(network, signal)), _data(network, signal)]
     return tag(
         "div",
         *own,
-        section("Links", *_links_of(network, signal)),
-        section(
-            "Data",
-            row(
-                "Column",
-                field("Column", signal.column, column, placeholder=signal.name, list="editor-columns"),
-                f"The data column that is {used}.",
-            ),
-            row(
-                "Unit",
-                field("Unit", signal.unit, column | {"field": "unit"}),
-                "A label; nothing is converted.",
-            ),
-            row("Subsystem", field("Subsystem", signal.subsystem, {"do": "subsystem", **on}), _SUBSYSTEM)
-            if isinstance(signal, Node)
-            else None,
+        *(reversed(sections) if network.is_continuous else sections),
+        *rest,
+        actions(
+            offer, button("Duplicate", {"do": "duplicate", **on}), button("Delete", {"do": "remove", **on})
         ),
-        _actions(button("Duplicate", {"do": "duplicate", **on}), button("Delete", {"do": "remove", **on})),
         key=place,
     )
+
+
+def _data(network: Network, signal: Node | Input) -> Tree:
+    on = {"on": [signal_id(signal.name)]}
+    column = {"do": "label", "field": "column", **on}
+    used = "read"
+    if isinstance(signal, Node):
+        used = "fitted" if signal.measured else "only compared with the reconstruction"
+    return section(
+        "Data",
+        row(
+            "Column",
+            field("Column", signal.column, column, placeholder=signal.name, list="editor-columns"),
+            f"The data column that is {used}.",
+        ),
+        _unit_row(network, signal, "Unit"),
+        row("Subsystem", field("Subsystem", signal.subsystem, {"do": "subsystem", **on}), _SUBSYSTEM)
+        if isinstance(signal, Node)
+        else None,
+    )
+
+
+def _unit_row(network: Network, signal: Node | Input, label: str) -> Tree:
+    command = {"do": "label", "field": "unit", "on": [signal_id(signal.name)]}
+    if not network.is_continuous:
+        return row(label, field(label, signal.unit, command), "A label; nothing is converted.")
+    dimensions = Dimensions(network)
+    assumed = dimensions.label(dimensions.signals[signal.name])
+    control = field(label, signal.unit, command, placeholder=f"{assumed} is assumed" if assumed else "")
+    return row(label, control, "As it is in the data. The parameters' units follow.")
 
 
 def _links_of(network: Network, signal: Node | Input) -> list[Tree]:
     indexes = [i for i, link in enumerate(network.links) if signal.name in (link.source, link.target)]
     chips = [
         button(
-            f"{network.links[i].source} → {network.links[i].target}",
+            network.links[i].label,
             {"do": "select", "on": [link_id(network, i)]},
             "chip",
         )
-        for i in indexes[:_MOST_LISTED]
+        for i in indexes[:MOST_LISTED]
     ]
-    if indexes[_MOST_LISTED:]:
-        chips.append(tag("small", f"and {len(indexes) - _MOST_LISTED:,} more"))
+    if indexes[MOST_LISTED:]:
+        chips.append(tag("small", f"and {len(indexes) - MOST_LISTED:,} more"))
     target = {"name": "target", "label": "Link to", "list": "editor-signals"}
     return [
         tag("div.editor-chips", *chips),
@@ -135,20 +160,34 @@ def _links_of(network: Network, signal: Node | Input) -> list[Tree]:
     ]
 
 
-def _link(network: Network, index: int, id: str) -> Tree:
-    link, on = network.links[index], {"on": [id]}
+def _link(values: Values, index: int, id: str) -> Tree:
+    network, on = values.network, {"on": [id]}
+    link = network.links[index]
+    rows = Rows(values, id, link)
     source, target = (
         button(name, {"do": "select", "on": [signal_id(name)]}, "chip", data_signal=name)
         for name in (link.source, link.target)
     )
+    above: list[Tree | None] = []
+    below: list[Tree | None]
+    if network.is_continuous:
+        above, below = physical.link_rows(rows, link)
+        if link_kind(network, link) == "flow":
+            below.insert(0, _unit_row(network, find_signal(network, link.source), "Input's unit"))
+    else:
+        below = [
+            count("Delay", [link.delay], {"do": "delay", **on}, 0, _DELAY),
+            count("Terms", [len(link.b)], {"do": "link_order", **on}, 1, _LENGTH),
+            section("Coefficients", rows.coefficients(), hint=_COEFFICIENTS),
+        ]
+    reverse = None if link.exchange else button("Reverse", {"do": "reverse", **on})
     return tag(
         "div",
-        _title(tag("h3", source, " → ", target), tag("span.editor-kind", "Link")),
+        title(tag("h3", source, " – " if link.exchange else " → ", target), tag("span.editor-kind", "Link")),
+        *above,
         equation(network, find_nodes(network, link.target)[0], stressed=index),
-        _count("Delay", [link.delay], {"do": "delay", **on}, 0, _DELAY),
-        _count("Terms", [len(link.b)], {"do": "link_order", **on}, 1, _LENGTH),
-        section("Coefficients", coefficient_table(network, id, link), hint=_COEFFICIENTS),
-        _actions(button("Reverse", {"do": "reverse", **on}), button("Delete", {"do": "remove", **on})),
+        *below,
+        actions(reverse, button("Delete", {"do": "remove", **on})),
         key=f"link {index}",
     )
 
@@ -157,94 +196,39 @@ def _several(network: Network, selection: Selection) -> Tree:
     on = {"on": list(selection.ids)}
     nodes, links = find_nodes(network, selection.nodes), [network.links[i] for i in selection.links]
     numbers = {"node": len(nodes), "input": len(selection.signals) - len(nodes), "link": len(links)}
-    title = listed(counted(number, noun) for noun, number in numbers.items() if number)
-    parts = []
+    heading = listed(counted(number, noun) for noun, number in numbers.items() if number)
+    parts: list[Tree | None] = []
+    order, length = (physical.ORDER, physical.TERMS) if network.is_continuous else (_ORDER, _LENGTH)
     if nodes:
-        state = _common([node.measured for node in nodes])
-        label = _common([node.subsystem for node in nodes])
+        state = common([node.measured for node in nodes])
+        label = common([node.subsystem for node in nodes])
         parts += [
             row("Sensors", switch("Sensors", state, _VISIBILITY, {"do": "measured", **on}), ""),
-            _count("Order", [len(node.a) for node in nodes], {"do": "order", **on}, 0, _ORDER),
+            noise_row(nodes) if network.is_continuous else None,
+            count("Order", [len(node.a) for node in nodes], {"do": "order", **on}, 0, order),
             row("Subsystem", field("Subsystem", label, {"do": "subsystem", **on}), _SUBSYSTEM),
         ]
     if len(nodes) > 1:
-        actions = _actions(
+        ties = actions(
             button("Make these nodes identical", {"do": "identical", **on}),
             button("Untie them", {"do": "independent", **on}),
             button("Share one noise level", {"do": "share_noise", **on}),
         )
         hint = f"Identical nodes take the dynamics, offset, noise and incoming gains of {nodes[0].name}."
-        parts.append(section("Ties", actions, hint=hint))
+        parts.append(section("Ties", ties, hint=hint))
     if links:
         same = button("Make these links identical", {"do": "same_links", **on}) if links[1:] else None
-        delay = _count("Delay", [link.delay for link in links], {"do": "delay", **on}, 0, _DELAY)
-        terms = _count("Terms", [len(link.b) for link in links], {"do": "link_order", **on}, 1, _LENGTH)
-        parts.append(section("Links", delay, terms, _actions(same)))
+        delay = count("Delay", [link.delay for link in links], {"do": "delay", **on}, 0, _DELAY)
+        terms = count("Terms", [len(link.b) for link in links], {"do": "link_order", **on}, 1, length)
+        parts.append(section("Links", None if network.is_continuous else delay, terms, actions(same)))
     return tag(
         "div",
-        _title(tag("h3", title)),
+        title(tag("h3", heading)),
         *parts,
-        _actions(
+        actions(
             button("Link in order", {"do": "link_in_order", **on}) if selection.signals[1:] else None,
             button("Duplicate", {"do": "duplicate", **on}) if selection.signals else None,
             button("Delete", {"do": "remove", **on}),
         ),
         key="several",
-    )
-
-
-def _summary(network: Network) -> str:
-    hidden = sum(not node.measured for node in network.nodes)
-    counts = [
-        counted(len(network.nodes), "node") + (f" ({hidden:,} hidden)" if hidden else ""),
-        counted(len(network.inputs), "input"),
-        counted(len(network.links), "link"),
-        counted(len(network.parameters), "parameter"),
-    ]
-    return " · ".join(count.replace(" ", "\u00a0") for count in counts)
-
-
-def _network(network: Network) -> Tree:
-    def setting(label: str, name: str, **options: str) -> Tree:
-        return field(label, getattr(network, name), {"do": "setting", "field": name}, **options)
-
-    names = [*network.parameters, *network.noise_names]
-    starts = [
-        tag("div", tag("span.equation-line", symbol(name)), start_field(network, name), data_parameter=name)
-        for name in names[:_MOST_LISTED]
-    ]
-    more = f"The other {len(names) - _MOST_LISTED:,} are under Network table." if names[_MOST_LISTED:] else ""
-    initial = [("unknown", "Unknown"), ("zero", "At rest")]
-    return tag(
-        "div",
-        _title(setting("Title", "title", placeholder="Untitled network", className="editor-name")),
-        tag("p", _summary(network)),
-        tag("small", "Select a node or a link to see and change its equation."),
-        section(
-            "Starting values",
-            tag("div.editor-starts", *starts),
-            tag("small", more) if more else None,
-            hint="Optional first guesses for a fit, and the true values when simulating.",
-        )
-        if names
-        else None,
-        section(
-            "Time",
-            row(
-                "Initial state",
-                switch("Initial state", network.initial, initial, {"do": "setting", "field": "initial"}),
-                "At rest: every signal was zero before the first row. Keep Unknown for real data.",
-            ),
-            row(
-                "Sample time",
-                setting("Sample time", "sample_time", placeholder="from the data"),
-                "The time between rows, for time constants and frequencies.",
-            ),
-            row(
-                "Time unit",
-                setting("Time unit", "time_unit", placeholder="from the data"),
-                "Such as s or min.",
-            ),
-        ),
-        key="network",
     )

@@ -1,0 +1,152 @@
+"""A template's dialog: its options, with the columns of the uploaded file to choose from."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import dash_mantine_components as dmc
+from dash import ALL, Dash, Input, Output, State, ctx, dcc, html, set_props
+
+from sysid_core.dashboard.panels.data.column_mapping import matches
+from sysid_core.dashboard.panels.data.labels import choices
+from sysid_core.dashboard.panels.editor.opening import has_own_data, open_network
+from sysid_core.dashboard.ui import widgets
+from sysid_core.dashboard.ui.page import Page
+from sysid_core.dashboard.ui.session import current
+from sysid_core.dashboard.workspace.state import WorkingData
+from sysid_core.dashboard.workspace.workspace import Workspace
+from sysid_core.data.tables.columns import numeric_columns
+from sysid_core.errors import InputError, listed
+from sysid_core.model import edits
+from sysid_core.model.cues import Columns
+from sysid_core.model.templates import TEMPLATES, Option
+
+_SAMPLES = 500
+_SAMPLES_OF_LARGE = 200
+_LARGE = 300
+_BETWEEN_COLUMNS = "\n"
+
+
+def own_columns(workspace: Workspace) -> Columns:
+    """The columns of the uploaded data that can be signals, with the units that its file states."""
+    if not has_own_data(workspace) or not workspace.data.tables:
+        return {}
+    table = workspace.data.tables[0]
+    return {str(name): table.attrs.get("units", {}).get(name) for name in numeric_columns(table)}
+
+
+def open_template(workspace: Workspace, key: str, typed: Mapping[str, object], simulate: bool) -> None:
+    template = TEMPLATES[key]
+    lists = {option.name for option in template.options if option.kind == "columns"}
+    network = template.build(
+        **{name: str(text).split(_BETWEEN_COLUMNS) if name in lists else text for name, text in typed.items()}
+    )
+    if simulate:
+        samples = _SAMPLES_OF_LARGE if len(network.nodes) > _LARGE else _SAMPLES
+        workspace.open(network, WorkingData.simulated(network, samples))
+        return
+    if network.is_continuous and (columns := own_columns(workspace)):
+        # The example's values say nothing about this data, and would look like results on the drawing.
+        read = {signal.name: signal.column for signal in (*network.inputs, *network.nodes) if signal.column}
+        network = edits.set_columns(network.replace(start={}), read, columns)
+    open_network(workspace, network)
+    found = matches(network, workspace.data)
+    needed = (*network.inputs, *(node for node in network.nodes if node.measured))
+    if workspace.data.tables and (lacking := [signal.name for signal in needed if not found[signal.name]]):
+        workspace.notify(f"Choose the columns of {listed(lacking, 4)} in the Data tab.")
+
+
+def _field(option: Option, value: object, columns: Columns) -> Any:
+    shared: dict[str, Any] = {"name": option.name, "label": option.label, "description": option.help}
+    from_file: dict[str, Any] = {"data": choices(list(columns)), "searchable": True, "limit": 200}
+    match option.kind:
+        case "integer" | "number":
+            return dmc.NumberInput(value=value, step=1 if option.kind == "integer" else 0.1, **shared)
+        case "choice" | "flag":
+            return dmc.Select(
+                value=value, data=option.choices or ("no", "yes"), allowDeselect=False, **shared
+            )
+        case "column":
+            shared["description"] = None
+            return dmc.Select(value=value or None, placeholder="Choose a column", **from_file, **shared)
+        case "columns":
+            shared["hiddenInputValuesDivider"] = _BETWEEN_COLUMNS
+            return html.Div(dmc.MultiSelect(value=value or [], **from_file, **shared), className="wide")
+    return dmc.TextInput(value=value, **shared)
+
+
+def fields(key: str, columns: Columns) -> list[Any]:
+    """Columns are asked for only where there is a file, and then first."""
+    template = TEMPLATES[key]
+    guess = template.guess(columns) if columns else {}
+    groups: tuple[list[Any], list[Any]] = ([], [])
+    for option in template.options:
+        is_column = option.kind in ("column", "columns")
+        if columns or not is_column:
+            groups[not is_column].append(_field(option, guess.get(option.name, option.default), columns))
+    hint = html.P("The columns are guessed from their names. Check them.", className="muted wide")
+    return [
+        html.P(template.description, className="muted"),
+        *([html.Div([*groups[0], hint], className="editor-dialog-columns")] if groups[0] else []),
+        html.Div(groups[1], className="editor-dialog-settings"),
+    ]
+
+
+def _dialog() -> dmc.Modal:
+    buttons = [
+        dmc.Button("Cancel", id="editor-dialog-cancel", variant="default"),
+        dmc.Button("Create", id="editor-dialog-create"),
+    ]
+    body = [
+        html.Div(id="editor-dialog-options"),
+        dmc.Checkbox(id="editor-dialog-simulate", label="Simulate data from it", checked=True),
+        html.Div(id="editor-dialog-error", role="alert"),
+        dmc.Group(buttons, justify="flex-end", gap="xs"),
+    ]
+    return dmc.Modal(dmc.Stack(body, gap="sm"), id="editor-dialog", size="38rem")
+
+
+def install(app: Dash, page: Page) -> None:
+    page.add("hidden", _dialog(), dcc.Store(id="editor-template"), dcc.Store(id="editor-dialog-answer"))
+
+    @app.callback(Input({"editor-template": ALL}, "n_clicks"))
+    def choose(_: list[int]) -> None:
+        workspace, key = current(), ctx.triggered_id["editor-template"]
+        template, own = TEMPLATES[key], has_own_data(workspace)
+        if not template.options and not own:
+            open_template(workspace, key, {}, simulate=True)
+            return
+        effect = "This replaces the data that you uploaded." if own else "So that it is ready to run."
+        set_props("editor-template", {"data": key})
+        set_props("editor-dialog-options", {"children": fields(key, own_columns(workspace))})
+        set_props("editor-dialog-simulate", {"checked": not own, "description": effect})
+        set_props("editor-dialog-error", {"children": None})
+        set_props("editor-dialog", {"opened": True, "title": template.title})
+
+    # The fields tell Dash of a change only after a delay, so a quick Enter would get the values before it.
+    app.clientside_callback(
+        """(clicks) => {
+            const inputs = [...document.querySelectorAll("#editor-dialog-options input[name]")];
+            const simulate = document.getElementById("editor-dialog-simulate").checked;
+            const typed = Object.fromEntries(inputs.map((input) => [input.name, input.value]));
+            return {clicks, simulate, typed};
+        }""",
+        Output("editor-dialog-answer", "data"),
+        Input("editor-dialog-create", "n_clicks"),
+    )
+
+    @app.callback(
+        Input("editor-dialog-answer", "data"),
+        State("editor-template", "data"),
+        running=[(Output("editor-dialog-create", "loading"), True, False)],
+    )
+    def create(answer: dict[str, Any], key: str) -> None:
+        try:
+            open_template(current(), key, answer["typed"], answer["simulate"])
+        except InputError as error:
+            set_props("editor-dialog-error", {"children": widgets.note(str(error), "error")})
+        else:
+            set_props("editor-dialog", {"opened": False})
+
+    app.clientside_callback(
+        "() => false", Output("editor-dialog", "opened"), Input("editor-dialog-cancel", "n_clicks")
+    )

@@ -1,9 +1,8 @@
 """Fits without a guess, and the coverage of their intervals: `python -m benchmarks.accuracy [family ...]`.
 
 A run succeeds if it converges to a log-likelihood no more than 0.01 below that of a fit started at the
-truth. A parameter without a standard error counts as not covered. A fit is plain if it has no warning,
-such as that another optimum fits about as well. The hand-over is how far ADMM's last iterate lies from
-the answer, in the parameter that is the most standard errors off.
+truth. A parameter without a standard error counts as not covered. The hand-over is how far ADMM's last
+iterate lies from the answer, in the parameter that is the most standard errors off.
 """
 
 from benchmarks.timing import hardware, print_head, print_row, verdict  # isort: skip
@@ -64,7 +63,7 @@ FAMILIES = {
 class Trial:
     reached: bool
     covered: list[bool]
-    plain: bool
+    unwarned: bool
     handover: float
     seconds: float
     iterations: int
@@ -90,7 +89,7 @@ def trial(problem, seed):
     return Trial(
         reached=result.status == "converged" and result.log_likelihood > reference.log_likelihood - 0.01,
         covered=[table.low[name] <= truth.start[name] <= table.high[name] for name in table.index],
-        plain=not result.warnings,
+        unwarned=not result.warnings,
         handover=handover(result),
         seconds=result.seconds,
         iterations=result.iterations,
@@ -104,7 +103,7 @@ def coverage(trials):
 
 def report(family, trials):
     """Print a family's row, and return whether its targets are met."""
-    reached, plain = sum(each.reached for each in trials), [each for each in trials if each.plain]
+    reached, unwarned = sum(each.reached for each in trials), [each for each in trials if each.unwarned]
     handovers = np.array([each.handover for each in trials])
     seconds, iterations, steps = np.median([(t.seconds, t.iterations, t.steps) for t in trials], axis=0)
     covers = COVERAGE[0] <= coverage(trials) <= COVERAGE[1] or not family.coverage_counts
@@ -113,7 +112,7 @@ def report(family, trials):
         family.label,
         f"{reached} of {len(trials)}",
         f"{coverage(trials):.1%}" + " (no target)" * (not family.coverage_counts),
-        f"{coverage(plain):.1%} of {len(plain)} fits" if plain else "–",
+        f"{coverage(unwarned):.1%} of {len(unwarned)} fits" if unwarned else "–",
         f"{np.median(handovers):.2f}",
         f"{(handovers > 1).sum()}",
         f"{seconds:.2f}",
@@ -132,8 +131,9 @@ def main():
     options = parser.parse_args()
     print(hardware(), "\n")
     print_head(
-        "networks", "optimum reached (target 99%)", "coverage (target 93 to 97%)", "coverage of plain fits",
-        "median hand-over", "hand-overs above 1", "median seconds", "iterations", "polishing steps", "",
+        "networks", "optimum reached (target 99%)", "coverage (target 93 to 97%)",
+        "in fits without a warning", "median hand-over", "hand-overs above 1", "median seconds", "iterations",
+        "polishing steps", "",
     )  # fmt: skip
     met = []
     with ProcessPoolExecutor() as pool:

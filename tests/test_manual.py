@@ -17,7 +17,7 @@ DOCS = Path(__file__).resolve().parents[1] / "docs"
 def follow(tmp_path, monkeypatch, capsys):
     """Runs a page's blocks in order. A text block must be part of what the block before it printed."""
     monkeypatch.chdir(tmp_path)
-    shutil.copy(DOCS / "examples" / "oven.csv", tmp_path)
+    shutil.copytree(DOCS / "examples", tmp_path, dirs_exist_ok=True)
 
     def follow(page):
         names, printed = {}, ""
@@ -41,8 +41,17 @@ def follow(tmp_path, monkeypatch, capsys):
 
 
 @pytest.mark.slow
-def test_the_tutorial_recovers_the_oven(follow):
+def test_the_tutorial_recovers_the_house_and_the_oven(follow):
     names = follow("tutorial.md")
+    assert names["house"].derived["heat_loss"] == pytest.approx(0.2, abs=0.003)
+    estimates = names["sysid"].Project.load("house.sysid").result.to_pandas()
+    text = (DOCS / "tutorial.md").read_text(encoding="utf-8")
+    rows = re.findall(r"^\| `(\w+)`.*?\| (\S+) \| (\S+) to (\S+) \| (\S+) \|$", text, re.M)
+    assert len(rows) == 5
+    for name, *shown, truth in rows:
+        found = estimates.loc[name, ["value", "low", "high"]].tolist()
+        assert found == pytest.approx([float(number) for number in shown], rel=0.006)
+        assert found[1] < float(truth) < found[2]
     oven = names["oven"]
     assert oven.modes()["time_constant"].tolist() == pytest.approx([240, 40], rel=0.03)
     assert oven.to_control().dcgain() == pytest.approx(1.8, rel=0.01)

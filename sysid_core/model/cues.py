@@ -13,7 +13,7 @@ _NUMBER = re.compile(r"\d+(?:\.\d+)?")
 _LENGTH = re.compile(r"(\d+(?:\.\d+)?)[ _]?(mm|cm|m)(?![a-z])", re.IGNORECASE)
 
 Columns = Mapping[str, str | None]
-"""The columns of a file, each with its unit where the file states one apart from the name."""
+"""The columns of a file, each with its unit where the file states one."""
 
 
 @dataclass(frozen=True)

@@ -34,7 +34,7 @@ def rod(
     Args:
         positions: Of the sensors, in order along the rod. The first and the last are its ends.
         hidden: The positions whose sensors the fit does not use.
-        columns: The data column of each sensor; by default its name.
+        columns: The data column of each sensor, or of each that is not hidden; by default its name.
         first_end, last_end: The sensor at a "measured" end is an input. No heat passes an "insulated" one.
         cells: Into how many cells each gap between sensors is divided, by hidden nodes.
         sensor_offsets: Give each measured node's sensor an offset from those at the measured ends.
@@ -108,7 +108,7 @@ def heat_rod(
     Args:
         positions: Of the sensors, in order along the rod.
         hidden: The positions whose sensors the fit does not use.
-        columns: The data column of each sensor; by default its name.
+        columns: The data column of each sensor, or of each that is not hidden; by default its name.
 
     >>> heat_rod([0, 10, 20]).nodes[0].a
     ('0.02*alpha - 1',)
@@ -154,9 +154,11 @@ def _sensors(
         )
     if len(set(hidden)) == len(positions[inner]):
         raise InputError("At least one sensor between the ends must stay measured.")
-    if len(columns) not in (0, len(positions)):
+    measured = [x for x in positions if x not in hidden]
+    if len(columns) not in (0, len(measured), len(positions)):
         raise InputError(f"There are {len(positions)} sensors and {len(columns)} columns. Give one for each.")
+    column = dict(zip(positions if len(columns) == len(positions) else measured, columns, strict=False))
     return [
-        {"name": f"T{x:.10g}", "column": columns[i] if len(columns) else None, "position": (SPACING * i, 0)}
+        {"name": f"T{x:.10g}", "column": column.get(x), "position": (SPACING * i, 0)}
         for i, x in enumerate(positions)
     ]

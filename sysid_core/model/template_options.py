@@ -7,9 +7,12 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any, Literal
 
+import pandas as pd
+
 from sysid_core.errors import InputError, listed
-from sysid_core.model.cues import Columns, Cue, assign, family
+from sysid_core.model.cues import Cue, assign, family
 from sysid_core.model.network import Network
+from sysid_core.model.units import column_units
 
 _YES_OR_NO = {"true": "yes", "1": "yes", "false": "no", "0": "no", "": "no"}
 
@@ -70,15 +73,16 @@ class Template:
     function: Callable[..., Network]
     options: tuple[Option, ...] = ()
     continuous: bool = False
-    follow: Callable[[dict[str, Any], Columns], dict[str, Any]] | None = None
+    follow: Callable[[dict[str, Any], pd.DataFrame], dict[str, Any]] | None = None
     """The guesses for other options that follow from those for the columns."""
 
-    def guess(self, columns: Columns) -> dict[str, Any]:
-        """First choices for a file with these columns, by option. The user sees them, and may differ."""
+    def guess(self, table: pd.DataFrame) -> dict[str, Any]:
+        """First choices for a table of signals, by option. The user sees them, and may differ."""
+        columns = column_units(table)
         chosen: dict[str, Any] = assign({o.name: o.cue for o in self.options if o.kind == "column"}, columns)
         rest = {name: unit for name, unit in columns.items() if name not in chosen.values()}
         chosen |= {o.name: family(o.cue, rest) for o in self.options if o.kind == "columns"}
-        return chosen | (self.follow(chosen, columns) if self.follow else {})
+        return chosen | (self.follow(chosen, table) if self.follow else {})
 
     def build(self, /, **typed: object) -> Network:
         """The network, from options as typed in a form or on the command line."""

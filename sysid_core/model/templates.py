@@ -7,6 +7,8 @@ from __future__ import annotations
 
 from typing import Any
 
+import pandas as pd
+
 from sysid_core import limits
 from sysid_core.model import cues
 from sysid_core.model.generators import random_network, small_world, tree
@@ -15,7 +17,7 @@ from sysid_core.model.physical import POWER_UNITS, battery, building, dead_time,
 from sysid_core.model.ready_made import arx_loop, chain, from_columns, grid, pde, ring
 from sysid_core.model.rods import ENDS, heat_rod, rod
 from sysid_core.model.template_options import Option, Template
-from sysid_core.model.units import split_column
+from sysid_core.model.units import column_units
 
 __all__ = [
     "arx_loop",
@@ -45,13 +47,12 @@ def _column(name: str, label: str, cue: cues.Cue) -> Option:
     return Option(name, label, "column", "", f"The column of the {label.lower()}.", cue=cue)
 
 
-def _power_unit(chosen: dict[str, Any], columns: cues.Columns) -> dict[str, Any]:
-    heating = chosen.get("heating", "")
-    unit = columns.get(heating) or split_column(heating)[1]
+def _power_unit(chosen: dict[str, Any], table: pd.DataFrame) -> dict[str, Any]:
+    unit = column_units(table).get(chosen.get("heating", ""))
     return {"power_unit": unit} if unit in POWER_UNITS else {}
 
 
-def _positions(chosen: dict[str, Any], columns: cues.Columns) -> dict[str, Any]:
+def _positions(chosen: dict[str, Any], table: pd.DataFrame) -> dict[str, Any]:
     """The example's positions would give a wrong diffusivity, so the user gives any that are not named."""
     if not (found := cues.lengths(chosen["columns"])):
         return {"positions": ""}
@@ -59,13 +60,28 @@ def _positions(chosen: dict[str, Any], columns: cues.Columns) -> dict[str, Any]:
     return {"positions": ", ".join(f"{x:g}" for x in places), "columns": list(names), "length_unit": found[1]}
 
 
-def _masses(chosen: dict[str, Any], columns: cues.Columns) -> dict[str, Any]:
+def _polarity(chosen: dict[str, Any], table: pd.DataFrame) -> dict[str, Any]:
+    """The voltage jumps up with a charging current."""
+    if not {"current", "voltage"} <= chosen.keys():
+        return {}
+    together = (
+        table[chosen["current"]].astype(float).diff() * table[chosen["voltage"]].astype(float).diff()
+    ).sum()
+    return {"positive": "charge" if together > 0 else "discharge"}
+
+
+def _masses(chosen: dict[str, Any], table: pd.DataFrame) -> dict[str, Any]:
     return {"masses": max(len(chosen["columns"]), 1)}
 
 
 def _time_unit(default: str) -> Option:
     return Option(
-        "time_unit", "Time unit", "choice", default, "Of the results.", ("ms", "s", "min", "h", "d")
+        "time_unit",
+        "Time unit",
+        "choice",
+        default,
+        "Of the results, and of stamps with no unit.",
+        ("ms", "s", "min", "h", "d"),
     )
 
 
@@ -79,7 +95,7 @@ _SENSORS = (
     Option(
         "columns", "Data columns", "columns", "", "One for each position, in order.", cue=cues.TEMPERATURE
     ),
-    Option("hidden", "Hidden sensors", "numbers", "", "Positions to reconstruct instead of measure."),
+    Option("hidden", "Hidden sensors", "numbers", "", "Positions to reconstruct. They need no column."),
 )
 
 TEMPLATES = {
@@ -176,6 +192,7 @@ TEMPLATES = {
             ),
         ),
         continuous=True,
+        follow=_polarity,
     ),
     "two_compartments": Template(
         "Two compartments",

@@ -9,6 +9,8 @@ import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
+import pandas as pd
+
 from sysid_core.time_units import known_unit
 
 _IN_BRACKETS = re.compile(r"(.*\S)\s*[(\[]([^()\[\]]*[^()\[\]\s][^()\[\]]*)[)\]]\s*")
@@ -23,6 +25,12 @@ def split_column(column: str) -> tuple[str, str | None]:
     """A column's name and its unit: "Level (m)" gives "Level" and "m"."""
     match = _IN_BRACKETS.fullmatch(column)
     return (match[1].strip(), match[2].strip()) if match else (column.strip(), None)
+
+
+def column_units(table: pd.DataFrame) -> dict[str, str | None]:
+    """Each column's unit, from the file's row of units or else from the column's name."""
+    stated = table.attrs.get("units", {})
+    return {str(name): stated.get(name) or split_column(str(name))[1] for name in table.columns}
 
 
 @dataclass(frozen=True)

@@ -167,6 +167,8 @@ def test_a_transfer_empties_its_source_whatever_is_done_to_it():
         network = edits.set_element(network, 1, "b", 0, typed)
         assert (network.nodes[0].a, link_kind(network, network.links[1])) == ((leaving,), "transfer")
     assert [node.a for node in circuits.reverse(network, 1).nodes] == [("CL_gut",), ("Q_blood_gut",)]
+    with pytest.raises(InputError, match="gut → blood is one way"):
+        edits.make_independent(network, ["blood"])
     assert edits.remove(network, ["blood"]).nodes[0].a == ("CL_gut",)
 
 

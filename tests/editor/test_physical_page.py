@@ -4,6 +4,7 @@ import json
 import re
 from dataclasses import replace
 
+import pandas as pd
 import pytest
 
 from sysid_core import Network
@@ -216,8 +217,8 @@ def test_a_physical_network_is_saved_and_opened_whole(network, write):
 @pytest.mark.parametrize("key", TEMPLATES)
 def test_a_dialog_asks_for_columns_only_where_there_is_a_file(key):
     options = TEMPLATES[key].options
-    for columns in ({}, {"a": None, "b": "W"}):
-        form = str(template_dialog.fields(key, columns))
+    for columns in ([], ["a", "b (W)"]):
+        form = str(template_dialog.fields(key, pd.DataFrame(columns=columns)))
         asked = [option for option in options if f"name='{option.name}'" in form]
         assert asked == [option for option in options if columns or option.kind not in ("column", "columns")]
 
@@ -226,7 +227,23 @@ def test_a_template_for_uploaded_data_has_its_units_and_no_example_values():
     workspace = opened(Network())
     rows = ["time,I,U", "s,mA,mV", *(f"{k},1,{k}" for k in range(20))]
     actions.upload(workspace, [Source("cell.csv", "\n".join(rows).encode())], None)
-    guess = TEMPLATES["battery"].guess(template_dialog.own_columns(workspace))
+    guess = TEMPLATES["battery"].guess(template_dialog.own_signals(workspace))
     template_dialog.open_template(workspace, "battery", guess, simulate=False)
-    assert (guess, workspace.network.start) == ({"current": "I", "voltage": "U"}, {})
+    assert (guess["current"], guess["voltage"], workspace.network.start) == ("I", "U", {})
     assert workspace.network.units["R0"] == "mV/mA"
+
+
+@pytest.mark.parametrize("file_first", [True, False])
+def test_a_signal_that_finds_its_column_by_name_takes_its_unit(file_first):
+    workspace = opened(edits.set_kind(Network(), "thermal"))
+    rows = "\n".join(["time,Heater (W),room", *(f"{k},1,{k}" for k in range(20))])
+    drawn = [{"do": "add_input", "name": "heater"}, {"do": "add_node", "name": "room", "source": "heater"}]
+    steps = [
+        lambda: actions.upload(workspace, [Source("log.csv", rows.encode())], None),
+        lambda: send(workspace, *drawn),
+    ]
+    for step in steps if file_first else reversed(steps):
+        step()
+    assert workspace.network.units["C_room"] == "Wh/K"
+    send(workspace, {"do": "label", "field": "unit", "value": "kW", "on": [signal_id("heater")]}, first=3)
+    assert "heater is in W" in workspace.feed.notices()[-1]["text"]

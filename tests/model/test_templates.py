@@ -1,8 +1,9 @@
 import networkx as nx
 import numpy as np
+import pandas as pd
 import pytest
 
-from sysid_core import InputError, load_network
+from sysid_core import InputError, load_network, templates
 from sysid_core.analysis.design.identifiability import check
 from sysid_core.model.continuous import poles
 from sysid_core.model.dynamics import Dynamics
@@ -110,7 +111,11 @@ def test_bad_options(key, options, message):
             {"indoor": "LivingRoom (°C)", "outdoor": "T_out", "heating": "Boiler (W)", "power_unit": "W"},
         ),
         ("building", "a,b,c", {}),
-        ("battery", "Ah,Voltage,Current", {"current": "Current", "voltage": "Voltage"}),
+        (
+            "battery",
+            "Ah,Voltage,Current",
+            {"current": "Current", "voltage": "Voltage", "positive": "discharge"},
+        ),
         ("dead_time", "valve,pH", {"input": "valve", "output": "pH"}),
         ("mass_chain", "force,x1,x3", {"force": "force", "columns": ["x1", "x3"], "masses": 2}),
         ("rod", "SWC_1,SWC_2,SWC_3,SWC_4,T_1,T_2,T_3", {"columns": ["T_1", "T_2", "T_3"], "positions": ""}),
@@ -122,4 +127,15 @@ def test_bad_options(key, options, message):
     ],
 )
 def test_columns_are_guessed_from_their_names(key, columns, guess):
-    assert TEMPLATES[key].guess(dict.fromkeys(columns.split(","))) == guess
+    assert TEMPLATES[key].guess(pd.DataFrame(columns=columns.split(","))) == guess
+
+
+@pytest.mark.parametrize("positive", ["charge", "discharge"])
+def test_the_sign_of_a_battery_s_current_is_guessed_from_the_data(positive):
+    table = simulate(templates.battery(positive=positive), 50, seed=0)[["current", "voltage"]]
+    assert TEMPLATES["battery"].guess(table)["positive"] == positive
+
+
+def test_a_hidden_position_needs_no_column():
+    rod = templates.rod([0, 1, 2, 3], hidden=[1], columns=["a", "b", "c"])
+    assert [signal.data_column for signal in (*rod.inputs, *rod.nodes)] == ["a", "c", "T1", "b"]

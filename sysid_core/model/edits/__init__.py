@@ -15,7 +15,7 @@ from sysid_core.model.edits.equations import (
     set_order,
 )
 from sysid_core.model.edits.fields import move, set_subsystem, update_link, update_signal
-from sysid_core.model.edits.labels import set_columns
+from sysid_core.model.edits.labels import set_columns, set_signal_units
 from sysid_core.model.edits.parameters import (
     fix_parameter,
     rename_parameter,
@@ -69,6 +69,7 @@ __all__ = [
     "set_order",
     "set_per_experiment",
     "set_priors",
+    "set_signal_units",
     "set_start",
     "set_subsystem",
     "set_time_unit",

@@ -11,6 +11,7 @@ from sysid_core.model.edits.fields import find_link, find_nodes, update_link, up
 from sysid_core.model.edits.names import PREFIXES, owners, use_counts
 from sysid_core.model.edits.new_parts import NewParts
 from sysid_core.model.edits.tables import inherited, replaced, tables_of
+from sysid_core.model.elements import transfers
 from sysid_core.model.expression import names_of, read_expression
 from sysid_core.model.naming import Fresh
 from sysid_core.model.network import Network
@@ -159,6 +160,7 @@ def make_identical(network: Network, names: Sequence[str]) -> Network:
     nodes = find_nodes(network, names)
     if len(nodes) < 2:
         raise InputError("Select at least two nodes to make them identical.")
+    _refuse_transfers(network, nodes)
     shared = {
         "capacity": nodes[0].capacity,
         "a": nodes[0].a,
@@ -172,6 +174,17 @@ def make_identical(network: Network, names: Sequence[str]) -> Network:
         model = models.setdefault((role, network.links[index].exchange), network.links[index])
         links[index] = {"b": model.b, "delay": model.delay}
     return update_parts(network, {node.name: shared for node in nodes}, links)
+
+
+def _refuse_transfers(network: Network, nodes: Iterable[Node]) -> None:
+    """A transfer's rate stands in two nodes' equations, and must stay the same in both."""
+    names = {node.name for node in nodes}
+    for link in (link for node in network.nodes for link in transfers(network, node)):
+        if not names.isdisjoint(owners(link)):
+            raise InputError(
+                f"{link.label} is one way, and its rate is in the equations of both its ends. "
+                "Tie or free each element in the inspector instead."
+            )
 
 
 def _link_roles(network: Network, nodes: Sequence[Node]) -> list[tuple[int, tuple[str, int]]]:
@@ -208,6 +221,7 @@ def make_independent(network: Network, names: Iterable[str]) -> Network:
     bounds, prior and unit, so that 1/R stays a resistance.
     """
     nodes = {node.name: node for node in find_nodes(network, names)}
+    _refuse_transfers(network, nodes.values())
     fresh, counts, start = Fresh(network), use_counts(network), dict(network.start)
     described = {*network.bounds, *network.priors, *network.units, *network.per_experiment}
     heirs: dict[str, str] = {}

@@ -30,24 +30,21 @@ def relabelled(before: Network, after: Network) -> Network:
     return after if units == after.units else after.replace(units=units)
 
 
-def set_columns(
-    network: Network, columns: Mapping[str, str | None], units: Mapping[str, str | None] | None = None
-) -> Network:
+def set_signal_units(network: Network, units: Mapping[str, str | None]) -> Network:
+    """Label nodes and inputs. In continuous time the parameters' units follow."""
+    return relabelled(network, update_parts(network, {name: {"unit": unit} for name, unit in units.items()}))
+
+
+def set_columns(network: Network, columns: Mapping[str, str | None]) -> Network:
     """Map signals to data columns. None returns a signal to the column of its own name.
 
-    In continuous time a signal takes its column's unit, from `units` or else from the column's name, and
-    the parameters' units follow.
+    In continuous time a signal takes the unit in its column's name.
     """
-
-    def unit_in(column: str | None) -> str | None:
-        return (units or {}).get(column or "") or split_column(column or "")[1]
-
     changes: dict[str, dict[str, Any]] = {name: {"column": to or None} for name, to in columns.items()}
     for signal in (*network.inputs, *network.nodes) if network.is_continuous else ():
-        if signal.name in columns:
-            unit = unit_in(columns[signal.name])
-            if unit or signal.unit == unit_in(signal.column):
-                changes[signal.name]["unit"] = unit
+        unit, before = (split_column(name or "")[1] for name in (columns.get(signal.name), signal.column))
+        if signal.name in columns and (unit or signal.unit == before):
+            changes[signal.name]["unit"] = unit
     return relabelled(network, update_parts(network, changes))
 
 

@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 
 from sysid_core import limits
 from sysid_core.dashboard.panels.data import own_stamps
+from sysid_core.dashboard.panels.data.signal_units import with_data_units
 from sysid_core.dashboard.workspace.state import WorkingData
 from sysid_core.dashboard.workspace.workspace import Workspace
 from sysid_core.data.dataset import Dataset, Role, Source
@@ -155,7 +156,7 @@ def upload(workspace: Workspace, sources: Sequence[Source], role: Role | None) -
     else:
         dismiss(workspace)
         if role is None:
-            workspace.edit(lambda network: _match_by_name(network, dataset))
+            workspace.edit(lambda network: with_data_units(_match_by_name(network, dataset), workspace.data))
 
 
 def answer(workspace: Workspace, options: ReadOptions) -> None:

@@ -8,6 +8,7 @@ import dash_mantine_components as dmc
 from dash import ALL, Dash, Input, Output, State, ctx, dcc, html, no_update
 
 from sysid_core.dashboard.panels.data.labels import choices, measurements
+from sysid_core.dashboard.panels.data.signal_units import with_data_units
 from sysid_core.dashboard.ui import widgets
 from sysid_core.dashboard.ui.page import Page
 from sysid_core.dashboard.ui.session import current
@@ -62,7 +63,9 @@ def install(app: Dash, page: Page) -> None:
             return
         changed = {str(name): new for (name, old), new in zip(shown or (), values, strict=True) if new != old}
         if changed:
-            current().edit(lambda network: edits.set_columns(network, changed))
+            current().edit(
+                lambda network: with_data_units(edits.set_columns(network, changed), current().data)
+            )
             current().touch("model")
 
     @app.callback(
@@ -102,8 +105,12 @@ def install(app: Dash, page: Page) -> None:
             return no_update, widgets.note("Choose some columns, each as an input or as a node.", "error")
         workspace = current()
         workspace.edit(
-            lambda network: edits.nodes_from_columns(
-                edits.emptied(network) if new else network, outputs, inputs, link=link
+            lambda network: with_data_units(
+                edits.nodes_from_columns(
+                    edits.emptied(network) if new else network, outputs, inputs, link=link
+                ),
+                workspace.data,
+                overrule=False,
             )
         )
         workspace.touch("opened")

@@ -12,6 +12,7 @@ from collections import deque
 from collections.abc import Collection, Mapping
 from typing import Any
 
+from sysid_core.dashboard.panels.data.signal_units import other_units, with_data_units
 from sysid_core.dashboard.panels.editor import identifiability
 from sysid_core.dashboard.panels.editor.commands import COMMANDS
 from sysid_core.dashboard.panels.editor.drawing import is_drawn
@@ -27,6 +28,7 @@ from sysid_core.model.network import Network
 
 _PAGES_KEPT = 16
 _RECENT = 200
+_FIND_COLUMNS = ("add_node", "add_input", "rename", "label", "kind")
 _registry_lock = threading.Lock()
 
 
@@ -54,6 +56,13 @@ def _tell_of_side_effects(workspace: Workspace, before: Network, after: Network)
         known = set(Dimensions(before).conflicts())
         if new := [text for text in Dimensions(after).conflicts() if text not in known]:
             workspace.notify(new[0], "warning")
+        earlier = other_units(before, workspace.data)
+        if differing := [
+            f"{n} is in {u}" for n, u in other_units(after, workspace.data).items() if n not in earlier
+        ]:
+            workspace.notify(
+                f"The file says that {differing[0]}. No value is converted to your unit.", "warning"
+            )
 
 
 class Conversation:
@@ -139,7 +148,8 @@ class Conversation:
                 _warn_of_unit_gains(workspace, after, parts.nodes)
             if after is before or after == before:
                 return network
-            return relabelled(before, retotalled(before, after))
+            after = relabelled(before, retotalled(before, after))
+            return with_data_units(after, workspace.data, overrule=False) if do in _FIND_COLUMNS else after
 
         with workspace.lock:
             before = workspace.network

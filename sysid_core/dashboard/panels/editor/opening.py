@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from sysid_core.dashboard.panels.data.actions import data_for
+from sysid_core.dashboard.panels.data.signal_units import with_data_units
 from sysid_core.dashboard.workspace.state import WorkingData, same_model
 from sysid_core.dashboard.workspace.workspace import Workspace
 from sysid_core.data.options import Ambiguous
@@ -22,6 +23,8 @@ def has_own_data(workspace: Workspace) -> bool:
 def open_network(workspace: Workspace, network: Network) -> None:
     """Replace the drawing. Uploaded data stays; data that was simulated from another network does not."""
     keep = has_own_data(workspace) or same_model(network, workspace.network, ignore=("title",))
+    if keep and network.domain:  # or else it would assume the domain's usual units
+        network = with_data_units(network, workspace.data, overrule=False)
     workspace.open(network, data_for(workspace, network) if keep else WorkingData())
 
 

@@ -4,10 +4,12 @@ from collections.abc import Mapping
 from typing import Any
 
 import dash_mantine_components as dmc
+import pandas as pd
 from dash import ALL, Dash, Input, Output, State, ctx, dcc, html, set_props
 
 from sysid_core.dashboard.panels.data.column_mapping import matches
 from sysid_core.dashboard.panels.data.labels import choices
+from sysid_core.dashboard.panels.data.signal_units import with_data_units
 from sysid_core.dashboard.panels.editor.opening import has_own_data, open_network
 from sysid_core.dashboard.ui import widgets
 from sysid_core.dashboard.ui.page import Page
@@ -16,8 +18,6 @@ from sysid_core.dashboard.workspace.state import WorkingData
 from sysid_core.dashboard.workspace.workspace import Workspace
 from sysid_core.data.tables.columns import numeric_columns
 from sysid_core.errors import InputError, listed
-from sysid_core.model import edits
-from sysid_core.model.cues import Columns
 from sysid_core.model.templates import TEMPLATES, Option
 
 _SAMPLES = 500
@@ -26,12 +26,11 @@ _LARGE = 300
 _BETWEEN_COLUMNS = "\n"
 
 
-def own_columns(workspace: Workspace) -> Columns:
-    """The columns of the uploaded data that can be signals, with the units that its file states."""
+def own_signals(workspace: Workspace) -> pd.DataFrame:
+    """The columns of the uploaded data that can be signals."""
     if not has_own_data(workspace) or not workspace.data.tables:
-        return {}
-    table = workspace.data.tables[0]
-    return {str(name): table.attrs.get("units", {}).get(name) for name in numeric_columns(table)}
+        return pd.DataFrame()
+    return workspace.data.tables[0][numeric_columns(workspace.data.tables[0])]
 
 
 def open_template(workspace: Workspace, key: str, typed: Mapping[str, object], simulate: bool) -> None:
@@ -44,10 +43,9 @@ def open_template(workspace: Workspace, key: str, typed: Mapping[str, object], s
         samples = _SAMPLES_OF_LARGE if len(network.nodes) > _LARGE else _SAMPLES
         workspace.open(network, WorkingData.simulated(network, samples))
         return
-    if network.is_continuous and (columns := own_columns(workspace)):
+    if network.is_continuous and has_own_data(workspace):
         # The example's values say nothing about this data, and would look like results on the drawing.
-        read = {signal.name: signal.column for signal in (*network.inputs, *network.nodes) if signal.column}
-        network = edits.set_columns(network.replace(start={}), read, columns)
+        network = with_data_units(network.replace(start={}), workspace.data)
     open_network(workspace, network)
     found = matches(network, workspace.data)
     needed = (*network.inputs, *(node for node in network.nodes if node.measured))
@@ -55,9 +53,9 @@ def open_template(workspace: Workspace, key: str, typed: Mapping[str, object], s
         workspace.notify(f"Choose the columns of {listed(lacking, 4)} in the Data tab.")
 
 
-def _field(option: Option, value: object, columns: Columns) -> Any:
+def _field(option: Option, value: object, columns: list[str]) -> Any:
     shared: dict[str, Any] = {"name": option.name, "label": option.label, "description": option.help}
-    from_file: dict[str, Any] = {"data": choices(list(columns)), "searchable": True, "limit": 200}
+    from_file: dict[str, Any] = {"data": choices(columns), "searchable": True, "limit": 200}
     match option.kind:
         case "integer" | "number":
             return dmc.NumberInput(value=value, step=1 if option.kind == "integer" else 0.1, **shared)
@@ -74,10 +72,10 @@ def _field(option: Option, value: object, columns: Columns) -> Any:
     return dmc.TextInput(value=value, **shared)
 
 
-def fields(key: str, columns: Columns) -> list[Any]:
+def fields(key: str, signals: pd.DataFrame) -> list[Any]:
     """Columns are asked for only where there is a file, and then first."""
-    template = TEMPLATES[key]
-    guess = template.guess(columns) if columns else {}
+    template, columns = TEMPLATES[key], [str(name) for name in signals.columns]
+    guess = template.guess(signals) if columns else {}
     groups: tuple[list[Any], list[Any]] = ([], [])
     for option in template.options:
         is_column = option.kind in ("column", "columns")
@@ -117,7 +115,7 @@ def install(app: Dash, page: Page) -> None:
             return
         effect = "This replaces the data that you uploaded." if own else "So that it is ready to run."
         set_props("editor-template", {"data": key})
-        set_props("editor-dialog-options", {"children": fields(key, own_columns(workspace))})
+        set_props("editor-dialog-options", {"children": fields(key, own_signals(workspace))})
         set_props("editor-dialog-simulate", {"checked": not own, "description": effect})
         set_props("editor-dialog-error", {"children": None})
         set_props("editor-dialog", {"opened": True, "title": template.title})

@@ -24,8 +24,8 @@ LAYERS = {
 }
 # The folders and modules directly inside a package. Each imports only those before it.
 ORDERS = {
-    "data": "options tables cells formats layout timebase read summary preparation source dataset signals "
-    "experiments",
+    "data": "options tables cells formats layout timebase arrangement assembly read summary "
+    "preparation source dataset signals experiments",
     "engine": "lazy tuning settings result channel linalg information problem state_space likelihood "
     "admm newton multistart solve cluster reporting regional attempts blocks fit sparse_stepping stepper",
     "analysis": "validation design selection teaching storage export",
@@ -153,5 +153,6 @@ def test_the_api_and_the_command_line_load_only_what_they_need():
     assert "numpy" not in at_first
     unwanted = (*PAGE_LIBRARIES, "dask", "distributed", "control", "matplotlib", "statsmodels")
     unwanted += ("openpyxl", "scipy.io", "scipy.optimize", "scipy.signal", "scipy.spatial", "scipy.stats")
+    unwanted += ("duckdb", "h5py", "python_calamine", "xlrd", "polars")
     assert "sysid_core.cli" in loaded
     assert [name for name in loaded.split() if name.startswith(unwanted)] == []

@@ -15,6 +15,7 @@ import numpy as np
 import pandas as pd
 
 from sysid_core import limits
+from sysid_core.data.arrangement.runs import check_count
 from sysid_core.data.options import ReadOptions
 from sysid_core.data.preparation.join import join as join_tables
 from sysid_core.data.preparation.step_syntax import parse_step, step_from_dict
@@ -26,7 +27,10 @@ from sysid_core.errors import InputError
 __all__ = ["Dataset", "Prepared", "Role", "Source"]
 
 FORMAT = "sysid-data"
-VERSION = 1
+VERSION = 2
+# What version 1 cannot hold: these options, these values of others, and computed columns.
+_NEWER_OPTIONS = {"sensors", "split"}
+_NEWER_VALUES = {("decimal", "space"), ("sentinels", "all"), ("irregular", "hold"), ("irregular", "keep")}
 
 _Path = str | os.PathLike[str]
 
@@ -87,9 +91,8 @@ class Dataset:
         ]
         parsed = tuple(parse_step(step) if isinstance(step, str) else step for step in steps)
         _check_counts(len(first) + len(joined) + len(held), len(parsed))
-        return cls(
-            tuple(Source.from_path(path, role, **chosen) for group, role in groups for path in group), parsed
-        )
+        sources = (Source.from_path(path, role, **chosen) for group, role in groups for path in group)
+        return cls(tuple(each.as_joined() if each.role == "join" else each for each in sources), parsed)
 
     def add(self, source: Source) -> Dataset:
         return replace(self, sources=(*self.sources, source))
@@ -118,8 +121,7 @@ class Dataset:
 
     def _with_sources(self, sources: dict[int, Source]) -> Dataset:
         """Steps on one experiment follow its file, and go with it."""
-        before = [place for place, source in enumerate(self.sources) if source.role != "join"]
-        after = [place for place, source in sources.items() if source.role != "join"]
+        before, after = _numbered(dict(enumerate(self.sources))), _numbered(sources)
         numbers = {before.index(place) + 1: new for new, place in enumerate(after, 1) if place in before}
         steps = [
             step.model_copy(update={"experiment": numbers[step.experiment]}) if step.experiment else step
@@ -131,7 +133,17 @@ class Dataset:
     @property
     def experiments(self) -> list[Source]:
         """The first file of each of `Prepared.tables`."""
-        return [source for source in self.sources if source.role != "join"]
+        return [source for source in self.sources if source.role != "join" for _ in range(source.count)]
+
+    @property
+    def names(self) -> list[str]:
+        """What each of `Prepared.tables` is called: its file, or its part of one."""
+        return [
+            table.attrs.get("run", source.name)
+            for source in self.sources
+            if source.role != "join"
+            for table in source.tables
+        ]
 
     def prepare(self) -> Prepared:
         """Read the files, join them and apply the steps. The result is kept: do not change its tables."""
@@ -141,17 +153,25 @@ class Dataset:
     def _prepared(self) -> Prepared:
         tables: list[pd.DataFrame] = []
         notes: list[str] = []
+        start = 0
         for source in self.sources:
             joined = source.role == "join"
-            table = source.to_join(tables[-1]) if joined else source.table
-            notes += [f"{source.name}: {note}" for note in table.attrs["notes"]]
-            tables.append(join_tables(tables.pop(), table, source.name, notes) if joined else table)
+            own = [source.to_join(base) for base in tables[start:]] if joined else source.tables
+            notes += [f"{source.name}: {note}" for table in own for note in table.attrs["notes"]]
+            if joined:
+                tables[start:] = [
+                    join_tables(*pair, source.name, notes) for pair in zip(tables[start:], own, strict=True)
+                ]
+            else:
+                start, tables = len(tables), [*tables, *own]
+                check_count(len(tables), "The files")
+        notes = list(dict.fromkeys(notes))
         if beyond := [step for step in self.steps if (step.experiment or 0) > len(tables)]:
             raise InputError(f"The step '{beyond[0]}' names an experiment, but there are only {len(tables)}.")
         prepared = Prepared([], [], notes)
         for number, (source, table) in enumerate(zip(self.experiments, tables, strict=True), 1):
             said: list[str] = []
-            prefix = f"{source.name}: " if len(tables) > 1 else ""
+            prefix = f"{table.attrs.get('run', source.name)}: " if len(tables) > 1 else ""
             try:
                 table, held = _apply(
                     table, [s for s in self.steps if s.experiment in (None, number)], source, said
@@ -189,25 +209,43 @@ class Dataset:
         ]
         return {
             "format": FORMAT,
-            "version": VERSION,
+            "version": VERSION if self._is_newer() else 1,
             "sources": sources,
             "steps": [s.to_dict() for s in self.steps],
         }
+
+    def _is_newer(self) -> bool:
+        options = [
+            (key, str(value)) for source in self.sources for key, value in source.options.to_dict().items()
+        ]
+        return any(option[0] in _NEWER_OPTIONS or option in _NEWER_VALUES for option in options) or any(
+            step.kind == "column" for step in self.steps
+        )
 
     @classmethod
     def from_dict(cls, content: object, read: Callable[[str], bytes]) -> Dataset:
         """The inverse of `to_dict`. `read` gives a file's content from its SHA-256."""
         if not isinstance(content, Mapping) or content.get("format") != FORMAT:
             raise InputError("This is not a description of a data set.")
-        if content.get("version") != VERSION:
+        if content.get("version") not in (1, VERSION):
             raise InputError(
-                f"This release reads version {VERSION} of a data set. A newer one needs a newer release."
+                f"This release reads a data set up to version {VERSION}. A newer one needs a newer release."
             )
         sources, steps = content.get("sources"), content.get("steps")
         if not isinstance(sources, list) or not isinstance(steps, list):
             raise InputError("The data set's lists of files and steps are damaged.")
         _check_counts(len(sources), len(steps))
         return cls(tuple(_load_source(each, read) for each in sources), tuple(map(step_from_dict, steps)))
+
+
+def _numbered(sources: Mapping[int, Source]) -> list[tuple[int, int]]:
+    """For each experiment, the place of its file, and which of that file's tables it is."""
+    return [
+        (place, part)
+        for place, source in sources.items()
+        if source.role != "join"
+        for part in range(source.count)
+    ]
 
 
 def _check_counts(files: int, steps: int) -> None:

@@ -2,17 +2,23 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
-from sysid_core.data.options import Ambiguous
+from sysid_core.data.arrangement.frames import as_frames
+from sysid_core.data.arrangement.long import find_long
+from sysid_core.data.assembly import from_frame
+from sysid_core.data.cells.codes import Codes, may_hold_codes
+from sysid_core.data.options import Ambiguous, ReadOptions
 from sysid_core.data.signals.clocks import at_stamps, on_ticks
-from sysid_core.data.signals.stretches import SHORT_GAP, even_stretches, held_stretches
+from sysid_core.data.signals.stretches import Rows, even_stretches, held_stretches
 from sysid_core.data.tables.columns import Finder, take_numbers
+from sysid_core.data.tables.sampling import keep_measured
 from sysid_core.data.timebase.pace import Pace, agree, common
+from sysid_core.data.timebase.time_column import find_time
 from sysid_core.errors import InputError, listed
 
 
@@ -44,7 +50,7 @@ class Experiments:
 
 
 def extract(
-    data: pd.DataFrame | Sequence[pd.DataFrame],
+    data: object,
     *,
     inputs: Mapping[str, str],
     outputs: Mapping[str, str],
@@ -57,6 +63,8 @@ def extract(
 ) -> Experiments:
     """Take the signals, each given as ``name: column``, from one table or several.
 
+    `as_frames` says what a table can be.
+
     Args:
         references: Signals that are only compared with, so their columns may be absent.
         lag: The network's largest.
@@ -65,14 +73,16 @@ def extract(
         sample_time, time_unit: The network's. The data's times are converted to that unit, and data that
             contradicts either is refused.
     """
-    tables, stated = _tables(data), Pace(sample_time, time_unit)
+    notes: list[str] = []
+    tables, stated = as_frames(data, notes), Pace(sample_time, time_unit)
     pieces: list[Experiment] = []
-    indexes, compared, notes, paces, measured = [], [], [], [], []
+    indexes, compared, paces, measured = [], [], [], []
     for number, table in enumerate(tables):
         prefix = f"Experiment {number + 1}: " if len(tables) > 1 else ""
         said: list[str] = []
         try:
-            values, used = _signals(table, {**inputs, **outputs}, references)
+            table = _with_sensors(table, [*inputs.values(), *outputs.values()], continuous, said)
+            values, used = _signals(table, inputs, outputs, references, said)
             values, index, pace, times = (at_stamps if continuous else on_ticks)(
                 table, values, used, stated, said
             )
@@ -80,10 +90,9 @@ def extract(
             _refuse_empty(u, inputs)
             if times is None:
                 sparse = table.attrs.get("sparse", {})
-                longest = [
-                    max(SHORT_GAP, sparse.get(table.columns[place], 0)) for place in used[: len(inputs)]
-                ]
-                spans = even_stretches(u, y, list(inputs), longest, lag, said)
+                own_gaps = [sparse.get(table.columns[place], 0) for place in used[: len(inputs)]]
+                rows = Rows(index if "file_rows" in table.attrs or index is not table.index else None)
+                spans = even_stretches(u, y, list(inputs), own_gaps, lag, rows, said)
             else:
                 spans = held_stretches(u, y, times, list(inputs), linear, said)
                 stated = Pace(sample_time, pace.time_unit)  # the first unit that is known holds for the rest
@@ -92,7 +101,7 @@ def extract(
                 for a, b in spans
             ]
         except Ambiguous as doubt:
-            advice = f"read_table takes a DataFrame too: read_table(table, {doubt.option}=...)."
+            advice = f"read_table takes a DataFrame too: read_table(table, {doubt.offers[0].option}=...)."
             raise InputError(f"{prefix}{doubt} {advice}") from None
         except InputError as error:
             raise InputError(f"{prefix}{error}") from None
@@ -109,7 +118,7 @@ def extract(
         raise InputError(
             f"Too few rows: the network looks {lag} samples back, and the data has no stretch of more than "
             f"{lag} rows with a measurement and every input known. Give more data, or lower the orders "
-            "and delays."
+            "and delays." + "".join(f" {note}" for note in notes if "is missing" in note)[:500]
         )
     _refuse_empty(np.hstack([piece.outputs for piece in pieces]), outputs)
     pace = Pace(_shared_step(paces), stated.time_unit) if continuous else common(paces)
@@ -121,26 +130,51 @@ def _shared_step(paces: list[Pace]) -> float | None:
     return first if first and all(agree(pace.sample_time or 0, first) for pace in paces) else None
 
 
-def _tables(data: object) -> list[pd.DataFrame]:
-    tables = list(data) if isinstance(data, list | tuple) else [data]
-    if not tables or not all(isinstance(table, pd.DataFrame) for table in tables):
-        raise InputError("The data must be a pandas DataFrame or a list of them. read_table reads a file.")
-    return tables
+def _with_sensors(
+    table: pd.DataFrame, wanted: Iterable[str], continuous: bool, notes: list[str]
+) -> pd.DataFrame:
+    """A table that lacks a column may have a row for each sensor and time."""
+    if (
+        "detected" in table.attrs
+        or not len(table)
+        or all(map(Finder(table.columns.tolist()).candidates, wanted))
+    ):
+        return table
+    options = ReadOptions(irregular="keep" if continuous else None)
+    if not find_long(table, find_time(table, options), options):
+        return table
+    (wide,) = from_frame(table, options, [])
+    notes += wide.attrs["notes"]
+    return wide
 
 
 def _signals(
-    table: pd.DataFrame, used: Mapping[str, str], references: Mapping[str, str]
+    table: pd.DataFrame,
+    inputs: Mapping[str, str],
+    outputs: Mapping[str, str],
+    references: Mapping[str, str],
+    notes: list[str],
 ) -> tuple[np.ndarray, list[int]]:
-    """One row for each signal in use and each reference, and the positions of the columns in use."""
+    """One row for each input, output and reference, and the positions of the columns in use."""
     if not len(table):
         raise InputError("The data has no rows.")
     finder = Finder(table.columns.tolist())
+    used = {**inputs, **outputs}
     positions = [finder.find(column, f" for {name}" * (name != column)) for name, column in used.items()]
+    values = take_numbers(table, positions, strict=True)
+    if not table.attrs.get("kept_codes") and may_hold_codes(values):
+        codes, rows = Codes(None), np.arange(1, len(table) + 1)
+        for signal, position in zip(values, positions, strict=True):
+            codes.clear(signal, str(table.columns[position]), rows)
+        notes += codes.removals() + ([] if "detected" in table.attrs else codes.doubts)
+    if "interpolated" in table.attrs:
+        for signal, position in list(zip(values, positions, strict=True))[len(inputs) :]:
+            keep_measured(signal, table, table.columns[position], notes)
     found = [finder.candidates(column) for column in references.values()]
     present = [row for row, match in enumerate(found) if len(match) == 1]
     compared = np.full((len(references), len(table)), np.nan)
     compared[present] = take_numbers(table, [found[row][0] for row in present], strict=False)
-    return np.vstack([take_numbers(table, positions, strict=True), compared]), positions
+    return np.vstack([values, compared]), positions
 
 
 def _refuse_empty(values: np.ndarray, columns: Mapping[str, str]) -> None:

@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping
-from typing import Annotated, Any, Literal
+import re
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from typing import Annotated, Any, Literal, NamedTuple
 
 from pydantic import BaseModel, ConfigDict, Field, ValidationError, field_validator
 
@@ -14,16 +16,41 @@ SEPARATORS = {"tab": "\t", "semicolon": ";", "bar": "|", "comma": ",", "space": 
 Text = Annotated[str, Field(max_length=1_000)]
 
 
-class Ambiguous(InputError):
-    """A file can be read in several ways. `choices` maps the values of `option` to their meanings."""
+class Offer(NamedTuple):
+    """One answer to a question: a reading option, a value for it, and what that means."""
 
-    def __init__(self, cause: str, option: str, choices: Mapping[str, str]) -> None:
-        ways = "; ".join(f"{option}={value} ({meaning})" for value, meaning in choices.items())
+    option: str
+    value: str
+    meaning: str
+
+
+class Ambiguous(InputError):
+    """A file can be read in several ways. `choices` maps the values of `option` to their meanings.
+
+    `likelier` are answers by other options. `offers` holds all the answers, those first.
+    """
+
+    def __init__(
+        self, cause: str, option: str, choices: Mapping[str, str], likelier: Sequence[Offer] = ()
+    ) -> None:
+        self.cause, self.option, self.choices, self.likelier = cause, option, dict(choices), tuple(likelier)
+        self.offers = [*likelier, *(Offer(option, *choice) for choice in choices.items())]
+        ways = "; ".join(f"{option}={value} ({meaning})" for option, value, meaning in self.offers)
         super().__init__(f"{cause} Choose with a reading option: {ways}.")
-        self.cause, self.option, self.choices = cause, option, dict(choices)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return type(self), (self.cause, self.option, self.choices)
+        return type(self), (self.cause, self.option, self.choices, self.likelier)
+
+
+@contextmanager
+def prefixed(prefix: str) -> Iterator[None]:
+    """Begin the message of any error with this, and keep a question a question."""
+    try:
+        yield
+    except Ambiguous as doubt:
+        raise Ambiguous(prefix + doubt.cause, doubt.option, doubt.choices, doubt.likelier) from None
+    except InputError as error:
+        raise InputError(f"{prefix}{error}") from None
 
 
 def explain(error: ValidationError, what: str) -> str:
@@ -41,14 +68,18 @@ class ReadOptions(BaseModel):
 
     encoding: Text | None = Field(None, description="The text encoding, such as utf-8, cp1252 or shift_jis.")
     separator: Text | None = Field(None, description="comma, semicolon, tab, space, bar, or one character.")
-    decimal: Literal["point", "comma"] | None = Field(None, description="The decimal mark: point or comma.")
+    decimal: Literal["point", "comma", "space"] | None = Field(
+        None, description="The decimal mark: point, comma or space."
+    )
     header: Annotated[int, Field(ge=0)] | None = Field(
         None, description="The row that holds the names, counted from 1; 0 if there is none."
     )
-    sheet: Text | None = Field(None, description="The name of the workbook's sheet.")
+    sheet: Text | None = Field(None, description="The workbook's sheet, or a variable of a MATLAB file.")
     missing: tuple[Text, ...] = Field((), description="Further marks for a missing value, separated by ;.")
-    sentinels: Literal["missing", "keep"] | None = Field(
-        None, description="Codes such as -9999, far from a column's other values: missing, or keep."
+    sentinels: Literal["missing", "all", "keep"] | None = Field(
+        None,
+        description="Codes far from a column's other values: missing for -9999 and the like, all for "
+        "error codes such as -127 too, or keep.",
     )
     bad_cells: Literal["refuse", "missing"] | None = Field(
         None, description="Cells that are not numbers: refuse to fit them, or read them as missing."
@@ -56,6 +87,11 @@ class ReadOptions(BaseModel):
     empty_rows: Literal["skip", "missing"] | None = Field(
         None, description="Empty rows where there is no time column: skip, or missing samples."
     )
+    sensors: Text | None = Field(
+        None,
+        description="With a row for each sensor and time: the column that names the sensor, or none.",
+    )
+    split: Text | None = Field(None, description="The column that tells one experiment from the next.")
     time: Text | None = Field(None, description="The name of the time column, or none.")
     date_order: Literal["dmy", "mdy", "ymd"] | None = Field(
         None, description="The order of day, month and year: dmy, mdy or ymd."
@@ -70,10 +106,10 @@ class ReadOptions(BaseModel):
     clock: Literal["split", "continue", "sort"] | None = Field(
         None, description="Where time runs back: split into runs, continue, or sort and trust the stamps."
     )
-    irregular: Literal["interpolate", "rows", "gaps", "keep"] | None = Field(
+    irregular: Literal["interpolate", "rows", "gaps", "hold", "keep"] | None = Field(
         None,
-        description="Uneven stamps: interpolate, take the rows as even, read long steps as gaps, or "
-        "keep them as they are, for a continuous network.",
+        description="Uneven stamps: interpolate, take the rows as even, read long steps as gaps, hold "
+        "each value until the next, or keep the stamps as they are, for a continuous network.",
     )
 
     def __init__(self, /, **options: Any) -> None:
@@ -119,6 +155,11 @@ class ReadOptions(BaseModel):
                 raise InputError(f"Write a reading option as KEY=VALUE, not {setting[:60]!r}.")
             options[key.strip().replace("-", "_")] = value
         return cls(**options)
+
+    @property
+    def missing_numbers(self) -> list[float]:
+        """The further marks that are numbers, for cells that are not text."""
+        return [float(mark) for mark in self.missing if re.fullmatch(r"[-+]?\d+\.?\d*(e[-+]?\d+)?", mark)]
 
     def to_dict(self) -> dict[str, Any]:
         """The options that are set."""

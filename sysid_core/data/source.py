@@ -15,8 +15,9 @@ import pandas as pd
 from sysid_core import limits
 from sysid_core.data.options import Ambiguous, ReadOptions
 from sysid_core.data.preparation.join import is_sparse
-from sysid_core.data.read import parse_table, read_bytes
+from sysid_core.data.read import parse_tables, read_bytes
 from sysid_core.data.tables.axis import has_own_stamps
+from sysid_core.data.tables.columns import Finder
 from sysid_core.errors import InputError
 
 Role = Literal["experiment", "join", "validation"]
@@ -58,6 +59,7 @@ class Source:
         options = ReadOptions(
             separator="comma",
             header=1,
+            sentinels="keep" if table.attrs.get("kept_codes") else None,
             time=str(column) if column in table.columns else None,
             sample_time=None if self_timed else step,
             irregular="keep" if has_own_stamps(table) else None,
@@ -70,26 +72,60 @@ class Source:
         return hashlib.sha256(self.content).hexdigest()
 
     @cached_property
+    def tables(self) -> list[pd.DataFrame]:
+        """One for each experiment: a single one, unless the file is split."""
+        return parse_tables(self.content, self.name, self.options)
+
+    @property
     def table(self) -> pd.DataFrame:
-        return parse_table(self.content, self.name, self.options)
+        return self.tables[0]
+
+    @property
+    def count(self) -> int:
+        """The number of `tables`. Only a file that is split must be read for it."""
+        return len(self.tables) if self.options.split else 1
 
     def with_role(self, role: Role) -> Source:
         changed = replace(self, role=role)
-        vars(changed).update({key: value for key, value in vars(self).items() if key in ("digest", "table")})
+        vars(changed).update(
+            {key: value for key, value in vars(self).items() if key in ("digest", "tables", "_kept")}
+        )
         return changed
 
     def at_own_stamps(self) -> Source:
         """Read so that every row keeps its stamp, unless the options already say what uneven ones mean."""
-        return (
-            self if self.options.irregular else replace(self, options=self.options.replace(irregular="keep"))
-        )
+        return self if self.options.irregular else self._kept.with_role(self.role)
+
+    @cached_property
+    def _kept(self) -> Source:
+        return replace(self, options=self.options.replace(irregular="keep"))
+
+    def as_joined(self) -> Source:
+        """A file that lacks the column to split on is joined whole to every experiment."""
+        if self.options.split:
+            whole = replace(self, options=self.options.replace(split=None), role="join")
+            with suppress(InputError):
+                if not Finder(whole.at_own_stamps().table.columns).candidates(self.options.split):
+                    return whole
+        return self.with_role("join")
 
     def to_join(self, base: pd.DataFrame) -> pd.DataFrame:
         """The table to join to `base`. A sparse file needs no clock of its own, however uneven it is."""
+        kept = self if self.options.irregular else self._kept
         if has_own_stamps(base):
-            return self.at_own_stamps().table
+            return kept._part(base)
         with suppress(Ambiguous):
-            if not is_sparse(self.table, base):
-                return self.table
-        own = self.at_own_stamps().table
-        return own if is_sparse(own, base) else self.table
+            if not is_sparse(self._part(base), base):
+                return self._part(base)
+        return kept._part(base) if is_sparse(kept._part(base), base) else self._part(base)
+
+    def _part(self, base: pd.DataFrame) -> pd.DataFrame:
+        for table in self.tables:
+            if table.attrs.get("run") in (None, base.attrs.get("run")):
+                return table
+        cause = (
+            f"it has no {base.attrs['run']}"
+            if "run" in base.attrs
+            else "it is split, and the first file is not"
+        )
+        raise InputError(f"{self.name} cannot be joined: {cause}.")

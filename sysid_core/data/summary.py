@@ -6,8 +6,9 @@ from typing import Any
 
 import pandas as pd
 
-from sysid_core.data.tables.axis import has_own_stamps, is_timed
+from sysid_core.data.tables.axis import has_own_stamps, is_timed, own_rows
 from sysid_core.data.tables.columns import numeric_columns
+from sysid_core.data.timebase.months import MONTH
 
 
 def show_sample_time(table: pd.DataFrame) -> str | None:
@@ -15,6 +16,8 @@ def show_sample_time(table: pd.DataFrame) -> str | None:
     step, unit = table.attrs.get("sample_time"), table.attrs.get("time_unit")
     if not step:
         return None
+    if unit == "s" and step % MONTH == 0:
+        return f"{step / MONTH:g} month{'s' * (step > MONTH)}"
     for seconds, name in ((86400, "d"), (3600, "h"), (60, "min")):
         if unit == "s" and step % seconds == 0:
             return f"{step / seconds:g} {name}"
@@ -22,20 +25,24 @@ def show_sample_time(table: pd.DataFrame) -> str | None:
 
 
 def summarise(table: pd.DataFrame) -> dict[str, Any]:
-    """Plain values, ready for JSON."""
+    """Plain values, ready for JSON. The `samples` are the file's `rows`, and the ticks that it skips."""
     signals, attrs = set(numeric_columns(table)), table.attrs
     plain = table.copy(deep=False)
     plain.attrs = {}
-    columns = []
+    columns, added = [], len(table) - own_rows(table)
     for name, values in plain.items():
         kind = "number" if name in signals else "text" if values.notna().any() else "empty"
         column = {"name": name, "kind": "time" if name == attrs.get("time_column") else kind}
-        column |= {"unit": attrs.get("units", {}).get(name), "missing": int(values.isna().sum())}
+        column |= {
+            "unit": attrs.get("units", {}).get(name),
+            "missing": max(0, int(values.isna().sum()) - added),
+        }
         if name in signals:
             column |= {"min": float(values.min()), "max": float(values.max())}
         columns.append(column)
     return {
-        "rows": len(table),
+        "rows": own_rows(table),
+        "samples": len(table),
         "sample_time": attrs.get("sample_time"),
         "time_unit": attrs.get("time_unit"),
         "span": [str(table.index[0]), str(table.index[-1])] if is_timed(table) else None,
@@ -55,8 +62,9 @@ def describe(table: pd.DataFrame) -> str:
         if value is not None and key != "sheets"
     )
     unknown = "uneven" if has_own_stamps(table) else "not known"
+    run = f"{table.attrs['run']}: " if "run" in table.attrs else ""
     lines = [
-        f"{summary['rows']:,} rows{span}; sample time {show_sample_time(table) or unknown}",
+        f"{run}{summary['rows']:,} rows{span}; sample time {show_sample_time(table) or unknown}",
         f"read with {'  '.join(detected)}",
     ]
     width = min(40, max(len(str(column["name"])) for column in summary["columns"]))

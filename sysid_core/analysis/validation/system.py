@@ -18,6 +18,7 @@ from sysid_core.analysis.validation.delta_method import MODE_ERRORS, SystemError
 from sysid_core.analysis.validation.discrete_responses import DiscreteResponses
 from sysid_core.analysis.validation.pade import PADE_ORDER, Matrices, behind_delays
 from sysid_core.analysis.validation.responses import InputColumn, Responses
+from sysid_core.data.arrangement.frames import as_frames
 from sysid_core.engine.result import FitResult
 from sysid_core.errors import InputError, listed
 from sysid_core.model.expression import read_expression
@@ -317,7 +318,7 @@ def _pace(
     fitted = noted.get("sample_time"), noted.get("time_unit")
     if network.is_continuous:
         return fitted
-    tables = [] if data is None else [data] if isinstance(data, pd.DataFrame) else list(data)
+    tables = [] if data is None or (isinstance(data, list | tuple) and not data) else as_frames(data)
     bases = [*map(time_base, tables[:1]), fitted, time_base(result.signals)]
     step, unit = next((base for base in bases if base[0]), (1, None))
     if unit is None and step == 1:  # the data only counts its rows

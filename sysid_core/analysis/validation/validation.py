@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import numbers
-from collections.abc import Sequence
+from collections.abc import Sequence, Sized
 from dataclasses import dataclass
 from typing import Any
 
@@ -13,6 +13,7 @@ from sysid_core import limits
 from sysid_core.analysis.validation.comparison import Comparison, compare
 from sysid_core.analysis.validation.held_out import refitted
 from sysid_core.analysis.validation.system import System, cautions, count_experiments
+from sysid_core.data.arrangement.frames import as_frames
 from sysid_core.engine.problem.prepare import Data
 from sysid_core.engine.result import FitResult
 from sysid_core.errors import InputError, listed
@@ -94,13 +95,13 @@ def validate(
         or not 1 <= horizon <= limits.LAG
     ):
         raise InputError(f"The horizon must be a whole number of rows from 1 to {limits.LAG:,}.")
-    tables, notes = _tables(data), list(cautions(result))
+    tables, notes = as_frames(data), list(cautions(result))
     systems = _systems(result, tables)
     if any(system.unstable for system in systems):
         notes.append("The model is unstable, so free simulation runs away. Judge it by one-step prediction.")
     estimation, unseen = compare(systems, tables, result.objective, int(horizon), fitted=True), None
-    if held_out is not None and len(held_out):
-        others = _tables(held_out)
+    if held_out is not None and (not isinstance(held_out, Sized) or len(held_out)):
+        others = as_frames(held_out)
         _check_sample_time(systems[0], System.from_result(result, others))
         try:
             own = _held_out_systems(result, tables, others, experiments, notes)
@@ -108,13 +109,6 @@ def validate(
         except InputError as error:
             raise InputError(f"Held-out data: {error}") from None
     return Validation(systems[0], estimation, unseen, tuple(notes))
-
-
-def _tables(data: Data) -> list[pd.DataFrame]:
-    tables = list(data) if isinstance(data, list | tuple) else [data]
-    if not tables or not all(isinstance(table, pd.DataFrame) for table in tables):
-        raise InputError("The data must be a pandas DataFrame or a list of them. read_table reads a file.")
-    return tables
 
 
 def _systems(result: FitResult, tables: list[pd.DataFrame]) -> list[System]:

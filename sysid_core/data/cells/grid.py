@@ -1,4 +1,4 @@
-"""A file's cells as text: what the text reader and the workbook reader both give."""
+"""A file's cells as text: what the readers of text and of workbooks give."""
 
 from __future__ import annotations
 
@@ -16,18 +16,23 @@ _CHUNK = 200_000
 
 @dataclass(frozen=True)
 class Grid:
-    """Stripped `cells`, padded with empty ones; the file's number of each row; and its count of cells."""
+    """Stripped `cells`, padded with empty ones; the file's number of each row; and its count of cells.
+
+    `head` is the start of a text file, as it was written.
+    """
 
     cells: np.ndarray
     rows: np.ndarray
     lengths: np.ndarray
+    head: str = ""
 
 
-def check_size(rows: int, columns: int) -> None:
+def check_size(rows: int, columns: int, cells: int = 0) -> None:
+    """`cells` counts those of a file that holds more than one table."""
     for count, limit, what in (
         (rows, limits.TABLE_ROWS, "rows"),
         (columns, limits.TABLE_COLUMNS, "columns"),
-        (rows * columns, limits.TABLE_CELLS, "cells"),
+        (max(cells, rows * columns), limits.TABLE_CELLS, "cells"),
     ):
         if count > limit:
             raise InputError(

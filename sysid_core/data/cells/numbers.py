@@ -7,50 +7,23 @@ import re
 import unicodedata
 from collections import Counter
 from collections.abc import Iterable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pandas as pd
 
-from sysid_core.data.cells.stamps import is_stamp
+from sysid_core.data.cells.spellings import is_stamp
+from sysid_core.data.cells.units import common_unit, scale, split_quantity
 from sysid_core.data.options import Ambiguous
 
-MISSING = frozenset(
-    {
-        "",
-        "nan",
-        "-nan",
-        "+nan",
-        "na",
-        "n/a",
-        "n.a.",
-        "n.a",
-        "#n/a",
-        "#na",
-        "#nv",
-        "<na>",
-        "nat",
-        "null",
-        "none",
-    }
-    | {
-        "nil",
-        "missing",
-        "-",
-        "--",
-        "---",
-        "----",
-        "–",
-        "—",
-        "?",
-        ".",
-        "\\n",
-        "-nan(ind)",
-        "1.#qnan",
-        "-1.#ind",
-    }
+_NO_VALUE = (
+    "nan -nan +nan na n/a n.a. n.a #n/a #na #nv <na> nat null none nil missing - -- --- ---- – — ? . \\n "
+    "-nan(ind) 1.#qnan -1.#ind unavailable unknown undefined"
 )
+MISSING = frozenset(["", *_NO_VALUE.split()])
 _SWITCHES = {"true": 1.0, "false": 0.0, "on": 1.0, "off": 0.0}
+LARGEST = 1e150
+"""The square of a larger number would be infinite."""
 _FEW_WORDS = 20
 _EXPONENT = r"(?:[eEdD][-+]?\d{1,4})?"
 _FORMS = {
@@ -91,6 +64,16 @@ def is_value(cell: str) -> bool:
     return bool(readings(cell)) or is_stamp(cell)
 
 
+def is_word(cell: str) -> bool:
+    """Whether the cell is text: not a value, a switch's state or a mark for no value."""
+    return cell.casefold() not in MISSING and cell.casefold() not in _SWITCHES and not is_value(cell)
+
+
+def is_quantity(cell: str) -> bool:
+    """Whether the cell is a number with a unit."""
+    return bool((found := split_quantity(cell)) and readings(found[0]))
+
+
 def vote(cells: Iterable[str]) -> str | None:
     """The decimal mark of most of the cells that can be read in only one way."""
     votes = Counter(next(iter(found)) for found in map(readings, cells) if len(found) == 1)
@@ -101,7 +84,8 @@ def vote(cells: Iterable[str]) -> str | None:
 class Numbers:
     """Converts columns. `decimal` is the file's mark, if known; unless `forced`, a column may show another.
 
-    `assumed` collects the marks that were taken for decimal marks with no proof.
+    `assumed` collects the marks that were taken for decimal marks with no proof, `units` the columns whose
+    cells carry one, and `spaced` a cell of each column in which only a space could be the decimal mark.
     """
 
     decimal: str | None
@@ -109,9 +93,14 @@ class Numbers:
     missing: frozenset[str]
     semicolons: bool
     assumed: set[str] = field(default_factory=set)
+    units: dict[str, str] = field(default_factory=dict)
+    spaced: dict[str, str] = field(default_factory=dict)
 
     def convert(self, cells: np.ndarray, name: str, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray] | None:
         """The values and a mask of the bad cells, which are NaN; None for a column of text."""
+        if self.decimal == "space":
+            cells = np.strings.replace(cells, " ", ".")
+            return replace(self, decimal="point").convert(cells, name, rows)
         values = self._plain(cells)
         if values is None:
             values = self._plain_and_words(cells)
@@ -121,7 +110,7 @@ class Numbers:
             if found is None:
                 return None
             values = found[codes]
-        bad = np.abs(values) > 1e150  # its square would be infinite
+        bad = np.abs(values) > LARGEST
         if 2 * bad.sum() > (~np.isnan(values)).sum() and bad.sum() > 2:
             return None
         values[bad] = np.nan
@@ -170,8 +159,13 @@ class Numbers:
         filled = [cell for cell in cells if cell.casefold() not in self.missing]
         if filled and all(cell.casefold() in _SWITCHES for cell in filled):
             return np.array([_SWITCHES.get(cell.casefold(), math.nan) for cell in cells])
-        if filled and not any(map(readings, filled[:: len(filled) // 200 + 1])):
+        sample = filled[:: len(filled) // 200 + 1]
+        if name not in self.units and (unit := common_unit(sample)) and not any(map(is_stamp, sample)):
+            return self._with_unit(cells, unit, name, rows)
+        if filled and not any(map(readings, sample)):
             return None
+        if filled and all(re.fullmatch(r"-?\d{1,3} \d{3}", cell) for cell in filled) and not self.forced:
+            self.spaced[name] = filled[0]
         found = [readings(cell) for cell in cells]
         mark = self.decimal if self.forced else vote(filled) or self.decimal
         if mark is None:
@@ -185,6 +179,17 @@ class Numbers:
             elif ways and not self.forced:
                 (values[position],) = ways.values()
         return values
+
+    def _with_unit(self, cells: list[str], unit: str, name: str, rows: np.ndarray) -> np.ndarray | None:
+        """Cells in a multiple of the `unit` are converted to it. Those in another unit are bad."""
+        self.units[name] = unit
+        parts = [split_quantity(cell) or (cell, unit) for cell in cells]
+        values = self._spelt([number for number, _ in parts], name, rows)
+        if values is None:
+            del self.units[name]
+            return None
+        scales = np.array([scale(own, unit) or math.nan for _, own in parts])
+        return np.where(np.isnan(scales), math.inf, values * scales)
 
     def _settle_doubt(
         self, cells: list[str], found: list[dict[str, float]], name: str, rows: np.ndarray

@@ -6,18 +6,22 @@ import csv
 import re
 from collections import Counter
 from collections.abc import Iterator
+from dataclasses import replace
 
 from sysid_core import limits
+from sysid_core.data.cells.conversion import Columns
 from sysid_core.data.cells.grid import Grid, build_grid, check_size
-from sysid_core.data.cells.numbers import is_value
+from sysid_core.data.cells.numbers import is_quantity, is_value
+from sysid_core.data.formats import serial
 from sysid_core.data.options import SEPARATORS
 from sysid_core.errors import InputError
 
+_HEAD = 200_000
 _WORDS = re.compile(r'"([^"]*)"|(\S+)')
 
 
-def split_text(text: str, separator: str | None) -> tuple[Grid, str]:
-    """The cells, and the name of the separator."""
+def split_text(text: str, separator: str | None, notes: list[str]) -> tuple[Grid | Columns, str | None]:
+    """The cells, and the name of the separator. Lines of ``name:value`` pairs have none."""
     check_size(text.count("\n"), 1)
     if len(text) > limits.ROW_LENGTH and text.find("\n", 0, limits.ROW_LENGTH) < 0:
         raise _too_long()
@@ -25,13 +29,21 @@ def split_text(text: str, separator: str | None) -> tuple[Grid, str]:
     if declared:
         text = text[declared.end() - 1 :]
     sample = _sample(text)
+    if separator is None and serial.has_pairs(sample):
+        return serial.read_pairs(_lines(text), notes), None
+    stamped = serial.is_stamped(sample)
     if separator is None:
-        mark = declared[1] if declared and declared[1] != '"' else _detect(sample)
+        bare = [serial.STAMPED.sub("", line) for line in sample] if stamped else sample
+        mark = declared[1] if declared and declared[1] != '"' else _detect(bare)
         separator = next((name for name, known in SEPARATORS.items() if known == mark), mark)
     mark = SEPARATORS.get(separator, separator)
+    if stamped:
+        text = serial.STAMPED.sub(lambda found: f'"{found[1] or found[2]}"{mark}', text)
+        sample = _sample(text)
     width = _usual_width([_split(line, mark) for line in sample])
     check_size(text.count("\n"), width if mark == " " else text.count(mark) // (text.count("\n") + 1))
-    return build_grid(_spaced(text, width) if mark == " " else _separated(text, mark, width)), separator
+    grid = build_grid(_spaced(text, width) if mark == " " else _separated(text, mark, width))
+    return replace(grid, head=text[:_HEAD]), separator
 
 
 def _too_long() -> InputError:
@@ -81,7 +93,9 @@ def _detect(sample: list[str]) -> str:
         if sum(len(row) > 1 for row in rows) <= len(rows) / 2:
             continue
         cells = [cell.strip() for row in rows for cell in row]
-        share = sum(len(cell) for cell in cells if is_value(cell)) / max(1, sum(map(len, cells)))
+        share = sum(len(cell) for cell in cells if is_value(cell) or is_quantity(cell)) / max(
+            1, sum(map(len, cells))
+        )
         # Spaces also occur inside cells, so they must do clearly better.
         scores[mark] = 0.7 * share if mark == " " else share + 0.01
     return max(scores, key=scores.__getitem__, default=",")

@@ -1,41 +1,21 @@
-"""The rows of data to columns of numbers, with every cell and row that does not fit accounted for."""
+"""A grid to named columns, with every row that does not fit accounted for."""
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-from typing import Any
-
 import numpy as np
-import pandas as pd
 
-from sysid_core.data.cells.codes import sentinels
+from sysid_core.data.cells.conversion import Columns, unique_names
 from sysid_core.data.cells.grid import Grid, spans
-from sysid_core.data.cells.numbers import MISSING, Numbers, readings, vote
-from sysid_core.data.cells.stamps import is_clock_only, is_date_only
-from sysid_core.data.layout.heading import unique_names
+from sysid_core.data.cells.numbers import is_value, is_word
+from sysid_core.data.layout.names import join_split_names, note_spare_names, unnamed_column
 from sysid_core.data.layout.rows import Layout
 from sysid_core.data.options import Ambiguous, ReadOptions
-from sysid_core.errors import InputError, listed
-
-_REPORTED = 5
-_REMEMBERED = 300
-
-
-@dataclass(frozen=True)
-class Body:
-    """`rows` are the file's numbers of the table's rows, and `blank` marks those that were empty lines."""
-
-    table: pd.DataFrame
-    rows: np.ndarray
-    blank: np.ndarray
-    units: dict[str, str]
-    decimal: str
-    bad_cells: list[dict[str, Any]]
+from sysid_core.errors import InputError
 
 
 def read_body(
     grid: Grid, layout: Layout, options: ReadOptions, separator: str | None, notes: list[str]
-) -> Body:
+) -> Columns:
     if not layout.body.size:
         raise InputError("The file has no rows of data.")
     first, last = layout.body[[0, -1]]
@@ -48,92 +28,55 @@ def read_body(
     names, units = list(layout.names), list(layout.units)
     ragged = np.zeros(len(rows), dtype=bool)
     if separator is not None:
-        named = int(grid.lengths[grid.rows == layout.header][0]) if layout.header else None
         usual = int(np.bincount(lengths[~empty]).argmax())
-        if named and usual == named + 1 and filled[:, named].mean() > 0.5:
-            names, units, named = _name_one_more(cells[~empty], names, units, named, notes)
-        ragged = _ragged(cells, filled, lengths, rows, named or usual, usual, separator, options, notes)
-        names = names[: max(named or usual, 1)]
+        named = int(grid.lengths[grid.rows == layout.header][0]) if layout.header else usual
+        names, units = names[: max(named, 1)], units[: max(named, 1)]
+        if layout.header and separator == "comma":
+            line = "".join(grid.head.split("\n", layout.header)[layout.header - 1 : layout.header])
+            units = [units[start] for start in join_split_names(names, line, cells, usual, notes)]
+        more = usual == len(names) + 1 and filled[:, len(names)].mean() > 0.5
+        if more and (place := unnamed_column(cells[~empty], names, notes)) is not None:
+            names.insert(place, "")
+            units.insert(place, "")
+        _forget_side_notes(cells, filled, len(names), notes)
+        ragged = _ragged(cells, filled, lengths, rows, len(names), usual, separator, options, notes)
+        note_spare_names(names, usual, int(lengths.max()), notes)
 
     kept = [position for position, name in enumerate(names) if name or filled[:, position].any()]
     names = unique_names([names[position] or f"column {position + 1}" for position in kept], notes)
-    sample = cells[:: cells.size // 5_000 + 1].ravel()[:20_000]
-    decimal = options.decimal or vote(sample) or ("point" if separator == "comma" else None)
-    marks = MISSING | {mark.casefold() for mark in options.missing}
-    numbers = Numbers(decimal, options.decimal is not None, marks, separator == "semicolon")
-    columns: dict[str, Any] = {}
-    bad_cells: list[dict[str, Any]] = []
-    coded: dict[str, float] = {}
-    for position, name in zip(kept, names, strict=True):
-        column = np.where(ragged, "", cells[:, position]) if ragged.any() else cells[:, position]
-        converted = numbers.convert(column, name, rows)
-        if converted is None:
-            columns[name] = pd.Series([cell or None for cell in column.tolist()], dtype=object)
-            continue
-        columns[name], bad = converted
-        if options.sentinels != "keep" and (codes := sentinels(columns[name])).any():
-            coded[name] = columns[name][codes][0]
-            columns[name][codes] = np.nan
-        if bad.any():
-            bad_cells += _report(name, column[bad], rows[bad], len(bad_cells), notes)
-    if numbers.assumed:
-        decimal = min(numbers.assumed)
-        notes.append(
-            f"Every {decimal} is followed by three digits. It was read as a decimal mark; if it groups "
-            "thousands, set the reading option decimal."
-        )
-    if coded:
-        notes.append(
-            f"The value {listed(f'{code:g}' for code in sorted(set(coded.values())))} was read as missing in "
-            f"{listed(map(repr, coded), 4)} (reading option sentinels)."
-        )
-    plain = all(isinstance(values, np.ndarray) for values in columns.values())
-    table = (
-        pd.DataFrame(np.array(list(columns.values())).T, columns=names)
-        if plain and columns
-        else pd.DataFrame(columns)
+    places = dict(zip(names, kept, strict=True))
+    return Columns(
+        {
+            name: np.where(ragged, "", cells[:, place]) if ragged.any() else cells[:, place]
+            for name, place in places.items()
+        },
+        rows,
+        blank,
+        {name: units[place] for name, place in places.items() if units[place] and filled[:, place].any()},
     )
-    stated = {name: units[position] for position, name in zip(kept, names, strict=True) if units[position]}
-    remembered = [] if options.bad_cells == "missing" else bad_cells
-    return Body(table, rows, blank, stated, decimal or "point", remembered)
 
 
-def _report(
-    name: str, texts: np.ndarray, rows: np.ndarray, earlier: int, notes: list[str]
-) -> list[dict[str, Any]]:
-    """Note a column's bad cells. Return some, spread over the file, to stop a fit that uses them."""
-    if sum(note.startswith("The column") for note in notes) < _REPORTED:
-        notes.append(f"The column {name!r} has no usable number in {spans(rows)}, such as {texts[0][:40]!r}.")
-    chosen = np.unique(np.linspace(0, len(rows) - 1, 20 if earlier < _REMEMBERED else 1).astype(int))
-    return [{"column": name, "row": int(rows[each]), "text": texts[each][:40]} for each in chosen]
+def _forget_side_notes(cells: np.ndarray, filled: np.ndarray, named: int, notes: list[str]) -> None:
+    """Unmark, in `filled`, the text to the right of rows that are otherwise like all the others.
 
-
-def _name_one_more(
-    cells: np.ndarray, names: list[str], units: list[str], named: int, notes: list[str]
-) -> tuple[list[str], list[str], int]:
-    """Rows have one cell more than there are names. Find the column without a name, if the data shows it."""
-    sample = cells[:: len(cells) // 5 + 1]
-    place = None
-    for column in range(min(named, 20)):
-        if all(map(is_date_only, sample[:, column])) and all(map(is_clock_only, sample[:, column + 1])):
-            place = column + 1
-    counts = [list(map(str, range(start, start + len(cells[:50])))) for start in (0, 1)]
-    if (
-        place is None
-        and list(cells[:50, 0]) in counts
-        and not names[0].lower().startswith(("t", "k", "n", "#"))
-    ):
-        place = 0
-        notes.append("The first column has no name and counts the rows, as R writes it.")
-    if (
-        place is None
-        and not any(map(readings, sample[:, named]))
-        and any(map(readings, sample[:, named - 1]))
-    ):
-        place = named
-    if place is None:
-        return names, units, named
-    return [*names[:place], "", *names[place:]], [*units[:place], "", *units[place:]], named + 1
+    A separator inside a cell also makes a row too long, but it pushes the last column's cell out of place.
+    """
+    long = filled[:, named:].any(axis=1)
+    if not long.any():
+        return
+    plain = cells[~long] if (~long).sum() > 1 else cells
+    usual = [any(map(is_value, column)) for column in plain[:: len(plain) // 50 + 1, :named][:, -20:].T]
+    texts = []
+    for row in np.flatnonzero(long)[:5_000]:
+        text = next(cell for cell in cells[row, named:] if cell)
+        own = cells[row, :named][-20:]
+        if is_word(text) and all(
+            not cell or is_value(cell) == kind for cell, kind in zip(own, usual, strict=True)
+        ):
+            filled[row, named:] = False
+            texts.append(text)
+    if texts:
+        notes.append(f"Text beside the table, from {texts[0][:40]!r} on, was skipped.")
 
 
 def _ragged(

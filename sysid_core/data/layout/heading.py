@@ -1,51 +1,62 @@
-"""What the rows above the data say: the columns' names, and at times the sample time."""
+"""What the rows above the data state: the sample time, and at times the units."""
 
 from __future__ import annotations
 
 import re
-from collections import Counter
+from collections.abc import Iterator
 
-from sysid_core import limits
-from sysid_core.data.cells.numbers import readings
-from sysid_core.data.tables.columns import split_unit
-from sysid_core.errors import listed
+from sysid_core.data.cells.numbers import is_word, readings
+from sysid_core.time_units import SECONDS, known_unit
+
+# Oscilloscopes and LabVIEW give these in seconds, without saying so.
+_IN_SECONDS = r"delta[ _]?[xt]|(?:x[ _]?)?increment|x ?incr?|h ?resolution|horizontal ?interval|wf_increment"
+_INTERVAL = r"dt|ts|time ?step|interval|(?:sampl(?:e|ing)|log|logging|scan)[ _]?(?:time|period|interval)"
+_RATE = r"fs|(?:sampl(?:e|ing)|scan|data)[ _]?(?:rate|freq(?:uency)?)"
+_STATED = re.compile(
+    rf"(?:(?P<seconds>{_IN_SECONDS})|(?P<rate>{_RATE})|{_INTERVAL})\b\s*(?:[(\[](?P<bracketed>\S+)[)\]])?[\s:=]*"
+    r"(?:ch\d: ?)?\+?(?:(?P<clock>\d\d?:\d\d:\d\d)|(?P<number>\d[\d.,]*(?:e[-+]?\d+)?)) ?(?P<unit>[^\d\s]*)"
+)
+_RATES = {
+    prefix + unit: size
+    for prefix, size in {"": 1, "k": 1e3, "m": 1e6, "g": 1e9}.items()
+    for unit in ("hz", "s/s", "sa/s", "sps", "samples/s")
+}
+_UNIT_LABELS = ("y_unit_label", "unit", "units")
 
 
-def unique_names(names: list[str], notes: list[str]) -> list[str]:
-    """Number every column that shares its name, so that none of them is taken for another."""
-    names = [" ".join(name.split())[: limits.NAME_LENGTH - 10] for name in names]
-    counts, taken, seen = Counter(names), set(names), Counter[str]()
-    for position, name in enumerate(names):
-        while counts[name] > 1 and names[position] in taken:
-            seen[name] += 1
-            names[position] = f"{name} ({seen[name]})"
-        taken.add(names[position])
-    if shared := [repr(name) for name, count in counts.items() if count > 1]:
-        notes.append(
-            f"Several columns are called {listed(shared, 3)}. They were numbered (1), (2) and so on."
+def _statements(heading: list[list[str]]) -> Iterator[str]:
+    """Each line, and each label with the value that stands below it."""
+    for line, below in zip(heading, [*heading[1:], []], strict=False):
+        yield " ".join(cell for cell in line if cell)
+        yield from (
+            f"{label} {value}"
+            for label, value in zip(line[:20], below, strict=False)
+            if is_word(label) and value
         )
-    return names
 
 
 def stated_sample_time(heading: list[list[str]]) -> float | None:
-    """The seconds between samples, where a line of the heading gives them or the rate."""
-    scales = {"": 1, "s": 1, "sec": 1, "ms": 1e-3, "us": 1e-6, "µs": 1e-6, "ns": 1e-9, "min": 60, "h": 3600}
-    scales |= {"seconds": 1, "minutes": 60, "hours": 3600}
-    rates = {"hz": 1, "khz": 1e3, "mhz": 1e6, "s/s": 1, "ks/s": 1e3}
-    for line in heading:
-        text = " ".join(cell for cell in line if cell)[:200].lower().lstrip("#%/ ")
-        found = re.match(
-            r"(delta_x|dt|fs|sampl(?:e|ing)[ _]?(?:time|period|interval|rate|frequency))\b"
-            r"\s*([(\[]\S+[)\]])?[\s:=]*(\d[\d.,]*(?:e[-+]?\d+)?) ?([^\d\s]*)",
-            text,
-        )
-        if not found or not (ways := readings(found[3])):
+    """The seconds between samples, where the heading gives them or the rate."""
+    for statement in _statements(heading):
+        if not (found := _STATED.match(statement[:200].lower().lstrip("#%/; "))):
             continue
-        value, unit = next(iter(ways.values())), split_unit(f"x{found[2] or ''}")[1] or found[4]
-        if not 1e-15 < value < 1e15 or (len(set(ways.values())) > 1 and "," in found[3]):
+        if found["clock"]:
+            hours, minutes, seconds = map(int, found["clock"].split(":"))
+            return float(3600 * hours + 60 * minutes + seconds) or None
+        ways = readings(found["number"].rstrip(",."))
+        value, unit = next(iter(ways.values()), 0.0), (found["bracketed"] or found["unit"]).rstrip(",;.")
+        if not 1e-15 < value < 1e15 or (len(set(ways.values())) > 1 and "," in found["number"]):
             continue
-        if unit in rates:
-            return 1 / (value * rates[unit])
-        if unit in scales and (unit or found[1] == "delta_x"):
-            return value * scales[unit]
+        if unit in _RATES or (found["rate"] and not unit):
+            return 1 / (value * _RATES.get(unit, 1))
+        if known := known_unit(unit):
+            return value * SECONDS[known]
+        if not unit and (found["seconds"] or "e" in found["number"] or value < 0.01):
+            return value
     return None
+
+
+def stated_units(heading: list[list[str]]) -> list[str] | None:
+    """A row of units that says what it is in its first cell, as LabVIEW's ``Y_Unit_Label`` does."""
+    rows = (line for line in heading if line[0].lower().strip("#: ") in _UNIT_LABELS and all(line[1:2]))
+    return next((["", *line[1:]] for line in rows), None)

@@ -6,14 +6,20 @@ import re
 from dataclasses import dataclass
 
 import numpy as np
+import pandas as pd
 
 from sysid_core.data.cells.grid import TEXT, Grid, spans
-from sysid_core.data.cells.numbers import MISSING, is_value
+from sysid_core.data.cells.numbers import MISSING, is_quantity, is_value, is_word
+from sysid_core.data.cells.spellings import is_stamp
+from sysid_core.data.cells.units import UNIT, split_quantity
+from sysid_core.data.layout.heading import stated_units
+from sysid_core.data.tables.columns import split_unit
 from sysid_core.errors import InputError
 
 _TOP_ROWS = 2_000
 _SURVEYED = 24
 _HEADING_ROWS = 4
+_NEAR = 60
 _NO_ROWS = "The file has names but no rows of data below them."
 _COMMENT = re.compile(r"#|%|//|```|\*\*\*")
 _ERROR = re.compile(r"#[^\sa-z]+[!?]|#N/?[AVD]|Err:\d+")
@@ -22,10 +28,9 @@ _SUMMARY = re.compile(
     r"|min(imum)?|max(imum)?|std\w*)\b.{0,12}",
     re.IGNORECASE,
 )
-_UNIT = re.compile(
-    r"[(\[].*[)\]]|.*[°%/^²³].*|deg ?\w*|-+|1|[munµμkMhcd]?(s|m|g|V|A|W|K|N|J|Pa|Hz|l|L|bar|Nm|Wh|Ohm|rad)"
-    r"|(?i:sec\w*|min\w*|h|hours?|C|F|rpm|pp[mb]|psi|volts?|amps?|counts?|units?"
-    r"|TS|RN|smp|avg|tot|max|a\.u\.)"
+_FORMAT = re.compile(
+    r"\d+[sdnSDN]|%[-\d.]*[dfegsi]|\(?[FIEA]\d+\.\d+\)?|(?i:u?int\d*|integer|long|float\d*|double|real|number|numeric"
+    r"|string|str|text|char|bool(ean)?|datetime\S+|[ymdhs]{2,4}([-/:. T]+[ymdhs]{1,4})+)"
 )
 
 
@@ -40,20 +45,17 @@ class Layout:
     body: np.ndarray
 
 
-def _is_text(cell: str) -> bool:
-    return cell.casefold() not in MISSING and not is_value(cell)
-
-
 def find_layout(grid: Grid, header: int | None, notes: list[str]) -> Layout:
     """`header` is the file's row of names, 0 for none, or None to detect it."""
-    cells = grid.cells
-    filled = np.flatnonzero((cells != "").any(axis=1))
+    filled = np.flatnonzero((grid.cells != "").any(axis=1))
     if not filled.size:
         raise InputError("The file is empty.")
+    cells = _without_units(grid.cells, filled)
     columns = _value_columns(cells, filled)
     first = _first_data_row(cells, filled, columns)
     if header is None:
-        named = _find_header(cells, filled[filled < first][-60:], columns, first)
+        above = filled[filled < first]
+        named = _find_header(cells, np.union1d(above[:_NEAR], above[-_NEAR:]), columns, first)
     elif header == 0:
         named = None
     elif (found := np.flatnonzero(grid.rows[filled] == header)).size:
@@ -68,7 +70,7 @@ def find_layout(grid: Grid, header: int | None, notes: list[str]) -> Layout:
             if not _is_heading(cells[row], columns):
                 start = int(row)
                 break
-            if not any(units) and _unit_share(cells[row]) > 0.4:
+            if not any(units) and _unit_share(cells[row]) > 0.4 and _format_share(cells[row]) <= 0.6:
                 units = ["" if cell in MISSING else cell.strip("()[] ")[:40] for cell in cells[row]]
         if start == len(cells):
             raise InputError(_NO_ROWS)
@@ -76,15 +78,30 @@ def find_layout(grid: Grid, header: int | None, notes: list[str]) -> Layout:
     if (skipped := above[above != named]).size:
         notes.append(f"Titles, units or comments were skipped in {spans(grid.rows[skipped])}.")
     heading = [list(cells[row, :200]) for row in above[:500]]
+    if not any(units) and (stated := stated_units(heading)):
+        units[: len(stated)] = stated
     block = cells[start : filled[-1] + 1]
     remarks = _remarks(block, columns, heading)
     remarks[_end_of_data(block, columns, remarks) :] = True
     if (dropped := np.intersect1d(start + np.flatnonzero(remarks), filled, assume_unique=True)).size:
         notes.append(f"Comments, repeated names or totals were skipped in {spans(grid.rows[dropped])}.")
     body = start + np.flatnonzero(~remarks)
-    names = [""] * cells.shape[1] if named is None else list(cells[named])
+    names = [""] * cells.shape[1] if named is None else list(grid.cells[named])
+    names[0] = "time received" if is_stamp(names[0]) and any(map(is_word, names)) else names[0]
     names[0] = names[0] if len(names[0]) < 2 else re.sub(r"^(#+ ?|% )", "", names[0])
     return Layout(0 if named is None else int(grid.rows[named]), names, units, heading, body)
+
+
+def _without_units(cells: np.ndarray, filled: np.ndarray) -> np.ndarray:
+    """The cells, in which the columns of numbers with units hold bare numbers."""
+    bare, rows = cells, filled[len(filled) // 4 :]
+    for column, sample in enumerate(cells[rows[:: len(rows) // 20 + 1], :200].T.tolist()):
+        if 2 * sum(map(is_quantity, sample)) > sum(map(bool, sample)) > 1:
+            codes, distinct = pd.factorize(cells[:, column].astype(object))
+            numbers = [found[0] if (found := split_quantity(cell)) else cell for cell in distinct]
+            bare = cells.copy() if bare is cells else bare
+            bare[:, column] = np.array(numbers, dtype=TEXT)[codes]
+    return bare
 
 
 def _value_columns(cells: np.ndarray, filled: np.ndarray) -> list[int]:
@@ -96,7 +113,7 @@ def _value_columns(cells: np.ndarray, filled: np.ndarray) -> list[int]:
         columns = []
         for column in surveyed:
             values = sum(map(is_value, sample[:, column]))
-            if values and 2 * values >= sum(map(_is_text, sample[:, column])):
+            if values and 2 * values >= sum(map(is_word, sample[:, column])):
                 columns.append(column)
             if len(columns) == _SURVEYED:
                 break
@@ -114,7 +131,7 @@ def refuse_bare_heading(grid: Grid) -> None:
     """With no data to show the separator, ``Heater 1, Heater 2`` is split at spaces, and yields numbers."""
     filled = np.flatnonzero(grid.lengths)
     if 0 < len(filled) <= _HEADING_ROWS and all(
-        sum(map(_is_text, row)) > sum(map(is_value, row)) for row in grid.cells[filled, :200]
+        sum(map(is_word, row)) > sum(map(is_value, row)) for row in grid.cells[filled, :200]
     ):
         raise InputError(_NO_ROWS)
 
@@ -125,10 +142,10 @@ def _first_data_row(cells: np.ndarray, filled: np.ndarray, columns: list[int]) -
     start = length = 0
     for row in filled[:_TOP_ROWS]:
         own = cells[row, columns]
-        values, texts = sum(map(is_value, own)), sum(map(_is_text, own))
+        values, texts = sum(map(is_value, own)), sum(map(is_word, own))
         if length and (_COMMENT.match(cells[row, 0]) or not (values or texts)):
             continue
-        labelled = 0 not in columns and not length and _is_text(cells[row, 0]) and not cells[filled[-1], 0]
+        labelled = 0 not in columns and not length and is_word(cells[row, 0]) and not cells[filled[-1], 0]
         if values > texts and (length or not texts) and not (labelled and values < len(columns)):
             start, length = (start if length else int(row)), length + 1
             best = max(best, (length, start))
@@ -145,17 +162,33 @@ def _first_data_row(cells: np.ndarray, filled: np.ndarray, columns: list[int]) -
 
 def _unit_share(row: np.ndarray) -> float:
     cells = [cell for cell in row[:200] if cell]
-    return sum(bool(_UNIT.fullmatch(cell[:40])) for cell in cells) / max(1, len(cells))
+    return sum(bool(UNIT.fullmatch(cell[:40])) for cell in cells) / max(1, len(cells))
+
+
+def _format_share(row: np.ndarray) -> float:
+    cells = [cell for cell in row[:200] if cell]
+    return sum(bool(_FORMAT.fullmatch(cell[:40])) for cell in cells) / max(1, len(cells))
+
+
+def _words(own: list[str]) -> float:
+    """The mean number of words in a cell, apart from units in brackets."""
+    return sum(max(1, sum(map(str.isalpha, split_unit(cell)[0].split()))) for cell in own) / len(own)
+
+
+def _kinds(row: np.ndarray) -> list[tuple[bool, bool]]:
+    return [(is_stamp(cell), is_word(cell)) for cell in row[:_SURVEYED]]
 
 
 def _find_header(cells: np.ndarray, above: np.ndarray, columns: list[int], first: int) -> int | None:
-    """The row that best names the columns of values: all of them, in distinct words that are no units."""
-    best, best_score = None, 0.0
+    """The row that best names the columns of values: all of them, in distinct words.
+
+    Of equally good rows it is the last, unless that holds units, formats or descriptions.
+    """
+    best, best_score, best_own, data_rows = None, 0.0, [""], 0
     for row in above:
         own = [cell for cell in cells[row, columns] if cell and not _ERROR.fullmatch(cell)]
         texts = sum(not is_value(cell) for cell in own)
-        if best is not None and own and not texts:
-            best_score += 1e-6  # below data, an equally good row is a repeat or a bad row
+        data_rows += bool(own) and not texts and _kinds(cells[row]) == _kinds(cells[first])
         whole = [cell for cell in cells[row] if cell]
         if 2 * len(own) < len(columns) or not texts:
             continue
@@ -164,10 +197,15 @@ def _find_header(cells: np.ndarray, above: np.ndarray, columns: list[int], first
         score = (len(own) + 0.5 * texts + 0.4 * len(set(own))) / len(columns)
         score -= 0.3 * bool(_COMMENT.match(cells[row, 0]))
         score -= 0.3 * any(cell.endswith((":", "=")) for cell in whole)
-        if best is not None and (cells[best, columns] != "").sum() >= len(own) - 1 and row - best < 4:
+        score -= 0.9 * (_format_share(cells[row]) > 0.6)
+        if best is not None and len(best_own) >= len(own) - 1 and row - best < 4 and not data_rows:
             score -= 0.9 * (_unit_share(cells[row]) > max(0.6, _unit_share(cells[best])))
+            spans_alike = np.array_equal(cells[row] != "", cells[best] != "") and len(own) > 1
+            score -= 0.1 * (spans_alike and _words(best_own) == 1 and _words(own) >= 1.5)
+        if best is not None and data_rows and (own == best_own or data_rows > 2 or len(set(own)) < 2):
+            score -= 1e-6  # below data, an equally good row is a repeat or a bad row
         if score >= best_score:
-            best, best_score = int(row), score
+            best, best_score, best_own, data_rows = int(row), score, own, 0
     if best is None and len(cells) > first + 1:
         # pandas names columns 0, 1, 2; and names may be numbers, such as depths, above a column of labels.
         top, below = ([cell for cell in cells[row] if cell] for row in (first, first + 1))
@@ -188,11 +226,11 @@ def _is_comment(row: np.ndarray, columns: list[int]) -> bool:
 def _is_heading(row: np.ndarray, columns: list[int]) -> bool:
     """Whether a row just below the names is units or a comment, rather than the first of the data."""
     own = row[columns]
-    if _is_comment(row, columns):
+    if _is_comment(row, columns) or _format_share(row) == 1:
         return True
     if any(is_value(cell) and not (cell == "1" and _unit_share(row) == 1) for cell in own):
         return False
-    return any(_is_text(cell) and not _ERROR.fullmatch(cell) for cell in own) or not "".join(row).strip("-:")
+    return any(is_word(cell) and not _ERROR.fullmatch(cell) for cell in own) or not "".join(row).strip("-:")
 
 
 def _remarks(block: np.ndarray, columns: list[int], heading: list[list[str]]) -> np.ndarray:
@@ -200,15 +238,15 @@ def _remarks(block: np.ndarray, columns: list[int], heading: list[list[str]]) ->
     lead, probe = block[:, 0], block[:, columns[-1]]
     # Few rows are looked at one by one: those that begin with a word, or echo a cell of the heading.
     worded = (lead != "") & (np.strings.lstrip(lead, "0123456789+-.,") == lead)
-    labels = {line[0] for line in heading if _is_text(line[0])}
+    labels = {line[0] for line in heading if is_word(line[0])}
     if 0 not in columns and worded.mean() > 0.5:
         labels.clear()
         worded &= probe == ""
-    echoes = np.array([cell for line in heading[-10:] for cell in line if _is_text(cell)], dtype=TEXT)
+    echoes = np.array([cell for line in heading[-10:] for cell in line if is_word(cell)], dtype=TEXT)
     found = np.zeros(len(block), dtype=bool)
     for position in np.flatnonzero(worded | np.isin(probe, echoes[:200])):
         row = block[position]
-        alone = len(columns) > 1 and _is_text(row[0]) and not any(row[1:])
+        alone = len(columns) > 1 and is_word(row[0]) and not any(row[1:])
         found[position] = alone or row[0] in labels or _is_comment(row, columns) or list(row[:200]) in heading
     return found
 
@@ -220,8 +258,13 @@ def _end_of_data(block: np.ndarray, columns: list[int], remarks: np.ndarray) -> 
     while end > 1:
         row = block[end - 1]
         label = next((cell for cell in row if cell), "")
-        total = _SUMMARY.fullmatch(label) and not labelled and len(block) - end < 10
-        words = _is_text(label) and not _ERROR.fullmatch(label) and not any(map(is_value, row[columns]))
+        total = (
+            _SUMMARY.fullmatch(label)
+            and not labelled
+            and len(block) - end < 10
+            and not any(map(is_stamp, row[:20]))
+        )
+        words = is_word(label) and not _ERROR.fullmatch(label) and not any(map(is_value, row[columns]))
         if label and not (total or words or remarks[end - 1]):
             break
         end -= 1

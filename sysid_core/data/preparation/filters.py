@@ -30,26 +30,15 @@ def resample(values: np.ndarray, at: np.ndarray, ratio: float) -> np.ndarray:
     return interpolate(at, np.arange(len(values), dtype=float), low_pass(values, ratio), 1.5)
 
 
-def on_nearest_rows(values: np.ndarray, at: np.ndarray, rows: int) -> np.ndarray:
-    """A sparse signal, with each value moved from its fractional row `at` to the nearest of so many rows.
-
-    Values that meet in one row are averaged.
-    """
-    nearest = np.round(at).astype(int)
-    kept = np.isfinite(values) & (nearest >= 0) & (nearest < rows)
-    counts = np.bincount(nearest[kept], minlength=rows)
-    return np.where(counts, np.bincount(nearest[kept], values[kept], rows) / counts.clip(min=1), np.nan)
-
-
-def detrend(values: np.ndarray, degree: int, times: np.ndarray | None = None) -> np.ndarray:
-    """`times`, from 0, are for samples that are not evenly spaced."""
+def trend(values: np.ndarray, degree: int, times: np.ndarray | None = None) -> np.ndarray:
+    """The polynomial that fits best. `times`, from 0, are for samples that are not evenly spaced."""
     known = np.isfinite(values)
     if not known.any():
-        return values
+        return np.zeros(len(values))
     along = np.linspace(-1, 1, len(values)) if times is None else 2 * times / (times[-1] or 1) - 1
     basis = np.vander(along, degree + 1)
-    centred = values - values[known].mean()
-    return centred - basis @ np.linalg.lstsq(basis[known], centred[known])[0]
+    mean = values[known].mean()
+    return mean + basis @ np.linalg.lstsq(basis[known], values[known] - mean)[0]
 
 
 def outliers(values: np.ndarray, threshold: float) -> np.ndarray:

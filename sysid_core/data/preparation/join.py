@@ -3,27 +3,26 @@
 from __future__ import annotations
 
 from pathlib import PurePosixPath
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from sysid_core.data.cells.grid import check_size
 from sysid_core.data.preparation import filters
-from sysid_core.data.tables.axis import axis, elapsed, has_own_stamps, is_timed
+from sysid_core.data.tables.arrays import on_nearest_rows
+from sysid_core.data.tables.axis import as_numbers, axis, elapsed, has_own_stamps, is_timed
 from sysid_core.data.tables.columns import numeric_columns, take_numbers
+from sysid_core.data.tables.sampling import SPARSE, own_gap
 from sysid_core.data.timebase import spacing
+from sysid_core.data.timebase.clock import Time
 from sysid_core.data.timebase.ticks import is_even
-from sysid_core.data.timebase.time_column import Time
 from sysid_core.errors import InputError
 from sysid_core.time_units import conversion
 
 _SAME_TICK = 0.05
 _SAME_STAMP = 1e-14
 """Stamps that differ by this share of the largest are one stamp, rounded in converting its unit."""
-_SPARSE = 2.2
-"""Up to about twice the step, a file is another logger's view of the same signals, and is interpolated."""
-_OWN_GAP = 1.5
-"""An input from a sparse file is interpolated across one of its usual steps, with room for jitter."""
 
 
 def is_sparse(other: pd.DataFrame, base: pd.DataFrame) -> bool:
@@ -31,7 +30,7 @@ def is_sparse(other: pd.DataFrame, base: pd.DataFrame) -> bool:
     if min(len(base), len(other)) < 2 or not (is_timed(base) and is_timed(other)):
         return False
     scale = conversion(other.attrs["time_unit"], base.attrs["time_unit"]) or 1.0
-    return bool(scale * np.median(np.diff(elapsed(other))) > _SPARSE * np.median(np.diff(elapsed(base))))
+    return bool(scale * np.median(np.diff(elapsed(other))) > SPARSE * np.median(np.diff(elapsed(base))))
 
 
 def join(base: pd.DataFrame, other: pd.DataFrame, name: str, notes: list[str]) -> pd.DataFrame:
@@ -41,7 +40,7 @@ def join(base: pd.DataFrame, other: pd.DataFrame, name: str, notes: list[str]) -
     """
     if not (is_timed(base) and is_timed(other) and len(base) > 1 and len(other) > 1):
         raise InputError(f"{name} cannot be joined: both files need a time column (reading option time).")
-    ours, theirs = _common_clock(base, other, name)
+    ours, theirs = _common_clock(base, other, name, notes)
     if theirs[0] > ours[-1] or theirs[-1] < ours[0]:
         raise InputError(
             f"{name} cannot be joined: it runs from {other.index[0]} to {other.index[-1]}, and the first "
@@ -50,7 +49,7 @@ def join(base: pd.DataFrame, other: pd.DataFrame, name: str, notes: list[str]) -
         )
     signals = numeric_columns(other)
     values = take_numbers(other, list(other.columns.get_indexer(signals)), strict=False)
-    sparse = {}
+    slow: dict[str, Any] = {}
     if has_own_stamps(base):
         base, values, how = _at_all_stamps(base, ours, theirs, values)
     else:
@@ -58,9 +57,12 @@ def join(base: pd.DataFrame, other: pd.DataFrame, name: str, notes: list[str]) -
         if is_sparse(other, base):
             values, how = _on_nearest_rows(ours, theirs, values)
             rows = np.median(np.diff(theirs)) / np.median(np.diff(ours))
-            sparse = dict.fromkeys(signals, int(_OWN_GAP * rows))
+            slow["sparse"] = own_gap(rows)
         else:
             values, how = _resampled(ours, theirs, values)
+            if how.startswith("by interpolation"):
+                first = as_numbers(base.index[:1])[0] + theirs[0] - ours[0]
+                slow["interpolated"] = [float(first), float(np.ptp(theirs) / (len(theirs) - 1))]
     notes.append(f"{name} was joined on time, {how}")
 
     names: dict[str, str] = {}
@@ -80,8 +82,10 @@ def join(base: pd.DataFrame, other: pd.DataFrame, name: str, notes: list[str]) -
         "units": base.attrs["units"] | units,
         "bad_cells": base.attrs["bad_cells"] + bad,
     }
-    if sparse:
-        joined.attrs["sparse"] = base.attrs.get("sparse", {}) | {names[c]: gap for c, gap in sparse.items()}
+    for key, value in slow.items():
+        joined.attrs[key] = base.attrs.get(key, {}) | dict.fromkeys(names.values(), value)
+    if other.attrs.get("kept_codes"):
+        joined.attrs["kept_codes"] = True
     return joined
 
 
@@ -106,7 +110,7 @@ def _on_nearest_rows(ours: np.ndarray, theirs: np.ndarray, values: np.ndarray) -
     at = _rows_at(theirs, ours)
     outside = int(((np.round(at) < 0) | (np.round(at) >= len(ours))).sum())
     return (
-        np.array([filters.on_nearest_rows(row, at, len(ours)) for row in values]),
+        np.array([on_nearest_rows(row, at, len(ours)) for row in values]),
         "each of its rows at the nearest sample, with gaps between."
         + f" {outside:,} of its {len(theirs):,} rows lie outside the first file." * bool(outside),
     )
@@ -146,20 +150,62 @@ def _at_all_stamps(
     if (column := base.attrs["time_column"]) is not None:
         widened[column] = widened.index
     step = spacing.nominal(times, np.arange(len(times))) if is_even(times) else None
-    widened.attrs = {key: value for key, value in base.attrs.items() if key != "stamp_step"}
+    widened.attrs = {
+        key: value for key, value in base.attrs.items() if key not in ("stamp_step", "file_rows")
+    }
     widened.attrs |= {"sample_time": step} | ({"stamp_step": step} if step else {})
     return widened, spread, f"at its own stamps, which adds {len(times) - len(ours):,} rows."
 
 
-def _common_clock(base: pd.DataFrame, other: pd.DataFrame, name: str) -> tuple[np.ndarray, np.ndarray]:
+def _common_clock(
+    base: pd.DataFrame, other: pd.DataFrame, name: str, notes: list[str]
+) -> tuple[np.ndarray, np.ndarray]:
     ours, theirs = axis(base), axis(other)
     dated = [isinstance(times, pd.DatetimeIndex) for times in (ours, theirs)]
-    if dated[0] != dated[1] or (dated[0] and (ours.tz is None) != (theirs.tz is None)):
+    if dated[0] != dated[1]:
         raise InputError(
             f"{name} cannot be joined: its times look like {theirs[0]}, and those of the first file like "
             f"{ours[0]}."
         )
-    if dated[0]:
-        return (ours - ours[0]).total_seconds().to_numpy(), (theirs - ours[0]).total_seconds().to_numpy()
-    scale = conversion(other.attrs["time_unit"], base.attrs["time_unit"]) or 1.0
-    return ours.to_numpy(dtype=float), scale * theirs.to_numpy(dtype=float)
+    if not dated[0]:
+        scale = conversion(other.attrs["time_unit"], base.attrs["time_unit"]) or 1.0
+        return ours.to_numpy(dtype=float), scale * theirs.to_numpy(dtype=float)
+    (ours, our_offset), (theirs, their_offset) = _wall_clock(base), _wall_clock(other)
+    shift = 0.0
+    if our_offset is not None and their_offset is not None:
+        shift = our_offset - their_offset
+        if shift:
+            notes.append(
+                f"{name} is in {_zone(their_offset)} and the first file in {_zone(our_offset)}, so its times "
+                f"were moved by {shift / 3600:+g} h."
+            )
+    elif (offset := their_offset if our_offset is None else our_offset) is not None:
+        zoned, plain = (name, "the first file") if our_offset is None else ("the first file", name)
+        notes.append(
+            f"The times of {zoned} are in {_zone(offset)}, and {plain} names no zone. It was taken to be "
+            "the same. If it is not, write its offset in its stamps or in the name of its time column."
+        )
+    elif shift := _missed_changes(base, other) - _missed_changes(other, base):
+        notes.append(
+            f"One file began after the clocks changed for summer time, so the times of {name} were moved by "
+            f"{shift / 3600:+g} h. If the loggers know no summer time, set the reading option clock=sort."
+        )
+    return (ours - ours[0]).total_seconds().to_numpy(), (theirs - ours[0]).total_seconds().to_numpy() + shift
+
+
+def _wall_clock(table: pd.DataFrame) -> tuple[pd.DatetimeIndex, float | None]:
+    """The times without a zone, and how many seconds they are ahead of UTC, if that is known."""
+    if table.index.tz is not None:
+        return table.index.tz_convert(None), 0.0
+    return table.index, table.attrs.get("utc_offset")
+
+
+def _zone(offset: float) -> str:
+    minutes = round(abs(offset) / 60)
+    return "UTC" + f"{'-' if offset < 0 else '+'}{minutes // 60:02}:{minutes % 60:02}" * bool(offset)
+
+
+def _missed_changes(earlier: pd.DataFrame, later: pd.DataFrame) -> float:
+    """What the reader added to the stamps of `earlier`, for summer time, before `later` began."""
+    changes = earlier.attrs.get("clock_changes", [])
+    return float(sum(seconds for moment, seconds in changes if pd.Timestamp(moment) <= later.index[0]))

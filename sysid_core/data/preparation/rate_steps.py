@@ -13,7 +13,8 @@ from sysid_core.data.cells.grid import check_size
 from sysid_core.data.options import Text
 from sysid_core.data.preparation import filters
 from sysid_core.data.preparation.steps import Step, require_rows
-from sysid_core.data.tables.axis import duration, elapsed, has_own_stamps
+from sysid_core.data.tables.arrays import on_nearest_rows
+from sysid_core.data.tables.axis import as_numbers, duration, elapsed, has_own_stamps
 from sysid_core.data.tables.columns import numeric_columns, replace_columns, take_numbers
 from sysid_core.data.timebase.ticks import is_even
 from sysid_core.errors import InputError
@@ -38,7 +39,7 @@ def _at_ratio(table: pd.DataFrame, ratio: float, step: Step) -> pd.DataFrame:
     positions = [int(place) for place in table.columns.get_indexer(numeric_columns(table))]
     sparse = {name: math.ceil(gap / ratio) for name, gap in table.attrs.get("sparse", {}).items()}
     values = [
-        filters.on_nearest_rows(row, np.arange(len(table)) / ratio, count)
+        on_nearest_rows(row, np.arange(len(table)) / ratio, count)
         if table.columns[place] in sparse
         else filters.resample(row, at, ratio)
         for place, row in zip(positions, take_numbers(table, positions, strict=False), strict=True)
@@ -56,6 +57,15 @@ def _at_ratio(table: pd.DataFrame, ratio: float, step: Step) -> pd.DataFrame:
             result[table.attrs["time_column"]] = result.index
     sample_time = table.attrs.get("sample_time")
     result.attrs |= {"sparse": sparse} if sparse else {}
+    result.attrs.pop("file_rows", None)
+    if ratio < 1:
+        first, second = as_numbers(table.index[:2]).tolist()
+        slower = {
+            table.columns[place]: [first, second - first]
+            for place in positions
+            if table.columns[place] not in sparse
+        }
+        result.attrs["interpolated"] = slower | table.attrs.get("interpolated", {})
     result.attrs["stamp_step"] = table.attrs.get("stamp_step", 1) * ratio
     result.attrs["sample_time"] = sample_time and float(f"{sample_time * ratio:.12g}")
     return result
@@ -88,6 +98,6 @@ class Resample(Step):
         ratio = round(ratio) if abs(ratio - round(ratio)) < 1e-9 * ratio else ratio
         if ratio < 1:
             notes.append(
-                "Resampling to a shorter time adds no information: standard errors will be too small."
+                "Resampling to a shorter time adds no information: outputs keep one row for each sample."
             )
         return _at_ratio(table, ratio, self)

@@ -4,20 +4,23 @@ import re
 from collections.abc import Mapping
 from typing import Any
 
+from sysid_core.data.preparation.computed import FORMULAS, Column
 from sysid_core.data.preparation.rate_steps import Decimate, Resample
 from sysid_core.data.preparation.steps import Detrend, Holdout, Missing, Outliers, Range, Rows, Step
 from sysid_core.errors import InputError, listed
+from sysid_core.syntax import read_tree
 
 STEP_HELP = (
     "prepare the data, in the order given: 'rows 2..900', 'range 2024-05-01..2024-05-08T12:00', 'decimate "
     "4', 'resample 15min', 'detrend linear' (or mean), 'outliers 6', 'missing -9999', 'holdout 30%' or "
-    "'holdout 400..600'. Add 'of 2' for the second file only; detrend, outliers and missing also take "
+    "'holdout 400..600', 'column drag = v*abs(v)'. Add 'of 2' for the second experiment only;"
+    " detrend, outliers and missing also take "
     "'in COLUMN; COLUMN' at the end."
 )
 
 _KINDS: dict[str, type[Step]] = {
     kind.__name__.lower(): kind
-    for kind in (Rows, Range, Decimate, Resample, Detrend, Outliers, Missing, Holdout)
+    for kind in (Rows, Range, Decimate, Resample, Detrend, Outliers, Missing, Holdout, Column)
 }
 _ARGUMENTS = {
     "decimate": "factor",
@@ -43,7 +46,9 @@ def step_from_dict(content: object) -> Step:
 def build_step(kind: str, argument: str, **fields: Any) -> Step:
     """The step of this kind, from its argument as a person types it."""
     build, argument = _kind(kind), argument.strip()
-    if kind == "holdout" and argument.endswith("%"):
+    if kind == "column":
+        fields |= _definition(argument)
+    elif kind == "holdout" and argument.endswith("%"):
         fields["percent"] = argument[:-1].strip()
     elif kind not in _ARGUMENTS:
         first, dots, last = argument.partition("..")
@@ -57,10 +62,20 @@ def build_step(kind: str, argument: str, **fields: Any) -> Step:
     return build(**fields)
 
 
+def _definition(text: str) -> dict[str, str]:
+    found = re.fullmatch(r"""("(?:[^"]|"")+"|'[^']+'|`[^`]+`|[^="'`]+?) *= *(.+)""", text, re.DOTALL)
+    if not found:
+        raise InputError("Write the step as 'column NAME = FORMULA', as in 'column drag = v*abs(v)'.")
+    name = str(read_tree(found[1], FORMULAS)) if found[1][0] in "\"'`" else found[1]
+    return {"name": name, "formula": found[2]}
+
+
 def parse_step(text: str) -> Step:
     """A step from the form that ``str(step)`` gives, such as ``outliers 6 of 2 in T1; T2``."""
-    text, _, columns = text.strip().partition(" in ")
-    kind, _, argument = text.partition(" ")
+    kind, _, argument = text.strip().partition(" ")
+    argument, _, columns = (
+        (argument, "", "") if kind.lower() == "column" else f" {argument}".partition(" in ")
+    )
     fields: dict[str, Any] = {}
     if found := re.search(r"\bof (\d{1,9})$", argument):
         argument, fields["experiment"] = argument[: found.start()], int(found[1])

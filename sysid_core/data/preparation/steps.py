@@ -145,21 +145,21 @@ class _ColumnStep(Step):
 
     columns: Annotated[tuple[Text, ...], Field(max_length=100_000)] = ()
 
-    def _change(self, table: pd.DataFrame, change: Callable[[np.ndarray], np.ndarray]) -> pd.DataFrame:
+    def _positions(self, table: pd.DataFrame) -> list[int]:
         signals, finder = set(numeric_columns(table)), Finder(table.columns)
         chosen = {finder.find(name) for name in self.columns or signals}
         if others := [repr(table.columns[place]) for place in chosen if table.columns[place] not in signals]:
             raise InputError(
                 f"The step '{self.kind}' needs columns of measurements, and {listed(others)} is none."
             )
-        positions = sorted(chosen)
-        values = [change(row) for row in take_numbers(table, positions, strict=False)]
-        return replace_columns(table, positions, np.reshape(values, (len(positions), len(table))).T)
+        return sorted(chosen)
 
     def _flag(
         self, table: pd.DataFrame, test: Callable[[np.ndarray], np.ndarray], notes: list[str]
     ) -> pd.DataFrame:
-        result = self._change(table, lambda values: np.where(test(values), np.nan, values))
+        positions = self._positions(table)
+        values = [np.where(test(row), np.nan, row) for row in take_numbers(table, positions, strict=False)]
+        result = replace_columns(table, positions, np.reshape(values, (len(positions), len(table))).T)
         lost = table.count() - result.count()
         where = listed((f"{count:,} in {name!r}" for name, count in lost[lost > 0].items()), 2)
         notes.append(
@@ -169,6 +169,8 @@ class _ColumnStep(Step):
 
 
 class Detrend(_ColumnStep):
+    """``attrs["trends"]`` holds, for each column, what was subtracted at the first and the last row."""
+
     trend: Literal["mean", "linear"] = "linear"
 
     def _phrases(self) -> tuple[str, str]:
@@ -176,7 +178,15 @@ class Detrend(_ColumnStep):
 
     def apply(self, table: pd.DataFrame, notes: list[str]) -> pd.DataFrame:
         times = elapsed(table) if has_own_stamps(table) else None
-        return self._change(table, lambda values: filters.detrend(values, int(self.trend == "linear"), times))
+        degree, positions = int(self.trend == "linear"), self._positions(table)
+        values = take_numbers(table, positions, strict=False)
+        trends = np.reshape([filters.trend(row, degree, times) for row in values], values.shape)
+        result = replace_columns(table, positions, (values - trends).T)
+        known = dict(table.attrs.get("trends", {}))
+        for name, ends in zip(table.columns[positions], trends[:, [0, -1]], strict=True):
+            known[name] = (ends + known.get(name, 0)).tolist()
+        result.attrs["trends"] = known
+        return result
 
 
 class Outliers(_ColumnStep):

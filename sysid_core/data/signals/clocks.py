@@ -11,12 +11,14 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from sysid_core.data.arrangement.runs import doubt_runs, explained
 from sysid_core.data.options import ReadOptions
 from sysid_core.data.tables.axis import has_own_stamps
 from sysid_core.data.timebase import spacing
+from sysid_core.data.timebase.clock import Time
 from sysid_core.data.timebase.pace import Pace, agree, factor, settled
-from sysid_core.data.timebase.ticks import is_even, regularise
-from sysid_core.data.timebase.time_column import Time, find_time
+from sysid_core.data.timebase.ticks import even_step, is_even, regularise
+from sysid_core.data.timebase.time_column import find_time
 from sysid_core.errors import InputError
 
 _DETECT = ReadOptions()
@@ -36,11 +38,11 @@ def on_ticks(
     table: pd.DataFrame, values: np.ndarray, used: list[int], stated: Pace, notes: list[str]
 ) -> Clocked:
     """The signals at each tick. `used` are their columns, and `stated` is the network's pace."""
-    time = find_time(table, _DETECT, set(used))
+    time = find_time(table, _DETECT, set(used), notes=notes)
     counted = time is None
-    if not (time := time or _from_labels(table.index)):
+    if not (time := time or _from_labels(table.index, values, notes)):
         return Clocked(values, table.index, settled(_noted(table), stated))
-    values, index, times, step = _mended(table, values, time, _DETECT, notes)
+    values, index, times, step = _mended(table, values, used, time, _DETECT, notes)
     if counted and table.index.dtype.kind in "iu" and index is not table.index:
         index = pd.Index(np.round(times).astype(int))
     noted = _noted(table)
@@ -57,13 +59,13 @@ def at_stamps(
     table: pd.DataFrame, values: np.ndarray, used: list[int], stated: Pace, notes: list[str]
 ) -> Clocked:
     """The signals at their own stamps, which are converted to the stated unit."""
-    time = find_time(table, _KEEP, set(used))
+    time = find_time(table, _KEEP, set(used), notes=notes)
     counted = time is None and table.index.dtype.kind != "f"
-    time = time or _from_labels(table.index, repeats=not counted)
+    time = time or _from_labels(table.index, values, notes, repeats=not counted)
     if time is None:
         counted, time = True, Time(np.arange(len(table), dtype=float), "the index", None)
     said: list[str] = []
-    values, index, times, step = _mended(table, values, time, _KEEP, said)
+    values, index, times, step = _mended(table, values, used, time, _KEEP, said)
     notes += [] if has_own_stamps(table) and index is table.index else said  # or else the reader has said it
 
     noted = _noted(table)
@@ -98,22 +100,44 @@ def _noted(table: pd.DataFrame) -> Pace:
     return Pace(table.attrs.get("sample_time"), table.attrs.get("time_unit"))
 
 
-def _from_labels(index: pd.Index, repeats: bool = False) -> Time | None:
-    if index.dtype.kind in "fiu" and index.is_monotonic_increasing and (repeats or index.is_unique):
-        return Time(index.to_numpy(dtype=float), "the index", None)
+def _from_labels(index: pd.Index, values: np.ndarray, notes: list[str], repeats: bool = False) -> Time | None:
+    """Labels out of order are followed if they make the signals smoother: sorting shuffles them too."""
+    if index.dtype.kind not in "fiu" or index.hasnans:
+        return None
+    labels = index.to_numpy(dtype=float)
+    if index.is_monotonic_increasing and (repeats or index.is_unique):
+        return Time(labels, "the index", None)
+    if not index.is_unique:
+        return None
+    if index.is_monotonic_decreasing:
+        notes.append("The row labels fall. The rows were taken in the order in which they stand.")
+        return Time(labels[0] - labels, "the index", None)
+    known = values[np.isfinite(values).sum(axis=1) > 2]
+    by_rows, by_labels = (
+        np.nansum(np.abs(np.diff(own)), axis=1) for own in (known, known[:, labels.argsort()])
+    )
+    if np.sum((by_rows - by_labels) / np.maximum(by_rows + by_labels, 1e-300)) >= 0:
+        return Time(labels, "the index", None)
+    notes.append("The row labels are out of order. The rows were taken in the order in which they stand.")
     return None
 
 
 def _mended(
-    table: pd.DataFrame, values: np.ndarray, time: Time, options: ReadOptions, notes: list[str]
+    table: pd.DataFrame,
+    values: np.ndarray,
+    used: list[int],
+    time: Time,
+    options: ReadOptions,
+    notes: list[str],
 ) -> tuple[np.ndarray, pd.Index, np.ndarray, float | None]:
     """The signals, their index, their times and the sample time, once the time base is mended."""
+    signals, rows = table.columns[used], np.arange(1, len(table) + 1)
+    if "detected" not in table.attrs:  # or else the reader has done so
+        doubt_runs(table, time, options, notes, signals)
     if is_even(time.values):
-        step = spacing.nominal(time.values, np.arange(len(table))) if len(table) > 1 else None
-        return values, table.index, time.values, step
+        return values, table.index, time.values, even_step(time)
     named = replace(time, column=str(time.column or "the index"))
-    mended, times, step = regularise(
-        pd.DataFrame(values.T), named, options, np.arange(1, len(table) + 1), notes
-    )
+    with explained(table, time, signals):
+        mended, times, step, _ = regularise(pd.DataFrame(values.T), named, options, rows, notes)
     index = table.index if np.array_equal(times, time.values) else time.index(times)
     return np.array(mended.to_numpy(dtype=float).T, order="C"), index, times, step

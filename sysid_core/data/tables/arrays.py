@@ -10,6 +10,26 @@ def runs(mask: np.ndarray) -> np.ndarray:
     return np.flatnonzero(np.diff(mask, prepend=False, append=False)).reshape(-1, 2)
 
 
+def alternates(values: np.ndarray, groups: np.ndarray) -> bool:
+    """Whether several signals take turns: a value is far nearer to its group's last than to the last."""
+    known = np.isfinite(values)
+    values, groups = values[known], groups[known]
+    order = np.argsort(groups, kind="stable")
+    within = np.abs(np.diff(values[order]))[np.diff(groups[order]) == 0]
+    return bool(within.size > 2 and 3 * np.median(within) < np.median(np.abs(np.diff(values))))
+
+
+def on_nearest_rows(values: np.ndarray, at: np.ndarray, rows: int) -> np.ndarray:
+    """A sparse signal, with each value moved from its fractional row `at` to the nearest of so many rows.
+
+    Values that meet in one row are averaged.
+    """
+    nearest = np.round(at).astype(int)
+    kept = np.isfinite(values) & (nearest >= 0) & (nearest < rows)
+    counts = np.bincount(nearest[kept], minlength=rows)
+    return np.where(counts, np.bincount(nearest[kept], values[kept], rows) / counts.clip(min=1), np.nan)
+
+
 def interpolate(at: np.ndarray, times: np.ndarray, values: np.ndarray, reach: float) -> np.ndarray:
     """Interpolate linearly, but not past the ends, nor between samples that are more than `reach` apart."""
     known = np.isfinite(values)

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 from pydantic import BeforeValidator
 
+from sysid_core.data.tables.columns import numeric_columns
 from sysid_core.errors import InputError, listed
 from sysid_core.time_units import SECONDS
 
@@ -42,6 +43,21 @@ def elapsed(table: pd.DataFrame) -> np.ndarray:
     """The time of each row since the first: in seconds for dates, and in rows where there is no time."""
     times = axis(table) - axis(table)[0]
     return (times.total_seconds() if times.dtype.kind == "m" else times).to_numpy(dtype=float)
+
+
+def as_numbers(index: pd.Index) -> np.ndarray:
+    """Times as numbers that do not depend on the first row: dates count in seconds from 1970."""
+    if isinstance(index, pd.DatetimeIndex):
+        index = index - pd.Timestamp(0, unit="s", tz=index.tz)
+    return (index.total_seconds() if index.dtype.kind == "m" else index).to_numpy(dtype=float)
+
+
+def own_rows(table: pd.DataFrame) -> int:
+    """How many rows came from the file, and were not added for the ticks that it skips."""
+    if "file_rows" not in table.attrs:
+        return len(table)
+    read, ticks = table.attrs["file_rows"]
+    return int(read if ticks == len(table) else table[numeric_columns(table)].notna().any(axis=1).sum())
 
 
 def axis(table: pd.DataFrame) -> pd.Index:

@@ -92,6 +92,12 @@ def numeric_columns(table: pd.DataFrame) -> list[str]:
     ]
 
 
+def labels_of(column: pd.Series) -> list[str]:
+    """Cells as names: 7.0 is ``7``, and a missing one is empty."""
+    cells = column.astype(object).where(column.notna(), "").tolist()
+    return [f"{cell:.15g}" if isinstance(cell, float) else str(cell).strip() for cell in cells]
+
+
 def take_numbers(table: pd.DataFrame, positions: Sequence[int], *, strict: bool) -> np.ndarray:
     """Columns as the rows of a new array, NaN where missing.
 

@@ -2,29 +2,36 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 
 from sysid_core import limits
 from sysid_core.data.cells.grid import spans
 from sysid_core.data.options import Ambiguous, ReadOptions
+from sysid_core.data.tables.arrays import alternates
 from sysid_core.data.tables.columns import replace_columns
 from sysid_core.data.timebase import spacing
+from sysid_core.data.timebase.clock import Time
 from sysid_core.data.timebase.summer_time import undo_summer_time
-from sysid_core.data.timebase.time_column import Time
 
 BREAK = limits.LAG + 1
 """So many empty rows part two stretches of a table for any network."""
 
 
 class Record:
-    """The table, its times and its row numbers, kept in step while each kind of fault is mended in turn."""
+    """The table, its times and its row numbers, kept in step while each kind of fault is mended in turn.
+
+    `learnt` is for the table's ``attrs``.
+    """
 
     def __init__(
         self, table: pd.DataFrame, time: Time, options: ReadOptions, rows: np.ndarray, notes: list[str]
     ):
         self.table, self.times, self.rows = table.reset_index(drop=True), time.values.copy(), rows
         self.time, self.options, self.notes = time, options, notes
+        self.learnt: dict[str, Any] = {}
         self.signals = [
             position
             for position, (name, dtype) in enumerate(table.dtypes.items())
@@ -42,7 +49,9 @@ class Record:
                 return
             raise self._no_time(f"Every row of {self.time.column!r} has the same time.")
         if self.options.clock != "sort":
-            self.times = undo_summer_time(self.time, self.times, self.rows, self.notes)
+            self.times, changes = undo_summer_time(self.time, self.times, self.rows, self.notes)
+            self.learnt |= {"clock_changes": changes} if changes else {}
+        self._unround()
         self._mend_reversals()
 
     def _take(self, positions: np.ndarray) -> None:
@@ -70,6 +79,22 @@ class Record:
         self.times[np.abs(self.times) < 1e-100] = 0
         self._take(np.flatnonzero(~unread))
 
+    def _unround(self) -> None:
+        """Oscilloscopes write their times with three digits or so, however fine the samples."""
+        steps = np.diff(self.times)
+        if self.options.repeated or self.time.origin is not None or steps.min() != 0 or steps.max() >= 1:
+            return
+        period = round(len(self.times) / (np.count_nonzero(steps) + 1))
+        takes_turns = period > 1 and any(
+            alternates(column, np.arange(len(column)) % period) for column in self._values().T[:20]
+        )
+        if not takes_turns and (line := spacing.unrounded(self.times)) is not None:
+            self.times = line
+            self.notes.append(
+                "The stamps have too few digits to tell the rows apart. They fit a steady clock, so the rows "
+                "were put on its ticks (reading option repeated)."
+            )
+
     def _mend_reversals(self) -> None:
         steps = np.diff(self.times)
         back = np.flatnonzero(steps < 0)
@@ -92,7 +117,7 @@ class Record:
         close = np.diff(self.times) < 0.5 * min(step, spacing.usual_step(self.times))
         clashes = (close & self._differs()).sum()
         interleaved = spacing.usual_step(self.times) < 0.7 * step and len(back) < 0.1 * len(steps)
-        if self.options.clock is None and (clashes or interleaved):
+        if self.options.clock is None and (clashes or interleaved or self.time.yearless):
             raise Ambiguous(
                 cause,
                 "clock",
@@ -136,8 +161,7 @@ class Record:
         if rule is None and clashes.sum() > max(2, 0.05 * len(same)):
             raise Ambiguous(
                 "Rows with different values share a time, such as "
-                f"{self.time.show(self.times[clashes.argmax()])} in row {self.rows[clashes.argmax() + 1]}. "
-                "(If the rows belong to different sensors, give each sensor its own column.)",
+                f"{self.time.show(self.times[clashes.argmax()])} in row {self.rows[clashes.argmax() + 1]}.",
                 "repeated",
                 {
                     "spread": "the stamps are coarser than the sampling",

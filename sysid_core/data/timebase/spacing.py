@@ -75,15 +75,40 @@ def _fits(times: np.ndarray, slots: np.ndarray, share: float) -> bool:
 
 
 def nominal(times: np.ndarray, slots: np.ndarray) -> float:
-    """The mean sample time, rounded as far as the jitter allows: a logger's 1.0015 s is 1 s."""
-    steps = np.diff(times)
-    single = steps[np.diff(slots) == 1]
-    single = single if single.size else steps / np.diff(slots)
-    mean = float(single.mean())
-    slack = max(1e-9 * mean, min(0.002 * mean, float(single.std())))
-    return next(
-        (short for digits in range(12) if abs((short := float(f"{mean:.{digits}e}")) - mean) <= slack), mean
+    """The mean sample time: the simplest step, or rate, that the stamps cannot tell from it.
+
+    >>> 1 / nominal(np.round(np.arange(100) / 256, 4), np.arange(100))
+    256.0
+    """
+    steps, single = np.diff(times), np.diff(slots) == 1
+    own = steps[single] if single.any() else steps / np.diff(slots)
+    mean = float(own.mean())
+    # In a run of single steps the errors of the stamps cancel, but for those of its two ends.
+    slack = float(np.ptp(own)) * np.sqrt(max(1, len(runs(single)))) / len(own)
+    if np.ptp(np.cumsum(own - mean)) > 2 * np.ptp(own):  # no steady clock, but a loop that sleeps, and drifts
+        slack = max(slack, float(own.std()))
+    slack = max(1e-9 * mean, min(slack, 0.002 * mean))
+    simple = (
+        step
+        for digits in range(12)
+        for step in (float(f"{mean:.{digits}e}"), 1 / float(f"{1 / mean:.{digits}e}"))
     )
+    return next((step for step in simple if abs(step - mean) <= slack), mean)
+
+
+def unrounded(times: np.ndarray) -> np.ndarray | None:
+    """The times of a steady clock whose stamps were written with so few digits that they repeat; or None."""
+    steps = np.diff(times)
+    after_repeats = steps[1:][(steps[:-1] == 0) & (steps[1:] > 0)]
+    if len(after_repeats) < 3:
+        return None
+    rows, resolution = np.arange(len(times)), np.quantile(after_repeats, 0.9, method="lower")
+    slope = np.polyfit(rows, times - times[0], 1)[0]
+    for step, slack in [*((float(f"{slope:.{digits}e}"), 1.001) for digits in range(3)), (slope, 1.2)]:
+        errors = times - step * rows
+        if np.ptp(errors) <= slack * resolution:
+            return np.asarray(errors.mean() + step * rows)
+    return None
 
 
 def spread(stamps: np.ndarray, counts: np.ndarray) -> np.ndarray:

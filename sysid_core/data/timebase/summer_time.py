@@ -7,8 +7,8 @@ import zoneinfo
 import numpy as np
 import pandas as pd
 
+from sysid_core.data.timebase.clock import Time
 from sysid_core.data.timebase.spacing import JITTER
-from sysid_core.data.timebase.time_column import Time
 
 # Between them, these change at the same wall-clock times as nearly every zone that changes at all.
 _ZONES = (
@@ -22,13 +22,19 @@ _ZONES = (
 _HOUR = 3600
 
 
-def undo_summer_time(clock: Time, written: np.ndarray, rows: np.ndarray, notes: list[str]) -> np.ndarray:
-    """The times without the jumps of one hour that fall exactly where a zone changes its clock."""
+def undo_summer_time(
+    clock: Time, written: np.ndarray, rows: np.ndarray, notes: list[str]
+) -> tuple[np.ndarray, list[tuple[str, int]]]:
+    """The times without the jumps of one hour that fall exactly where a zone changes its clock.
+
+    With them come the changes: the first stamp after each, and the seconds that were added from there on.
+    """
     steps = np.diff(written)
     step = float(np.median(steps))
-    if not isinstance(clock.origin, pd.Timestamp) or clock.origin.tz is not None or not 0 < step <= _HOUR:
-        return written
-    times = written.copy()
+    zoned = clock.offset is not None or getattr(clock.origin, "tz", None) is not None
+    if not isinstance(clock.origin, pd.Timestamp) or zoned or clock.yearless or not 0 < step <= _HOUR:
+        return written, []
+    times, changes = written.copy(), []
     for row in np.flatnonzero(np.abs(np.abs(steps - step) - _HOUR) <= JITTER * step)[:5_000]:
         forward = steps[row] > step
         # Forward, every skipped stamp is one that the clock never showed; back, it showed them twice.
@@ -37,12 +43,13 @@ def undo_summer_time(clock: Time, written: np.ndarray, rows: np.ndarray, notes: 
             continue
         if any(all(_is_changing(moment, zone, forward) for moment in moments) for zone in _ZONES):
             times[row + 1 :] += -_HOUR if forward else _HOUR
+            changes.append((clock.show(written[row + 1]), -_HOUR if forward else _HOUR))
             notes.append(
                 f"The clock went {'forward' if forward else 'back'} an hour for summer time before row "
                 f"{rows[row + 1]} ({clock.show(written[row + 1])}). Later stamps were moved to keep the "
                 "earlier clock. If the logger knows no summer time, set the reading option clock=sort."
             )
-    return times
+    return times, changes
 
 
 def _is_changing(moment: pd.Timestamp, zone: str, forward: bool) -> bool:

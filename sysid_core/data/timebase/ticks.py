@@ -2,15 +2,21 @@
 
 from __future__ import annotations
 
+from typing import Any, NamedTuple
+
 import numpy as np
 import pandas as pd
 
 from sysid_core.data.cells.grid import check_size, spans
 from sysid_core.data.options import Ambiguous, ReadOptions
-from sysid_core.data.tables.arrays import interpolate
+from sysid_core.data.tables.arrays import interpolate, on_nearest_rows
+from sysid_core.data.tables.axis import as_numbers
+from sysid_core.data.tables.sampling import SLOWER, SPARSE, own_gap
 from sysid_core.data.timebase import spacing
+from sysid_core.data.timebase.clock import Time
+from sysid_core.data.timebase.months import by_months
 from sysid_core.data.timebase.ordering import BREAK, Record
-from sysid_core.data.timebase.time_column import Time
+from sysid_core.errors import listed
 
 
 def is_even(times: np.ndarray) -> bool:
@@ -21,19 +27,36 @@ def is_even(times: np.ndarray) -> bool:
     return bool(low > 0 and high < (1 + spacing.JITTER) * low)
 
 
+class Ticked(NamedTuple):
+    """A table with a row for each of the `times`. `learnt` is for its ``attrs``."""
+
+    table: pd.DataFrame
+    times: np.ndarray
+    step: float | None
+    learnt: dict[str, Any]
+
+
+def even_step(time: Time) -> float | None:
+    """The sample time of times that are even."""
+    if len(time.values) < 2:
+        return None
+    return by_months(time, time.values, spacing.nominal(time.values, np.arange(len(time.values))))[1]
+
+
 def regularise(
     table: pd.DataFrame, time: Time, options: ReadOptions, rows: np.ndarray, notes: list[str]
-) -> tuple[pd.DataFrame, np.ndarray, float | None]:
-    """The table with a row for each tick, the ticks' times, and the sample time.
-
-    With ``irregular=keep`` the rows are only put in order, and there is a sample time only if they are even.
+) -> Ticked:
+    """With ``irregular=keep`` the rows are only put in order, and have a sample time only if they are even.
 
     `rows` are the numbers by which messages call the table's rows. Every change is told in `notes`.
     """
-    if is_even(time.values):
-        ticks = np.arange(len(table))
-        return table, time.values, spacing.nominal(time.values, ticks) if len(table) > 1 else None
-    return _Mender(table, time, options, rows, notes).mend()
+    if is_even(time.values) and options.irregular != "hold":
+        return Ticked(table, time.values, even_step(time), {})
+    mender = _Mender(table, time, options, rows, notes)
+    table, times, step = mender.mend()
+    if step and options.irregular not in ("interpolate", "hold"):
+        times, step = by_months(time, times, step)
+    return Ticked(table, times, step, mender.learnt)
 
 
 class _Mender(Record):
@@ -53,10 +76,8 @@ class _Mender(Record):
         self._drop_events()
         step = spacing.usual_step(self.times)
         slots = spacing.place(self.times, step)
-        if self.options.irregular == "interpolate":
-            return self._interpolate(
-                self.options.sample_time or float(f"{np.median(np.diff(self.times)):.3g}")
-            )
+        if self.options.irregular in ("interpolate", "hold"):
+            return self._onto_grid(self.options.sample_time or self._grid_step())
         if slots is None:
             steps = np.diff(self.times)
             raise Ambiguous(
@@ -65,6 +86,7 @@ class _Mender(Record):
                 "irregular",
                 {
                     "interpolate": "interpolate onto an even grid",
+                    "hold": "each value holds until the next, as where sensors log only changes",
                     "rows": "take the rows as evenly spaced",
                     "keep": "keep the stamps, for a continuous network",
                 },
@@ -72,6 +94,12 @@ class _Mender(Record):
         if self.options.irregular is None and spacing.looks_rounded(slots):
             self._doubt_rounding(slots, step)
         return self._fill(self._drop_strays(slots, step), step)
+
+    def _grid_step(self) -> float:
+        """The stamps' own step if they are even, or else a round one near their median."""
+        if is_even(self.times):
+            return spacing.nominal(self.times, np.arange(len(self.times)))
+        return float(f"{np.median(np.diff(self.times)):.3g}")
 
     def _keep(self) -> tuple[pd.DataFrame, np.ndarray, float | None]:
         repeats = np.diff(self.times) == 0
@@ -145,19 +173,40 @@ class _Mender(Record):
             )
         return self.table.set_axis(places).reindex(ticks), times, sample_time
 
-    def _interpolate(self, step: float) -> tuple[pd.DataFrame, np.ndarray, float]:
+    def _onto_grid(self, step: float) -> tuple[pd.DataFrame, np.ndarray, float]:
         count = int(min(np.ptp(self.times) / step + 1e-9, 1e18)) + 1
         check_size(count, self.table.shape[1])
         ticks = self.times[0] + step * np.arange(count)
         values = np.empty((count, len(self.signals)))
-        for position, column in enumerate(self._values().T):
-            known = self.times[np.isfinite(column)]
-            reach = 5 * float(np.median(np.diff(known))) if len(known) > 1 else step
-            values[:, position] = interpolate(ticks, self.times, column, max(reach, step))
+        for place, (position, column) in enumerate(zip(self.signals, self._values().T, strict=True)):
+            values[:, place] = self._at(ticks, step, column, self.table.columns[position])
         self._take(np.searchsorted(self.times, ticks, side="right") - 1)
         self._replace_signals(values)
-        self.notes.append(
-            f"The values were interpolated onto an even grid of {self._span(step)}. Pauses of more than "
-            "five usual steps count as missing."
-        )
+        if self.options.irregular == "hold":
+            self.notes.append(f"Each value was held until the next, on an even grid of {self._span(step)}.")
+        else:
+            self.notes.append(
+                f"The values were interpolated onto an even grid of {self._span(step)}. Pauses of more than "
+                "five usual steps count as missing."
+            )
+        if sparse := self.learnt.get("sparse"):
+            self.notes.append(
+                f"The column {listed(map(repr, sparse), 4)} has far fewer readings than the grid has "
+                "rows: each went to its nearest row, with gaps between."
+            )
         return self.table, ticks, step
+
+    def _at(self, ticks: np.ndarray, step: float, column: np.ndarray, name: str) -> np.ndarray:
+        known = np.isfinite(column)
+        times = self.times[known]
+        if self.options.irregular == "hold":
+            return np.append(np.nan, column[known])[np.searchsorted(times, ticks + 1e-9 * step, side="right")]
+        own = float(np.median(np.diff(times))) if len(times) > 1 else step / 5
+        if own > SPARSE * step:
+            self.learnt.setdefault("sparse", {})[name] = own_gap(own / step)
+            at = ((self.times - ticks[0]) / step).clip(max=len(ticks) - 1)
+            return on_nearest_rows(column, at, len(ticks))
+        if own > SLOWER * step:
+            first = float(as_numbers(self.time.index(times[:1]))[0])
+            self.learnt.setdefault("interpolated", {})[name] = [first, own]
+        return interpolate(ticks, self.times, column, max(5 * own, step))

@@ -2,126 +2,54 @@
 
 from __future__ import annotations
 
-import re
-from collections.abc import Callable, Collection, Hashable, Iterator
-from dataclasses import dataclass, replace
-from functools import lru_cache
+from collections.abc import Collection, Hashable
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
 from sysid_core.data.cells import stamps
-from sysid_core.data.options import ReadOptions
-from sysid_core.data.tables.columns import Finder, fold, split_unit, take_numbers
-from sysid_core.errors import InputError
-from sysid_core.time_units import SPELLINGS
+from sysid_core.data.cells.serials import from_numbers
+from sysid_core.data.cells.spellings import DAY, duration_seconds, is_stamp, looks_like_time
+from sysid_core.data.options import Ambiguous, ReadOptions
+from sysid_core.data.tables.columns import Finder, fold, take_numbers
+from sysid_core.data.timebase.clock import Time
+from sysid_core.data.timebase.split_dates import Parts, share, texts, with_neighbours
+from sysid_core.data.timebase.time_names import has_time_word, rank, unit_of
 
-_TIME_WORDS = (
-    "time|timestamp|date|datetime|zeit|uhrzeit|zeitstempel|datum|temps|heure|horodatage|tiempo|"
-    "fecha|hora|tempo|tijd|tid|czas|aika|время|дата|时间|時間|時刻|日時|시간|elapsed|epoch|unix|utc|x value"
-)
-_CERTAIN = re.compile(
-    rf"(?:(?:{_TIME_WORDS}|stamp|start|end|local|rel|relative|sim|test|run|log|in) ?)+"
-    rf"(?:{'|'.join(SPELLINGS)})?"
-    rf"|(?:t|ts)(?: (?:{'|'.join(SPELLINGS)}))?|seconds|secs|millis|ms"
-)
-_LIKELY = re.compile(
-    rf".*\b(?:{_TIME_WORDS})\b.*|t|k|n|i|#|no|nr|sample|samples|step|index|record|scan|frame|tick|unnamed 0|"
-    + "|".join(name for name in SPELLINGS if len(name) > 2)
-)
-_CALENDAR = ("year", "month", "day", "hour", "minute", "second")
+_AS_THEY_COME = {"none": "take the rows in their order, evenly spaced"}
 
 
-@dataclass(frozen=True)
-class Time:
-    """`values` are NaN where unreadable. With an `origin` they are the seconds after it."""
-
-    values: np.ndarray
-    column: Hashable | None
-    unit: str | None
-    origin: pd.Timestamp | pd.Timedelta | None = None
-    order: str | None = None
-    note: str | None = None
-
-    def index(self, values: np.ndarray) -> pd.Index:
-        """Times on this clock, as a table's index."""
-        if self.origin is None:
-            return pd.Index(values)
-        digits = 6 if len(values) < 2 or np.ptp(values) > 1e-3 * len(values) else 9
-        try:
-            return self.origin + pd.to_timedelta(
-                np.round(values * 10**digits), unit="us" if digits == 6 else "ns"
-            )
-        except (OverflowError, ValueError):
-            raise InputError(
-                f"The times in {self.column!r} reach too far. Set the reading option time."
-            ) from None
-
-    def show(self, value: float) -> str:
-        return f"{value:.10g}" if self.origin is None else str(self.index(np.array([value]))[0])
-
-
-@lru_cache(maxsize=4096)
-def _rank(name: str) -> int:
-    """2 if the name can only mean time, 1 if it may, and otherwise 0."""
-    base, unit = split_unit(name[:100])
-    words = " ".join(re.findall(r"[^\W_]+|#", fold(base)))
-    if words[:2] in ("t", "t ", "ts") and (base[0] == "T" or unit) and fold(unit or "") not in SPELLINGS:
-        return int(bool(_LIKELY.fullmatch(words)) and not unit)  # T is more often a temperature
-    if _CERTAIN.fullmatch(words) and (
-        words[:2] in ("t", "t ", "ts", "ms") or re.search(_TIME_WORDS + "|sec|milli", words)
-    ):
-        return 2
-    return int(bool(_LIKELY.fullmatch(words)))
-
-
-def names_time(name: object) -> bool:
-    """Whether a column's name suggests a clock or a counter of rows, rather than a measurement."""
-    return _rank(str(name)) > (fold(split_unit(str(name))[0]) in ("t", "k", "n", "i"))
-
-
-def _unit(name: str, stated: str | None) -> str | None:
-    base, bracketed = split_unit(name)
-    last = re.findall(r"[^\W_]+", base)[-1:]
-    return next(
-        (SPELLINGS[fold(word)] for word in (stated, bracketed, *last) if fold(word) in SPELLINGS), None
-    )
-
-
-def _stamped(found: stamps.Stamps, column: Hashable | None) -> Time:
-    return Time(found.seconds, column, "s", found.origin, found.order, found.note)
-
-
-def _texts(column: pd.Series) -> list[str]:
-    return [str(cell).strip() for cell in column.astype(object).where(column.notna(), "").tolist()]
-
-
-def _share(column: pd.Series, test: Callable[[str], bool]) -> float:
-    cells = [cell for cell in _texts(column.iloc[:: len(column) // 30 + 1]) if cell]
-    return sum(map(test, cells)) / len(cells) if cells else 0.0
+def _is_spelt(cell: str) -> bool:
+    return is_stamp(cell) or not np.isnan(duration_seconds(cell))
 
 
 def _read(table: pd.DataFrame, position: int, options: ReadOptions) -> Time:
     column, name = table.iloc[:, position], table.columns[position]
+    if isinstance(column.dtype, pd.PeriodDtype):
+        column = column.dt.to_timestamp()
     if column.dtype.kind == "m":
         return Time(column.dt.total_seconds().to_numpy(), name, "s", pd.Timedelta(0))
-    if column.dtype.kind in "fiub" or (column.dtype.kind != "M" and _share(column, stamps.is_stamp) < 0.5):
-        values = take_numbers(table, [position], strict=False)[0]
-        if (dated := stamps.from_numbers(values, str(name))) and not options.time_unit:
-            return _stamped(dated, name)
-        return Time(values, name, _unit(str(name), table.attrs.get("units", {}).get(name)))
-    if _share(column, stamps.is_date_only) == 1 and column.nunique() < len(column):
-        for other in np.flatnonzero([dtype.kind == "O" for dtype in table.dtypes]):
-            if _share(table.iloc[:, other], stamps.is_clock_only) > 0.5:
-                days = [cell.removesuffix(" 00:00:00") for cell in _texts(column.replace("", None).ffill())]
-                both = [
-                    f"{day} {clock}" * bool(clock)
-                    for day, clock in zip(days, _texts(table.iloc[:, other]), strict=True)
-                ]
-                return _stamped(stamps.from_text(both, options.date_order), name)
+    if column.dtype.kind == "O" and share(column, _is_spelt) >= 0.5:
+        return Time.of(with_neighbours(table, position, texts(column), options.date_order), name)
     if column.dtype.kind == "M":
-        return _stamped(stamps.from_datetimes(column), name)
-    return _stamped(stamps.from_text(_texts(column), options.date_order), name)
+        found = stamps.from_datetimes(column)
+    else:
+        values = take_numbers(table, [position], strict=False)[0]
+        unit = unit_of(str(name), table.attrs.get("units", {}).get(name))
+        serial = None if options.time_unit else from_numbers(values, str(name), unit)
+        if serial is None:
+            return Time(values, name, unit)
+        found = serial
+    time = Time.of(found, name)
+    steps = np.diff(time.values[np.isfinite(time.values)])
+    if found.origin is not None and (steps == 0).any() and not (steps % DAY).any():  # days, with hours beside
+        days = time.index(time.values).strftime("%Y-%m-%d %H:%M:%S")
+        beside = with_neighbours(table, position, texts(pd.Series(days)), None)
+        return (
+            time if np.array_equal(np.diff(beside.seconds), np.diff(time.values)) else Time.of(beside, name)
+        )
+    return time
 
 
 def _from_index(table: pd.DataFrame) -> Time | None:
@@ -129,25 +57,36 @@ def _from_index(table: pd.DataFrame) -> Time | None:
     column = table.attrs.get("time_column")
     column = column if column is not None and column in table.columns else None
     if isinstance(index, pd.DatetimeIndex):
-        return _stamped(stamps.from_datetimes(index), column)
+        return Time.of(stamps.from_datetimes(index), column)
     if isinstance(index, pd.TimedeltaIndex):
         return Time(index.total_seconds().to_numpy(), column, "s", pd.Timedelta(0))
     if column is not None and index.dtype.kind == "f" and index.name is None and "stamp_step" in table.attrs:
         return Time(index.to_numpy(), column, table.attrs.get("time_unit"))  # as the reader left it
-    if index.name is not None and _rank(str(index.name)) == 2:
-        time = _read(index.to_frame(index=False), 0, ReadOptions())
-        return Time(time.values, None, time.unit, time.origin, note=time.note)
+    if index.name is not None and rank(str(index.name)) == 2 and index.dtype.kind != "O":
+        return replace(_read(index.to_frame(index=False), 0, ReadOptions()), column=None)
     return None
 
 
-def _counts_up(values: np.ndarray, share: float) -> bool:
-    """Whether the values nearly always rise, and by the same step in at least this share of the rows."""
-    steps = np.diff(values[np.isfinite(values)])
+def _from_text_index(table: pd.DataFrame, options: ReadOptions) -> Time | None:
+    if table.index.dtype.kind != "O" or table.index.nlevels > 1:
+        return None
+    labels = table.index.to_frame(index=False, name=table.index.name or "the index")
+    time = find_time(labels, options)
+    return time and replace(time, column=None)
+
+
+def _counts_up(values: np.ndarray, even: float) -> bool:
+    """Whether the values nearly always rise or start again, and by one step in a share `even` of rows."""
+    known = values[np.isfinite(values)]
+    steps = np.diff(known)
     if len(steps) < max(2, 0.9 * len(values) - 1):
         return False
     usual = np.median(steps)
+    again = (steps < -3 * usual) & (known[1:] == known[0])
     return bool(
-        usual > 0 and (steps > 0).mean() > 0.98 and (np.abs(steps - usual) < 0.1 * usual).mean() >= share
+        usual > 0
+        and ((steps > 0) | again).mean() > 0.98
+        and (np.abs(steps - usual) < 0.1 * usual).mean() >= even
     )
 
 
@@ -160,23 +99,18 @@ def _runs_on(values: np.ndarray) -> bool:
     )
 
 
-def _candidates(table: pd.DataFrame, ranks: dict[int, int], used: Collection[int]) -> Iterator[int]:
-    dtypes = table.dtypes.to_numpy()
-    for position, dtype in enumerate(dtypes):
-        if position not in used and (
-            ranks.get(position) == 2
-            or dtype.kind in "Mm"
-            or (dtype.kind == "O" and _share(table.iloc[:, position], stamps.is_stamp) > 0.5)
-        ):
-            yield position
-
-
 def find_time(
-    table: pd.DataFrame, options: ReadOptions, used: Collection[int] = (), *, guess: bool = False
+    table: pd.DataFrame,
+    options: ReadOptions,
+    used: Collection[int] = (),
+    *,
+    guess: bool = False,
+    notes: list[str] | None = None,
 ) -> Time | None:
     """The table's time, if it has one. Columns at the positions `used` are signals.
 
-    With `guess`, a first column that counts up evenly is the time whatever its name.
+    With `guess`, a first column that counts up evenly is the time whatever its name. A column that looks
+    like the time and cannot be it raises a question, or gets one of the `notes`.
     """
     names = table.columns.tolist()
     if options.time is not None:
@@ -189,43 +123,88 @@ def find_time(
         return _read(table, names.index(known), options)
     if "time_column" in table.attrs and known is None:
         return None
-    ranks = {
-        place: rank for place, name in enumerate(names) if place not in used and (rank := _rank(str(name)))
+    if indexed := _from_text_index(table, options):
+        return indexed
+    ranks = {place: own for place, name in enumerate(names) if place not in used and (own := rank(str(name)))}
+    if guess and unit_of("", table.attrs.get("units", {}).get(names[0])):
+        ranks[0] = 2
+    dtypes = table.dtypes.to_numpy()
+    worded = [place for place, dtype in enumerate(dtypes) if dtype.kind == "O" and place not in used]
+    read = {
+        place: _read(table, place, options)
+        for place, dtype in enumerate(dtypes)
+        if ranks.get(place) == 2
+        or (dtype.kind in "Mm" and place not in used)
+        or (dtype.kind == "O" and place not in used and share(table.iloc[:, place], is_stamp) > 0.5)
     }
-    found = [_read(table, position, options) for position in _candidates(table, ranks, used)]
-    found = [
-        time
-        for time in [*_calendar(table, names, ranks), *found]
-        if time.origin is not None or _runs_on(time.values)
-    ]
+    spread = Parts(table, used).together()
+    if best := _most_distinct([*([Time.of(spread, None)] if spread else []), *read.values()]):
+        return best
+    _ask_about_text(table, worded, ranks)
+    if counting := _counting(table, ranks, options, guess):
+        return counting
+    _doubt(table, ranks, read, [] if notes is None else notes)
+    return None
+
+
+def _most_distinct(found: list[Time]) -> Time | None:
+    """Of the times that tell the rows apart about equally well, the first that has dates."""
+    found = [time for time in found if time.origin is not None or _runs_on(time.values)]
     distinct = [len(pd.unique(time.values)) for time in found]
-    if max(distinct, default=0) > 1:
-        good = [time for time, count in zip(found, distinct, strict=True) if count >= 0.8 * max(distinct)]
-        return min(good, key=lambda time: time.origin is None)
-    likely = [position for position, rank in ranks.items() if rank == 1]
-    for position in [*likely, *[0] * (guess and len(names) > 1 and len(table) >= 8)]:
-        time = _read(table, position, options)
-        evenness = 0.9 if position not in likely else 0 if options.irregular == "keep" else 0.6
-        if _counts_up(time.values, evenness):
-            note = (
-                f"The column {names[position]!r} counts up, and was taken for the time (reading option time)."
+    if max(distinct, default=0) < 2:
+        return None
+    good = [time for time, count in zip(found, distinct, strict=True) if count >= 0.8 * max(distinct)]
+    return min(good, key=lambda time: time.origin is None)
+
+
+def _ask_about_text(table: pd.DataFrame, worded: list[int], ranks: dict[int, int]) -> None:
+    for place in worded[:200]:
+        column = table.iloc[:, place]
+        named = ranks.get(place) == 2 and share(column, lambda cell: any(map(str.isdigit, cell))) > 0.5
+        if (named or share(column, looks_like_time) > 0.5) and len(cells := set(texts(column)) - {""}) > 1:
+            example = next(cell for cell in texts(column) if cell in cells)
+            raise Ambiguous(
+                f"The times in {str(column.name)!r}, such as {example[:60]!r}, cannot be read or are in "
+                "no order. Write them as 2024-05-31 12:00:00 or as numbers, or:",
+                "time",
+                _AS_THEY_COME,
             )
-            return time if time.note or _counts_up(time.values, 1) else replace(time, note=note)
-        if position in likely and fold(names[position]) != "t" and _counts_up(-time.values, 0.6):
+
+
+def _counting(table: pd.DataFrame, ranks: dict[int, int], options: ReadOptions, guess: bool) -> Time | None:
+    """A column whose name may mean time, and which behaves like one."""
+    likely = [position for position, own in ranks.items() if own == 1]
+    for position in [*likely, *[0] * (guess and table.shape[1] > 1 and len(table) >= 8)]:
+        time, name = _read(table, position, options), table.columns[position]
+        evenness = 0.9 if position not in likely else 0 if options.irregular == "keep" else 0.6
+        if position not in likely and (np.diff(time.values) < 0).mean() > 0.02:
+            continue  # a sawtooth
+        dated = time.origin is not None and position in likely and _runs_on(time.values)
+        if dated or _counts_up(time.values, evenness):
+            note = f"The column {name!r} counts up, and was taken for the time (reading option time)."
+            return time if time.note or dated or _counts_up(time.values, 1) else replace(time, note=note)
+        if position in likely and fold(name) != "t" and _counts_up(-time.values, 0.6):
             return time
     return None
 
 
-def _calendar(table: pd.DataFrame, names: list[Hashable], ranks: dict[int, int]) -> list[Time]:
-    """Dates that are spread over columns called year, month, day, hour and so on."""
-    if len(ranks) < 2:
-        return []
-    positions = {fold(name): position for position, name in enumerate(names[:50]) if fold(name) in _CALENDAR}
-    if not {"year", "month", "day"} <= set(positions):
-        return []
-    parts = dict(zip(positions, take_numbers(table, list(positions.values()), strict=False), strict=True))
-    parts = {name: np.where(np.abs(values) < 2200, values, np.nan) for name, values in parts.items()}
-    try:
-        return [_stamped(stamps.from_datetimes(pd.to_datetime(pd.DataFrame(parts), errors="coerce")), None)]
-    except (ValueError, OverflowError):
-        return []
+def _doubt(table: pd.DataFrame, ranks: dict[int, int], read: dict[int, Time], notes: list[str]) -> None:
+    """No time was found, though a column of numbers may be named so."""
+    for place, own in ranks.items():
+        name: Hashable = table.columns[place]
+        if own < 2 and not has_time_word(name):
+            continue
+        values = read[place].values if place in read else take_numbers(table, [place], strict=False)[0]
+        distinct = len(np.unique(values[np.isfinite(values)]))
+        if own == 2 and distinct > 1 and has_time_word(name):
+            raise Ambiguous(
+                f"The column {name!r} is named like the time, but its values rise and fall.",
+                "time",
+                {str(name): "it is the time", **_AS_THEY_COME},
+            )
+        if distinct and len(table) > 1 and (own == 2 or _runs_on(values)):
+            fault = "never changes" if distinct == 1 else "does not count up evenly"
+            notes.append(
+                f"The column {name!r} {fault}, so it was not taken for the time, and the rows count as "
+                "evenly spaced (reading option time)."
+            )

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from sysid_core import limits
+from sysid_core.data.arrangement.frames import as_frames
 from sysid_core.data.experiments import Experiments, extract
 from sysid_core.engine.problem.compile import Compiled, Options, compile_problem
 from sysid_core.engine.settings import Objective, Settings
@@ -46,10 +47,7 @@ def prepare(
     network: Network, data: Data, objective: Objective, settings: Settings, skip_rows: int = 0
 ) -> Compiled:
     """The sparse form."""
-    tables = data if isinstance(data, list | tuple) else [data]
-    _check_memory(
-        network, sum(len(table) + network.max_lag for table in tables if isinstance(table, pd.DataFrame))
-    )
+    _check_memory(network, sum(len(table) + network.max_lag for table in as_frames(data)))
     options = Options(
         objective=objective, normalised=settings.scaled, skip_rows=skip_rows, use_start=settings.use_start
     )

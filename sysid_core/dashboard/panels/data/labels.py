@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 
 from sysid_core.dashboard.ui.widgets import shortened
-from sysid_core.data.timebase.time_column import names_time
+from sysid_core.data.timebase.time_names import names_time
 
 MOST_CHOICES = 2_000
 

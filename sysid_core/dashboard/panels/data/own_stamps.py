@@ -24,7 +24,7 @@ def question(source: Source) -> Ambiguous | None:
     try:
         _ = source.table
     except Ambiguous as doubt:
-        if doubt.option not in _ABOUT_STAMPS or source.options.irregular:
+        if doubt.option not in _ABOUT_STAMPS or source.options.irregular or doubt.likelier:
             raise
         return Ambiguous(doubt.cause, doubt.option, {k: v for k, v in doubt.choices.items() if k != "keep"})
     return None

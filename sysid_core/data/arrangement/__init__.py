@@ -1,0 +1,1 @@
+"""Tables that hold several sensors or experiments one below the other, and tables of other libraries."""

@@ -152,9 +152,9 @@ def _with_inputs(
     unknown: np.ndarray, names: list[str], rough: list[str], rows: Rows, notes: list[str]
 ) -> np.ndarray:
     """Which rows have every input. The `rough` inputs have short gaps that could not be filled."""
-    usable = ~unknown.any(axis=0)
+    usable, lacking = np.asarray(~unknown.any(axis=0)), np.asarray(unknown.any(axis=1))
     if not usable.all():
-        culprits = listed(name for name, gone in zip(names, unknown.any(axis=1), strict=True) if gone)
+        culprits = listed(name for name, gone in zip(names, lacking, strict=True) if gone)
         parts = len(runs(usable))
         notes.append(
             f"The input {culprits} is missing {rows(runs(~usable))}. Those samples are left out"
@@ -164,7 +164,7 @@ def _with_inputs(
             + " If it is logged only when it changes, set the reading option irregular=hold."
             * bool(rough and usable.mean() < 0.5)
         )
-    return np.asarray(usable)
+    return usable
 
 
 def _worth_fitting(

@@ -82,7 +82,7 @@
     cy.resize();
     const box = cy.elements().boundingBox({ includeOverlays: false, includeUnderlays: false });
     if (current.kind && current.kind !== "discrete") {
-      Object.assign(box, { y2: box.y2 + CAPTION, h: box.h + CAPTION });
+      Object.assign(box, { y1: box.y1 - CAPTION / 2, y2: box.y2 + CAPTION, h: box.h + 1.5 * CAPTION });
     }
     const [width, height] = [cy.width(), cy.height() - CONTROLS / 2];
     const margin = width < 15 * MARGIN ? MARGIN / 3 : MARGIN;
@@ -173,6 +173,7 @@
     const title = "Estimates ± their standard errors. The Results tab has the intervals.";
     editor.render("editor-derived", given.derived?.length ? ["div", { title }, ...given.derived.map(line)] : null);
     byId("editor-gain-source").textContent = given.source;
+    byId("editor").dataset.signs = !given.signals || Object.values(given.links).some(({ sign }) => sign < 0);
     byId("editor").dataset.gains = Object.keys(given.links).length > 0;
   };
 
@@ -251,10 +252,9 @@
     for (const { id } of current.signals) {
       const { label, warns } = editor.caption(id);
       if (!label) continue;
-      const node = cy.getElementById(id);
-      const style = { left: node.position("x"), top: node.position("y") + node.height() / 2 + 4 };
-      pieces.push(["div", { className: `editor-caption ${warns ? "warning" : ""}`, style }, label]);
-      stacked.set(id, 0.75 * label.split("\n").length);
+      const { x, y, isAbove } = editor.captionBox(cy.getElementById(id));
+      pieces.push(["div", { className: `editor-caption ${warns ? "warning" : ""}`, style: { left: x, top: y } }, label]);
+      if (!isAbove) stacked.set(id, 0.75 * label.split("\n").length);
     }
     for (const mark of marks.filter(({ text }) => text)) {
       const element = marked(mark).first();

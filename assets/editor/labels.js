@@ -13,6 +13,17 @@
     return { w: 6.2 * Math.max(...lines.map((line) => line.length)) + 4, h: 11 * lines.length + 4 };
   }
 
+  /** A signal's caption stands under it, or above if that keeps it off a link. */
+  editor.captionBox = (node) => {
+    const { x, y } = node.position();
+    const { label } = editor.caption(node.id());
+    const size = { w: sizeOf(label).w, h: 14 * label.split("\n").length };
+    const ways = node.neighborhood("node").map((other) => [other.position("x") - x, other.position("y") - y]);
+    const leaves = (side) => ways.some(([dx, dy]) => side * dy > Math.abs(dx));
+    const isAbove = leaves(1) && !leaves(-1);
+    return { x, y: y + (isAbove ? -1 : 1) * ((node.height() + size.h) / 2 + 5), ...size, isAbove };
+  };
+
   /** Slides each label along its link, or failing that off it, to where it covers least. */
   editor.placeLabels = () => {
     const { cy } = editor;
@@ -20,8 +31,7 @@
     if (edges.empty() || !cy.width()) return;
     const taken = cy.nodes().map((node) => ({ ...node.position(), w: node.width(), h: node.height() }));
     for (const node of cy.nodes().filter((each) => editor.caption(each.id()).label)) {
-      const size = sizeOf(editor.caption(node.id()).label);
-      taken.push({ x: node.position("x"), y: node.position("y") + (node.height() + size.h) / 2 + 4, ...size });
+      taken.push(editor.captionBox(node));
     }
     const middles = edges.map((edge) => edge.midpoint());
     const places = edges.map((edge, index) => {

@@ -5,6 +5,7 @@ An argument that is named after a signal gives its data column, which by default
 
 from __future__ import annotations
 
+import math
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from itertools import pairwise
@@ -19,9 +20,8 @@ from sysid_core.model.units import split_column
 
 Fields = dict[str, Any]
 POWER_UNITS = ("kW", "W")
-ROOMY = 200
+_STEP, _ROW = 200, 110
 """Pixels between signals, with room for a value and its unit on the link."""
-_ROW = 110
 
 
 def building(
@@ -88,7 +88,8 @@ def mass_chain(
     nodes: list[Fields] = []
     values: dict[str, tuple[float, str]] = {}
     for i in numbers:
-        node = _store(f"x{i}", f"m{i}", i, 0, a=["c1", "k1"] if i == 1 else [0, 0], unit="m")
+        node = _store(f"x{i}", f"m{i}", 0, 0, a=["c1", "k1"] if i == 1 else [0, 0], unit="m")
+        node["position"] = in_a_row(i - 1, masses + 1)
         nodes.append(node | _sensor(column.get(i), "m") if i in measured else node)
         size = round(1 + 1 / i, 2)
         values |= {f"m{i}": (size, "kg"), f"c{i}": (2 * size, "N·s/m"), f"k{i}": (round(400 * size), "N/m")}
@@ -99,7 +100,7 @@ def mass_chain(
         title="Mass chain",
         domain="mechanical",
         time_unit="s",
-        inputs=[_input("force", force, "N", masses + 1, 0)],
+        inputs=[_input("force", force, "N", 0, 0) | {"position": in_a_row(masses, masses + 1)}],
         nodes=nodes,
         links=[exchange(f"x{i}", f"x{j}", f"c{j}", f"k{j}") for i, j in pairwise(numbers)]
         + [_link("force", f"x{masses}", 1)],
@@ -133,7 +134,7 @@ def battery(
         domain="electrical",
         time_unit="s",
         inputs=[_input("current", current, "A", 0, 0)],
-        nodes=[*stores, {"name": "voltage", "position": (3 * ROOMY, 0)} | _sensor(voltage, "V")],
+        nodes=[*stores, {"name": "voltage", "position": (3 * _STEP, 0)} | _sensor(voltage, "V")],
         links=[_link("current", store["name"], f"{sign}1") for store in stores]
         + [_link(store["name"], "voltage", 1) for store in stores]
         + [_link("current", "voltage", f"{sign}R0")],
@@ -182,6 +183,13 @@ def dead_time(input: str | None = None, output: str | None = None, time_unit: st
     return network.replace(start=network.start | {"gain": 1.8, "level": 2.0, "sensor": 0.05})
 
 
+def in_a_row(place: int, count: int) -> tuple[float, float]:
+    """The position of one of `count` signals in a row, which turns back before its labels get too small."""
+    width = count if count <= 5 else max(4, math.ceil(math.sqrt(1.5 * count)))
+    row, column = divmod(place, width)
+    return _STEP * (width - 1 - column if row % 2 else column), 1.5 * _ROW * row
+
+
 def exchange(source: str, target: str, *b: str) -> Fields:
     return _link(source, target, *b) | {"exchange": True}
 
@@ -195,12 +203,12 @@ def _link(source: str, target: str, *b: float | str) -> Fields:
 
 
 def _input(name: str, column: str | None, unit: str | None, x: float, y: float) -> Fields:
-    return {"name": name, "column": column, "unit": unit, "position": (ROOMY * x, _ROW * y)}
+    return {"name": name, "column": column, "unit": unit, "position": (_STEP * x, _ROW * y)}
 
 
 def _store(name: str, capacity: str, x: float, y: float, **fields: Any) -> Fields:
     """A hidden node with no noise and no loss, unless `fields` give them."""
-    place = (ROOMY * x, _ROW * y)
+    place = (_STEP * x, _ROW * y)
     return {
         "name": name,
         "position": place,

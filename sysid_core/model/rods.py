@@ -11,7 +11,7 @@ from sysid_core.errors import InputError, listed
 from sysid_core.model.generators import SPACING, count, link
 from sysid_core.model.network import Network
 from sysid_core.model.parts import Input, Node
-from sysid_core.model.physical import ROOMY, above_zero, exchange
+from sysid_core.model.physical import above_zero, exchange, in_a_row
 from sysid_core.model.units import Unit, split_column
 
 ENDS = ("measured", "insulated")
@@ -56,7 +56,7 @@ def rod(
     inputs, nodes, names = [], [], []
     offsets: dict[str, float] = {}
     for i, x in enumerate(grid):
-        point: dict[str, Any] = sensors.get(x, {"name": f"T{x:.6g}"}) | {"position": (ROOMY * i, 0)}
+        point: dict[str, Any] = sensors.get(x, {"name": f"T{x:.6g}"}) | {"position": in_a_row(i, len(grid))}
         names.append(point["name"])
         if x in sensors and x not in positions[inner]:
             inputs.append(point | {"hold": "linear"})

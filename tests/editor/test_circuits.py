@@ -160,7 +160,9 @@ def test_a_bridge_has_no_simple_total():
 
 
 def test_a_transfer_empties_its_source_whatever_is_done_to_it():
-    network = drawn("compartments", "dose", "gut blood", "dose gut", "gut blood transfer")
+    network = drawn("compartments", "dose", "gut blood", "dose gut", "gut blood")
+    network = edits.set_link_kind(network, 1, "transfer")
+    assert network.units["Q_gut_blood"] == "L/h"
     network = edits.set_element(network, "gut", "a", 0, None)
     assert network.nodes[0].a == ("CL_gut + Q_gut_blood",)
     for typed, leaving in [("ka", "CL_gut + ka"), ("2", "CL_gut + 2"), ("3*k", "CL_gut + 3*k")]:

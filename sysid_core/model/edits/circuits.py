@@ -145,7 +145,8 @@ def set_link_kind(network: Network, index: int, kind: LinkKind) -> Network:
     link = find_link(network, index)
     if kind == link_kind(network, link):
         return network
-    result = _in_place(_linked(remove(network, links=[index]), [(link.source, link.target, kind)]), index)
+    rest = remove(network, links=[index])
+    result = _in_place(relabelled(rest, _linked(rest, [(link.source, link.target, kind)])), index)
     result = update_parts(result, {}, {index: {"delay": link.delay}})
     timing = names_of(link.delay)
     kept = {
@@ -153,7 +154,7 @@ def set_link_kind(network: Network, index: int, kind: LinkKind) -> Network:
         for field in ("start", "bounds", "priors", "units")
     }
     numbered = [name for name in network.per_experiment if name in (*timing, *result.per_experiment)]
-    return relabelled(network, result.replace(**kept, per_experiment=numbered))
+    return result.replace(**kept, per_experiment=numbered)
 
 
 def reverse(network: Network, index: int) -> Network:
@@ -165,7 +166,8 @@ def reverse(network: Network, index: int) -> Network:
         return reverse_link(network, index)
     rest = remove(network, links=[index])
     check_new_link(rest, link.target, link.source)
-    return _in_place(_linked(rest, [(link.target, link.source, link_kind(network, link))]), index)
+    turned = _linked(rest, [(link.target, link.source, link_kind(network, link))])
+    return _in_place(relabelled(rest, turned), index)
 
 
 def _in_place(network: Network, index: int) -> Network:

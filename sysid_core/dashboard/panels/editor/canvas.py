@@ -123,7 +123,7 @@ def card(overview: Any) -> html.Div:
     blank = widgets.empty(
         "Draw your network",
         "Choose its kind below. Double-click to add a node, or take a tool from the left, and drag one onto "
-        "another to link them. You can also start from a file, in the Data tab.",
+        "another to link them. Or start from a file, under Data.",
     )
     kinds = [_kind(key, *words) for key, words in KINDS.items()]
     area = [

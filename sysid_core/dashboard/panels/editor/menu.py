@@ -51,13 +51,17 @@ def _examples() -> dmc.Menu:
     physical = [template(key) for key, each in TEMPLATES.items() if each.continuous]
     discrete = [template(key) for key, each in TEMPLATES.items() if not each.continuous]
     items = [
-        html.Div([*start, dmc.MenuLabel("Physical models, in real units"), *physical]),
-        html.Div([dmc.MenuLabel("Discrete templates and generators"), *discrete]),
+        dmc.MenuLabel("Start from"),
+        *start,
+        dmc.MenuLabel("Physical models, in real units"),
+        *physical,
+        dmc.MenuLabel("Discrete templates and generators", className="editor-next-column"),
+        *discrete,
     ]
     return dmc.Menu(
         [
             dmc.MenuTarget(widgets.header_button("Examples", "examples", id="examples-menu")),
-            dmc.MenuDropdown(html.Div(items, className="editor-example-lists"), className="editor-examples"),
+            dmc.MenuDropdown(items, className="editor-examples"),
         ],
         position="bottom-start",
     )

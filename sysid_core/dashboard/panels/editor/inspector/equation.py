@@ -105,7 +105,7 @@ def _sum(terms: Iterator[Term], count: int, lead: str | None) -> list[Tree]:
     for term in islice(terms, _MOST_TERMS):
         negative, parts = product(read_expression(term.coefficient).tree, term.signal, term.is_sum)
         sign = ("− " if negative else "+ ") if spans or lead is None else lead + "−" * negative
-        spans.append(tag("span.equation-term" + ".stressed" * term.stressed, sign, *parts))
+        spans.append(tag("span.equation-term", sign, *([tag("mark", *parts)] if term.stressed else parts)))
     if count > _MOST_TERMS:
         spans.append(tag("span.equation-term", f"+ … ({count - _MOST_TERMS:,} more)"))
     return spans

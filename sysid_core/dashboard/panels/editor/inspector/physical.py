@@ -87,7 +87,7 @@ def link_rows(rows: Rows, link: Link) -> tuple[list[Tree | None], list[Tree | No
         signs = [("1", "Enters"), ("-1", "Leaves")]
         command = {"do": "coefficient", "field": "b", "bare": True, **on}
         below.append(
-            row("It", switch("Direction", f"{link.b[0]:g}", signs, command), "Where it is positive.")
+            row("Direction", switch("Direction", f"{link.b[0]:g}", signs, command), "Of a positive value.")
         )
     if isinstance(source, Input):
         below.append(rows.element("delay"))

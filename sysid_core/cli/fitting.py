@@ -88,7 +88,8 @@ def fit(arguments: Namespace) -> int:
         if result.bic is not None:
             print(f"\nLog-likelihood {result.log_likelihood:.2f}, AIC {result.aic:.2f}, BIC {result.bic:.2f}")
         for name, error in list(result.reconstruction_rms.items())[:_ROWS]:
-            print(f"The hidden node {name} differs from its column by {error:.3g} RMS.")
+            size = f"{error:.3g} {result.network.graph.nodes[name]['part'].unit or ''}".rstrip()
+            print(f"The hidden node {name} differs from its column by {size} RMS.")
     return _status(project)
 
 

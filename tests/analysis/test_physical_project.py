@@ -11,6 +11,7 @@ import pytest
 
 from sysid_core import Dataset, Project, export, simulate
 from sysid_core.analysis.storage import result_codec
+from sysid_core.cli import main
 from sysid_core.data.dataset import Source
 from sysid_core.model.file import parse_network
 from tests.analysis.test_project import FORMATS, Page, assert_same_result, make_project, run_script
@@ -84,6 +85,24 @@ def test_the_report_describes_the_physical_model(project):
         assert words in text
     assert "at its upper bound" in text and "Free simulation (" in text
     assert not re.search(rb"\bnan\b", content)
+
+
+def test_the_command_line_validates_a_chosen_experiment_and_horizon(project, capsys):
+    command = [
+        "validate",
+        str(FORMATS / "project-v1-network-v2.sysid"),
+        "--experiment",
+        "2",
+        "--horizon",
+        "5",
+    ]
+    assert main([*command, "--json"]) == 0
+    found, values = json.loads(capsys.readouterr().out), project.result.parameters
+    assert (found["time"], found["time_unit"], found["horizon"]) == ("continuous", "h", 5)
+    assert found["gains"]["room"]["heater"] == pytest.approx(values["Ro"] + values["Ri[2]"])
+    assert found["gain_stderr"]["wall"]["heater"] == pytest.approx(project.result.stderr["Ro"])
+    assert main(command) == 0
+    assert re.search(r"5-step, held-out.*experiment 2.* d\)", capsys.readouterr().out, re.DOTALL)
 
 
 def test_an_exported_system_is_that_of_the_chosen_experiment(project):

@@ -136,6 +136,16 @@ def test_an_exact_sensor_that_no_noise_reaches_is_judged_by_its_misses(noise_sca
     assert validation.estimation.simulation_fit["y"] > (90 if noise_scale else 99.999)
 
 
+def test_an_unstable_model_is_predicted_where_noise_lets_the_filter_follow():
+    data = simulate(TANK, times=stamps(3000), seed=0)
+    result = at_truth(TANK, data)
+    validation = validate(replace(result, network=with_nodes(TANK, y={"a": [-1], "noise": 1})), data)
+    assert validation.estimation.simulation_fit == {"y": None}
+    assert validation.estimation.prediction["y"][1:].notna().all()
+    with pytest.raises(InputError, match="prediction overflows"):
+        validate(replace(result, network=with_nodes(TANK, y={"a": [-1]})), data)
+
+
 @pytest.fixture(scope="module")
 def tanks():
     """Three tanks with the same stamps, and time constants of 1, 4 and 9 hours."""
@@ -147,7 +157,7 @@ def tanks():
 def project_of(tanks, *steps):
     roles = ["experiment", "experiment", "validation"]
     sources = [Source.from_table("tank.csv", table, role) for table, role in zip(tanks, roles, strict=True)]
-    data = Dataset(tuple(sources)).at_own_stamps()
+    data = Dataset(tuple(sources))
     for step in steps:
         data = data.then(step)
     return Project(TANK.replace(per_experiment=["tau"], start={}), data).fit()

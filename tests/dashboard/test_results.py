@@ -133,6 +133,16 @@ def test_signals_follow_the_chosen_experiment_and_its_dates():
     assert np.isfinite(drawn["reconstructed"]["y"]).all()
 
 
+def test_a_start_that_is_barely_known_does_not_set_the_scale(workspace):
+    result, wave = workspace.run.result, np.sin(np.arange(len(workspace.run.result.signals)))
+    spread = np.where(np.arange(len(wave)) < 10, 40.0, 0.0)
+    result = replace(
+        result, signals=result.signals.assign(T2=wave), signal_std=result.signal_std.assign(T2=spread)
+    )
+    ends = figures.signals(result, {"T2": wave * np.nan})["layout"]["yaxis"]["autorangeoptions"]
+    assert (ends["clipmin"], ends["clipmax"]) == pytest.approx((-1.2, 1.2), abs=0.01)
+
+
 def test_thinning_keeps_spikes_gaps_and_ends():
     values = np.sin(np.arange(100_001) / 500)
     values[[777, 50_003]], values[70_000:71_000] = (9, -9), np.nan

@@ -143,7 +143,7 @@ def format_script(project: Project) -> str:
         network=_literal(project.fitted_network.to_dict()),
         objective=_literal(project.objective),
         settings=_literal(asdict(project.settings)),
-        data=_literal(project.data.to_dict()),
+        data=_literal(project.fitted_data.to_dict()),
         files=files,
     )
 

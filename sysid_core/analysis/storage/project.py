@@ -49,18 +49,23 @@ class Project:
 
     def fit(self, **options: Any) -> Project:
         """A copy with a new result. The options are those of `sysid_core.fit`."""
-        tables = self.data.prepare().estimation if self.data else []
+        dataset = self.fitted_data
+        tables = dataset.prepare().estimation if dataset else []
         if not tables:
             raise InputError("There is no data to fit. Give a data file.")
         data = tables[0] if len(tables) == 1 else tables
-        return replace(
-            self, result=fit(self.fitted_network, data, self.objective, settings=self.settings, **options)
-        )
+        result = fit(self.fitted_network, data, self.objective, settings=self.settings, **options)
+        return replace(self, data=dataset, result=result)
 
     @property
     def fitted_network(self) -> Network:
         """The network with the starting values that the result came from."""
         return self.network.replace(start=self.result.network.start) if self.result else self.network
+
+    @property
+    def fitted_data(self) -> Dataset:
+        """The data as a fit reads it: for a continuous network, at its own stamps."""
+        return self.data.at_own_stamps() if self.network.is_continuous else self.data
 
     def require_result(self) -> FitResult:
         if self.result is None:

@@ -8,9 +8,10 @@ import numpy as np
 
 from sysid_core.analysis.validation.forecast import NOISE_FLOOR, Forecast, carried
 from sysid_core.data.experiments import Experiment
+from sysid_core.engine.linalg.threads import one_blas_thread
 from sysid_core.engine.state_space.noise_paths import with_needed_noise
 from sysid_core.engine.state_space.record import Record
-from sysid_core.engine.state_space.signals import predicted, smoothed
+from sysid_core.engine.state_space.signals import Signals, predicted, smoothed
 from sysid_core.errors import InputError
 from sysid_core.model.network import Network
 from sysid_core.model.state_space.connected import connected_parts
@@ -27,10 +28,11 @@ class Filter:
 
     def forecast(self, piece: Experiment, values: Mapping[str, float], horizon: int) -> Forecast:
         tables = np.full((len(Forecast._fields), piece.outputs.shape[1], len(self._network.nodes)), np.nan)
-        for realisation in self._parts:
-            record = Record(realisation, piece)
-            if record.observations:
-                tables[:, :, list(realisation.part.nodes)] = self._of_part(record, values, horizon)
+        with one_blas_thread():
+            for realisation in self._parts:
+                record = Record(realisation, piece)
+                if record.observations:
+                    tables[:, :, list(realisation.part.nodes)] = self._of_part(record, values, horizon)
         return Forecast(*tables)
 
     def _of_part(self, record: Record, values: Mapping[str, float], horizon: int) -> Forecast:
@@ -50,6 +52,17 @@ class Filter:
         return found._replace(spread=np.maximum(found.spread, NOISE_FLOOR * sizes))
 
 
+def _filtered(record: Record, values: np.ndarray) -> tuple[Signals, np.ndarray]:
+    """The predictions, and the state that a simulation starts from."""
+    filtered = predicted(record, values)
+    if not np.isfinite(filtered.states).all():
+        raise InputError(
+            "The prediction overflows: the model is unstable, and the measurements cannot correct it. "
+            "Give its nodes noise, or bound its parameters so that it is stable."
+        )
+    return filtered, smoothed(record, values).states[0]
+
+
 def _forecast(record: Record, values: np.ndarray, horizon: int) -> Forecast:
     model, lead = sample(record.realisation, values, record.timeline, derivatives=False), record.lead
     F, step, drive = model.F[0], record.step[1:], model.drive[0, lead:]
@@ -58,12 +71,7 @@ def _forecast(record: Record, values: np.ndarray, horizon: int) -> Forecast:
         return states @ model.C[0].T + model.direct[0, lead:] + model.sensor_offset[0]
 
     with np.errstate(over="ignore", invalid="ignore"):
-        try:
-            filtered, state = predicted(record, values), smoothed(record, values).states[0]
-        except np.linalg.LinAlgError:
-            raise InputError(
-                "The prediction overflows: an unstable part of the model is not measured."
-            ) from None
+        filtered, state = _filtered(record, values)
         path = np.empty_like(drive)
         for row, (which, pushed) in enumerate(zip(step.tolist(), drive, strict=True)):
             path[row] = state = F[which] @ state + pushed

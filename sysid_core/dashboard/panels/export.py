@@ -18,7 +18,7 @@ def install(app: Dash, page: Page) -> None:
     experiment = dmc.Select(
         id="export-experiment",
         label="Experiment",
-        description="Each has parameters of its own. An exported system takes those of this one.",
+        description="An exported system takes the parameters of this one.",
         allowDeselect=False,
     )
     body = [

@@ -89,8 +89,7 @@ def signals(
         top = 1 - position / len(recorded)
         domain = [max(top - 0.84 / len(recorded), 0), top]
         layout[f"yaxis{suffix}"] = {"domain": domain, "zeroline": False, "nticks": 5, "fixedrange": True}
-        if not node.measured:
-            layout[f"yaxis{suffix}"] |= _clipping(column[rows], estimate, spread)
+        layout[f"yaxis{suffix}"] |= _clipping(column[rows], estimate, spread)
         layout["annotations"].append(
             {"text": _caption(result, name), "xref": "paper", "yref": "paper", "x": 0, "y": top}
             | {"xanchor": "left", "yanchor": "bottom", "showarrow": False, "font": {"size": 12}}
@@ -112,15 +111,17 @@ def signals(
 
 
 def _clipping(column: np.ndarray, estimate: np.ndarray, spread: np.ndarray) -> dict[str, Any]:
-    """Keep the barely known samples, as at the start of a record, from setting a hidden node's scale."""
+    """Keep the barely known samples, as at the start of a record, from setting the scale."""
     known = np.isfinite(estimate + spread)
-    if not known.any() or not (usual := np.median(spread[known])):
+    if not spread[known].any():
         return {}
-    sure = known & (spread <= 2 * usual)
+    quartiles = np.percentile(estimate[known], [25, 75])
+    sure = known & (spread <= max(2 * np.median(spread[known]), np.ptp(quartiles) / 2))
     reach = ndtri(0.975) * spread[sure]
     values = np.r_[estimate[sure] - reach, estimate[sure] + reach, column[np.isfinite(column)]]
     room = 0.1 * np.ptp(values)
-    return {"autorangeoptions": {"clipmin": values.min() - room, "clipmax": values.max() + room}}
+    ends = {"clipmin": values.min() - room, "clipmax": values.max() + room}
+    return {"autorangeoptions": ends} if room else {}
 
 
 def _rows(

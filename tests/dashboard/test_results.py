@@ -124,11 +124,12 @@ def test_signals_follow_the_chosen_experiment_and_its_dates():
     tables = [WorkingData.simulated(lag(), 50, seed).tables[0] for seed in (1, 2)]
     for table, day in zip(tables, ("2024-01-01", "2024-06-01"), strict=True):
         table.index = pd.date_range(day, periods=50, freq="min", tz="Europe/Oslo")
-    run = fit_to(lag(), tables[0], tables[1].drop(tables[1].index[20]))
+    gappy = tables[1].assign(y=tables[1].y.where(np.arange(50) != 20))
+    run = fit_to(lag(), tables[0], gappy.drop(gappy.index[4]))
     window = ("2024-06-01 00:10", "2024-06-01 00:30")
     drawn = curves(figures.signals(run.result, signals.recorded(run, ["y"]), 1, window))
     assert drawn["measured"]["x"][0] == np.datetime64("2024-06-01T00:09")
-    expected = tables[1].y.where(np.arange(50) != 20).to_numpy()[9:32]
+    expected = gappy.y.to_numpy()[9:32]
     np.testing.assert_array_equal(drawn["measured"]["y"], expected)
     assert np.isfinite(drawn["reconstructed"]["y"]).all()
 

@@ -41,13 +41,14 @@ def parse(argv: Sequence[str] | None) -> Namespace:
     add("options", nargs="*", metavar="KEY=VALUE")
     add("-o", "--output", metavar="OUT.json", help="or OUT.graphml; by default the network is printed")
 
-    add = command(designing.check, _network, _json).add_argument
+    add = command(designing.check, _network, _sample_time, _json).add_argument
     add("--samples", type=int, default=1000, metavar="N", help="the length of the experiment (default 1000)")
 
-    add = command(designing.simulate, _network).add_argument
+    add = command(designing.simulate, _network, _sample_time).add_argument
     add("--samples", type=int, required=True, metavar="N")
     add("--seed", type=int, metavar="S", help="the same seed gives the same file")
     add("--noise-scale", type=float, default=1.0, metavar="X", help="multiplies every noise level")
+    add("--experiment", type=int, default=1, metavar="N", help="whose values per-experiment parameters take")
     add("--all-nodes", action="store_true", help="write the hidden nodes too")
     add("-o", "--output", required=True, metavar="OUT.csv")
 
@@ -60,7 +61,6 @@ def parse(argv: Sequence[str] | None) -> Namespace:
     add(
         "--max-order",
         type=int,
-        default=5,
         metavar="N",
         help="the most coefficients in an a or a b (default 5)",
     )
@@ -105,6 +105,11 @@ def _experiment(parser: ArgumentParser) -> None:
 
 def _network(parser: ArgumentParser) -> None:
     parser.add_argument("network", metavar="NETWORK", help="a network file, a .graphml file or a project")
+
+
+def _sample_time(parser: ArgumentParser) -> None:
+    text = "between the rows of a continuous network, in its time unit; by default one that suits it"
+    parser.add_argument("--sample-time", type=float, metavar="T", help=text)
 
 
 def _model(parser: ArgumentParser) -> None:

@@ -5,11 +5,13 @@ from __future__ import annotations
 from argparse import Namespace
 
 from sysid_core.analysis.design import identifiability
+from sysid_core.analysis.design.assumptions import sampled_every
 from sysid_core.analysis.export.csv_tables import format_csv
 from sysid_core.cli.files import check_outputs, read_network, write, write_network
 from sysid_core.cli.terminal import DONE, print_json
 from sysid_core.errors import InputError, listed
 from sysid_core.model.file import format_network
+from sysid_core.model.network import Network
 from sysid_core.model.simulate import simulate as simulate_network
 from sysid_core.model.templates import TEMPLATES, Option, Template, from_columns
 
@@ -55,9 +57,13 @@ def template(arguments: Namespace) -> int:
     return DONE
 
 
+def _sampled_network(arguments: Namespace) -> Network:
+    return sampled_every(read_network(arguments.network), arguments.sample_time)
+
+
 def check(arguments: Namespace) -> int:
     """Test identifiability and predict standard errors, before any data exists."""
-    result = identifiability.check(read_network(arguments.network), arguments.samples)
+    result = identifiability.check(_sampled_network(arguments), arguments.samples)
     if arguments.json:
         print_json(result.to_dict())
     else:
@@ -69,11 +75,12 @@ def simulate(arguments: Namespace) -> int:
     """Simulate the network with its starting values, random ±1 inputs and Gaussian noise."""
     check_outputs(arguments, [arguments.output])
     table = simulate_network(
-        read_network(arguments.network),
+        _sampled_network(arguments),
         arguments.samples,
         arguments.seed,
         noise_scale=arguments.noise_scale,
         all_nodes=arguments.all_nodes,
+        experiment=arguments.experiment,
     )
     write(arguments.output, format_csv(table))
     return DONE

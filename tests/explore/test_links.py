@@ -6,7 +6,7 @@ import pytest
 from scipy.stats import norm
 
 from sysid_core import InputError
-from sysid_core.analysis.selection import link_scores
+from sysid_core.analysis.selection import fit_scores
 from sysid_core.analysis.selection.link_scores import Fits, LeastSquares, scorer
 from sysid_core.analysis.selection.links import link_tests, search_links
 from sysid_core.engine.fit import fit
@@ -73,7 +73,7 @@ def test_fits_that_do_not_converge_are_counted_and_the_search_goes_on(monkeypatc
     def unfinished(*arguments, **options):
         return replace(fit(*arguments, **options), status="max_iterations")
 
-    monkeypatch.setattr(link_scores, "fit", unfinished)
+    monkeypatch.setattr(fit_scores, "fit", unfinished)
     truth = templates.chain(2)
     data = simulate(truth, 200, 0)
     data.loc[50, "y1"] = np.nan
@@ -115,7 +115,7 @@ def test_every_choice_is_scored_on_the_same_rows_and_has_seen_its_first_state(in
         results.append(fit(*arguments, **options))
         return results[-1]
 
-    monkeypatch.setattr(link_scores, "fit", recorded)
+    monkeypatch.setattr(fit_scores, "fit", recorded)
     search_links(network, data, [("y2", "y1")], prune=False)
     assert {len(result.network.links) for result in results} == {4, 5}
     assert {result.observations for result in results} == {2 * (180 - 2 * 3)}

@@ -184,7 +184,7 @@ def test_a_discrete_network_without_noise_has_the_errors_of_its_continuous_twin(
 
 def test_the_report_gives_units_the_step_and_what_it_leaves_out():
     result = check(templates.building(), 40)
-    assert "40 samples, 0.2 h apart" in str(result)
+    assert "40 samples 0.2 h apart" in str(result)
     assert any(line.startswith("heat_loss") and line.endswith("kW/K") for line in str(result).splitlines())
     assert "no account of bounds" in str(result)
     assert result.to_dict()["derived"] == {"heat_loss": 0.5}

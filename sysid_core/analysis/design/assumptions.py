@@ -29,6 +29,27 @@ def true_values(network: Network) -> dict[str, float]:
     }
 
 
+def sampled_every(network: Network, step: object) -> Network:
+    """The network for an experiment with this time between its rows. None leaves it as it is."""
+    if step is None:
+        return network
+    if not network.is_continuous:
+        raise InputError(
+            "The coefficients of a discrete network hold for one sample time only, so no other can be tried."
+        )
+    if not isinstance(step, int | float) or not 0 < step < 1e100:
+        raise InputError("The sample time must be a number above 0, in the network's time unit.")
+    return network.replace(sample_time=step)
+
+
+def described(network: Network, values: Mapping[str, float], samples: int, step: float | None) -> str:
+    """The experiment in a few words."""
+    text, count = f"{samples:,} samples", len(experiments_in(network, values))
+    if step and network.is_continuous:
+        text += f" {step:.4g} {network.time_unit or 'time units'} apart"
+    return f"{count} experiments of {text}" if count > 1 else text
+
+
 def is_made_up(network: Network, name: str) -> bool:
     """Whether a name of `true_values` has no starting value."""
     return name not in network.start and split_experiment(name)[0] not in network.start

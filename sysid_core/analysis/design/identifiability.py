@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from sysid_core import limits
-from sysid_core.analysis.design.assumptions import caveats, require_stable, true_values
+from sysid_core.analysis.design.assumptions import caveats, described, require_stable, true_values
 from sysid_core.analysis.design.diagnosis import Diagnosis, Issue, diagnose
 from sysid_core.analysis.design.remedies import Kind
 from sysid_core.engine.information.experiments import derived, experiments_in, numbered
@@ -60,11 +60,7 @@ class CheckResult:
     @property
     def experiment(self) -> str:
         """What the errors are for, in a few words."""
-        text = f"{self.samples:,} samples"
-        if self.sample_time:
-            text += f", {self.sample_time:.4g} {self.network.time_unit or 'time units'} apart"
-        count = len(experiments_in(self.network, self.values))
-        return f"{count} experiments of {text}" if count > 1 else text
+        return described(self.network, self.values, self.samples, self.sample_time)
 
     def to_dict(self) -> dict[str, Any]:
         """What `sysid check --json` prints."""

@@ -11,7 +11,7 @@ import pandas as pd
 from scipy.special import ndtri
 
 from sysid_core import limits
-from sysid_core.analysis.design.assumptions import require_stable
+from sysid_core.analysis.design.assumptions import described, require_stable
 from sysid_core.analysis.design.identifiability import check
 from sysid_core.engine.cluster.coordinator import each
 from sysid_core.engine.fit import fit
@@ -46,6 +46,11 @@ class Study:
     stderr: pd.DataFrame
     statuses: tuple[str, ...]
     predicted: dict[str, float | None]
+
+    @property
+    def experiment(self) -> str:
+        """What each run simulates, in a few words."""
+        return described(self.network, self.network.start, self.samples, self.network.sample_time)
 
     @property
     def failures(self) -> int:
@@ -116,7 +121,8 @@ def monte_carlo(
     prediction = check(network, samples)
     require_stable(network, prediction.values)
     columns = list(prediction.predicted_stderr)
-    network, settings = network.replace(start=prediction.values), resolve(settings)
+    step = prediction.sample_time or network.sample_time
+    network, settings = network.replace(start=prediction.values, sample_time=step), resolve(settings)
     settings = replace(settings, use_start=from_truth, search=settings.search and not from_truth)
     one = partial(
         _run, network, columns, samples, seed, objective, settings, cancel if client is None else None

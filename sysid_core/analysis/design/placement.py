@@ -15,6 +15,7 @@ from sysid_core.engine.information.experiments import experiments_in, numbered
 from sysid_core.engine.information.identifiability import Progress, ambiguities, standard_errors
 from sysid_core.errors import InputError, listed
 from sysid_core.model import edits
+from sysid_core.model.edits.labels import relabelled
 from sysid_core.model.expression import read_expression
 from sysid_core.model.naming import Fresh
 from sysid_core.model.network import Network
@@ -113,10 +114,10 @@ def with_input(network: Network, node: str) -> Network:
     gain = float(np.median([s for s in strengths if s] or [1.0])) * unit
     extended = edits.add_input(network)
     source = extended.inputs[-1].name
-    name = Fresh(extended)("b1", source, node)
-    return extended.replace(
-        links=[*extended.links, {"from": source, "to": node, "b": [name]}],
-        start=extended.start | {name: float(f"{gain:.3g}")},
+    name = Fresh(extended)("gain" if network.is_continuous else "b1", source, node)
+    links = [*extended.links, {"from": source, "to": node, "b": [name]}]
+    return relabelled(
+        network, extended.replace(links=links, start=extended.start | {name: float(f"{gain:.3g}")})
     )
 
 

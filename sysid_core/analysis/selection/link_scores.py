@@ -11,71 +11,46 @@ from typing import Any, Protocol
 import numpy as np
 
 from sysid_core import limits
-from sysid_core.data.experiments import Experiment, extract
+from sysid_core.analysis.selection.fit_scores import (
+    Score,
+    first_rows,
+    score_fit,
+    started_near,
+    starts_at_rest,
+)
+from sysid_core.analysis.selection.link_candidates import Choice, with_links
+from sysid_core.data.experiments import Experiment
 from sysid_core.engine.cluster.coordinator import each
-from sysid_core.engine.fit import fit
-from sysid_core.engine.information.identifiability import ambiguities
-from sysid_core.engine.problem.first_rows import rows_to_see
-from sysid_core.engine.problem.prepare import Data
+from sysid_core.engine.problem.prepare import Data, experiments_of
 from sysid_core.engine.settings import Settings
 from sysid_core.errors import InputError
 from sysid_core.model import edits
 from sysid_core.model.network import Network
 
-Choice = frozenset[int]
-"""The indices of the links that are in."""
-
 # Residuals below this share of a signal's size are rounding, and must not decide between links.
 _ROUNDING = 1e-10
-# The share of an experiment that may be given up so that no choice pays for an unseen first state.
-_SPARE_ROWS = 0.1
-
-
-@dataclass(frozen=True)
-class LinkScore:
-    bic: float
-    values: dict[str, float]
-    converged: bool = True
 
 
 class Scorer(Protocol):
-    def scores(self, choices: Sequence[Choice], near: LinkScore | None) -> Iterator[LinkScore]:
+    def scores(self, choices: Sequence[Choice], near: Score | None) -> Iterator[Score]:
         """`near` is the score of a choice that differs little, to start from."""
-
-
-def with_links(full: Network, choice: Choice) -> Network:
-    return edits.remove(full, links=[i for i in range(len(full.links)) if i not in choice])
 
 
 def scorer(full: Network, data: Data, cancel: threading.Event | None, client: Any) -> Scorer:
     """Least squares where that is the maximum of the likelihood, and `fit` otherwise."""
-    terms = full.terms
-    ties = terms.ties.tocoo()
-    pairs = np.unique(np.stack([terms.equation[ties.row], ties.col]), axis=1)
-    exact = all(node.measured and not node.has_sensor_noise and node.noise != 0 for node in full.nodes)
-    pieces = extract(
-        data,
-        inputs={signal.name: signal.data_column for signal in full.inputs},
-        outputs={node.name: node.data_column for node in full.nodes if node.measured},
-        references={},
-        lag=full.max_lag,
-    ).pieces
-    # A piece that begins after a gap in the inputs does not begin at rest.
-    at_rest = full.initial == "zero" and not any(piece.first_row for piece in pieces)
+    pieces = experiments_of(full, data).pieces
     complete = all(np.isfinite(piece.outputs).all() for piece in pieces)
-    if exact and pairs.shape[1] == len(full.parameters) and complete and (at_rest or full.initial != "zero"):
+    if complete and _is_regression(full) and (starts_at_rest(full, pieces) or full.initial != "zero"):
         return LeastSquares(full, pieces)
-    return Fits(full, data, 0 if at_rest else _first_rows(full, pieces), cancel, client)
+    return Fits(full, data, first_rows(full, pieces, full.max_lag), cancel, client)
 
 
-def _first_rows(full: Network, pieces: list[Experiment]) -> int:
-    """The rows that every choice is conditional on.
-
-    With fewer links, hidden states take longer to reach a sensor: at worst, one row for each of them.
-    """
-    states = full.max_lag * sum(not node.measured for node in full.nodes)
-    spare = int(_SPARE_ROWS * min(piece.outputs.shape[1] for piece in pieces))
-    return full.max_lag + max(rows_to_see(full), min(states, spare))
+def _is_regression(full: Network) -> bool:
+    if not (full.is_arx and all(n.measured and not n.has_sensor_noise and n.noise for n in full.nodes)):
+        return False
+    ties = full.terms.ties.tocoo()
+    pairs = np.unique(np.stack([full.terms.equation[ties.row], ties.col]), axis=1)
+    return pairs.shape[1] == len(full.parameters)
 
 
 class LeastSquares:
@@ -126,7 +101,7 @@ class LeastSquares:
                 self.known[key] = max(float(error @ error), floor), design.shape[1]
         return self.known[key]
 
-    def scores(self, choices: Sequence[Choice], near: LinkScore | None) -> Iterator[LinkScore]:
+    def scores(self, choices: Sequence[Choice], near: Score | None) -> Iterator[Score]:
         for choice in choices:
             squares: dict[float | str, list[float]] = {}
             unknowns = len(self.full.noise_names)
@@ -141,7 +116,7 @@ class LeastSquares:
                     bic += count * (math.log(2 * math.pi * sum(group) / count) + 1)
                 else:
                     bic += count * math.log(2 * math.pi * level**2) + sum(group) / level**2
-            yield LinkScore(bic, {})
+            yield Score(bic, {})
 
 
 @dataclass(frozen=True)
@@ -152,7 +127,7 @@ class Fits:
     cancel: threading.Event | None
     client: Any
 
-    def scores(self, choices: Sequence[Choice], near: LinkScore | None) -> Iterator[LinkScore]:
+    def scores(self, choices: Sequence[Choice], near: Score | None) -> Iterator[Score]:
         cancel = self.cancel if self.client is None else None
         fitted = partial(_fitted, self.full, self.data, self.skip_rows, near, cancel)
         return iter(each(fitted, choices, self.client))
@@ -162,26 +137,21 @@ def _fitted(
     full: Network,
     data: Data,
     skip_rows: int,
-    near: LinkScore | None,
+    near: Score | None,
     cancel: threading.Event | None,
     choice: Choice,
-) -> LinkScore:
+) -> Score:
     network, settings = with_links(full, choice), Settings(use_start=False)
-    if near is not None:
+    if near is not None and network.is_arx:
         # A new link starts at zero, so the fit begins at the optimum without it.
-        known = dict.fromkeys(network.parameters, 0.0) | near.values
-        names = (*network.parameters, *network.noise_names)
-        network = network.replace(start={name: known[name] for name in names if name in known})
+        network = started_near(network, dict.fromkeys(network.parameters, 0.0) | near.values)
         settings = Settings(search=False)
+    elif near is not None:
+        # A resistor cannot start at zero flow, so other starts are tried too.
+        network, settings = started_near(network, near.values), Settings()
     try:
-        result = fit(network, data, settings=settings, skip_rows=skip_rows, cancel=cancel)
+        return score_fit(network, data, skip_rows, settings, cancel)
     except InputError:
         if near is None:
             raise
-        return LinkScore(math.inf, {}, False)
-    # A wrong topology often has no sharp optimum. The likelihood that its fit reached still counts.
-    if result.status not in ("converged", "max_iterations") or result.log_likelihood is None:
-        return LinkScore(math.inf, {}, False)
-    unknowns = len(result.values) - len(ambiguities(network).pivots)
-    bic = unknowns * math.log(result.observations) - 2 * result.log_likelihood
-    return LinkScore(bic, result.values, result.status == "converged")
+        return Score(math.inf, {}, False)

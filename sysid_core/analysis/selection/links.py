@@ -6,7 +6,7 @@ extended BIC, in which each link also pays the logarithm of the number of links 
 
 import math
 import threading
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from contextlib import nullcontext
 from dataclasses import dataclass
 from typing import Any
@@ -14,19 +14,26 @@ from typing import Any
 import numpy as np
 from scipy.special import chdtrc
 
-from sysid_core import limits
-from sysid_core.analysis.selection.link_scores import Choice, LinkScore, Scorer, scorer, with_links
+from sysid_core.analysis.selection.fit_scores import Score
+from sysid_core.analysis.selection.link_candidates import (
+    Choice,
+    finished,
+    removable,
+    with_candidates,
+    with_links,
+)
+from sysid_core.analysis.selection.link_scores import Scorer, scorer
 from sysid_core.engine.cluster.coordinator import connect
+from sysid_core.engine.information.experiments import experiments_in
 from sysid_core.engine.information.identifiability import Progress
 from sysid_core.engine.problem.prepare import Data
 from sysid_core.engine.result import FitResult
 from sysid_core.errors import InputError
 from sysid_core.model import edits
-from sysid_core.model.expression import parse
-from sysid_core.model.generators import count
-from sysid_core.model.naming import Fresh
+from sysid_core.model.edits.names import names_in
 from sysid_core.model.network import Network
 from sysid_core.model.parts import Link
+from sysid_core.model.quantities import derived_values
 
 SIGNIFICANCE = 0.05
 
@@ -77,21 +84,37 @@ class LinkSearch:
     cancelled: bool
 
 
+def with_some_changes(drawn: Network, found: LinkSearch, changes: Collection[Link]) -> Network:
+    """The network that was searched, with only these of the links that were found added or removed."""
+    added = [link for link in found.added if link in changes]
+    names = {name for link in added for name in names_in(link)}
+    bounds = drawn.bounds | {name: pair for name, pair in found.network.bounds.items() if name in names}
+    extended = drawn.replace(links=[*drawn.links, *added], bounds=bounds)
+    return finished(
+        drawn, edits.remove(extended, links=[i for i, k in enumerate(drawn.links) if k in changes])
+    )
+
+
 def link_tests(result: FitResult) -> list[LinkTest]:
     """Test each link of a fitted network."""
+    network, position = result.network, {name: i for i, name in enumerate(result.covariance.index)}
+    covariance, experiments = result.covariance.to_numpy(), len(experiments_in(network, result.values))
     tests = []
-    position = {name: i for i, name in enumerate(result.covariance.index)}
-    covariance = result.covariance.to_numpy()
-    for index, link in enumerate(result.network.links):
-        taps = [tap for tap in map(parse, link.b) if tap.factors or tap.constant]
-        names = list(dict.fromkeys(name for tap in taps for name in tap.names))
+    for index, link in enumerate(network.links):
+        coefficients = {f"b{i}": b for i, b in enumerate(link.b) if b}
+        taps = list(derived_values(coefficients, result.values, network.per_experiment, experiments).values())
+        names = list(dict.fromkeys(name for _, slopes in taps for name in slopes))
         p_value = None
-        if taps and all(tap.factors for tap in taps) and all(result.stderr[n] for n in names):
-            factors = np.array([[dict(tap.factors).get(name, 0.0) for name in names] for tap in taps])
+        if names and set(names) <= set(result.at_bound) and not any(value for value, _ in taps):
+            p_value = 1.0
+        elif (
+            taps and all(any(slopes.values()) for _, slopes in taps) and all(result.stderr[n] for n in names)
+        ):
+            factors = np.array([[slopes.get(name, 0.0) for name in names] for _, slopes in taps])
             chosen = [position[name] for name in names]
             spread = factors @ covariance[np.ix_(chosen, chosen)] @ factors.T
             scale = np.sqrt(np.diag(spread))
-            sizes = np.array([tap.value(result.parameters) for tap in taps]) / scale
+            sizes = np.array([value for value, _ in taps]) / scale
             solution, _, rank, _ = np.linalg.lstsq(spread / np.outer(scale, scale), sizes, rcond=1e-12)
             p_value = float(chdtrc(rank, max(sizes @ solution, 0.0)))
         tests.append(LinkTest(index, link, p_value))
@@ -103,7 +126,7 @@ def search_links(
     data: Data,
     candidates: Iterable[tuple[str, str]] | None = None,
     *,
-    delay: int = 1,
+    delay: int | None = None,
     order: int = 1,
     prune: bool = True,
     progress: Progress | None = None,
@@ -112,18 +135,21 @@ def search_links(
 ) -> LinkSearch:
     """Add, remove and exchange links until no such step improves the extended BIC.
 
+    In continuous time a new link is a positive exchange, such as a resistor, or else a gain. It has no
+    `delay` or `order` to choose.
+
     Args:
         candidates: (source, target) pairs that may be added. By default, all that are not linked.
-        delay: Of a new link. From a node it is at least 1, since data cannot show the direction of
-            an instant link.
+        delay: Of a new link, 1 by default. From a node it is at least 1, since data cannot show the
+            direction of an instant link.
         order: A new link's number of coefficients.
-        prune: Whether drawn links may go. Those with known or tied coefficients always stay.
+        prune: Whether drawn links may go. Those with known or tied coefficients, or priors, stay.
         progress: Called with the work done in this pass, its total and a short text.
         client: A Dask client, a scheduler's address or "local", for searches that need `fit`.
     """
-    full = _with_candidates(network, candidates, delay, order)
+    full = with_candidates(network, candidates, delay, order)
     drawn = frozenset(range(len(network.links)))
-    open_links = [i for i in _removable(full) if prune or i not in drawn]
+    open_links = [i for i in removable(full) if prune or i not in drawn]
     if not open_links:
         raise InputError("There is no link to add or remove. Choose other candidates.")
     with nullcontext() if client is None else connect(client) as connected:
@@ -136,7 +162,7 @@ def search_links(
         except _Cancelled:
             cancelled = True
     return LinkSearch(
-        network=with_links(full, search.choice),
+        network=finished(network, with_links(full, search.choice)),
         added=tuple(full.links[i] for i in sorted(search.choice - drawn)),
         removed=tuple(full.links[i] for i in sorted(drawn - search.choice)),
         bic=search.known[search.choice].bic,
@@ -145,6 +171,11 @@ def search_links(
         failures=search.failures,
         cancelled=cancelled,
     )
+
+
+def _ends(link: Link) -> tuple[str, ...]:
+    """Where a link acts."""
+    return (link.source, link.target) if link.exchange else (link.target,)
 
 
 class _Cancelled(Exception):
@@ -162,7 +193,7 @@ class _Search:
     ) -> None:
         self.full, self.scorer, self.open_links = full, scorer, open_links
         self.progress, self.cancel = progress, cancel or threading.Event()
-        self.known: dict[Choice, LinkScore] = {}
+        self.known: dict[Choice, Score] = {}
         self.choice: Choice = frozenset()
         self.passes = self.failures = 0
 
@@ -186,11 +217,11 @@ class _Search:
     def exchanges(self) -> list[Choice]:
         """One link out and another in, at the same node: a source can stand in for the true one."""
         spare: dict[str, list[int]] = {}
-        for i in self.open_links:
-            if i not in self.choice:
-                spare.setdefault(self.full.links[i].target, []).append(i)
-        chosen = [i for i in self.open_links if i in self.choice]
-        return [frozenset([i, j]) for i in chosen for j in spare.get(self.full.links[i].target, [])]
+        for i in (i for i in self.open_links if i not in self.choice):
+            for end in _ends(self.full.links[i]):
+                spare.setdefault(end, []).append(i)
+        chosen = [(i, end) for i in self.open_links if i in self.choice for end in _ends(self.full.links[i])]
+        return list(dict.fromkeys(frozenset([i, j]) for i, end in chosen for j in spare.get(end, [])))
 
     def evaluate(self, moves: Sequence[Choice], report: bool = False) -> None:
         choices = [choice for move in moves if (choice := self.choice ^ move) not in self.known]
@@ -223,37 +254,3 @@ class _Search:
             if all(choice in self.known and math.isfinite(self.known[choice].bic) for choice in pair):
                 found.append(Evidence(self.full.links[i], self.cost(pair[0]) - self.cost(pair[1])))
         return tuple(sorted(found, key=lambda evidence: -evidence.support))
-
-
-def _with_candidates(
-    network: Network, candidates: Iterable[tuple[str, str]] | None, delay: int, order: int
-) -> Network:
-    delay, order = count(delay, "The delay", 0, limits.LAG), count(order, "The order", 1, limits.LAG)
-    nodes = dict.fromkeys(node.name for node in network.nodes)
-    if candidates is None:
-        sources = [*(signal.name for signal in network.inputs), *nodes]
-        candidates = ((source, target) for target in nodes for source in sources if source != target)
-    taken, fresh, links = {(link.source, link.target) for link in network.links}, Fresh(network), []
-    for source, target in candidates:
-        if (source, target) not in taken:
-            taken.add((source, target))
-            b = [fresh(f"b{i + 1}", source, target) for i in range(order)]
-            links.append({"from": source, "to": target, "delay": max(delay, int(source in nodes)), "b": b})
-            if len(links) > limits.CANDIDATE_LINKS or len(links) * order > limits.CANDIDATE_COEFFICIENTS:
-                raise InputError(
-                    f"The search takes at most {limits.CANDIDATE_LINKS:,} candidate links, with "
-                    f"{limits.CANDIDATE_COEFFICIENTS:,} coefficients in all. Choose fewer sources or targets."
-                )
-    return network.replace(links=[*network.links, *links])
-
-
-def _removable(network: Network) -> list[int]:
-    """The links whose coefficients are all free, and theirs alone."""
-    uses = edits.uses(network)
-    return [
-        index
-        for index, link in enumerate(network.links)
-        if any(link.b)
-        and not any(parse(b).constant for b in link.b)
-        and all(uses[name] == ([], [index]) for b in link.b for name in parse(b).names)
-    ]

@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from sysid_core import limits
+from sysid_core.analysis.selection.fit_scores import first_rows, observations, score_fit, starts_at_rest
 from sysid_core.analysis.selection.order_regression import Choice, Regression
 from sysid_core.analysis.selection.order_space import Space, Structure, carried_over
 from sysid_core.analysis.validation.prediction import Predictor, experiments_for
@@ -22,6 +23,7 @@ from sysid_core.engine.problem.first_rows import rows_to_see
 from sysid_core.engine.problem.prepare import Data
 from sysid_core.engine.settings import Settings
 from sysid_core.errors import InputError
+from sysid_core.model.edits.fields import rebuilt
 from sysid_core.model.network import Network
 
 WORTHWHILE = 0.5
@@ -53,8 +55,13 @@ def _score(
     """
     run = partial(fit, data=data, skip_rows=skip and skip + rows_to_see(network), cancel=cancel)
     try:
+        if not network.is_arx:  # this fit is by the filter already
+            score = score_fit(network, data, skip, Settings(), cancel)
+            return (
+                OrderScore(score.bic, score.unknowns, score.values) if score.values else "Its fit diverged."
+            )
         if not network.start and all(node.measured for node in network.nodes):
-            plain = network.replace(nodes=[node.replace(sensor_noise=None) for node in network.nodes])
+            plain = rebuilt(network, nodes=[node.replace(sensor_noise=None) for node in network.nodes])
             result = run(plain, settings=_QUICK)
             if plain != network:
                 result = run(network.replace(start=result.parameters), settings=_QUICK)
@@ -86,11 +93,10 @@ class OrderSearch:
         self.space, self.data, self.progress, self.cancel = space, data, progress, cancel
         self.client = client
         self.pieces = experiments_for(space.network, data, space.max_lag).pieces
-        at_rest = space.network.initial == "zero" and not any(piece.first_row for piece in self.pieces)
-        self.skip = 0 if at_rest else space.max_lag
-        self.observations = sum(
-            int(np.isfinite(piece.outputs[:, self.skip :]).sum()) for piece in self.pieces
-        )
+        self.skip = 0 if starts_at_rest(space.network, self.pieces) else space.max_lag
+        if not space.network.is_arx:
+            self.skip = first_rows(space.network, self.pieces, space.max_lag)
+        self.observations = observations(self.pieces, self.skip)
         self.penalty = math.log(max(self.observations, 2))
         self.scored: dict[Structure, OrderScore] = {}
         self.failed: dict[Structure, str] = {}
@@ -157,7 +163,7 @@ class OrderSearch:
         complete = all(np.isfinite(piece.outputs).all() for piece in self.pieces)
         nothing_left = len(self.proposed) == len(self.space.slots) and not self.space.locked
         measured = all(node.measured for node in self.space.network.nodes)
-        return complete and nothing_left and measured and not structure.noisy
+        return complete and nothing_left and measured and not structure.noisy and self.space.network.is_arx
 
     def _report(self, done: int, waiting: int, text: str) -> None:
         self.progress(done, done + waiting + 3 * len(self.space.slots) + 1, text)

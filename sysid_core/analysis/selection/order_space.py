@@ -10,8 +10,9 @@ from typing import Any
 import numpy as np
 
 from sysid_core.errors import listed
+from sysid_core.model.edits.fields import rebuilt
 from sysid_core.model.edits.names import names_in, owners
-from sysid_core.model.expression import Affine, parse
+from sysid_core.model.expression import Affine, names_of, parse, read_expression
 from sysid_core.model.naming import Fresh
 from sysid_core.model.network import Network
 from sysid_core.model.parts import Link, Node
@@ -50,19 +51,26 @@ class Structure:
 
 
 class Space:
-    """What may change in a network. Known values, and ties other than whole shared lists, may not."""
+    """What may change in a network. Known values, and ties other than whole shared lists, may not.
+
+    Nor may coefficients that are not affine, or whose names have bounds, priors or other uses.
+    """
 
     def __init__(self, network: Network, max_order: int, max_delay: int) -> None:
         self.network, self.max_order, self.max_delay = network, max_order, max_delay
         uses = Counter(name for part in _parts(network) for name in names_in(part))
+        described = {*network.bounds, *network.priors, *network.per_experiment}
+        described.update(name for text in network.derived.values() for name in names_of(text))
         pairs = Counter(owners(link) for link in network.links)
         inputs = {signal.name for signal in network.inputs}
         groups: dict[tuple[Any, ...], list[Node | Link]] = defaultdict(list)
         self.locked: list[Node | Link] = []
         for part in _parts(network):
             names = _plain_names(part)
-            if names is None or (
-                isinstance(part, Link) and (part.source == part.target or pairs[owners(part)] > 1)
+            if (
+                names is None
+                or described.intersection(names)
+                or (isinstance(part, Link) and (part.source == part.target or pairs[owners(part)] > 1))
             ):
                 self.locked.append(part)
             else:
@@ -77,6 +85,7 @@ class Space:
                 self.slots.append(Slot(tuple(parts), names, 0 if instant else 1))
         levels = Counter(node.sensor_noise for node in network.nodes)
         own = {None, *(level for level, count in levels.items() if isinstance(level, str) and count == 1)}
+        own -= described
         self.sensors = [node.name for node in network.nodes if node.measured and node.sensor_noise in own]
         noisy = frozenset(node.name for node in network.nodes if node.has_sensor_noise)
         self.current = Structure(tuple(window(slot.parts[0]) for slot in self.slots), noisy)
@@ -140,7 +149,7 @@ class Space:
                     sensor_noise=None if node.sensor_noise else fresh("sensor", node.name)
                 )
         links = [changed.get(owners(link), link) for link in network.links]
-        return network.replace(nodes=nodes, links=links, start=start)
+        return rebuilt(network, nodes=nodes, links=links, start=start)
 
     def describe(self, structure: Structure) -> tuple[str, ...]:
         """How a structure differs from the network's own, in words."""
@@ -188,8 +197,9 @@ def _coefficients(part: Node | Link) -> tuple[float | str, ...]:
 
 def _plain_names(part: Node | Link) -> tuple[str, ...] | None:
     """The part's parameters, if each coefficient is a different one and all have the same factor."""
-    parsed = [parse(coefficient) for coefficient in _coefficients(part)]
-    if any(affine.constant or len(affine.factors) != 1 for affine in parsed):
+    forms = (read_expression(coefficient).affine for coefficient in _coefficients(part))
+    parsed = [affine for affine in forms if affine and not affine.constant and len(affine.factors) == 1]
+    if len(parsed) < len(_coefficients(part)):
         return None
     names = tuple(affine.names[0] for affine in parsed)
     alike = len({affine.factors[0][1] for affine in parsed}) <= 1

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import threading
 from collections.abc import Iterator
-from contextlib import nullcontext
 from dataclasses import dataclass
 from typing import Any
 
@@ -12,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from sysid_core import limits
+from sysid_core.analysis.selection.option_search import OptionSearch
 from sysid_core.analysis.selection.order_search import WORTHWHILE, OrderSearch
 from sysid_core.analysis.selection.order_space import Space, Structure
 from sysid_core.analysis.validation.prediction import experiments_for
@@ -22,6 +22,8 @@ from sysid_core.errors import InputError, listed
 from sysid_core.model.edits.names import owners
 from sysid_core.model.generators import count
 from sysid_core.model.network import Network
+
+_MORE_DYNAMICS = "For more dynamics, draw a further hidden node, and compare the fits in the page's Runs tab."
 
 
 @dataclass(frozen=True, eq=False)
@@ -90,7 +92,7 @@ def suggest(
     network: Network,
     data: Data,
     *,
-    max_order: int = 5,
+    max_order: int | None = None,
     max_delay: int | None = None,
     sensor_noise: bool = True,
     progress: Progress | None = None,
@@ -99,49 +101,77 @@ def suggest(
 ) -> Suggestion:
     """Search for the orders, delays and sensor noise with the lowest BIC. The topology stays.
 
+    A continuous network has no `max_order` or `max_delay`. There the search switches dead times, the
+    nodes' disturbances and sensor noise on and off.
+
     Args:
-        max_order: The most coefficients in a node's a, or a link's b.
+        max_order: The most coefficients in a node's a, or a link's b; 5 by default.
         max_delay: By default a tenth of the rows, and at most 30.
-        sensor_noise: Whether to try adding and removing it.
+        sensor_noise: Whether to try adding and removing it, and disturbances.
         progress: Called with the fits done, the fits now foreseen, and a short text.
         cancel: Set it to stop early, with the candidates so far.
         client: A Dask client, a scheduler's address or "local", to fit candidates side by side.
     """
-    max_order = count(max_order, "The highest order", 1, 30)
+    cancel, progress = cancel or threading.Event(), progress or (lambda *_: None)
+    if network.is_continuous and (max_order, max_delay) != (None, None):
+        raise InputError(
+            "A continuous network has no orders or delays in samples to search among. Search without a "
+            "highest order or a longest delay, to have dead times, disturbances and sensor noise tried. "
+            + _MORE_DYNAMICS
+        )
+    space = None if network.is_continuous else _space(network, data, max_order, max_delay, sensor_noise)
+    with coordinator.connect(client) as connected:
+        search: OrderSearch | OptionSearch
+        if space:
+            search = OrderSearch(space, data, progress, cancel, connected)
+        else:
+            search = OptionSearch(network, data, sensor_noise, progress, cancel, connected)
+        search.run()
+    if search.failed and not search.scored:
+        raise InputError(next(iter(search.failed.values())))
+    candidates, notes = _orders_found(search) if isinstance(search, OrderSearch) else _options_found(search)
+    if failed := list(search.failed.values()):
+        notes.append(f"{len(failed)} of the candidates could not be fitted. {failed[0]}")
+    if len(search.scored) + len(failed) >= limits.ORDER_SEARCH_FITS:
+        notes.append(
+            f"The search stopped at its limit of {limits.ORDER_SEARCH_FITS} fits. "
+            "Apply the best and search again."
+        )
+    return Suggestion(tuple(candidates), search.observations, cancel.is_set(), tuple(notes))
+
+
+def _space(
+    network: Network, data: Data, max_order: int | None, max_delay: int | None, sensors: bool
+) -> Space:
+    max_order = count(5 if max_order is None else max_order, "The highest order", 1, 30)
     if max_delay is None:
         rows = np.median([piece.outputs.shape[1] for piece in experiments_for(network, data, 0).pieces])
         max_delay = max([min(30, int(rows) // 10), 1, *(link.delay for link in network.links)])
         max_delay = min(max_delay, limits.LAG - max_order)
     space = Space(network, max_order, count(max_delay, "The longest delay", 1, limits.LAG - max_order))
-    if not sensor_noise:
+    if not sensors:
         space.sensors = []
-    with nullcontext() if client is None else coordinator.connect(client) as connected:
-        search = OrderSearch(
-            space, data, progress or (lambda *_: None), cancel or threading.Event(), connected
-        )
-        search.run()
-    if search.failed and not search.scored:
-        raise InputError(next(iter(search.failed.values())))
+    return space
+
+
+def _orders_found(search: OrderSearch) -> tuple[list[Candidate], list[str]]:
+    space, notes = search.space, []
     order = sorted(search.scored, key=lambda s: search.bic(s) - WORTHWHILE * (s == space.current))
-    candidates = tuple(
+    if space.locked:
+        parts = listed(" → ".join(owners(part)) for part in space.locked)
+        causes = "ties" if space.network.is_arx else "ties, expressions, bounds, priors"
+        notes.append(f"Known values, {causes} or parallel links keep these as they are: {parts}.")
+    candidates = [
         Candidate(space.build(s), space.describe(s), search.scored[s].parameters, search.bic(s))
         for s in order
-    )
-    notes = [*_search_notes(search), *(_choice_notes(space, order[0]) if order else ())]
-    return Suggestion(candidates, search.observations, search.cancel.is_set(), tuple(notes))
+    ]
+    return candidates, [*notes, *(_choice_notes(space, order[0]) if order else ())]
 
 
-def _search_notes(search: OrderSearch) -> Iterator[str]:
-    if locked := search.space.locked:
-        parts = listed(" → ".join(owners(part)) for part in locked)
-        yield f"Known values, ties or parallel links keep these as they are: {parts}."
-    if failed := list(search.failed.values()):
-        yield f"{len(failed)} of the candidates could not be fitted. {failed[0]}"
-    if len(search.scored) + len(failed) >= limits.ORDER_SEARCH_FITS:
-        yield (
-            f"The search stopped at its limit of {limits.ORDER_SEARCH_FITS} fits. "
-            "Apply the best and search again."
-        )
+def _options_found(search: OptionSearch) -> tuple[list[Candidate], list[str]]:
+    order = sorted(search.scored.items(), key=lambda item: item[1].bic - WORTHWHILE * (not item[0]))
+    note = f"The order of a physical node follows from what it is, so it was not searched. {_MORE_DYNAMICS}"
+    return [Candidate(search.build(s), search.describe(s), own.unknowns, own.bic) for s, own in order], [note]
 
 
 def _choice_notes(space: Space, best: Structure) -> Iterator[str]:

@@ -21,6 +21,17 @@ from sysid_core.model.network import Network
 
 JOB = "orders"
 _CHANGED = "The network has been edited since this search. Search again."
+_BY_BIC = (
+    "with the lowest BIC, which weighs the fit against the number of parameters. The nodes and links stay "
+    "as they are drawn."
+)
+# The hint, the switch and the button.
+_WORDS = f"Finds the orders, delays and sensor noise {_BY_BIC}", "Try sensor noise", "Suggest orders"
+_CONTINUOUS_WORDS = (
+    f"A physical model has no orders to choose. This finds the dead times and noises {_BY_BIC}",
+    "Try disturbances and sensor noise",
+    "Suggest changes",
+)
 
 
 @dataclass(frozen=True)
@@ -54,7 +65,8 @@ def install(app: Dash, page: Page) -> None:
                 with suppress(Cancelled):  # the search ends by itself, and keeps what it has
                     job.progress(done, total, f"{text} ({done} fitted)")
 
-            options = {"max_order": max_order, "max_delay": None if max_delay == "" else max_delay}
+            lags = {"max_order": max_order, "max_delay": None if max_delay == "" else max_delay}
+            options = {} if network.is_continuous else lags
             found = suggest(
                 network,
                 data.tables,
@@ -73,6 +85,19 @@ def install(app: Dash, page: Page) -> None:
     )
     def draw(_: object) -> Any:
         return _body(current())
+
+    @app.callback(
+        Output("orders-hint", "children"),
+        Output("orders-sensor", "label"),
+        Output("orders-start", "children"),
+        Output("orders-max-order", "display"),
+        Output("orders-max-delay", "display"),
+        page.changed("model", tab="orders"),
+    )
+    def describe(_: object) -> tuple[str, ...]:
+        if current().network.is_continuous:
+            return *_CONTINUOUS_WORDS, "none", "none"
+        return *_WORDS, "block", "block"
 
     @app.callback(Input({"orders-apply": ALL}, "n_clicks"))
     def apply(_: list[int | None]) -> None:
@@ -97,6 +122,7 @@ def _identity(workspace: Workspace) -> int:
 
 
 def _layout(page: Page) -> html.Div:
+    hint, switch, action = _WORDS
     controls = [
         dmc.NumberInput(
             id="orders-max-order", label="Highest order", value=5, min=1, max=30, allowDecimal=False
@@ -109,15 +135,13 @@ def _layout(page: Page) -> html.Div:
             min=1,
             allowDecimal=False,
         ),
-        dmc.Switch(id="orders-sensor", label="Try sensor noise", checked=True),
-        dmc.Button("Suggest orders", id="orders-start"),
+        dmc.Switch(id="orders-sensor", label=switch, checked=True),
+        dmc.Button(action, id="orders-start"),
     ]
-    hint = (
-        "Finds the orders, delays and sensor noise with the lowest BIC, which weighs the fit against "
-        "the number of parameters. The nodes and links stay as they are drawn."
-    )
     section = widgets.section(
-        "Choose the model", html.Div(controls, className="analysis-controls"), hint=hint
+        "Choose the model",
+        html.P(hint, id="orders-hint", className="muted"),
+        html.Div(controls, className="analysis-controls"),
     )
     return html.Div([section, page.job_status(JOB), html.Div(id="orders-body")])
 
@@ -135,9 +159,7 @@ def _changes(candidate: Candidate, best: Candidate) -> Any:
 def _body(workspace: Workspace) -> Any:
     job = workspace.job(JOB)
     if job is None:
-        return widgets.empty(
-            "No search yet", "Press Suggest orders. Nothing changes until you apply a candidate."
-        )
+        return widgets.empty("No search yet", "Nothing changes until you apply a candidate.")
     if job.result is None or not job.result.suggestion.candidates:
         return widgets.note("The search was cancelled.") if job.state == "cancelled" else None
     suggestion, holds = job.result.suggestion, job.result.holds_for(workspace.network)

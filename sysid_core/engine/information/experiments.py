@@ -68,9 +68,9 @@ def experiment_errors(
     root = np.tile(np.diag(weights), (draws, 1, 1))
     parts = [Realisation(network, part) for part in connected_parts(network)]
     parts = [p for p in parts if p.names and any(network.nodes[i].measured for i in p.part.nodes)]
+    step = sample_step(network, experiments[0])
     with one_blas_thread():
         for experiment, own in enumerate(experiments, 1):
-            step = sample_step(network, own)
             for done, part in enumerate(parts, (experiment - 1) * len(parts)):
                 if progress:
                     progress(done, len(experiments) * len(parts), "Predicting the errors")

@@ -8,6 +8,7 @@ from dash import ALL, Dash, Input, Output, State, html
 from sysid_core.analysis.design import placement
 from sysid_core.analysis.design.identifiability import checked_samples
 from sysid_core.analysis.design.placement import Placement, SensorSet
+from sysid_core.analysis.design.remedies import with_sensors
 from sysid_core.dashboard.panels.explore import pieces, questions
 from sysid_core.dashboard.ui import widgets
 from sysid_core.dashboard.ui.page import Page
@@ -16,7 +17,6 @@ from sysid_core.dashboard.workspace.jobs import Job
 from sysid_core.dashboard.workspace.state import Mark
 from sysid_core.dashboard.workspace.workspace import Workspace
 from sysid_core.errors import InputError, listed
-from sysid_core.model import edits
 from sysid_core.model.layout import placed
 from sysid_core.model.network import Network
 from sysid_core.model.templates import TEMPLATES
@@ -33,10 +33,28 @@ _TERMS_UNASKED = 200
 _LISTED = 20
 _MARKED = 5
 
+_Options = tuple[str, int, float | None]
+"""The mode, the samples and the sample time."""
+
 
 def install(app: Dash, page: Page) -> None:
     page.tab("side", "design", "Design", _layout(page), views=(pieces.VIEW,), order=0)
-    settings = ("explore-mode", "value"), ("explore-samples", "value")
+    settings = ("explore-mode", "value"), ("explore-samples", "value"), ("explore-step", "value")
+
+    @app.callback(
+        Output("explore-step-field", "hidden"),
+        Output("explore-step", "label"),
+        Output("explore-step", "placeholder"),
+        page.changed("model", view=pieces.VIEW),
+    )
+    def describe_step(_: Any) -> tuple[bool, str, str]:
+        network = current().network
+        label = f"Sample time ({network.time_unit})" if network.time_unit else "Sample time"
+        return (
+            not network.is_continuous,
+            label,
+            f"{network.sample_time:g}" if network.sample_time else "Automatic",
+        )
 
     @app.callback(
         Output("explore-places", "children"),
@@ -44,10 +62,10 @@ def install(app: Dash, page: Page) -> None:
         page.changed("model", f"job:{KEY}", view=pieces.VIEW),
         *(Input(*setting) for setting in settings),
     )
-    def draw(_: Any, mode: str, samples: Any) -> tuple[Any, bool]:
+    def draw(_: Any, mode: str, samples: Any, step: Any) -> tuple[Any, bool]:
         workspace = current()
         try:
-            options = mode, checked_samples(pieces.whole(samples))
+            options = _options(workspace, mode, samples, step)
         except InputError as error:
             workspace.set_marks(KEY, [])
             return widgets.note(str(error), "error"), True
@@ -56,8 +74,8 @@ def install(app: Dash, page: Page) -> None:
         return [html.P(_HINTS[mode], className="muted"), html.Div(body)], not waiting
 
     @app.callback(Input("explore-rank", "n_clicks"), *(State(*setting) for setting in settings))
-    def rank(_: int, mode: str, samples: Any) -> None:
-        _ask(current(), (mode, checked_samples(pieces.whole(samples))))
+    def rank(_: int, mode: str, samples: Any, step: Any) -> None:
+        _ask(current(), _options(current(), mode, samples, step))
 
     @app.callback(Input({"explore-place": ALL, "token": ALL, "mode": ALL}, "n_clicks"))
     def apply(_: list[int]) -> None:
@@ -80,19 +98,23 @@ def install(app: Dash, page: Page) -> None:
     )
 
 
-def _ask(workspace: Workspace, options: tuple[str, int]) -> questions.Question:
-    mode, samples = options
+def _options(workspace: Workspace, mode: str, samples: Any, step: Any) -> _Options:
+    return mode, checked_samples(pieces.whole(samples)), pieces.sampled(workspace.network, step).sample_time
+
+
+def _ask(workspace: Workspace, options: _Options) -> questions.Question:
+    mode, samples, step = options
 
     def work(network: Network, job: Job) -> list[Placement] | SensorSet:
         if mode == "set":
             return placement.propose_sensors(network, progress=job.progress)
         rank = placement.rank_sensors if mode == "sensor" else placement.rank_inputs
-        return rank(network, samples, progress=job.progress)
+        return rank(pieces.sampled(network, step), samples, progress=job.progress)
 
     return questions.ask(workspace, KEY, options, work)
 
 
-def _state(workspace: Workspace, options: tuple[str, int]) -> tuple[Any, list[Mark], bool]:
+def _state(workspace: Workspace, options: _Options) -> tuple[Any, list[Mark], bool]:
     """What to show, what to mark, and whether the user has to ask for the answer."""
     network, mode = workspace.network, options[0]
     question = questions.asked(workspace, KEY)
@@ -104,7 +126,7 @@ def _state(workspace: Workspace, options: tuple[str, int]) -> tuple[Any, list[Ma
         return widgets.note("Draw a network with parameters to estimate, or generate one."), [], False
     if mode == "sensor" and all(node.measured for node in network.nodes):
         return widgets.note("Every node is measured. Hide some to see which sensors matter most."), [], False
-    if question is None and len(network.terms.lag) <= _TERMS_UNASKED:
+    if question is None and pieces.effort(network) <= _TERMS_UNASKED:
         question = _ask(workspace, options)
     if question is None or (found := question.job.result) is None:
         return None, [], question is None or question.job.state == "cancelled"
@@ -116,7 +138,7 @@ def _state(workspace: Workspace, options: tuple[str, int]) -> tuple[Any, list[Ma
 
 def _applied(network: Network, found: list[Placement] | SensorSet, mode: str, index: int) -> Network:
     if isinstance(found, SensorSet):
-        return edits.set_measured(network, found.nodes, True)
+        return with_sensors(network, found.nodes)
     extend = placement.with_sensor if mode == "sensor" else placement.with_input
     return extend(placed(network), found[index].node)
 
@@ -195,11 +217,13 @@ def _layout(page: Page) -> html.Div:
         debounce=300,
         persistence=True,
     )
+    step = dmc.NumberInput(id="explore-step", min=0, hideControls=True, debounce=300, mt="xs")
     modes: Any = [{"value": value, "label": label} for value, label in MODES.items()]
     menu = dmc.Menu([dmc.MenuTarget(target), dmc.MenuDropdown(generators + files)], position="bottom-end")
     return html.Div(
         [
             html.Div([samples, menu], className="explore-samples"),
+            html.Div(step, id="explore-step-field", hidden=True),
             dmc.SegmentedControl(id="explore-mode", data=modes, value="sensor", fullWidth=True, mt="sm"),
             html.Div(id="explore-places"),
             html.Div(dmc.Button("Compute", id="explore-rank"), id="explore-rank-row", hidden=True),

@@ -5,7 +5,15 @@ from typing import Any
 import dash_mantine_components as dmc
 from dash import ALL, Dash, Input, Output, State, ctx, html
 
-from sysid_core.analysis.selection.links import SIGNIFICANCE, LinkSearch, LinkTest, link_tests, search_links
+from sysid_core.analysis.selection.link_candidates import finished
+from sysid_core.analysis.selection.links import (
+    SIGNIFICANCE,
+    LinkSearch,
+    LinkTest,
+    link_tests,
+    search_links,
+    with_some_changes,
+)
 from sysid_core.dashboard.panels.explore import pieces, questions
 from sysid_core.dashboard.ui import widgets
 from sysid_core.dashboard.ui.page import Page
@@ -15,6 +23,7 @@ from sysid_core.dashboard.workspace.state import Mark
 from sysid_core.dashboard.workspace.workspace import Workspace
 from sysid_core.errors import InputError
 from sysid_core.model import edits
+from sysid_core.model.expression import names_of
 from sysid_core.model.network import Network
 
 KEY = "links"
@@ -40,11 +49,14 @@ def install(app: Dash, page: Page) -> None:
     @app.callback(
         Output("explore-link-sources", "data"),
         Output("explore-link-targets", "data"),
+        Output("explore-link-delay", "display"),
+        Output("explore-link-order", "display"),
         page.changed("model", tab=KEY),
     )
-    def offer(_: Any) -> tuple[list[str], list[str]]:
-        sources, targets = _ends(current().network)
-        return sources[:_OFFERED_NAMES], targets[:_OFFERED_NAMES]
+    def offer(_: Any) -> tuple[list[str], list[str], str, str]:
+        network = current().network
+        (sources, targets), lags = _ends(network), "none" if network.is_continuous else "block"
+        return sources[:_OFFERED_NAMES], targets[:_OFFERED_NAMES], lags, lags
 
     @app.callback(
         Input("explore-link-propose", "n_clicks"),
@@ -64,7 +76,8 @@ def install(app: Dash, page: Page) -> None:
                 for chosen, every in zip((sources, targets), _ends(network), strict=True)
             )
             pairs = ((source, target) for target in ends for source in starts if source != target)
-            options = {"delay": delay, "order": order, "prune": prune, "cancel": job.cancel}
+            options: dict[str, Any] = {} if network.is_continuous else {"delay": delay, "order": order}
+            options |= {"prune": prune, "cancel": job.cancel}
             return search_links(network, list(data.tables), pairs, progress=job.progress, **options)
 
         questions.ask(workspace, KEY, data, work)
@@ -86,7 +99,8 @@ def install(app: Dash, page: Page) -> None:
             with workspace.lock:
                 if workspace.stale or workspace.run is None or workspace.run.id != button["run"]:
                     raise InputError("The drawing has changed since that test. Press Run to test it again.")
-                workspace.edit(lambda network: edits.remove(network, links=[button["explore-link-remove"]]))
+                index = button["explore-link-remove"]
+                workspace.edit(lambda network: finished(network, edits.remove(network, links=[index])))
 
 
 def _ends(network: Network) -> tuple[list[str], list[str]]:
@@ -96,8 +110,7 @@ def _ends(network: Network) -> tuple[list[str], list[str]]:
 
 def _applied(network: Network, found: LinkSearch, checked: list[bool]) -> Network:
     chosen = [link for link, tick in zip((*found.added, *found.removed), checked, strict=False) if tick]
-    extended = network.replace(links=[*network.links, *(link for link in chosen if link in found.added)])
-    return edits.remove(extended, links=[i for i, link in enumerate(network.links) if link in chosen])
+    return with_some_changes(network, found, chosen)
 
 
 def _tested(workspace: Workspace) -> tuple[Any, list[Mark]]:
@@ -121,13 +134,14 @@ def _tested(workspace: Workspace) -> tuple[Any, list[Mark]]:
 
 def _test_row(test: LinkTest, run_id: str) -> list[Any]:
     if test.p_value is None:
-        return [pieces.arrow(test.link), "–", "known, or without an error", ""]
+        verdict = "without an error: a search can tell" if any(map(names_of, test.link.b)) else "known"
+        return [test.link.label, "–", verdict, ""]
     p_value = "< 0.001" if test.p_value < 0.001 else f"{test.p_value:.2g}"
     if not test.insignificant:
-        return [pieces.arrow(test.link), p_value, "supported", ""]
+        return [test.link.label, p_value, "supported", ""]
     id = {"explore-link-remove": test.index, "run": run_id}
     button = dmc.Button("Remove", id=id, size="compact-xs", variant="default")
-    return [pieces.arrow(test.link), p_value, html.Span("insignificant", className="explore-worse"), button]
+    return [test.link.label, p_value, html.Span("insignificant", className="explore-worse"), button]
 
 
 def _searched(workspace: Workspace) -> tuple[Any, list[Mark]]:
@@ -157,7 +171,7 @@ def proposal(found: LinkSearch, token: str) -> list[Any]:
             [
                 dmc.Checkbox(
                     id={"explore-link-change": i},
-                    label=f"{'Add' if i < len(found.added) else 'Remove'} {pieces.arrow(link)}",
+                    label=f"{'Add' if i < len(found.added) else 'Remove'} {link.label}",
                     checked=True,
                 ),
                 widgets.number(abs(support[link]), 3) if link in support else "–",
@@ -179,7 +193,7 @@ def proposal(found: LinkSearch, token: str) -> list[Any]:
         :_RUNNERS_UP
     ]
     if rejected:
-        misses = ", ".join(f"{pieces.arrow(e.link)} (short by {-e.support:.1f})" for e in rejected)
+        misses = ", ".join(f"{e.link.label} (short by {-e.support:.1f})" for e in rejected)
         parts.append(html.P(f"Nearest misses: {misses}.", className="muted"))
     return parts
 

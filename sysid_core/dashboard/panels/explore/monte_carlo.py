@@ -9,6 +9,7 @@ import pandas as pd
 from dash import Dash, Input, Output, State, html
 
 from sysid_core.analysis.design.monte_carlo import Study, monte_carlo
+from sysid_core.analysis.export.estimates import units_of
 from sysid_core.dashboard.panels.explore import pieces, questions
 from sysid_core.dashboard.ui import theme, widgets
 from sysid_core.dashboard.ui.page import Page
@@ -31,10 +32,10 @@ def install(app: Dash, page: Page) -> None:
         Input("explore-study-start", "n_clicks"),
         *(
             State(f"explore-{name}", "value")
-            for name in ("samples", "study-runs", "study-seed", "study-guess")
+            for name in ("samples", "step", "study-runs", "study-seed", "study-guess")
         ),
     )
-    def start(_: int, samples: Any, runs: Any, seed: Any, guess: str) -> None:
+    def start(_: int, samples: Any, step: Any, runs: Any, seed: Any, guess: str) -> None:
         workspace = current()
         objective, settings = workspace.objective, workspace.settings
 
@@ -51,7 +52,7 @@ def install(app: Dash, page: Page) -> None:
 
             job.progress(0, 1, "Fitting the first run")
             return monte_carlo(
-                network,
+                pieces.sampled(network, step),
                 *map(pieces.whole, (samples, runs, seed)),
                 objective=objective,
                 settings=settings,
@@ -109,7 +110,7 @@ def notes(study: Study, summary: pd.DataFrame, active: bool) -> list[Any]:
 
 
 def table(study: Study, summary: pd.DataFrame) -> html.Section:
-    rows, biased = [], _biased(summary)
+    rows, biased, units = [], _biased(summary), units_of(study.network)
     for name, row in summary.head(pieces.ROWS).iterrows():
         cells: list[Any] = [html.Span("not determined", className="undetermined"), "", "", "", ""]
         if row["runs"]:
@@ -121,11 +122,13 @@ def table(study: Study, summary: pd.DataFrame) -> html.Section:
                 widgets.number(row["predicted"], 2),
                 pieces.percent(row["coverage"]),
             ]
-        rows.append([pieces.parameter(str(name)), widgets.number(row["truth"]), *cells])
-    head = ["Parameter", "Truth", "Mean", "Bias", "Spread", "Predicted", "Coverage"]
+        rows.append(
+            [pieces.parameter(str(name)), pieces.unit(units, str(name)), widgets.number(row["truth"]), *cells]
+        )
+    head = ["Parameter", "Unit" if units else "", "Truth", "Mean", "Bias", "Spread", "Predicted", "Coverage"]
     return widgets.section(
-        f"{len(study.statuses)} runs of {study.samples:,} samples",
-        widgets.table(head, rows, numeric=range(1, 7), id="explore-study-summary"),
+        f"{len(study.statuses)} runs of {study.experiment}",
+        widgets.table(head, rows, numeric=range(2, 8), id="explore-study-summary"),
         pieces.cut_short(len(summary), "the first"),
         hint="Coverage: how often the 95% interval held the truth. A real bias is too large to be chance.",
     )

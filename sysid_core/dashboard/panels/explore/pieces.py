@@ -1,13 +1,18 @@
 """Small pieces that the Explore view's tabs share."""
 
+from collections.abc import Mapping
+from contextlib import suppress
 from typing import Any
 
 from dash import ctx, html
 
-from sysid_core.model.parts import Link
+from sysid_core.analysis.design.assumptions import sampled_every
+from sysid_core.model.network import Network
+from sysid_core.model.quantities import split_experiment
 
 VIEW = "explore"
 ROWS = 100
+_DENSE_EFFORT = 6
 
 
 def pressed() -> Any:
@@ -28,8 +33,23 @@ def parameter(name: str) -> html.Span:
     return html.Span(name, className="result-name", **properties)
 
 
-def arrow(link: Link) -> str:
-    return f"{link.source} → {link.target}"
+def unit(units: Mapping[str, str], name: str) -> html.Span:
+    return html.Span(units.get(split_experiment(name)[0], ""), className="muted")
+
+
+def sampled(network: Network, step: Any) -> Network:
+    """With the sample time of the Design tab, which is empty by default and hidden in discrete time."""
+    if step in ("", None) or not network.is_continuous:
+        return network
+    with suppress(ValueError):
+        step = float(step)
+    return sampled_every(network, step)
+
+
+def effort(network: Network) -> int:
+    """How long a prediction takes, counted in the terms of an ARX network."""
+    terms = sum(1 + len(node.a) for node in network.nodes) + sum(len(link.b) for link in network.links)
+    return terms if network.is_arx and all(node.noise for node in network.nodes) else _DENSE_EFFORT * terms
 
 
 def percent(share: float | None) -> str:

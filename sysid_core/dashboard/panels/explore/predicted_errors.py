@@ -1,13 +1,16 @@
 """The Predicted errors tab: what this drawing will determine, following every edit."""
 
 import math
+from collections.abc import Mapping
 from statistics import median
 from typing import Any
 
 import dash_mantine_components as dmc
 from dash import ALL, Dash, Input, Output, html
 
+from sysid_core.analysis.design.assumptions import is_made_up
 from sysid_core.analysis.design.identifiability import CheckResult, Issue, check, checked_samples
+from sysid_core.analysis.export.estimates import units_of
 from sysid_core.dashboard.panels.explore import pieces, questions
 from sysid_core.dashboard.ui import widgets
 from sysid_core.dashboard.ui.page import Page
@@ -18,6 +21,7 @@ from sysid_core.dashboard.workspace.workspace import Workspace
 from sysid_core.errors import InputError
 from sysid_core.model import edits
 from sysid_core.model.network import Network
+from sysid_core.model.quantities import split_experiment
 
 KEY = "predicted"
 _TERMS_AT_ONCE = 300
@@ -32,13 +36,14 @@ def install(app: Dash, page: Page) -> None:
         Output("explore-predicted", "children"),
         page.changed("model", "result", f"job:{KEY}", tab=KEY),
         Input("explore-samples", "value"),
+        Input("explore-step", "value"),
     )
-    def draw(_: Any, samples: Any) -> Any:
+    def draw(_: Any, samples: Any, step: Any) -> Any:
         workspace = current()
         if not workspace.network.nodes:
             return widgets.empty("Nothing is drawn yet", "Draw a network, or generate one under Design.")
         try:
-            result = _prediction(workspace, checked_samples(pieces.whole(samples)))
+            result = _prediction(workspace, checked_samples(pieces.whole(samples)), step)
         except InputError as error:
             return widgets.note(str(error), "error")
         if result is None:
@@ -60,19 +65,20 @@ def _fitted_values(workspace: Workspace) -> dict[str, float]:
     return {} if result.values.items() <= workspace.network.start.items() else result.values
 
 
-def _prediction(workspace: Workspace, samples: int) -> CheckResult | None:
+def _prediction(workspace: Workspace, samples: int, step: Any) -> CheckResult | None:
     """At once for a small network, so that it never waits behind other people's fits."""
     network = workspace.network
-    if len(network.terms.lag) <= _TERMS_AT_ONCE:
-        return check(network, samples)
+    sampled = pieces.sampled(network, step)
+    if pieces.effort(network) <= _TERMS_AT_ONCE:
+        return check(sampled, samples)
 
     def work(network: Network, job: Job) -> CheckResult:
         job.progress(0, 0, "Predicting the errors")
-        return check(network, samples, progress=job.progress)
+        return check(pieces.sampled(network, step), samples, progress=job.progress)
 
     question = questions.asked(workspace, KEY)
-    if question is None or question.options != samples or not question.is_about(network):
-        question = questions.ask(workspace, KEY, samples, work)
+    if question is None or question.options != (samples, step) or not question.is_about(network):
+        question = questions.ask(workspace, KEY, (samples, step), work)
     return question.job.result
 
 
@@ -87,8 +93,9 @@ def _previous(workspace: Workspace, result: CheckResult) -> CheckResult | None:
 
 def report(result: CheckResult, before: CheckResult | None, fitted: bool) -> html.Div:
     errors = result.predicted_stderr | result.predicted_noise_stderr
+    values, units = result.values | result.derived, units_of(result.network)
     shares = {
-        name: math.inf if error is None else error / abs(result.values[name]) if result.values[name] else None
+        name: math.inf if error is None else error / abs(values[name]) if values[name] else None
         for name, error in errors.items()
     }
     names = list(errors)
@@ -98,14 +105,15 @@ def report(result: CheckResult, before: CheckResult | None, fitted: bool) -> htm
         "Parameter",
         "Assumed value",
         "Standard error",
+        "Unit" if units else "",
         "Of the value",
         "",
         "Last change" if before else "",
     ]
-    rows = [_row(name, result, shares[name], before) for name in names]
+    rows = [_row(name, result, shares[name], before, units) for name in names]
     table = widgets.section(
-        f"With {result.samples:,} samples of random ±1 inputs",
-        widgets.table(head, rows, numeric=(1, 2, 3, 5), id="explore-errors") if rows else None,
+        f"With {result.experiment}, and random ±1 inputs",
+        widgets.table(head, rows, numeric=(1, 2, 4, 6), id="explore-errors") if rows else None,
         pieces.cut_short(len(errors), "the least certain"),
     )
     finite = {n: s for n in result.predicted_stderr if (s := shares[n]) is not None and s < math.inf}
@@ -119,7 +127,10 @@ def report(result: CheckResult, before: CheckResult | None, fitted: bool) -> htm
     verdict = widgets.section(
         "Verdict",
         html.Div(figures),
-        widgets.note(result.summary, "warning" if result.issues else "good" if finite else "info"),
+        widgets.note(
+            result.summary,
+            "warning" if result.issues else "good" if finite and not result.by_prior else "info",
+        ),
         *(_about_values(issue) for issue in result.issues if issue.kind in ("degenerate", "weak")),
         *(
             widgets.note(note, "warning") if note.startswith("No errors") else html.P(note, className="muted")
@@ -138,18 +149,24 @@ def _about_values(issue: Issue) -> html.Div:
     return widgets.note(f"{issue.reason} {advice}", "warning")
 
 
-def _row(name: str, result: CheckResult, share: float | None, before: CheckResult | None) -> list[Any]:
+def _row(
+    name: str, result: CheckResult, share: float | None, before: CheckResult | None, units: Mapping[str, str]
+) -> list[Any]:
     error = (result.predicted_stderr | result.predicted_noise_stderr)[name]
-    value = widgets.number(result.values[name], 3)
-    if name not in result.network.start:
+    value, unit = widgets.number((result.values | result.derived)[name], 3), pieces.unit(units, name)
+    label: list[Any] = [pieces.parameter(name)]
+    if name in result.derived:
+        label.append(html.Span(" derived", className="muted"))
+    elif is_made_up(result.network, name):
         value = f"{value} (made up)"
     if error is None:
-        lost = any(name in issue.parameters for issue in result.issues)
+        base = split_experiment(name)[0]
+        lost = base in result.unidentifiable or any(base in issue.parameters for issue in result.issues)
         missing = html.Span("not determined", className="undetermined") if lost else "–"
-        return [pieces.parameter(name), value, missing, "", "", ""]
+        return [label, value, missing, unit, "", "", ""]
     change: Any = ""
-    if before and name in before.values:
-        was = (before.predicted_stderr | before.predicted_noise_stderr)[name]
+    if before and name in before.values | before.derived:
+        was = (before.predicted_stderr | before.predicted_noise_stderr).get(name)
         if was is None:
             change = html.Span("now determined", className="explore-better")
         elif abs(error / was - 1) >= 0.01:
@@ -157,4 +174,4 @@ def _row(name: str, result: CheckResult, share: float | None, before: CheckResul
             change = html.Span(text, className="explore-better" if error < was else "explore-worse")
     # From 0.1% to 100% of the value, logarithmic.
     bar = pieces.bar(1 + math.log10(share) / 3, "warning" if share > _POOR else "") if share else ""
-    return [pieces.parameter(name), value, widgets.number(error, 2), pieces.percent(share), bar, change]
+    return [label, value, widgets.number(error, 2), unit, pieces.percent(share), bar, change]

@@ -1,19 +1,21 @@
 """The Runs tab: fits side by side, any of which can be restored."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from statistics import median
 from typing import Any
 
 import dash_mantine_components as dmc
 from dash import ALL, Dash, Input, Output, ctx, html
 
+from sysid_core.analysis.selection.fit_scores import first_rows, rescored
 from sysid_core.dashboard.panels.explore import pieces
 from sysid_core.dashboard.ui import widgets
 from sysid_core.dashboard.ui.page import Page
 from sysid_core.dashboard.ui.session import current
 from sysid_core.dashboard.workspace.state import RunRecord
 from sysid_core.dashboard.workspace.workspace import Workspace
+from sysid_core.engine.problem.prepare import experiments_of
 from sysid_core.errors import InputError, listed
 
 KEY = "runs"
@@ -29,6 +31,10 @@ class Facts:
     links: frozenset[str] = frozenset()
     error: float | None = None
     undetermined: int = 0
+    first_rows: int | None = None
+    """For a continuous network, how many rows show its first state."""
+    rescored: dict[int, dict[str, float] | None] = field(default_factory=dict)
+    """Its scores, by the number of first rows that they are conditional on."""
 
 
 def install(app: Dash, page: Page) -> None:
@@ -70,17 +76,43 @@ def facts(run: RunRecord) -> Facts:
         network, label, result = run.network, run.data.label, run.result
     except InputError:
         return Facts(data="cannot be read")
-    shares = []
+    shares, rows = [], None
     if result is not None and result.status == "converged":
+        if network.is_continuous:
+            rows = first_rows(network, experiments_of(network, list(run.data.tables)).pieces, 0)
         shares = [e / abs(v) for name, v in result.parameters.items() if v and (e := result.stderr[name])]
     return Facts(
         data=label,
         nodes=len(network.nodes),
         columns=tuple(sorted(node.data_column for node in network.nodes if node.measured)),
-        links=frozenset(map(pieces.arrow, network.links)),
+        links=frozenset(link.label for link in network.links),
         error=median(shares) if shares else None,
         undetermined=len(result.undetermined) if result else 0,
+        first_rows=rows,
     )
+
+
+def on_shared_rows(runs: Sequence[RunRecord], known: dict[str, Facts]) -> list[RunRecord]:
+    """The runs, with continuous ones on the same data scored on the rows of the one with the most states."""
+
+    def scored(run: RunRecord) -> RunRecord:
+        own = known[run.id]
+        rivals = [
+            (known[other.id].first_rows or 0, other.summary["observations"])
+            for other in runs
+            if known[other.id].first_rows is not None and _same_samples(run, other, known)
+        ]
+        if own.first_rows is None or len({observations for _, observations in rivals}) < 2 or not run.result:
+            return run
+        if (rows := max(rivals)[0]) not in own.rescored:
+            own.rescored[rows] = rescored(run.result, list(run.data.tables), rows)
+        return replace(run, summary=run.summary | (own.rescored[rows] or {}))
+
+    return list(map(scored, runs))
+
+
+def _same_samples(first: RunRecord, second: RunRecord, known: dict[str, Facts]) -> bool:
+    return first.kept_data.same(second.kept_data) and known[first.id].columns == known[second.id].columns
 
 
 def comparable(runs: Sequence[RunRecord], known: dict[str, Facts]) -> list[list[RunRecord]]:
@@ -88,11 +120,8 @@ def comparable(runs: Sequence[RunRecord], known: dict[str, Facts]) -> list[list[
     groups: list[list[RunRecord]] = []
 
     def alike(first: RunRecord, second: RunRecord) -> bool:
-        return (
-            first.kept_data.same(second.kept_data)
-            and known[first.id].columns == known[second.id].columns
-            and first.summary["observations"] == second.summary["observations"]
-        )
+        equally_many = first.summary["observations"] == second.summary["observations"]
+        return equally_many and _same_samples(first, second, known)
 
     for run in runs:
         if run.status == "converged" and run.objective == "ml" and run.summary.get("bic") is not None:
@@ -104,6 +133,7 @@ def comparable(runs: Sequence[RunRecord], known: dict[str, Facts]) -> list[list[
 
 
 def table(runs: Sequence[RunRecord], known: dict[str, Facts], shown: RunRecord | None) -> list[Any]:
+    runs = on_shared_rows(runs, known)
     groups = comparable(runs, known)
     rivals = {run.id: (number, group) for number, group in enumerate(groups, 1) for run in group}
     head = [
@@ -138,10 +168,22 @@ def table(runs: Sequence[RunRecord], known: dict[str, Facts], shown: RunRecord |
             error.append(html.Small(f"{own.undetermined} undetermined", className="undetermined"))
         scores = [_score(summary.get(name)) if number else "–" for name in ("log_likelihood", "bic")]
         effort = [str(summary.get("iterations", "–")), html.Small(_outcome(run))]
-        rows.append([_name(run), topology, source, *scores, gap, error, effort, _actions(run, run is shown)])
+        rows.append(
+            [
+                _name(run),
+                topology,
+                source,
+                *scores,
+                gap,
+                error,
+                effort,
+                _actions(run, shown is not None and run.id == shown.id),
+            ]
+        )
     hint = (
         "A lower BIC is better, and a gap above 6 is strong evidence. It compares only runs of one group: "
-        "converged likelihood fits to the same rows of the same measured columns. Median error is the "
+        "converged likelihood fits to the same rows of the same measured columns. Physical models of "
+        "different sizes are scored here on the rows that they share. Median error is the "
         "standard error as a share of the estimate. A renamed run is never dropped."
     )
     return [

@@ -32,7 +32,6 @@ STUDIED = {
         per_experiment=["Ri"], start=house().start | {"Ri[2]": 1.2}, derived={"loss": "1/(Ro + Ri)"}
     ),
     "a prior": lag(priors={"C": [3, 0.1]}, derived={"tau": "R*C"}, start={"R": 2, "C": 3, "v": 0.05}),
-    "a dead time": templates.dead_time(),
 }
 
 

@@ -2,6 +2,8 @@
 
 Plain BIC would let in a false link in one search of ten among fifty candidates. So the search uses the
 extended BIC, in which each link also pays the logarithm of the number of links that were open to choice.
+The drawn links of a continuous network do not pay it. A circuit often has exact equivalents, and among those
+the one that was drawn has its physical reasons.
 """
 
 import math
@@ -195,6 +197,7 @@ class _Search:
         self.progress, self.cancel = progress, cancel or threading.Event()
         self.known: dict[Choice, Score] = {}
         self.choice: Choice = frozenset()
+        self.favoured: Choice = frozenset()
         self.passes = self.failures = 0
 
     def begin(self, choice: Choice) -> float:
@@ -205,11 +208,12 @@ class _Search:
                 "with. Run a fit to see why."
             )
         self.choice, self.known[choice] = choice, score
+        self.favoured = choice if self.full.is_continuous else frozenset()
         self.failures += not score.converged
         return score.bic
 
     def cost(self, choice: Choice) -> float:
-        return self.known[choice].bic + len(choice) * math.log(len(self.open_links))
+        return self.known[choice].bic + len(choice - self.favoured) * math.log(len(self.open_links))
 
     def toggles(self) -> list[Choice]:
         return [frozenset([i]) for i in self.open_links]

@@ -4,7 +4,7 @@
   const { learn } = sysid;
   const byId = (id) => document.getElementById(id);
   const calm = () => matchMedia("(prefers-reduced-motion: reduce)").matches;
-  const [CONSENSUS, SIGNALS, COPIES, DUALS] = [0, 1, 2, 3];
+  const [CONSENSUS, SIGNALS, COPIES, DUALS] = ["consensus", "signals", "copies", "duals"];
   const SHORTEST_AXIS = 6;
 
   let trace = null;
@@ -18,6 +18,7 @@
   let pointing = false;
 
   const last = () => 4 * trace.iterations.length;
+  const place = (substep) => learn.substeps(trace).findIndex(({ sets }) => sets === substep);
 
   function build() {
     const { make } = learn;
@@ -37,10 +38,10 @@
       slider,
       make("output", { id: "learn-position" }),
     ];
-    const equations = learn.SUBSTEPS.map(({ name }, index) => {
+    const equations = [0, 1, 2, 3].map((index) => {
       const onclick = () => go(4 * Math.max(Math.ceil(frame / 4) - 1, 0) + index + 1);
-      const children = [make("b", {}, index + 1), make("strong", {}, name), make("span")];
-      return make("button", { className: "learn-equation", title: name, onclick }, ...children);
+      const children = [make("b", {}, index + 1), make("strong"), make("span")];
+      return make("button", { className: "learn-equation", onclick }, ...children);
     });
     const plots = ["copies", "estimate", "duals"].map((name) =>
       make("figure", { id: `learn-${name}` }, make("figcaption", {}, make("strong"), make("span")), make("div")),
@@ -67,7 +68,10 @@
     frame = fresh ? 0 : atEnd ? last() : Math.min(frame, last());
     time = playing ? Math.min(time, frame) : frame;
     // The equations are constants. Users' names only ever go into text nodes.
-    parts.equations.forEach((element, i) => (element.lastChild.innerHTML = learn.SUBSTEPS[i].equation(trace)));
+    learn.substeps(trace).forEach(({ name, equation }, i) => {
+      parts.equations[i].title = parts.equations[i].children[1].textContent = name;
+      parts.equations[i].lastChild.innerHTML = equation(trace);
+    });
     const entry = (text, color, kind = "") => learn.make("span", { className: kind, style: `--color:${color}` }, text);
     const entries = trace.copies.map((label, i) => entry(label, color(i)));
     if (trace.parameter) entries.unshift(entry("consensus θ₀", "var(--text)", "bold"));
@@ -135,7 +139,7 @@
       : "At the start";
     parts.equations.forEach((element, index) => (element.ariaCurrent = index === active));
     const lit = [[CONSENSUS, COPIES], [SIGNALS], [DUALS]];
-    parts.plots.forEach((plot, index) => plot.classList.toggle("active", lit[index].includes(active)));
+    parts.plots.forEach((plot, index) => plot.classList.toggle("active", lit[index].map(place).includes(active)));
     parts.words.textContent = learn.narrate(trace, frame);
     draw();
     point();
@@ -151,7 +155,7 @@
   /** How far a quantity that `substep` sets has come: between its rows k and k + 1, by `share`. */
   function progress(substep) {
     const k = Math.min(Math.floor(time / 4), last() / 4 - 1);
-    return k < 0 ? [0, 0, 0] : [k, k + 1, Math.min(Math.max(time - 4 * k - substep, 0), 1)];
+    return k < 0 ? [0, 0, 0] : [k, k + 1, Math.min(Math.max(time - 4 * k - place(substep), 0), 1)];
   }
 
   function now(values, substep) {
@@ -161,9 +165,9 @@
 
   /** A quantity's line, which moves only in its own sub-step. What is still to come is faint. */
   function history(values, substep, color, kind, reach) {
-    const points = [[0, values[0]]];
+    const [points, at] = [[[0, values[0]]], place(substep)];
     for (let k = 0; k < Math.min(reach, values.length - 1); k++) {
-      points.push([k + substep / 4, values[k]], [k + (substep + 1) / 4, values[k + 1]], [k + 1, values[k + 1]]);
+      points.push([k + at / 4, values[k]], [k + (at + 1) / 4, values[k + 1]], [k + 1, values[k + 1]]);
     }
     const head = [time / 4, now(values, substep)];
     return {
@@ -200,7 +204,7 @@
       const springs = local.map(({ dot }) => ({ points: [[dot.x, dot.y], [dot.x, shared.dot.y]], color: dot.color, kind: "spring" }));
       const truth = { points: [0, reach].map((x) => [x, trace.truth]), color: "var(--muted)", kind: "dashed" };
       overTime(copies, [shared, ...local], [trace.truth, ...[trace.consensus, ...trace.local].flatMap(within)], [truth, ...springs]);
-      caption(copies, `Copies of ${trace.parameter}`, `θ₀ ${learn.number(shared.dot.y, 4)}`);
+      caption(copies, `Copies of ${trace.parameter}`, `θ₀ ${learn.number(shared.dot.y, 4)}${trace.unit ? ` ${trace.unit}` : ""}`);
 
       const prices = trace.duals.map((values, i) => history(values, DUALS, color(i), "", reach));
       overTime(duals, prices, [0, ...trace.duals.flatMap(within)], []);

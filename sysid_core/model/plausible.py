@@ -11,7 +11,7 @@ from sysid_core.model.continuous import growth_rate, poles
 from sysid_core.model.dynamics import MARGIN, Dynamics
 from sysid_core.model.expression import Undefined
 from sysid_core.model.network import Network
-from sysid_core.model.quantities import interval, split_experiment, values_in
+from sysid_core.model.quantities import interval, name_in, split_experiment, values_in
 
 _DRAWS = 60
 """How many random completions are tried. One is enough for a passive network with positive bounds."""
@@ -20,10 +20,17 @@ _DRAWS = 60
 def plausible_values(network: Network, seed: int = 0) -> dict[str, float]:
     """`network.start`, completed: generic values that make the network stable, and noise levels of 1.
 
-    Where no stable completion is found (the given values may rule one out), the least unstable.
+    Where no stable completion is found (the given values may rule one out), the least unstable. A name
+    with a value for each experiment is also there as a fit reports it for the first: ``ka[1]``.
     """
     if not network.is_arx:
-        return _within_bounds(network, np.random.default_rng(seed))
+        found, own = _within_bounds(network, np.random.default_rng(seed)), network.per_experiment
+        first = {name_in(name, own, 1): found[name] for name in own if name in found}
+        return (
+            found
+            | first
+            | {key: network.start[key] for key in network.start if split_experiment(key)[0] in own}
+        )
     values = {name: network.start.get(name, 1.0) for name in (*network.parameters, *network.noise_names)}
     free = [i for i, name in enumerate(network.parameters) if name not in network.start]
     if not free:
@@ -77,7 +84,6 @@ def _within_bounds(network: Network, random: np.random.Generator) -> dict[str, f
     """Draws near each prior's mean, or else of size 1 and ever more widely spread, until one is stable."""
     names, numbered = (*network.parameters, *network.noise_names), network.per_experiment
     first = values_in(network.start, numbered, 1)
-    given = {key: value for key, value in network.start.items() if split_experiment(key)[0] in numbered}
     best: dict[str, float] = {}
     smallest = np.inf
     for attempt in range(_DRAWS):
@@ -85,7 +91,7 @@ def _within_bounds(network: Network, random: np.random.Generator) -> dict[str, f
             name: first[name] if name in first else _draw(network, name, random, attempt) for name in names
         }
         if first.keys() >= set(names):
-            return values | given
+            return values
         try:
             if network.is_continuous:
                 growth = growth_rate(poles(network, values))
@@ -94,12 +100,12 @@ def _within_bounds(network: Network, random: np.random.Generator) -> dict[str, f
         except Undefined:
             growth = np.inf
         except InputError:  # too large for its poles, which whoever needs them will be told
-            return values | given
+            return values
         if growth < smallest or not best:
             best, smallest = values, growth
         if smallest <= MARGIN:
             break
-    return best | given
+    return best
 
 
 def _draw(network: Network, name: str, random: np.random.Generator, attempt: int) -> float:

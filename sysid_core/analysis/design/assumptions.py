@@ -20,7 +20,7 @@ _NEAR_BOUND = 2
 
 def true_values(network: Network) -> dict[str, float]:
     """The starting values, completed, by the names that a fit reports."""
-    values = plausible_values(network) | network.start
+    values = plausible_values(network)
     experiments = experiments_in(network, values)
     keys = numbered(network, (*network.parameters, *network.noise_names), values)
     return {

@@ -13,9 +13,11 @@ from sysid_core.analysis.teaching.replay import Progress, Setup
 from sysid_core.engine.linalg.threads import one_blas_thread
 from sysid_core.engine.result import FitResult, Iteration
 from sysid_core.errors import InputError
+from sysid_core.model.quantities import interval, split_experiment
 
 _POINTS = 29
 _STRIDES = (4, 2, 1)
+_TO_BOUND = 0.98
 
 Span = tuple[float, float]
 Values = dict[str, float]
@@ -67,13 +69,21 @@ class Path:
 
 
 def span(best: FitResult, name: str, zoom: float = 1.0, given: Span | None = None) -> Span:
-    """A range for a parameter that holds the best local optima; `zoom` scales it about the best."""
+    """A range for a parameter that holds the best local optima; `zoom` scales it about the best.
+
+    It ends just short of a bound, at which a capacity or a resistance may leave no model.
+    """
     centre = best.parameters[name]
     if given is None:
         optima = [centre, *(rival.parameters[name] for rival in best.rivals[:3])]
         reach = max(0.75 * abs(centre), 6 * (best.stderr[name] or 0.0)) or 1.0
         given = (min(optima) - reach, max(optima) + reach)
-    return centre + zoom * (given[0] - centre), centre + zoom * (given[1] - centre)
+    bounds = interval(best.network.bounds.get(split_experiment(name)[0]))
+    low, high = (
+        nearer(zoom * (end - centre), _TO_BOUND * (bound - centre)) + centre
+        for nearer, end, bound in zip((max, min), given, bounds, strict=True)
+    )
+    return low, high
 
 
 def survey(
@@ -102,9 +112,10 @@ def follow(setup: Setup, cancel: threading.Event | None = None) -> Path:
     result = setup.fit(cancel, seen.append)
     runs = [list(steps) for _, steps in groupby(seen, lambda step: step.run)]
     starts: list[list[Values]] = [[] for _ in runs]
-    names, given = setup.network.parameters, setup.network.start
+    names, start = result.parameters, setup.network.start
+    given = {name: start[key] for name in names for key in (split_experiment(name)[0], name) if key in start}
     if runs and setup.settings.use_start and all(name in given for name in names):
-        starts[0] = [{name: given[name] for name in names}]
+        starts[0] = [given]
     for number, steps in enumerate(runs):
         if result.history and steps[0].run == result.history[0].run:
             starts[number] = [{name: result.start[name] for name in names}]

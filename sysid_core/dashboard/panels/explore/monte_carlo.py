@@ -122,13 +122,11 @@ def table(study: Study, summary: pd.DataFrame) -> html.Section:
                 widgets.number(row["predicted"], 2),
                 pieces.percent(row["coverage"]),
             ]
-        rows.append(
-            [pieces.parameter(str(name)), pieces.unit(units, str(name)), widgets.number(row["truth"]), *cells]
-        )
-    head = ["Parameter", "Unit" if units else "", "Truth", "Mean", "Bias", "Spread", "Predicted", "Coverage"]
+        rows.append([pieces.parameter(str(name), units), widgets.number(row["truth"]), *cells])
+    head = ["Parameter", "Truth", "Mean", "Bias", "Spread", "Predicted", "Coverage"]
     return widgets.section(
         f"{len(study.statuses)} runs of {study.experiment}",
-        widgets.table(head, rows, numeric=range(2, 8), id="explore-study-summary"),
+        widgets.table(head, rows, numeric=range(1, 7), id="explore-study-summary"),
         pieces.cut_short(len(summary), "the first"),
         hint="Coverage: how often the 95% interval held the truth. A real bias is too large to be chance.",
     )

@@ -28,13 +28,12 @@ def whole(value: Any) -> Any:
         return value
 
 
-def parameter(name: str) -> html.Span:
-    properties: dict[str, Any] = {"data-parameter": name}
-    return html.Span(name, className="result-name", **properties)
-
-
-def unit(units: Mapping[str, str], name: str) -> html.Span:
-    return html.Span(units.get(split_experiment(name)[0], ""), className="muted")
+def parameter(name: str, units: Mapping[str, str]) -> list[html.Span]:
+    """The name, which lights up its uses when it is hovered, and its unit."""
+    properties: dict[str, Any] = {"data-parameter": split_experiment(name)[0]}
+    unit = units.get(split_experiment(name)[0])
+    label = html.Span(name, className="result-name", **properties)
+    return [label, html.Span(f" ({unit})", className="muted")] if unit else [label]
 
 
 def sampled(network: Network, step: Any) -> Network:

@@ -105,7 +105,6 @@ def report(result: CheckResult, before: CheckResult | None, fitted: bool) -> htm
         "Parameter",
         "Assumed value",
         "Standard error",
-        "Unit" if units else "",
         "Of the value",
         "",
         "Last change" if before else "",
@@ -113,7 +112,7 @@ def report(result: CheckResult, before: CheckResult | None, fitted: bool) -> htm
     rows = [_row(name, result, shares[name], before, units) for name in names]
     table = widgets.section(
         f"With {result.experiment}, and random ±1 inputs",
-        widgets.table(head, rows, numeric=(1, 2, 4, 6), id="explore-errors") if rows else None,
+        widgets.table(head, rows, numeric=(1, 2, 3, 5), id="explore-errors") if rows else None,
         pieces.cut_short(len(errors), "the least certain"),
     )
     finite = {n: s for n in result.predicted_stderr if (s := shares[n]) is not None and s < math.inf}
@@ -153,8 +152,7 @@ def _row(
     name: str, result: CheckResult, share: float | None, before: CheckResult | None, units: Mapping[str, str]
 ) -> list[Any]:
     error = (result.predicted_stderr | result.predicted_noise_stderr)[name]
-    value, unit = widgets.number((result.values | result.derived)[name], 3), pieces.unit(units, name)
-    label: list[Any] = [pieces.parameter(name)]
+    label, value = pieces.parameter(name, units), widgets.number((result.values | result.derived)[name], 3)
     if name in result.derived:
         label.append(html.Span(" derived", className="muted"))
     elif is_made_up(result.network, name):
@@ -163,7 +161,7 @@ def _row(
         base = split_experiment(name)[0]
         lost = base in result.unidentifiable or any(base in issue.parameters for issue in result.issues)
         missing = html.Span("not determined", className="undetermined") if lost else "–"
-        return [label, value, missing, unit, "", "", ""]
+        return [label, value, missing, "", "", ""]
     change: Any = ""
     if before and name in before.values | before.derived:
         was = (before.predicted_stderr | before.predicted_noise_stderr).get(name)
@@ -174,4 +172,4 @@ def _row(
             change = html.Span(text, className="explore-better" if error < was else "explore-worse")
     # From 0.1% to 100% of the value, logarithmic.
     bar = pieces.bar(1 + math.log10(share) / 3, "warning" if share > _POOR else "") if share else ""
-    return [label, value, widgets.number(error, 2), unit, pieces.percent(share), bar, change]
+    return [label, value, widgets.number(error, 2), pieces.percent(share), bar, change]

@@ -55,7 +55,7 @@ def point(workspace: Workspace, frame: int | None) -> None:
     job = workspace.job("learn-steps")
     marks, cursor = [], None
     if frame and job and job.state == "done":
-        marks = step_player.marks(job.result.trace, frame)
+        marks = step_player.marks(job.result, frame)
         cursor = (frame + 3) // 4 if job.result.run else None
     workspace.set_marks("learn", marks)
     if cursor != workspace.get("cursor"):

@@ -6,6 +6,7 @@ from typing import Any
 import dash_mantine_components as dmc
 from dash import ClientsideFunction, Dash, Input, Output, State, dcc, html, no_update, set_props
 
+from sysid_core.analysis.export.estimates import units_of
 from sysid_core.analysis.teaching import sweeps
 from sysid_core.dashboard.panels.learn import actions, landscape_figure, step_player, sweep_figures, tab_jobs
 from sysid_core.dashboard.panels.learn.commands import button
@@ -136,7 +137,7 @@ def _steps(workspace: Workspace) -> Drawn:
     return job, {
         "learn-trace": {"data": data},
         "learn-steps-caption": {"children": data["source"]},
-        **_offer(workspace, "parameter", workspace.network.parameters, trace.parameter),
+        **_offer(workspace, "parameter", tab_jobs.shared_parameters(workspace.network), trace.parameter),
         **_offer(workspace, "signal", trace.signals, trace.signal),
     }
 
@@ -165,7 +166,7 @@ def _landscape(workspace: Workspace) -> Drawn:
     job, (follower, trails) = tab_jobs.ground(workspace), tab_jobs.paths(workspace)
     if (ground := job.result) is None:
         return job, {}
-    path, names = follower.result if follower.state == "done" else None, workspace.network.parameters
+    path, names = follower.result if follower.state == "done" else None, tab_jobs.fitted_parameters(workspace)
     caption = "Bluer is lower. Click or drag to choose the start. "
     if len(names) > 2:
         caption += "The other parameters are held at their optimum, and the path is a projection. "
@@ -188,9 +189,15 @@ def _bias(workspace: Workspace) -> Drawn:
             raise InputError("No fit of this data determines a parameter. Run it, and see the Results tab.")
         return job, {}
     caption = "Both objectives, fitted to ever more of the data. The bars are ±2 standard errors."
-    if len(workspace.network.parameters) > len(names):
+    if not workspace.network.is_arx:
+        caption = (
+            "The likelihood, fitted to ever more of the data. The bars are ±2 standard errors. The paper's "
+            "cost does not exist for this model, so there is no bias to compare."
+        )
+    elif len(workspace.network.parameters) > len(names):
         caption += " These are the parameters on which they differ most."
+    figure = sweep_figures.bias(job.result, names, workspace.data.truth, units_of(workspace.network))
     return job, {
-        "learn-estimates": {"figure": sweep_figures.bias(job.result, names, workspace.data.truth)},
+        "learn-estimates": {"figure": figure},
         "learn-bias-caption": {"children": caption},
     }

@@ -5,8 +5,9 @@ from typing import Any
 
 import numpy as np
 
+from sysid_core.analysis.export.estimates import units_of
 from sysid_core.analysis.teaching.landscape import Landscape, Path
-from sysid_core.dashboard.panels.learn.sweep_figures import Figure
+from sysid_core.dashboard.panels.learn.sweep_figures import Figure, axis_title
 from sysid_core.dashboard.ui import theme, widgets
 
 _SHADES = [[0, theme.faded(theme.BLUE, 0.62)], [1, theme.faded(theme.BLUE, 0.0)]]
@@ -70,8 +71,10 @@ def figure(
     if truth and set(ground.names) <= set(truth):
         traces.append(marker([truth], "truth", "cross", "#c452c9", 10))
 
+    units = units_of(ground.best.network, ground.best.signals.attrs.get("time_unit"))
+
     def axis(name: str, grid: np.ndarray) -> Figure:
-        title = {"text": theme.plain(widgets.shortened(name, 40))}
+        title = {"text": axis_title(name, units, 40)}
         fixed = {"fixedrange": True, "showgrid": False, "zeroline": False, "showline": True, "mirror": True}
         return {"title": title, "range": [grid[0], grid[-1]], **fixed}
 

@@ -6,11 +6,13 @@ from typing import Any
 
 import numpy as np
 
+from sysid_core.analysis.export.estimates import units_of
 from sysid_core.analysis.teaching.replay import Trace
 from sysid_core.dashboard.panels.learn.tab_jobs import Replay
 from sysid_core.dashboard.panels.run.run_bar import HEADLINES
 from sysid_core.dashboard.ui import theme, widgets
 from sysid_core.dashboard.workspace.state import Mark
+from sysid_core.engine.blocks.prepare import by_blocks
 
 _CONSTANT = "1"
 
@@ -27,15 +29,20 @@ def describe(replay: Replay, truth: dict[str, float] | None) -> dict[str, Any]:
         f"the first {len(trace.history)} iterations": len(trace.history) < result.iterations,
         "replayed only approximately": not trace.exact,
     }
+    blocks = by_blocks(result.network, result.objective)
+    # A block's filter runs first in an iteration, so it shows the parameters of the iteration before.
+    shown = np.maximum(np.arange(len(trace.estimates)) - blocks, 0)
     errors = trace.errors
     return {
         "source": " · ".join(text for text, due in remarks.items() if due),
         "ending": f"{ending}.",
         "likelihood": result.objective == "ml",
+        "blocks": blocks,
+        "unit": units_of(result.network).get(trace.parameter or ""),
         "colors": theme.COLORS,
         "parameter": trace.parameter,
         "truth": (truth or {}).get(trace.parameter or ""),
-        "copies": _labels(trace),
+        "copies": _block_labels(trace) if blocks else _labels(trace),
         "copyCount": trace.copy_count,
         "consensus": _numbers(trace.consensus),
         "local": _numbers(trace.local.T),
@@ -44,9 +51,9 @@ def describe(replay: Replay, truth: dict[str, float] | None) -> dict[str, Any]:
         "signal": trace.signal,
         "referenceIsTruth": truth is not None and trace.hidden,
         "rows": (trace.rows + 1).tolist(),
-        "estimates": _numbers(trace.estimates),
+        "estimates": _numbers(trace.estimates[shown]),
         "reference": _numbers(trace.reference),
-        "errors": None if errors is None else _numbers(errors),
+        "errors": None if errors is None else _numbers(errors[shown]),
         "iterations": [
             {
                 "penalty": step.penalty,
@@ -58,16 +65,27 @@ def describe(replay: Replay, truth: dict[str, float] | None) -> dict[str, Any]:
     }
 
 
-def marks(trace: Trace, frame: int) -> list[Mark]:
+def marks(replay: Replay, frame: int) -> list[Mark]:
     """Each node's first copy after so many sub-steps. The halo shows its distance from the consensus."""
-    last = len(trace.consensus) - 1
-    local, consensus = trace.local[min((frame + 1) // 4, last)], trace.consensus[min((frame + 3) // 4, last)]
+    trace, blocks = replay.trace, by_blocks(replay.result.network, replay.result.objective)
+    if blocks and len({node for node, _, _ in trace.copies}) < 2:
+        return []  # the copy belongs to the whole drawing, and to no node
+    places = (1, 2) if blocks else (2, 0)
+    copied, agreed = (min((frame + 3 - place) // 4, len(trace.consensus) - 1) for place in places)
+    local, consensus = trace.local[copied], trace.consensus[agreed]
     widest = np.abs(trace.local - trace.consensus[:, None]).max(initial=0.0) or 1.0
     found: dict[str, Mark] = {}
     for (node, _, _), value in zip(trace.copies, local, strict=True):
         weight = float(min(abs(value - consensus) / widest, 1.0))
         found.setdefault(node, Mark(node=node, text=widgets.number(value, 3), weight=weight, view="learn"))
     return list(found.values())
+
+
+def _block_labels(trace: Trace) -> list[str]:
+    several = len({node for node, _, _ in trace.copies}) > 1
+    return [
+        f"{widgets.shortened(node, 14)}, {source}" if several else source for node, source, _ in trace.copies
+    ]
 
 
 def _labels(trace: Trace) -> list[str]:

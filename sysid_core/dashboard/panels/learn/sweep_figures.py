@@ -6,6 +6,7 @@ from typing import Any
 
 from sysid_core.analysis.teaching.sweeps import Attempt, Estimate
 from sysid_core.dashboard.ui import theme, widgets
+from sysid_core.model.quantities import split_experiment
 
 Figure = dict[str, Any]
 
@@ -20,6 +21,11 @@ _OBJECTIVES = {
     "ml": ("likelihood", theme.BLUE, "circle"),
 }
 _MARGIN = {"l": 52, "r": 14, "t": 30, "b": 42}
+
+
+def axis_title(name: str, units: Mapping[str, str], most: int) -> str:
+    unit = units.get(split_experiment(name)[0])
+    return theme.plain(widgets.shortened(name, most) + (f" ({widgets.shortened(unit, 16)})" if unit else ""))
 
 
 def iterations(attempts: Sequence[Attempt], values: Sequence[float], limit: int, present: float) -> Figure:
@@ -102,8 +108,13 @@ def descents(attempts: Sequence[Attempt], limit: int) -> Figure:
     )
 
 
-def bias(estimates: Sequence[Estimate], names: Sequence[str], truth: Mapping[str, float] | None) -> Figure:
-    """For each parameter, both objectives' estimates against the number of samples."""
+def bias(
+    estimates: Sequence[Estimate],
+    names: Sequence[str],
+    truth: Mapping[str, float] | None,
+    units: Mapping[str, str],
+) -> Figure:
+    """For each parameter, the objectives' estimates against the number of samples."""
     lengths = sorted({estimate.samples for estimate in estimates})
     traces: list[Figure] = []
     layout: dict[str, Any] = {}
@@ -112,6 +123,8 @@ def bias(estimates: Sequence[Estimate], names: Sequence[str], truth: Mapping[str
         axes = {"xaxis": f"x{number}", "yaxis": f"y{number}", "showlegend": not place}
         for objective, (label, color, symbol) in _OBJECTIVES.items():
             own = [each for each in estimates if each.objective == objective and name in each.parameters]
+            if not own:
+                continue
             errors = [2 * (each.stderr[name] or 0.0) for each in own]
             traces.append(
                 {"x": [each.samples for each in own], "y": [each.parameters[name] for each in own], **axes}
@@ -125,6 +138,6 @@ def bias(estimates: Sequence[Estimate], names: Sequence[str], truth: Mapping[str
                 | {"line": {"color": theme.GREY, "dash": "dash"}, "legendgroup": "truth"}
             )
         layout[f"xaxis{number}"] = {"type": "log", "title": {"text": "samples"}, "tickvals": lengths}
-        layout[f"yaxis{number}"] = {"title": {"text": theme.plain(widgets.shortened(name, 30))}}
+        layout[f"yaxis{number}"] = {"title": {"text": axis_title(name, units, 30)}}
     grid = {"rows": 1, "columns": len(names), "pattern": "independent", "xgap": 0.2}
     return theme.figure(traces, grid=grid, legend=theme.TOP_LEGEND, margin=_MARGIN, hovermode="x", **layout)

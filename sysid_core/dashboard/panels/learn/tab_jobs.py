@@ -16,6 +16,8 @@ from sysid_core.dashboard.workspace.state import RunRecord, same_model
 from sysid_core.dashboard.workspace.workspace import Workspace
 from sysid_core.engine.result import FitResult
 from sysid_core.errors import InputError
+from sysid_core.model.network import Network
+from sysid_core.model.quantities import name_in
 
 JOBS = ("steps", "sweep", "landscape", "path", "bias")
 TRAILS = 6
@@ -95,12 +97,27 @@ def present_run(workspace: Workspace) -> RunRecord | None:
     return run if when.get("settings", 0) <= when.get("result", 0) else None
 
 
+def shared_parameters(network: Network) -> tuple[str, ...]:
+    """Those that the step player follows. One that belongs to a single experiment has no other copy."""
+    return tuple(name for name in network.parameters if name not in network.per_experiment)
+
+
+def fitted_parameters(workspace: Workspace) -> tuple[str, ...]:
+    """By the names that a fit of the present data gives them."""
+    network, numbers = workspace.network, range(1, len(workspace.data.tables) + 1)
+    return tuple(
+        dict.fromkeys(name_in(n, network.per_experiment, e) for n in network.parameters for e in numbers)
+    )
+
+
 def steps(workspace: Workspace) -> Job:
     """The shown run taken apart; if there is none, the run that the present settings would give."""
     with workspace.lock:
         setup, run, chosen = setup_of(workspace), present_run(workspace), choices(workspace)
         lesson = lesson_of(setup.network)
         parameter, signal = chosen.get("parameter", lesson and lesson.parameter), chosen.get("signal")
+        if not setup.network.is_arx and parameter not in (shared := shared_parameters(setup.network)):
+            parameter = next(iter(shared), None)
         if run:
             setup = replace(setup, objective=run.objective, settings=run.settings)
 
@@ -140,7 +157,7 @@ def bias(workspace: Workspace) -> Job:
 
 
 def axes(workspace: Workspace) -> tuple[str, str]:
-    names, chosen = workspace.network.parameters, choices(workspace)
+    names, chosen = fitted_parameters(workspace), choices(workspace)
     x, y, *_ = [
         *dict.fromkeys(n for n in (chosen.get("x"), chosen.get("y"), *names[:2]) if n in names),
         "",

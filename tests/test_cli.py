@@ -195,3 +195,15 @@ def test_every_flag_is_in_the_manual(sysid):
         usage = sysid(f"{command} --help").out.split("\n\n")[0]
         assert f"sysid {command}" in manual
         assert [flag for flag in re.findall(r"--[a-z-]+", usage) if flag not in manual] == []
+
+
+def test_a_physical_model_is_checked_and_simulated_at_a_chosen_sample_time(sysid):
+    sysid("template building -o house.json")
+    report = strict(sysid("check house.json --sample-time 0.25 --json").out)
+    assert (report["identifiable"], report["sample_time"]) == (True, 0.25)
+    assert 0 < report["predicted_stderr"]["heat_loss"] < report["derived"]["heat_loss"]
+    sysid("simulate house.json --samples 5 --sample-time 0.25 -o house.csv")
+    assert list(pd.read_csv("house.csv")["time (h)"]) == [0, 0.25, 0.5, 0.75, 1]
+    assert "above 0" in sysid("check house.json --sample-time nan", 2).err
+    sysid("template chain -o chain.json")
+    assert "one sample time only" in sysid("check chain.json --sample-time 2", 2).err

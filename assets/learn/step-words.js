@@ -94,7 +94,7 @@
     {
       sets: "consensus",
       name: "Consensus",
-      equation: () => `${CONSENSUS_STEP} + priors, within bounds`,
+      equation: () => `${CONSENSUS_STEP} + priors`,
       words: ofParameter(
         (trace, k) =>
           (trace.copyCount > 1

@@ -217,7 +217,6 @@ UNRESOLVED = 0.02  # the share of a variance that a ridge may make up
 NOISELESS = 1e-6  # the sensor noise of an output that has none, relative to its size
 INFINITE_ERROR = 1e12  # relative to the value: information that should be zero is left as rounding
 REMEMBERED_STRUCTURES = 64
-DENSE_SIZE = 400  # the most unknowns, and states in one part, for errors from the state-space form
 BAND_WIDTH = 0.06  # of a run of frequencies, over its distance to a pole: errors are good to 0.1%
 DRAWN_FREQUENCIES = 16  # on each side of a pole, at which inputs are drawn. Below 1 / BAND_WIDTH
 INPUT_DRAWS, DRAWN_ENTRIES = 256, 500_000  # 256 give an integrator's error to 2%. Fewer for many unknowns

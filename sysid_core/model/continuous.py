@@ -9,6 +9,7 @@ import numpy as np
 
 from sysid_core.errors import InputError
 from sysid_core.model.dynamics import MARGIN
+from sysid_core.model.expression import read_expression
 from sysid_core.model.network import Network
 from sysid_core.model.state_space.connected import connected_parts
 from sysid_core.model.state_space.realisation import Realisation
@@ -19,22 +20,37 @@ _STEPS_IN_FASTEST = 2
 """So many steps to the fastest time constant resolve it."""
 _STEPS_IN_SLOWEST = (5, 50)
 """Fewer steps to the slowest time constant show no curve. With more, 500 samples barely see it settle."""
-_INTEGRATOR = 1e-7
-"""A pole this far below the fastest is 0: rounding moves a double pole by the root of the precision."""
+_ROUNDING = 1e-14
+"""What rounding adds to a coefficient of the characteristic polynomial, once the fastest pole has size 1."""
+_MOST_INTEGRATORS = 8
 
 
 def poles(network: Network, values: Mapping[str, float]) -> np.ndarray:
-    """The eigenvalues of A, per unit of time, part by part."""
+    """The eigenvalues of A, per unit of time, part by part. Those of integrators are exactly 0."""
     found = [np.zeros(0, dtype=complex)]
     for part in connected_parts(network):
         realisation = Realisation(network, part)
-        found.append(np.linalg.eigvals(realisation.evaluate(realisation.vector(values), False).A[0]))
+        A = realisation.evaluate(realisation.vector(values), False).A[0]
+        found.append(_with_integrators(np.linalg.eigvals(A)))
     return np.concatenate(found)
 
 
+def _with_integrators(poles: np.ndarray) -> np.ndarray:
+    """Rounding splits k poles at 0 by its k-th root, but leaves their polynomial as good as s^k.
+
+    The slow poles of a stiff model can be smaller than that split, and their polynomial tells them apart.
+    """
+    order, largest = np.argsort(np.abs(poles)), np.abs(poles).max(initial=0)
+    for count in range(min(len(poles), _MOST_INTEGRATORS) * bool(largest), 0, -1):
+        if (np.abs(np.poly(poles[order[:count]] / largest)[1:]) < _ROUNDING).all():
+            poles[order[:count]] = 0
+            break
+    return poles
+
+
 def growth_rate(poles: np.ndarray) -> float:
-    """The largest real part, as a share of the largest pole. Up to MARGIN, the network is not unstable."""
-    return float(poles.real.max() / np.abs(poles).max()) if poles.any() else 0.0
+    """The largest real part, as a share of its pole. Up to MARGIN, the network is not unstable."""
+    return float(np.cos(np.angle(poles[poles != 0])).max()) if poles.any() else 0.0
 
 
 def stable_poles(network: Network, values: Mapping[str, float]) -> np.ndarray:
@@ -48,14 +64,15 @@ def stable_poles(network: Network, values: Mapping[str, float]) -> np.ndarray:
     return found
 
 
-def natural_step(poles: np.ndarray) -> float:
-    """A round sample time that shows these poles, and 1 if they set no scale of time.
+def natural_step(poles: np.ndarray, dead_time: float = 0.0) -> float:
+    """A round sample time that shows these poles and the longest dead time; 1 if they set no scale of time.
 
     >>> natural_step(np.array([-1 / 35])), natural_step(np.array([-1.0, -0.1, 0.0]))
     (5.0, 0.5)
     """
-    rates = np.abs(poles)
-    rates = rates[rates > _INTEGRATOR * rates.max(initial=0)]
+    rates = np.abs(poles[poles != 0])
+    if dead_time and dead_time * rates.min(initial=math.inf) > 1:
+        rates = np.append(rates, 1 / dead_time)
     if not rates.size:
         return 1.0
     longest, shortest = (1 / (steps * rates.min()) for steps in _STEPS_IN_SLOWEST)
@@ -66,7 +83,10 @@ def natural_step(poles: np.ndarray) -> float:
 
 def sample_step(network: Network, values: Mapping[str, float]) -> float:
     """The time between the rows of a simulated experiment. A discrete network counts in samples."""
-    return (network.sample_time or natural_step(poles(network, values))) if network.is_continuous else 1.0
+    if not network.is_continuous:
+        return 1.0
+    dead_time = max((read_expression(link.delay).value(values) for link in network.links), default=0.0)
+    return network.sample_time or natural_step(poles(network, values), dead_time)
 
 
 def respond(

@@ -58,9 +58,8 @@ def simulate(
     samples = _checked_request(network, samples if stamps is None else len(stamps), seed, noise_scale)
     if isinstance(experiment, bool) or not isinstance(experiment, numbers.Integral) or experiment < 1:
         raise InputError("The experiment must be a whole number, 1 or more.")
-    values = dict.fromkeys(network.noise_names, 1.0) | values_in(
-        network.start, network.per_experiment, experiment
-    )
+    given = dict.fromkeys(network.noise_names, 1.0) | network.start
+    values = values_in(given, network.per_experiment, experiment)
     random = np.random.default_rng(seed)
     columns = _input_columns(network, samples, inputs, random)
     driving = np.array([columns[signal.data_column] for signal in network.inputs]).reshape(-1, samples)
@@ -70,9 +69,9 @@ def simulate(
 
     step = network.sample_time if stamps is None else None
     if network.is_continuous:
-        poles = continuous.stable_poles(network, values)
+        continuous.stable_poles(network, values)
         if stamps is None:
-            step = step or continuous.natural_step(poles)
+            step = continuous.sample_step(network, values | values_in(given, network.per_experiment, 1))
             stamps = _even_stamps(samples, step)
         outputs = continuous.respond(network, values, stamps, driving, random, noise_scale)
     else:

@@ -7,9 +7,11 @@ from sysid_core.analysis.design.identifiability import check
 from sysid_core.analysis.design.placement import rank_sensors
 from sysid_core.dashboard.example import first_work
 from sysid_core.model import edits, templates
+from sysid_core.model.file import format_network
 from sysid_core.model.graphml import format_graphml, parse_graphml
 from tests.browser import drawing
 from tests.browser.helpers import fill, open_tab, open_view, run_fit, settle
+from tests.explore.circuits import lag
 
 
 def cells(page, table):
@@ -133,3 +135,37 @@ def test_the_search_mends_a_topology_and_runs_are_compared_and_restored(page):
     expect(page.locator(".editor-mark.good")).to_have_text("add")
     page.get_by_label("Delete Run 2").click()
     expect(page.locator("#explore-run-table tbody tr")).to_have_count(1)
+
+
+def test_a_circuit_is_checked_mended_fitted_and_taken_apart(page, tmp_path):
+    network = lag(derived={"tau": "R*C"}, units={"tau": "h"}, time_unit="h")
+    (file := tmp_path / "lag.json").write_text(format_network(network), encoding="utf-8")
+    open_view(page, "explore")
+    with page.expect_file_chooser() as chooser:
+        topology(page, "Import GraphML")
+    chooser.value.set_files(file)
+    expect(page.locator(".editor-issues")).to_contain_text("The data determines R*C")
+    fill(page.get_by_label("Sample time (h)"), "2.5")
+    expect(page.get_by_text("With 1,000 samples 2.5 h apart")).to_be_visible()
+    shown = {row[0]: row[2] for row in cells(page, "explore-errors")}
+    expected = check(network.replace(sample_time=2.5)).predicted_stderr["tau"]
+    assert (shown["R"], float(shown["tau (h) derived"])) == (
+        "not determined",
+        pytest.approx(expected, rel=0.05),
+    )
+    page.get_by_role("button", name="Fix C at 3").click()
+    expect(page.locator(".editor-verdict")).to_have_text("Identifiable")
+
+    open_tab(page, "Data")
+    page.click("#data-simulate")
+    settle(page)
+    assert run_fit(page) == "converged"
+    open_tab(page, "Links")
+    assert cells(page, "explore-link-table")[0][::2] == ["out – T", "supported"]
+    expect(page.locator("#explore-link-delay")).to_be_hidden()
+
+    open_view(page, "learn")
+    open_tab(page, "Steps")
+    page.click("#learn-next")
+    expect(page.locator("#learn-words")).to_contain_text("Kalman filter")
+    expect(page.locator(".learn-equation strong")).to_have_text(["Filter", "Copies", "Consensus", "Duals"])

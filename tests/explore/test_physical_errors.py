@@ -5,7 +5,7 @@ import json
 import numpy as np
 import pytest
 
-from sysid_core import check, templates
+from sysid_core import check, simulate, templates
 from sysid_core.model import edits
 from tests.explore.circuits import HIDDEN, OUTPUT_ERROR, circuit, dense_errors, house, lag
 from tests.explore.networks import build
@@ -153,6 +153,21 @@ def test_a_stiff_model_keeps_its_verdict_and_the_errors_of_its_slow_part(capacit
     assert check(stiff).summary == "Identifiable."
     assert errors(stiff) == pytest.approx(errors(edits.fix_parameter(house(), "Ci", 1e-3)), rel=0.05)
     assert check(house(start=house().start | {"Ci": capacity})).identifiable
+
+
+@pytest.mark.parametrize("capacity", [1e-4, 1e-10])
+def test_a_stiff_model_is_sampled_for_its_slow_part_and_can_be_unstable_there(capacity):
+    stiff = house(start=house().start | {"Ci": capacity}, sample_time=None)
+    assert check(stiff).sample_time == simulate(stiff, 3).attrs["sample_time"] == 0.05  # 4.5 over 50, rounded
+    assert "unstable" in str(check(edits.set_start(stiff, {"Ro": -1.5})))
+
+
+def test_free_masses_and_long_dead_times_get_a_step_that_shows_them():
+    free = edits.update_signal(templates.mass_chain(3), "x1", a=[0, 0])
+    assert check(free).sample_time == 0.01
+    assert check(free).summary == "Identifiable."
+    late = edits.set_start(templates.dead_time(), {"tau": 1, "dead": 500})
+    assert simulate(late, 500, 0, noise_scale=0)["y"].iloc[100:].std() > 1
 
 
 def test_a_discrete_network_has_the_same_errors_in_either_form():

@@ -21,9 +21,13 @@ from sysid_core.analysis.design.placement import with_input, with_sensor
 from sysid_core.analysis.selection.fit_scores import rescored
 from sysid_core.analysis.selection.link_candidates import removable, with_candidates
 from sysid_core.analysis.selection.links import link_tests, with_some_changes
+from sysid_core.dashboard.panels.explore import runs
+from sysid_core.dashboard.workspace.state import Work, WorkingData
+from sysid_core.dashboard.workspace.workspace import Workspace
 from sysid_core.model import edits
 from sysid_core.model.edits import circuits
 from sysid_core.model.expression import read_expression
+from tests.dashboard.support import fitted
 from tests.explore.circuits import OUTPUT_ERROR, circuit, house, lag
 from tests.explore.networks import build
 
@@ -158,3 +162,16 @@ def test_the_order_search_keeps_what_has_a_bound_in_discrete_time():
     found = suggest(drawn, simulate(truth, 200, 0), max_order=2, max_delay=4, sensor_noise=False)
     assert found.candidates[0].changes == ("u → y: delay 3, 1 coefficient",)
     assert found.network.nodes == drawn.nodes
+
+
+@pytest.mark.slow
+def test_runs_of_different_sizes_are_ranked_together():
+    workspace = Workspace(Work.of(templates.building(), WorkingData.simulated(templates.building(), 200)))
+    for capacities in (1, 2):
+        workspace.set_network(templates.building(capacities))
+        fitted(workspace)
+    known = {run.id: runs.facts(run) for run in workspace.runs}
+    assert [run.summary["observations"] for run in workspace.runs] == [199, 198]
+    (group,) = runs.comparable(runs.on_shared_rows(workspace.runs, known), known)
+    assert [len(run.network.nodes) for run in group] == [2, 1]
+    assert group[0].summary["bic"] == pytest.approx(workspace.runs[1].summary["bic"])

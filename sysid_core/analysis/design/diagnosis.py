@@ -191,7 +191,7 @@ class Diagnosis:
         if kind in ("combination", "scale", "sensors") and not network.is_arx and len(names) > 1:
             if combined := [self.combinations[name] for name in names if name in self.combinations]:
                 yield f"The data determines {listed(combined, 4)}, which can be reported as derived."
-            yield f"Give {'one' if excess == 1 else excess} of the {len(names)} a known value or a prior."
+            yield f"Give {'one' if excess == 1 else excess} of these parameters a known value or a prior."
         if kind == "silent" and network.initial == "unknown" and not all(n.noise for n in network.nodes):
             yield "A fit may still find it from the decay of the first state, which this test does not count."
         if kind == "degenerate" and network.per_experiment:

@@ -10,6 +10,7 @@ from itertools import groupby
 import numpy as np
 
 from sysid_core.analysis.teaching.replay import Progress, Setup
+from sysid_core.engine.blocks.prepare import by_blocks
 from sysid_core.engine.linalg.threads import one_blas_thread
 from sysid_core.engine.result import FitResult, Iteration
 from sysid_core.errors import InputError
@@ -96,12 +97,14 @@ def survey(
     x, y = (np.linspace(low, high, _POINTS) for low, high in spans.values())
     solver = setup.starting_at(best.values).with_settings(scaled=True).solver()
     costs = np.full((_POINTS, _POINTS), np.nan)
-    done = 0
-    for stride in _STRIDES:
+    # A point costs several runs of the Kalman filter in a fit by blocks, so its finest grid is left out.
+    strides = _STRIDES[:-1] if by_blocks(setup.network, setup.objective) else _STRIDES
+    done, total = 0, costs[:: strides[-1], :: strides[-1]].size
+    for stride in strides:
         grid = costs[::stride, ::stride]
         with one_blas_thread():
             for j, i in stride * np.argwhere(np.isnan(grid)):
-                progress(done := done + 1, costs.size)
+                progress(done := done + 1, total)
                 costs[j, i] = solver.cost(best.parameters | {first: x[i], second: y[j]})
         yield Landscape((first, second), x[::stride], y[::stride], grid.copy(), best)
 

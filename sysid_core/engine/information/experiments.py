@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Collection, Mapping
+from functools import partial
 
 import numpy as np
 
@@ -42,10 +43,12 @@ def numbered(network: Network, names: Collection[str], values: Mapping[str, floa
     return list(dict.fromkeys(name_in(name, network.per_experiment, e) for name in names for e in every))
 
 
-def is_small(network: Network) -> bool:
-    """Whether the dense matrices of `experiment_errors` can be afforded."""
-    sizes = [max(part.states, len(part.nodes)) for part in connected_parts(network)]
-    return max([len(network.parameters) + len(network.noise_names), *sizes]) <= tuning.DENSE_SIZE
+def is_affordable(network: Network) -> bool:
+    """Whether a fit could filter the network. An ARX network has the sparse form too, so its bar is lower."""
+    states = max((part.states for part in connected_parts(network)), default=0)
+    values = len(network.parameters) + len(network.noise_names)
+    quick = not network.is_arx or states**3 * values <= tuning.FILTER_WORK
+    return quick and states <= limits.BLOCK_STATES and values <= limits.BLOCK_VALUES
 
 
 def experiment_errors(
@@ -72,15 +75,20 @@ def experiment_errors(
     with one_blas_thread():
         for experiment, own in enumerate(experiments, 1):
             for done, part in enumerate(parts, (experiment - 1) * len(parts)):
-                if progress:
-                    progress(done, len(experiments) * len(parts), "Predicting the errors")
-                rows = information_root(part, part.vector(own), samples, step, draws, experiment)
+                report = partial(
+                    progress or _ignore, done, len(experiments) * len(parts), "Predicting the errors"
+                )
+                rows = information_root(part, part.vector(own), samples, step, draws, experiment, report)
                 slopes = [{name_in(name, network.per_experiment, experiment): 1.0} for name in part.names]
                 root = triangle(np.concatenate([root, rows @ _matrix(slopes, column)], axis=1))
         gradients = {name: {name: 1.0} for name in column}
         gradients |= {name: gradient for name, (_, gradient) in derived(network, values).items()}
         errors = _errors(root, _matrix(list(gradients.values()), column))
     return dict(zip(gradients, errors.tolist(), strict=True))
+
+
+def _ignore(done: int, total: int, text: str) -> None:
+    pass
 
 
 def _matrix(rows: list[dict[str, float]], column: Mapping[str, int]) -> np.ndarray:

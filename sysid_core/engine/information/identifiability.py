@@ -9,12 +9,13 @@ from typing import NamedTuple
 import networkx as nx
 import numpy as np
 
+from sysid_core import limits
 from sysid_core.engine import tuning
 from sysid_core.engine.information.experiments import (
     derived,
     experiment_errors,
     experiments_in,
-    is_small,
+    is_affordable,
     numbered,
 )
 from sysid_core.engine.information.generic_rank import generic_point, null_vectors
@@ -169,7 +170,7 @@ def standard_errors(
     # The sparse form needs noise in every equation, and keeps no covariances for derived quantities.
     sparse = network.is_arx and not network.derived and all(node.noise for node in network.nodes)
     with np.errstate(all="ignore"), suppress(np.linalg.LinAlgError):
-        if not sparse and is_small(network):
+        if not sparse and is_affordable(network):
             found = ambiguities(network, values)
             errors = experiment_errors(network, values, samples, found.pivots, progress)
             lost = {*found.names, *found.derived}
@@ -179,8 +180,8 @@ def standard_errors(
             notes += ["This network is too large to predict its derived quantities."] * bool(network.derived)
         else:
             raise InputError(
-                f"Errors are predicted for up to {tuning.DENSE_SIZE} parameters, and as many nodes or states "
-                "in one connected part. Check a smaller part of the network, or use a coarser grid."
+                f"A fit of a physical model takes up to {limits.BLOCK_STATES} states in one connected part, "
+                f"and {limits.BLOCK_VALUES:,} values. Use a coarser grid, or a smaller part of the network."
             )
     stderr = {name: error if 0 < (error := errors.get(name, 0.0)) < np.inf else None for name in names}
     return PredictedErrors(stderr, tuple(notes))

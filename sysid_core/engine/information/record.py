@@ -15,14 +15,14 @@ half its digits in the information itself.
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 import numpy as np
 
 from sysid_core.engine import tuning
 from sysid_core.model.state_space.jets import Jet, product
-from sysid_core.model.state_space.realisation import Realisation
+from sysid_core.model.state_space.realisation import Realisation, check_memory
 from sysid_core.model.state_space.sampled import sample
 from sysid_core.model.state_space.timeline import Timeline
 
@@ -44,17 +44,25 @@ class _Band(NamedTuple):
 
 
 def information_root(
-    realisation: Realisation, values: np.ndarray, samples: int, step: float, draws: int, seed: int
+    realisation: Realisation,
+    values: np.ndarray,
+    samples: int,
+    step: float,
+    draws: int,
+    seed: int,
+    report: Callable[[], object],
 ) -> np.ndarray:
     """For each of so many random records, a matrix R whose R'R is the information on `realisation.names`.
 
     A slow mode or a sharp resonance is seen at a few frequencies only, so its error differs from one record
-    to the next. There the inputs are drawn, and elsewhere they have their mean power.
+    to the next. There the inputs are drawn, and elsewhere they have their mean power. `report` is called
+    for each band of frequencies, and may raise, to cancel.
     """
     model = _Record(realisation, values, samples, step)
     states = int(model.unknown_start.sum())
     common, drawn = [np.zeros((0, states + len(values)))], [np.zeros((draws, 0, states + len(values)))]
     for band in _bands(np.linalg.eigvals(model.F[0]), samples):
+        report()
         found = model.sensitivities(2 * math.pi * (band.first + band.size / 2) / samples)
         noise, steady, driven = (math.sqrt(2 * band.size) * rows for rows in found)
         _gather(common, noise)
@@ -111,6 +119,7 @@ class _Record:
     def __init__(self, realisation: Realisation, values: np.ndarray, samples: int, step: float) -> None:
         network, self.samples = realisation.network, samples
         measured = np.array([network.nodes[i].measured for i in realisation.part.nodes])
+        check_memory(2 * (1 + len(values)) * int(measured.sum()) ** 2)
         step = step if network.is_continuous else 1.0
         reach = realisation.evaluate(values, derivatives=False).delays.max(initial=0.0)
         rows = min(math.ceil(reach / step), samples) + 3

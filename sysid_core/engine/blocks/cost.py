@@ -13,7 +13,8 @@ from sysid_core.engine import tuning
 from sysid_core.engine.blocks.variables import Variables
 from sysid_core.engine.channel import Channel
 from sysid_core.engine.lazy import lazy
-from sysid_core.engine.state_space.first_state import Likelihood, likelihood
+from sysid_core.engine.linalg.indexing import sums
+from sysid_core.engine.state_space.first_state import Likelihood
 from sysid_core.engine.state_space.kalman import run_filter
 from sysid_core.engine.state_space.record import Record
 from sysid_core.model.expression import Undefined
@@ -41,29 +42,49 @@ class Point:
 
     Attributes:
         value: The negative log-likelihood, plus the priors' penalty.
-        energy: The sum of the squared standardised errors.
+        likelihoods: For each block.
     """
 
     cost: Cost
     variables: np.ndarray
     value: float
-    log_likelihood: float
-    energy: float
+    likelihoods: list[Likelihood]
 
     @property
     def shown(self) -> float:
         return self.value
 
     @lazy
-    def local(self) -> list[Quadratic]:
-        """For each block, by its own variables. It raises LinAlgError where they cannot be computed."""
-        slopes, found = self.cost.parameters.slopes(self.variables), []
-        for block, own in zip(self.cost.blocks, self.cost.likelihoods(self.variables, True), strict=True):
-            if own is None or not np.isfinite(own.gradient.sum() + own.information.sum()):
-                raise np.linalg.LinAlgError("the derivatives cannot be computed")
-            factor = slopes[block.places]
-            found.append(Quadratic(own.gradient * factor, own.information * factor * factor[:, None]))
+    def sloped(self) -> list[Likelihood]:
+        """The likelihoods with their derivatives. It raises LinAlgError where there are none."""
+        try:
+            found = self.cost.likelihoods(self.variables, derivatives=True)
+        except Undefined as error:
+            raise np.linalg.LinAlgError from error
+        if not all(np.isfinite(own.gradient.sum() + own.slopes.sum()) for own in found):
+            raise np.linalg.LinAlgError
         return found
+
+    @lazy
+    def local(self) -> list[Quadratic]:
+        """For each block, by its own variables."""
+        slopes = self.cost.parameters.slopes(self.variables)
+        return [
+            Quadratic(own.gradient * slopes[places], own.information() * np.outer(slopes[places], slopes[places]))
+            for (_, places), own in zip(self.cost.blocks, self.sloped, strict=True)
+        ]
+
+    def bends(self, other: Point) -> list[np.ndarray]:
+        """For each block, what the curvature of the errors on the way to `other` adds to its gradient.
+
+        A step that is taken again with these follows a curved valley (geodesic acceleration).
+        """
+        slopes, step = self.cost.parameters.slopes(self.variables), other.variables - self.variables
+        blocks = zip(self.cost.blocks, self.sloped, other.likelihoods, self.local, strict=True)
+        return [
+            here.pull(there) * slopes[places] - own.information @ step[places]
+            for (_, places), here, there, own in blocks
+        ]
 
     @lazy
     def prior(self) -> Quadratic:
@@ -102,17 +123,17 @@ class Cost:
                 self.blocks.append(Block(Record(realisation, piece, skip_rows), places))
         self.observations = sum(block.record.observations for block in self.blocks)
 
-    def likelihoods(self, variables: np.ndarray, derivatives: bool = False) -> list[Likelihood | None]:
-        """For each block; None where the model has no value."""
-        values, found = self.parameters.values(variables), list[Likelihood | None]()
+    def gathered(self, by_block: list[np.ndarray]) -> np.ndarray:
+        """The sum of the blocks' vectors, over all variables."""
+        places = np.concatenate([block.places for block in self.blocks])
+        return sums(places, np.concatenate(by_block), len(self.parameters.names))
+
+    def likelihoods(self, variables: np.ndarray, *, derivatives: bool = False) -> list[Likelihood]:
+        """For each block. It raises Undefined where the model has no value."""
+        values, found = self.parameters.values(variables), []
         for record, places in self.blocks:
             self.channel.check_cancelled()
-            try:
-                found.append(
-                    likelihood(run_filter(record, values[places], derivatives=derivatives), record.given)
-                )
-            except (Undefined, np.linalg.LinAlgError):
-                found.append(None)
+            found.append(Likelihood(run_filter(record, values[places], derivatives=derivatives), record.given))
         return found
 
     def prior_misses(self, variables: np.ndarray) -> np.ndarray:
@@ -122,16 +143,18 @@ class Cost:
     def evaluate(self, variables: np.ndarray) -> Point | None:
         """The cost at the nearest variables within the bounds, or None where it cannot be computed."""
         variables = self.parameters.clipped(variables)
-        found = self.likelihoods(variables)
-        misfit = sum(own.value if own else math.inf for own in found)
-        misses = self.prior_misses(variables)
-        if not math.isfinite(value := misfit + float(misses @ misses) / 2):
+        try:
+            found = self.likelihoods(variables)
+        except (Undefined, np.linalg.LinAlgError):
             return None
-        return Point(self, variables, value, -misfit, sum(own.energy for own in found if own))
+        misses = self.prior_misses(variables)
+        value = sum(own.value for own in found) + float(misses @ misses) / 2
+        return Point(self, variables, value, found) if math.isfinite(value) else None
 
     def match_noise(self, point: Point, held: np.ndarray | bool = False) -> Point:
         """Scale the noise levels, all by one factor, to the errors. Fisher scoring would take many steps."""
-        change = math.log(max(point.energy / max(self.observations, 1), tuning.LEAST_NOISE_RATIO)) / 2
+        energy = sum(own.energy for own in point.likelihoods)
+        change = math.log(max(energy / max(self.observations, 1), tuning.LEAST_NOISE_RATIO)) / 2
         moving = (np.arange(len(point.variables)) >= self.parameters.count) & ~np.asarray(held)
         if abs(change) < tuning.MATCHED_NOISE or not moving.any():
             return point

@@ -10,8 +10,7 @@ from sysid_core.engine import tuning
 from sysid_core.engine.admm.splitting import DivergedError, Residuals
 from sysid_core.engine.blocks.cost import Point, Quadratic
 from sysid_core.engine.blocks.trust_region import TrustRegion, bounded_minimum
-from sysid_core.engine.linalg.indexing import sums
-from sysid_core.engine.linalg.symmetric import regularised_solver
+from sysid_core.engine.linalg.symmetric import principal, regularised_solver
 from sysid_core.engine.settings import Settings
 
 
@@ -34,7 +33,7 @@ class Blocks:
         self.cost, self.point, self._scaled = start.cost, start, settings.scaled
         self.region = TrustRegion(start.cost.parameters)
         self._places = [block.places for block in start.cost.blocks]
-        self._owners = self._gathered([np.ones(len(places)) for places in self._places])
+        self._owners = self.cost.gathered([np.ones(len(places)) for places in self._places])
         self.copies = [start.variables[places] for places in self._places]
         self.duals = self._balanced_duals()
         self._plain = start
@@ -44,33 +43,34 @@ class Blocks:
         """Each block runs its Kalman filter at θ₀."""
         self._local: list[Quadratic] = self.point.local
 
-    def update_parameters(self, penalty: float) -> None:
+    def update_parameters(self, penalty: float, bends: list[np.ndarray] | None = None) -> None:
         point, share = self.point, penalty * tuning.PARAMETER_PENALTY
         radius = self.region.radius * (1 + share * self._scaled)
         damping = self.region.damping(point, point.total.information, radius) / self._owners
         self.copies, self._metrics = [], []
-        for places, (gradient, information), dual in zip(self._places, self._local, self.duals, strict=True):
-            free, curvature = ~self.region.held[places], information + np.diag(damping[places])
+        for block, (places, (gradient, information)) in enumerate(zip(self._places, self._local, strict=True)):
+            free, curvature = np.flatnonzero(~self.region.held[places]), information + np.diag(damping[places])
             metric = curvature * tuning.PARAMETER_PENALTY if self._scaled else np.eye(len(places))
-            copy = point.variables[places]
-            copy[free] -= regularised_solver((curvature + penalty * metric)[free][:, free])(
-                (gradient + dual)[free]
-            )
+            slope, copy = gradient + self.duals[block] + (bends[block] if bends else 0), point.variables[places]
+            copy[free] -= regularised_solver(principal(curvature + penalty * metric, free))(slope[free])
             self.copies.append(copy)
             self._metrics.append(metric)
 
     def update_consensus(self, penalty: float) -> None:
-        """A step that raises the cost is taken again, with more damping. The paper has no such guard."""
+        """Steps that raise the cost are taken again, with more damping. The paper has no such guard."""
+
+        def move(bends: list[np.ndarray]) -> np.ndarray:
+            self.update_parameters(penalty, bends)
+            self._agreed = self._consensus(penalty)
+            return self._agreed
+
         self._before = before = self.point
         while self.region.can_go_on():
-            self._agreed = self._consensus(penalty)
-            after, step = self.cost.evaluate(self._agreed), self._agreed - before.variables
-            lower = self.region.accepts(before, after, step, before.total.information)
-            if after and (not self._scaled or lower or after.value < before.value + tuning.EXACT):
+            after = self.region.attempt(before, before.total.information, move)
+            if after and (not self._scaled or after.value < before.value + tuning.EXACT):
                 self.point = after
                 return
             self.duals = self._balanced_duals()
-            self.update_parameters(penalty)
         raise DivergedError
 
     def update_duals(self, penalty: float) -> Residuals:
@@ -143,9 +143,6 @@ class Blocks:
     def _balanced_duals(self) -> list[np.ndarray]:
         """Duals that add up to the priors' pull, as at the optimum. The next step is then downhill."""
         return [(self.point.prior.gradient / self._owners)[places] for places in self._places]
-
-    def _gathered(self, by_block: list[np.ndarray]) -> np.ndarray:
-        return sums(np.concatenate(self._places), np.concatenate(by_block), len(self.point.variables))
 
     def _norm(self, by_block: list[np.ndarray]) -> float:
         """In the default preset, in standard errors."""

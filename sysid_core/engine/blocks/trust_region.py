@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
+from functools import partial
+
 import numpy as np
 
 from sysid_core.engine import tuning
@@ -75,15 +78,32 @@ class TrustRegion:
         matrix = point.total.information if matrix is None else matrix
         return _promised(point, matrix, self.step(point, matrix, tuning.LONGEST_STEP))
 
-    def accepts(self, before: Point, after: Point | None, step: np.ndarray, matrix: np.ndarray) -> bool:
-        """Judge a step by how much of its promised fall it brought, and adapt the radius."""
-        length = float(np.abs(step / self._parameters.reach(before.variables)).max(initial=0))
-        fall, promised = before.value - (after.value if after else np.inf), _promised(before, matrix, step)
+    def attempt(self, point: Point, matrix: np.ndarray, move: Callable[[list[np.ndarray]], np.ndarray]) -> Point | None:
+        """Where a step leads, uphill or down. The radius adapts to how much of its promise it keeps.
+
+        `move` gives the variables after the step, with something added to each block's gradient. A step
+        that disappoints is first bent, by what it has met of the errors' curvature.
+        """
+        cost, reach = point.cost, self._parameters.reach(point.variables)
+        bends = [np.zeros(len(block.places)) for block in cost.blocks]
+        straight = move(bends)
+        step, after = straight - point.variables, cost.evaluate(straight)
+        length, promised = float(np.abs(step / reach).max(initial=0)), _promised(point, matrix, step)
+        for _ in range(tuning.BENDS):
+            if not after or point.value - after.value > tuning.GOOD_STEP * promised:
+                break
+            bent = move(tried := point.bends(after))
+            better = cost.evaluate(bent) if (np.abs(bent - straight) <= length * reach).all() else None
+            if not better or better.value >= after.value:
+                move(bends)
+                break
+            after, bends = better, tried
+        fall = point.value - (after.value if after else np.inf)
         if fall <= 0 or fall < tuning.POOR_STEP * promised:
             self.radius = min(self.radius, length) / tuning.RADIUS_DOWN
         elif fall > tuning.GOOD_STEP * promised:
             self.radius = min(max(self.radius, tuning.RADIUS_UP * length), tuning.LONGEST_STEP)
-        return fall > 0
+        return after
 
     def can_go_on(self) -> bool:
         """False once the radius has shrunk to nothing, and holding the dead times has not helped."""
@@ -122,9 +142,14 @@ class Descent:
         point, region = self.point, self.region
         matrix = point.total.information + self.correction
         while region.can_go_on():
-            step = region.step(point, matrix, region.radius)
-            after = point.cost.evaluate(point.variables + step)
-            if region.accepts(point, after, step, matrix) and after:
+            damped = matrix + np.diag(region.damping(point, matrix, region.radius))
+            after = region.attempt(point, matrix, partial(self._moved, damped))
+            if after and after.value < point.value:
                 self.point = point.cost.match_noise(after, region.held)
                 return True
         return False
+
+    def _moved(self, matrix: np.ndarray, bends: list[np.ndarray]) -> np.ndarray:
+        point = self.point
+        gradient = point.total.gradient + point.cost.gathered(bends)
+        return point.variables + bounded_minimum(matrix, gradient, *self.region.box(point.variables))

@@ -13,7 +13,6 @@ depends neither on units nor on the scale of a hidden node.
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
 
 import numpy as np
 from scipy.linalg import qr, solve_triangular
@@ -22,86 +21,80 @@ from sysid_core.engine import tuning
 from sysid_core.engine.state_space.kalman import Filtered
 
 
-@dataclass(frozen=True, eq=False)
-class Likelihood:
-    """The last three have derivatives only if the filter had.
-
-    Attributes:
-        value: The negative log-likelihood.
-        energy: The sum of the squared standardised errors that it covers.
-        first_state: The best estimate of that state.
-        residuals: For each sample, its standardised error from that state.
-        information: Fisher's, in the Gauss-Newton form.
-    """
-
-    value: float
-    energy: float
-    first_state: np.ndarray
-    residuals: np.ndarray
-    gradient: np.ndarray
-    information: np.ndarray
-
-
 class _Regression:
-    """Least squares for z on the jets e (samples, jet) and X (the first samples, z, jet), with the ridge."""
+    """Least squares for z, with the ridge. X may have fewer rows than e, and is 0 after them."""
 
     def __init__(self, errors: np.ndarray, responses: np.ndarray) -> None:
-        self._errors, self._responses = errors, responses
-        rows, size, _ = responses.shape
-        basis, self._triangle = qr(
-            np.vstack([responses[..., 0], np.eye(size) / tuning.FLAT_PRIOR]),
-            mode="economic",
-            check_finite=False,
-        )
-        self._basis = basis[:rows]
-        self.z = -self._solved(self._basis.T @ errors[:rows, 0])
-        self.moved = errors.copy()
-        self.moved[:rows] += self.z @ responses
-        self.residuals = self.moved[:, 0]
+        self._rows, size = responses.shape
+        stacked = np.vstack([responses, np.eye(size) / tuning.FLAT_PRIOR])
+        basis, self._triangle = qr(stacked, mode="economic", overwrite_a=True, check_finite=False)
+        self._basis = basis[: self._rows]
+        self.z = -self._solved(self._basis.T @ errors[: self._rows])
+        self.residuals = errors.copy()
+        self.residuals[: self._rows] += responses @ self.z
         self.energy = float(self.residuals @ self.residuals + self.z @ self.z / tuning.FLAT_PRIOR**2)
         self.value = self.energy / 2 + float(np.log(np.abs(self._triangle.diagonal())).sum())
 
     def _solved(self, right: np.ndarray) -> np.ndarray:
         return solve_triangular(self._triangle, right, check_finite=False) if len(right) else right
 
-    def gradient(self) -> np.ndarray:
-        by_determinant = np.tensordot(self._solved(self._basis.T).T, self._responses, 2)
-        return (self.residuals @ self.moved + by_determinant)[1:]
+    def by_responses(self) -> np.ndarray:
+        """The derivative of `value` by X. That by e is `residuals`."""
+        return np.outer(self.residuals[: self._rows], self.z) + self._solved(self._basis.T).T
 
     def projected(self, slopes: np.ndarray) -> np.ndarray:
         """What is left of the errors' slopes, once the first state has taken up what it can."""
-        rows = len(self._basis)
-        left, taken = slopes.copy(), self._basis.T @ slopes[:rows]
-        left[:rows] -= self._basis @ taken
-        return np.vstack([left, self._solved(taken) / tuning.FLAT_PRIOR])
+        slopes[: self._rows] -= self._basis @ (self._basis.T @ slopes[: self._rows])
+        return slopes
 
 
-def likelihood(filtered: Filtered, given: int) -> Likelihood:
-    """Conditional on the first `given` samples. The value is not finite where the filter overflowed."""
-    variances, remembered = filtered.variances, len(filtered.responses)
-    deviation, growth = np.sqrt(variances[:, :1]), variances / (2 * variances[:, :1])
-    growth[:, 0] = 0
-    errors = (filtered.errors - filtered.errors[:, :1] * growth) / deviation
-    responses = filtered.responses[..., :1] * -growth[:remembered, None]
-    responses += filtered.responses
-    responses /= deviation[:remembered, None]
+class Likelihood:
+    """Conditional on the first `given` samples. The value is not finite where the filter overflowed.
 
-    # Scale each column to length 1. That scale is a jet too.
-    squares = np.einsum("ki,kip->ip", responses[..., 0], responses)
-    lengths = np.where(squares[:, :1] > 0, squares[:, :1], np.inf) ** 0.5
-    responses[..., 1:] -= responses[..., :1] * (squares[:, 1:] / lengths**2)
-    responses /= lengths
+    Attributes:
+        value: The negative log-likelihood.
+        energy: The sum of the squared standardised errors that it covers.
+        first_state: The best estimate of that state.
+        residuals, deviations: For each sample, its standardised error from that state, and the divisor.
+        gradient: Of the value. It and the next two are empty unless the filter had derivatives.
+        slopes: For each sample, the derivatives of its error, over its deviation.
+        growth: For each sample that is covered, the derivatives of the logarithm of its deviation.
+    """
 
-    whole, first = _Regression(errors, responses), _Regression(errors[:given], responses[:given])
-    covered = len(errors) - given
-    value = whole.value - first.value + np.log(deviation[given:]).sum() + covered * math.log(2 * math.pi) / 2
-    gradient, information = np.zeros(0), np.zeros((0, 0))
-    if errors.shape[1] > 1:
-        spreading = growth[given:, 1:]
-        gradient = whole.gradient() - first.gradient() + spreading.sum(axis=0)
-        slopes = whole.projected(whole.moved[:, 1:] + whole.moved[:, :1] * growth[:, 1:])
-        information = slopes.T @ slopes + 2 * spreading.T @ spreading
-    first_state = whole.z / lengths[:, 0]
-    return Likelihood(
-        float(value), whole.energy - first.energy, first_state, whole.residuals, gradient, information
-    )
+    def __init__(self, filtered: Filtered, given: int) -> None:
+        self.given, self.deviations = given, np.sqrt(filtered.variances[:, 0])
+        deviations, rows = self.deviations[:, None], len(filtered.responses)
+        errors, responses = filtered.errors[:, 0] / self.deviations, filtered.responses[..., 0] / deviations[:rows]
+        lengths = np.linalg.norm(responses, axis=0)
+        lengths[lengths == 0] = np.inf
+        responses /= lengths
+        whole, first = _Regression(errors, responses), _Regression(errors[:given], responses[:given])
+        spreads = float(np.log(self.deviations[given:] * math.sqrt(2 * math.pi)).sum())
+        self.value, self.energy = whole.value - first.value + spreads, whole.energy - first.energy
+        self.first_state, self.residuals = whole.z / lengths, whole.residuals
+
+        growth = filtered.variances[:, 1:] / (2 * filtered.variances[:, :1])
+        self.gradient, self.slopes, self.growth = np.zeros(0), growth, growth[given:]
+        if not growth.shape[1]:
+            return
+        # Backwards through the steps above: the two regressions, the columns' lengths, and the deviations.
+        by_errors, by_responses = whole.residuals.copy(), whole.by_responses()
+        by_errors[:given] -= first.residuals
+        by_responses[:given] -= first.by_responses()
+        by_responses -= responses * np.vecdot(by_responses, responses, axis=0)
+        by_deviations = (np.arange(len(errors)) >= given) - by_errors * errors
+        by_deviations[:rows] -= np.vecdot(by_responses, responses)
+        self.gradient = (by_errors / self.deviations) @ filtered.errors[:, 1:] + by_deviations @ growth
+        self.gradient += np.tensordot(by_responses / deviations[:rows] / lengths, filtered.responses, 2)[1:]
+        slopes = filtered.errors[:, 1:].copy()
+        slopes[:rows] += (self.first_state @ filtered.responses)[:, 1:]
+        self.slopes = whole.projected(slopes / deviations)
+
+    def information(self) -> np.ndarray:
+        """Fisher's, in the Gauss-Newton form."""
+        return self.slopes.T @ self.slopes + 2 * self.growth.T @ self.growth
+
+    def pull(self, other: Likelihood) -> np.ndarray:
+        """The information times the step to `other`, if the errors and deviations were linear in it."""
+        ratios = other.deviations / self.deviations
+        return (other.residuals * ratios - self.residuals) @ self.slopes + 2 * np.log(ratios[self.given :]) @ self.growth

@@ -80,7 +80,7 @@ def run_filter(
         record.bounds,
         record.sensor,
         record.repeats,
-        bool(model.Q.any()),
+        any(node.noise for node in record.nodes),
         errors,
         variances,
         responses,

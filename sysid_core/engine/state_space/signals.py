@@ -8,7 +8,7 @@ import numpy as np
 from scipy.linalg import qr, solve_triangular
 
 from sysid_core.engine import tuning
-from sysid_core.engine.state_space.first_state import likelihood
+from sysid_core.engine.state_space.first_state import Likelihood
 from sysid_core.engine.state_space.kalman import Filtered, run_filter
 from sysid_core.engine.state_space.record import Record
 
@@ -27,7 +27,7 @@ class Signals(NamedTuple):
 def predicted(record: Record, values: np.ndarray) -> Signals:
     """Each row from the rows before it, and from the best first state. NaN in the lead rows."""
     filtered = run_filter(record, values, keep_states=True)
-    n, z = filtered.stacks.shape[2], likelihood(filtered, record.given).first_state
+    n, z = filtered.stacks.shape[2], Likelihood(filtered, record.given).first_state
     return _signals(record, filtered, filtered.stacks, z, np.zeros((len(z), 0)), n)
 
 
@@ -40,7 +40,7 @@ def smoothed(record: Record, values: np.ndarray) -> Signals:
     from sysid_core.engine.state_space.recursions import smooth_rows
 
     filtered = run_filter(record, values, keep_states=True)
-    stacks, n, z = filtered.stacks, filtered.stacks.shape[2], likelihood(filtered, record.given).first_state
+    stacks, n, z = filtered.stacks, filtered.stacks.shape[2], Likelihood(filtered, record.given).first_state
     errors = np.zeros((len(record.value), 1 + len(z)))
     errors[:, 0], errors[: len(filtered.responses), 1:] = filtered.errors[:, 0], filtered.responses[..., 0]
     variances, root = filtered.variances[:, 0].copy(), np.zeros((0, 0))

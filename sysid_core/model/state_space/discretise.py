@@ -46,8 +46,9 @@ def discretise(A: Jet, B: Jet, G: Jet, steps: np.ndarray) -> Discretised:
     """
     count, states, inputs = B.shape
     check_memory(count * (len(steps) + _TERMS) * states * 2 * (states + inputs))
-    motion = np.zeros((count, len(steps), states, states + 2 * inputs))
-    Q = np.zeros((count, len(steps), states, states))
+    # A filter reads F and Q step by step, so that is their order in memory.
+    F, Q = np.zeros((2, len(steps), count, states, states)).swapaxes(1, 2)
+    driven = np.zeros((count, len(steps), states, 2 * inputs))
     if states and steps.any():
         unit = steps.max() / max(1.0, steps.max() * _norm(A[0]) / _REACH)
         doublings = np.ceil(np.log2(np.maximum(steps / unit, 1))).astype(int)
@@ -61,10 +62,12 @@ def discretise(A: Jet, B: Jet, G: Jet, steps: np.ndarray) -> Discretised:
                     short = np.ldexp(steps[batch], -times)
                     powers = (short[:, None] / unit) ** np.arange(1, _TERMS + 1)
                     noise = None if noise_series is None else _summed(noise_series, powers)
-                    motion[:, batch], Q[:, batch] = _doubled(_summed(series, powers), noise, short, times)
-    F = motion[..., :states].copy()
+                    motion, noise = _doubled(_summed(series, powers), noise, short, times)
+                    F[:, batch], driven[:, batch] = motion[..., :states], motion[..., states:]
+                    if noise is not None:
+                        Q[:, batch] = noise
     F[0] += np.eye(states)
-    return Discretised(F, motion[..., states : states + inputs], motion[..., states + inputs :], Q)
+    return Discretised(F, driven[..., :inputs], driven[..., inputs:], Q)
 
 
 def _norm(A: np.ndarray) -> float:
@@ -102,7 +105,7 @@ def _summed(series: Jet, powers: np.ndarray) -> Jet:
     return (powers @ series.reshape(count, terms, -1)).reshape(count, len(powers), *shape)
 
 
-def _doubled(motion: Jet, Q: Jet | None, steps: np.ndarray, times: int) -> tuple[Jet, Jet | float]:
+def _doubled(motion: Jet, Q: Jet | None, steps: np.ndarray, times: int) -> tuple[Jet, Jet | None]:
     """``F ← F²``, ``level ← level + F level``, ``ramp ← ramp + F ramp + h level`` and ``Q ← Q + F Q Fᵀ``.
 
     `motion` holds F - I, not F. On the short step a slow mode differs from 1 only in the last digits.
@@ -123,4 +126,4 @@ def _doubled(motion: Jet, Q: Jet | None, steps: np.ndarray, times: int) -> tuple
         longer += 2 * motion
         longer[..., ramp_at:] += np.ldexp(steps, doubling)[:, None, None] * motion[..., states:ramp_at]
         motion = longer
-    return motion, 0.0 if Q is None else Q
+    return motion, Q

@@ -33,7 +33,9 @@ def draw(random, count, hidden, mechanical):
     edges = _edges(random, count)
     stiffness = 10 ** random.uniform(-0.5, 0.5, len(edges) + 1)
     ends = [*edges, (0,)]
-    total = np.array([sum(k for k, own in zip(stiffness, ends, strict=True) if i in own) for i in range(count)])
+    total = np.array(
+        [sum(k for k, own in zip(stiffness, ends, strict=True) if i in own) for i in range(count)]
+    )
     times = _spread(random, count, 2 if mechanical else 3)
     truth = {f"C{i}": total[i] * times[i] ** (1 + mechanical) for i in range(count)}
     gains = []
@@ -47,7 +49,10 @@ def draw(random, count, hidden, mechanical):
             gains.append([f"1/R{number}"])
     driven = sorted({count - 1, int(random.integers(count))})
     noisy = random.choice(count, random.integers(1, 3), replace=False) if random.random() < 0.5 else []
-    links = [{"from": f"y{i}", "to": f"y{j}", "exchange": True, "b": b} for (i, j), b in zip(edges, gains, strict=False)]
+    links = [
+        {"from": f"y{i}", "to": f"y{j}", "exchange": True, "b": b}
+        for (i, j), b in zip(edges, gains, strict=False)
+    ]
     links.append({"from": "outside", "to": "y0", "exchange": True, "b": gains[-1]})
     links += [{"from": f"u{i}", "to": f"y{i}", "b": [1]} for i in driven]
     levels = {f"s{i}": 0.02 * times[i] ** -(0.5 + mechanical) for i in noisy}
@@ -55,7 +60,12 @@ def draw(random, count, hidden, mechanical):
         time="continuous",
         inputs=[{"name": "outside", "hold": "linear"}, *({"name": f"u{i}"} for i in driven)],
         nodes=[
-            {"name": f"y{i}", "capacity": f"C{i}", "a": [0] * (1 + mechanical), "noise": f"s{i}" if i in noisy else 0}
+            {
+                "name": f"y{i}",
+                "capacity": f"C{i}",
+                "a": [0] * (1 + mechanical),
+                "noise": f"s{i}" if i in noisy else 0,
+            }
             | ({"measured": False} if i in hidden else {"sensor_noise": "sensor"})
             for i in range(count)
         ],

@@ -27,8 +27,10 @@ class Admm:
     A splitting may take the θ₀ step after the θ step instead.
     """
 
-    def __init__(self, splitting: Splitting, settings: Settings, run: int = 1) -> None:
+    def __init__(self, splitting: Splitting, settings: Settings, run: int = 1, done: int = 0) -> None:
+        """`done` counts the iterations that this run has had with another splitting."""
         self.splitting, self.settings, self.run = splitting, settings, run
+        self._done = done
         self.history: list[Iteration] = []
         self._penalty = Penalty(settings)
         self._anderson = Anderson(splitting)
@@ -75,7 +77,7 @@ class Admm:
         absolute, relative = self.settings.absolute_tolerance, self.settings.relative_tolerance
         return Iteration(
             run=self.run,
-            number=len(self.history) + 1,
+            number=self._done + len(self.history) + 1,
             phase="admm",
             cost=cost,
             parameters=parameters,

@@ -70,7 +70,9 @@ class Point:
         """For each block, by its own variables."""
         slopes = self.cost.parameters.slopes(self.variables)
         return [
-            Quadratic(own.gradient * slopes[places], own.information() * np.outer(slopes[places], slopes[places]))
+            Quadratic(
+                own.gradient * slopes[places], own.information() * np.outer(slopes[places], slopes[places])
+            )
             for (_, places), own in zip(self.cost.blocks, self.sloped, strict=True)
         ]
 
@@ -133,7 +135,9 @@ class Cost:
         values, found = self.parameters.values(variables), []
         for record, places in self.blocks:
             self.channel.check_cancelled()
-            found.append(Likelihood(run_filter(record, values[places], derivatives=derivatives), record.given))
+            found.append(
+                Likelihood(run_filter(record, values[places], derivatives=derivatives), record.given)
+            )
         return found
 
     def prior_misses(self, variables: np.ndarray) -> np.ndarray:

@@ -9,6 +9,7 @@ import numpy as np
 from sysid_core.engine import tuning
 from sysid_core.engine.blocks.cost import Cost, Point
 from sysid_core.engine.blocks.local_fit import BlockFit
+from sysid_core.engine.blocks.relaxation import without_added
 from sysid_core.engine.blocks.search import Multistart
 from sysid_core.engine.blocks.standard_errors import assess
 from sysid_core.engine.blocks.starts import Starts
@@ -52,8 +53,6 @@ class _Estimation:
                 return
             if fit.status != "diverged":
                 search.local_search(start, fit.point)
-        if start := self.starts.first({}):
-            search.local_search(start)
         search.explore()
         if not search.optima:
             self._run_from(self.starts.only(self.guess))
@@ -63,9 +62,11 @@ class _Estimation:
 
     def _reach_best(self, best: Point) -> None:
         """Run ADMM from a start that leads to the best optimum. Failing that, polish that optimum."""
-        for start in self.search.leading[: tuning.ADMM_RUNS]:
+        plain = [start for start in self.search.leading if start.cost is self.cost]
+        relaxed = [start for start in self.search.leading if start.cost is not self.cost]
+        for start in [*plain[:1], *relaxed, *plain[1:]][: tuning.ADMM_RUNS]:
             fit = self._run_from(start)
-            if fit.reached(best.value + tuning.SAME_OPTIMUM) or fit.interrupted:
+            if fit.interrupted or fit.reached(best.value + tuning.SAME_OPTIMUM):
                 return
         if self.settings.polish:
             self.jumped = True
@@ -74,7 +75,10 @@ class _Estimation:
     def _run_from(self, start: Point) -> BlockFit:
         self.cost.channel.notify("Running ADMM")
         self.fit = fit = BlockFit(start, self.settings, self.fit.number + 1 if self.fit else 1)
-        fit.execute()
+        if start.cost is self.cost:
+            fit.execute()
+        else:
+            fit.execute_from_relaxed(self.cost)
         self.settings = fit.settings
         return fit
 
@@ -86,12 +90,13 @@ class _Estimation:
             return Solution(status, start, start, absent)
         return Solution(
             status,
-            fit.start.variables,
-            fit.point.variables,
+            without_added(fit.start, self.cost),
+            without_added(fit.point, self.cost),
             absent,
             shown=fit.point.value,
             history=fit.history,
             polish=fit.polish,
+            relaxed_iterations=fit.relaxed_iterations,
         )
 
     def conclude(self) -> Solution:
@@ -102,7 +107,8 @@ class _Estimation:
             self.cost.channel.notify("Computing the uncertainty")
             solution.variables, solution.uncertainty = assess(fit)
         if fit.status != "diverged":
-            solution.value, solution.handover = fit.point.value, fit.handover
+            solution.value = fit.point.value if fit.point.cost is self.cost else None
+            solution.handover = fit.handover
             solution.optima = [
                 (optimum.point.variables, optimum.point.value) for optimum in self.search.optima
             ]

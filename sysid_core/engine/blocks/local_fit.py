@@ -5,7 +5,8 @@ from __future__ import annotations
 import numpy as np
 
 from sysid_core.engine import tuning
-from sysid_core.engine.blocks.cost import Point
+from sysid_core.engine.blocks.cost import Cost, Point
+from sysid_core.engine.blocks.relaxation import carried
 from sysid_core.engine.blocks.splitting import Blocks
 from sysid_core.engine.blocks.trust_region import Descent
 from sysid_core.engine.linalg.symmetric import principal
@@ -17,8 +18,22 @@ from sysid_core.engine.solve.run import Run
 class BlockFit(Run[Point]):
     def __init__(self, start: Point, settings: Settings, number: int) -> None:
         super().__init__(start, settings, start.cost.channel, number)
-        self._splitting = Blocks(start, settings)
+        self.relaxed_iterations = 0
+        self._relaxed = False
         self._observed: tuple[Point, np.ndarray] | None = None
+
+    def execute_from_relaxed(self, cost: Cost) -> None:
+        """The start is one of the relaxation of `cost`. ADMM solves that roughly, and goes on with `cost`."""
+        self._relaxed = True
+        status = self._iterate()
+        self._relaxed, self.relaxed_iterations = False, len(self.history)
+        if status == "max_iterations":
+            self.status = status
+        elif point := carried(self.point, cost):
+            self.point = point
+            self.execute()
+        else:
+            self.status = "diverged"
 
     def correction(self) -> np.ndarray:
         """From Fisher's information to the observed one. That of a point nearby will do."""
@@ -27,6 +42,7 @@ class BlockFit(Run[Point]):
         return self._observed[1]
 
     def _split(self) -> Blocks:
+        self._splitting = Blocks(self.point, self.settings)
         return self._splitting
 
     def _consensus(self) -> Point:
@@ -34,7 +50,7 @@ class BlockFit(Run[Point]):
 
     def _within(self, gain: float, change: float) -> bool:
         try:
-            return self._splitting.region.gain(self.point) <= gain
+            return self._splitting.region.gain(self.point) <= (tuning.RELAXED_GAIN if self._relaxed else gain)
         except np.linalg.LinAlgError:  # the next iteration reports it
             return False
 

@@ -59,8 +59,8 @@ def prepare_blocks(
     samples[len(measured) : -1] = np.hstack([piece.inputs for piece in pieces])
     check_samples(network, samples)
 
-    network, _ = with_needed_noise(network)
-    parameters = Variables(network, len(experiments.indexes), guess)
+    users_levels, network = network.noise_names, with_needed_noise(network)
+    parameters = Variables(network, len(experiments.indexes), guess, users_levels)
     if len(parameters.names) > limits.BLOCK_VALUES:
         raise InputError(
             f"This network has {len(parameters.names):,} values to estimate, and the limit for a physical "

@@ -25,18 +25,16 @@ from sysid_core.model.network import Network
 def build_result(network: Network, cost: Cost, solution: Solution) -> FitResult:
     """`network` is the user's, which may lack some of the cost's noise levels."""
     variables, uncertainty, experiments = cost.parameters, solution.uncertainty, cost.experiments
-    parameters, levels = variables.named(solution.variables)
-    derived, _ = derived_slopes(network, parameters | levels, len(experiments.indexes))
+    parameters, noise = variables.named(solution.variables)
+    derived, _ = derived_slopes(network, parameters | noise, len(experiments.indexes))
     names, count = [*variables.names, *derived], variables.count
-    added = [
-        name
-        for name, plain in zip(levels, variables.plain_names[count:], strict=True)
-        if plain not in network.noise_names
-    ]
-    noise = {name: level for name, level in levels.items() if name not in added}
 
     def marked(marks: np.ndarray) -> tuple[str, ...]:
-        return tuple(name for name, mark in zip(names, marks, strict=False) if mark and name not in added)
+        return tuple(
+            name
+            for name, mark in zip(names, marks, strict=False)
+            if mark and name in parameters | noise | derived
+        )
 
     errors = {name: math.sqrt(v) for name, v in zip(names, uncertainty.variances, strict=False) if v >= 0}
     stderr = {name: errors.get(name) for name in parameters | derived}
@@ -50,7 +48,7 @@ def build_result(network: Network, cost: Cost, solution: Solution) -> FitResult:
     aic, bic = criteria(log_likelihood, len(variables.names), cost.observations)
     signals, signal_std = signal_tables(cost, None if solution.shown is None else solution.variables)
     rivals = distinct_optima(solution, variables.named, stderr)
-    start_parameters, start_noise = variables.named(solution.start)
+    start, start_noise = variables.named(solution.start)
     return FitResult(
         network=network,
         objective="ml",
@@ -73,7 +71,7 @@ def build_result(network: Network, cost: Cost, solution: Solution) -> FitResult:
         aic=aic,
         bic=bic,
         observations=cost.observations,
-        start=start_parameters | {name: start_noise[name] for name in noise},
+        start=start | start_noise,
         history=tuple(solution.history),
         polish=tuple(solution.polish),
         rivals=rivals,
@@ -84,7 +82,7 @@ def build_result(network: Network, cost: Cost, solution: Solution) -> FitResult:
                 network, {*parameters, *noise}, undetermined, [n for n in at_bound if noise.get(n) == 0]
             ),
             *_bound_warnings([name for name in at_bound if noise.get(name) != 0]),
-            *_added_noise_warnings(network, cost, levels, solution),
+            *_added_noise_warnings(network, cost, solution),
             *words.optimum_warnings(solution, rivals, parameters, stderr),
         ),
     )
@@ -115,10 +113,9 @@ def _bound_warnings(names: list[str]) -> list[str]:
     return [text] if names else []
 
 
-def _added_noise_warnings(
-    network: Network, cost: Cost, levels: dict[str, float], solution: Solution
-) -> list[str]:
+def _added_noise_warnings(network: Network, cost: Cost, solution: Solution) -> list[str]:
     """For each exact sensor that no noise reaches, unless the model meets its data."""
+    levels = dict(zip(cost.parameters.names, cost.parameters.values(solution.variables), strict=True))
     misses = {
         repr(node.name): level
         for node, own in zip(cost.network.nodes, network.nodes, strict=True)

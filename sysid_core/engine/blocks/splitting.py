@@ -48,10 +48,18 @@ class Blocks:
         radius = self.region.radius * (1 + share * self._scaled)
         damping = self.region.damping(point, point.total.information, radius) / self._owners
         self.copies, self._metrics = [], []
-        for block, (places, (gradient, information)) in enumerate(zip(self._places, self._local, strict=True)):
-            free, curvature = np.flatnonzero(~self.region.held[places]), information + np.diag(damping[places])
+        for block, (places, (gradient, information)) in enumerate(
+            zip(self._places, self._local, strict=True)
+        ):
+            free, curvature = (
+                np.flatnonzero(~self.region.held[places]),
+                information + np.diag(damping[places]),
+            )
             metric = curvature * tuning.PARAMETER_PENALTY if self._scaled else np.eye(len(places))
-            slope, copy = gradient + self.duals[block] + (bends[block] if bends else 0), point.variables[places]
+            slope, copy = (
+                gradient + self.duals[block] + (bends[block] if bends else 0),
+                point.variables[places],
+            )
             copy[free] -= regularised_solver(principal(curvature + penalty * metric, free))(slope[free])
             self.copies.append(copy)
             self._metrics.append(metric)

@@ -51,9 +51,9 @@ class Starts:
         priors = np.where(parameters.prior_weight > 0, parameters.prior_mean, np.nan)
         return self._completed(self._middle_rates(), np.where(np.isnan(given), priors, given))
 
-    def drawn(self) -> Iterator[Point | None]:
+    def drawn(self, seed: int) -> Iterator[Point | None]:
         """Random starts without end. None stands for one at which the cost cannot be computed."""
-        random, parameters = np.random.default_rng(0), self._parameters
+        random, parameters = np.random.default_rng(seed), self._parameters
         while True:
             slowest, fastest = np.sort(random.uniform(*self._ends, size=2))
             rates = np.exp(random.uniform(slowest, fastest, len(self._names)))

@@ -78,7 +78,9 @@ class TrustRegion:
         matrix = point.total.information if matrix is None else matrix
         return _promised(point, matrix, self.step(point, matrix, tuning.LONGEST_STEP))
 
-    def attempt(self, point: Point, matrix: np.ndarray, move: Callable[[list[np.ndarray]], np.ndarray]) -> Point | None:
+    def attempt(
+        self, point: Point, matrix: np.ndarray, move: Callable[[list[np.ndarray]], np.ndarray]
+    ) -> Point | None:
         """Where a step leads, uphill or down. The radius adapts to how much of its promise it keeps.
 
         `move` gives the variables after the step, with something added to each block's gradient. A step

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from contextlib import suppress
 
 import numpy as np
@@ -21,6 +21,7 @@ class Variables:
     Attributes:
         names, plain_names: With and without the experiment's number.
         count: The number of parameters.
+        users_levels: The plain names of the user's noise levels. The fit may have added others.
         sign: 1 or -1 for a logarithm, and 0 for a value that is fitted as it is.
         low, high: The bounds of the values, and `lowest` and `highest` those of the variables.
         prior_mean, prior_weight: The weight is one over the prior's deviation, or 0 without a prior.
@@ -28,7 +29,10 @@ class Variables:
         sizes: For each value that is no logarithm, its natural size. The starts set them.
     """
 
-    def __init__(self, network: Network, experiments: int, guess: Mapping[str, float]) -> None:
+    def __init__(
+        self, network: Network, experiments: int, guess: Mapping[str, float], users_levels: Collection[str]
+    ) -> None:
+        self.guess, self.users_levels = guess, users_levels
         numbered = {
             name_in(name, network.per_experiment, number): name
             for name in network.parameters + network.noise_names
@@ -73,7 +77,10 @@ class Variables:
     def named(self, variables: np.ndarray) -> tuple[dict[str, float], dict[str, float]]:
         """The parameters and the noise levels as users know them."""
         pairs = list(zip(self.names, self.values(variables).tolist(), strict=True))
-        return dict(pairs[: self.count]), dict(pairs[self.count :])
+        levels = [
+            pair for pair, plain in zip(pairs, self.plain_names, strict=True) if plain in self.users_levels
+        ]
+        return dict(pairs[: self.count]), dict(levels)
 
     def reach(self, variables: np.ndarray) -> np.ndarray:
         """A large change of each variable: by a factor of e, or by its own or its natural size."""

@@ -19,6 +19,8 @@ def status_message(solution: Solution) -> str:
         done += f" and {len(solution.polish)} polishing step{'s' * (len(solution.polish) != 1)}"
     if solution.status == "converged":
         done += ", from a fit to a piece of the data" * solution.warm_started
+        if solution.relaxed_iterations:
+            done += f", the first {solution.relaxed_iterations} with noise on every node"
         return f"Converged after {done}. {handover(solution)}".rstrip()
     if solution.status == "cancelled":
         return f"Stopped after {done}. The values are not an estimate."

@@ -74,8 +74,8 @@ class Run(ABC, Generic[Point]):
 
     def _iterate(self) -> Status | None:
         """ADMM, until it ends the run or (None) hands over to the polish."""
-        admm, best, next_test = Admm(self._split(), self.settings, self.number), self.start, 0.0
-        self.history = admm.history
+        admm = Admm(self._split(), self.settings, self.number, len(self.history))
+        best, next_test = self.point, 0.0
         while True:
             try:
                 last = admm.step()
@@ -83,6 +83,7 @@ class Run(ABC, Generic[Point]):
                 if not self.settings.polish:
                     return "diverged"
                 break
+            self.history.append(last)
             before, self.point = self.point, self._consensus()
             self.handover_value = self.point.value
             best = self.point if self.point.value < best.value else best
@@ -91,7 +92,7 @@ class Run(ABC, Generic[Point]):
             gain = (tuning.STOPPING_MARGIN * settings.absolute_tolerance) ** 2 / 2
             small = excess(last) <= 1
             near = self._within(gain, abs(self.point.value - before.value)) if settings.scaled else small
-            if settings.polish and (near or stalled(self.history, len(self.point.variables))):
+            if settings.polish and (near or stalled(admm.history, len(self.point.variables))):
                 break
             # Small residuals do not prove an optimum.
             if not settings.polish and (near or small) and last.number >= next_test:
@@ -129,7 +130,7 @@ class Run(ABC, Generic[Point]):
 
     @abstractmethod
     def _split(self) -> Splitting:
-        """A splitting at the start."""
+        """A splitting at `point`."""
 
     @abstractmethod
     def _consensus(self) -> Point:

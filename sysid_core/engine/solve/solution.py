@@ -21,6 +21,7 @@ class Solution:
         mirrored: The hidden nodes whose sign nothing settles.
         abandoned_start: Whether the user's guess led to a worse optimum.
         warm_started: Whether the run began at the estimates from a piece of the problem.
+        relaxed_iterations: How many of its first iterations had noise added to the nodes without any.
         handover: How far from the answer ADMM stopped, in standard errors, by the fall in cost since.
         jumped: Whether ADMM ended at a worse optimum, so that the polish began at one that the search found.
         unsearched: Whether the search left moves untried.
@@ -45,6 +46,7 @@ class Solution:
     mirrored: list[int] = field(default_factory=list)
     abandoned_start: bool = False
     warm_started: bool = False
+    relaxed_iterations: int = 0
     handover: float = 0.0
     jumped: bool = False
     unsearched: bool = False

@@ -64,7 +64,10 @@ class Likelihood:
     def __init__(self, filtered: Filtered, given: int) -> None:
         self.given, self.deviations = given, np.sqrt(filtered.variances[:, 0])
         deviations, rows = self.deviations[:, None], len(filtered.responses)
-        errors, responses = filtered.errors[:, 0] / self.deviations, filtered.responses[..., 0] / deviations[:rows]
+        errors, responses = (
+            filtered.errors[:, 0] / self.deviations,
+            filtered.responses[..., 0] / deviations[:rows],
+        )
         lengths = np.linalg.norm(responses, axis=0)
         lengths[lengths == 0] = np.inf
         responses /= lengths
@@ -97,4 +100,6 @@ class Likelihood:
     def pull(self, other: Likelihood) -> np.ndarray:
         """The information times the step to `other`, if the errors and deviations were linear in it."""
         ratios = other.deviations / self.deviations
-        return (other.residuals * ratios - self.residuals) @ self.slopes + 2 * np.log(ratios[self.given :]) @ self.growth
+        return (other.residuals * ratios - self.residuals) @ self.slopes + 2 * np.log(
+            ratios[self.given :]
+        ) @ self.growth

@@ -36,8 +36,8 @@ def noise_arrivals(network: Network) -> dict[str, int]:
     return nx.multi_source_dijkstra_path_length(graph, noisy) if noisy else {}
 
 
-def with_needed_noise(network: Network) -> tuple[Network, dict[str, str]]:
-    """The network with a free noise level on each exact sensor that no noise reaches, and these by node."""
+def with_needed_noise(network: Network) -> Network:
+    """The network with a free noise level on each exact sensor that no noise reaches."""
     reached, fresh = noise_arrivals(network), Fresh(network)
     added = {
         node.name: fresh("sensor", node.name)
@@ -47,4 +47,4 @@ def with_needed_noise(network: Network) -> tuple[Network, dict[str, str]]:
     nodes = [
         node.replace(sensor_noise=added[node.name]) if node.name in added else node for node in network.nodes
     ]
-    return network.replace(nodes=nodes) if added else network, added
+    return network.replace(nodes=nodes) if added else network

@@ -1,0 +1,55 @@
+"""The same network with noise on every node, as a way into the right basin.
+
+A node without noise must follow its equation over the whole record, and a resonance that is slightly off
+then fits no better than none. With noise, the filter follows the data, and the cost has far fewer optima.
+The added levels sink by themselves as the fit improves.
+"""
+
+from __future__ import annotations
+
+from collections import defaultdict
+
+import numpy as np
+
+from sysid_core.engine.blocks.cost import Cost, Point
+from sysid_core.engine.blocks.variables import Variables
+from sysid_core.model.naming import Fresh
+from sysid_core.model.parts import Link, coefficients_of, parameters_in
+
+
+def relaxed(cost: Cost) -> Cost | None:
+    """None if every node has noise already. Nodes that are tied to each other share their added level."""
+    network, fresh = cost.network, Fresh(cost.network)
+    links: dict[str, list[Link]] = defaultdict(list)
+    for link in network.links:
+        for end in (link.target, link.source)[: 1 + link.exchange]:
+            links[end].append(link.model_copy(update={"target": end}))
+    levels: dict[tuple[int, frozenset[str]], str] = {}
+    nodes = list(network.nodes)
+    for i, node in enumerate(nodes):
+        if node.a and not node.noise:
+            used = parameters_in(
+                coefficients_of([node.model_copy(update={"measured": False})], links[node.name])
+            )
+            nodes[i] = node.replace(
+                noise=levels.setdefault((len(node.a), frozenset(used)), fresh("noise", node.name))
+            )
+    if not levels:
+        return None
+    network = network.replace(nodes=nodes)
+    parameters = Variables(
+        network, len(cost.experiments.indexes), cost.parameters.guess, cost.parameters.users_levels
+    )
+    return Cost(network, cost.experiments, parameters, cost.channel, cost.skip_rows)
+
+
+def without_added(point: Point, cost: Cost) -> np.ndarray:
+    """The variables of `cost` at a point of its relaxation."""
+    place = {name: i for i, name in enumerate(point.cost.parameters.names)}
+    return point.variables[[place[name] for name in cost.parameters.names]]
+
+
+def carried(point: Point, cost: Cost) -> Point | None:
+    """The cost at those variables."""
+    found = cost.evaluate(without_added(point, cost))
+    return found and cost.match_noise(found)

@@ -1,0 +1,184 @@
+"""The filter's likelihood against statsmodels, and its derivatives against finite differences."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy.linalg import expm
+from statsmodels.tsa.statespace.initialization import Initialization
+from statsmodels.tsa.statespace.kalman_smoother import KalmanSmoother
+
+import sysid_core as sysid
+from sysid_core.engine.blocks.prepare import prepare_blocks
+from sysid_core.engine.channel import Channel
+from sysid_core.engine.state_space.signals import predicted, smoothed
+from tests.engine.networks import gappy_data, varied_network
+from tests.model.physical_networks import HOUSE, MACHINE, continuous
+
+
+def point_of(network, data, values=None):
+    cost = prepare_blocks(network, data, "ml", network.start, Channel())
+    return cost.evaluate(cost.parameters.of_values(cost.parameters.listed(network.start | (values or {}))))
+
+
+def three_stores(noise, sensor_noise, initial):
+    """u heats `a`, which feeds the hidden `b`, which feeds `c`."""
+    return continuous(
+        initial=initial,
+        inputs=[{"name": "u"}],
+        nodes=[
+            {"name": "a", "capacity": "C", "a": [0.3], "noise": 0, "sensor_noise": 0.1, "sensor_offset": "z"},
+            {"name": "b", "measured": False, "a": [0], "noise": noise},
+            {"name": "c", "capacity": 3, "a": ["k"], "offset": 0.2, "noise": 0, "sensor_noise": sensor_noise},
+        ],
+        links=[
+            {"from": "u", "to": "a", "b": [1]},
+            {"from": "a", "to": "b", "exchange": True, "b": ["1/R"]},
+            {"from": "b", "to": "c", "exchange": True, "b": ["k"]},
+        ],
+        start={"C": 2.0, "R": 1.6, "k": 0.7, "z": 0.4},
+    )
+
+
+def by_statsmodels(network, data):
+    """The same model, written out by hand, and discretised by Van Loan's exponential."""
+    A = np.array([[-0.3 - 0.625, 0.625, 0], [0.625, -1.325, 0.7], [0, 0.7, -1.4]]) / [[2], [1], [3]]
+    B, G = np.array([[0.5, 0], [0, 0], [0, 0.2 / 3]]), np.diag([0, network.nodes[1].noise, 0])
+    moves = []
+    for step, u in zip([*np.diff(data.iloc[:, 0]), 1.0], data["u"], strict=True):
+        held = expm(step * np.block([[A, B], [np.zeros((2, 5))]]))[:3]
+        both = expm(step * np.block([[-A, G @ G.T], [0 * A, A.T]]))
+        moves.append((held[:, :3], held[:, 3:] @ [u, 1], held[:, :3] @ both[:3, 3:]))
+    model = KalmanSmoother(2, 3, 3, tolerance=0)
+    model.bind(np.ascontiguousarray(data[["a", "c"]].to_numpy() - [0.4, 0]))
+    model["design"], model["selection"] = np.eye(3)[[0, 2]], np.eye(3)
+    model["obs_cov"] = np.diag([0.1, network.nodes[2].sensor_noise or 0]) ** 2
+    for name, matrices in zip(
+        ("transition", "state_intercept", "state_cov"), zip(*moves, strict=True), strict=True
+    ):
+        model[name] = np.stack(matrices, axis=-1)
+    model.filter_univariate = True
+    if network.initial == "zero":
+        model.initialize_known(np.zeros(3), np.zeros((3, 3)))
+    else:
+        model.initialize(Initialization(3, "diffuse"))
+    return model.smooth()
+
+
+def sampled(network, uneven, rows=150):
+    random = np.random.default_rng(1)
+    data = sysid.simulate(
+        network, seed=1, times=np.cumsum(random.uniform(0.2, 1.5, rows) if uneven else np.ones(rows))
+    )
+    data.loc[data.index[[40, 41, 100]], "a"] = data.loc[data.index[[41, 70]], "c"] = np.nan
+    return data
+
+
+@pytest.mark.parametrize("initial", ["unknown", "zero"])
+@pytest.mark.parametrize("uneven", [False, True])
+@pytest.mark.parametrize(("noise", "sensor_noise"), [(0.3, 0.05), (0.3, None), (0.0, 0.05)])
+def test_the_likelihood_and_the_signals_equal_those_of_statsmodels(noise, sensor_noise, uneven, initial):
+    network = three_stores(noise, sensor_noise, initial)
+    data = sampled(network, uneven)
+    point, reference = point_of(network, data), by_statsmodels(network, data)
+    first_rows = 2 if initial == "unknown" else 0  # two sensors see three states in two rows
+    assert -point.value == pytest.approx(reference.llf_obs[first_rows:].sum(), abs=1e-6)
+
+    ((record, places),) = point.cost.blocks
+    values = point.cost.parameters.values(point.variables)[places]
+    found, later = smoothed(record, values), slice(10, None)
+    spread = np.sqrt(np.abs(reference.smoothed_state_cov.diagonal()))
+    np.testing.assert_allclose(found.mean[later], reference.smoothed_state.T[later], atol=2e-3)
+    np.testing.assert_allclose(found.deviation[later], spread[later], atol=2e-3)
+    np.testing.assert_allclose(
+        predicted(record, values).mean[80:], reference.predicted_state.T[80:-1], atol=1e-3
+    )
+
+
+def discrete(seed):
+    network = varied_network(seed)
+    return network.replace(bounds={network.parameters[0]: (-50, 50)}), gappy_data(network, seed)
+
+
+def noise_for(network, rows=120):
+    """The likelihood has its derivatives on any data."""
+    random = np.random.default_rng(0)
+    columns = [signal.name for signal in (*network.inputs, *network.nodes)]
+    table = pd.DataFrame(random.standard_normal((rows, len(columns))), columns=columns)
+    return table.assign(time=np.cumsum(random.uniform(0.1, 0.5, rows)))
+
+
+@pytest.mark.parametrize(
+    ("network", "data"),
+    [
+        (HOUSE, [noise_for(HOUSE), noise_for(HOUSE, 60)]),
+        (HOUSE, sysid.simulate(HOUSE, 3000, 0)),
+        (MACHINE, sysid.simulate(MACHINE, 150, 0)),
+        (MACHINE.replace(initial="zero"), sysid.simulate(MACHINE, 150, 0)),
+        (three_stores(0.0, "v", "unknown").replace(start={"C": 2, "R": 1, "k": 1, "z": 0, "v": 0.5}), None),
+        *map(discrete, range(4)),
+    ],
+)
+def test_the_gradient_equals_finite_differences(network, data):
+    point = point_of(network, noise_for(network) if data is None else data)
+    step = 1e-5
+    differences = [
+        (
+            point.cost.evaluate(point.variables + change).value
+            - point.cost.evaluate(point.variables - change).value
+        )
+        / (2 * step)
+        for change in step * np.eye(len(point.variables))
+    ]
+    np.testing.assert_allclose(point.total.gradient, differences, rtol=1e-4, atol=1e-3)
+
+
+@pytest.mark.slow
+def test_the_information_is_the_variance_of_the_gradient():
+    network = three_stores("s", "v", "unknown")
+    network = network.replace(start=network.start | {"s": 0.3, "v": 0.05})
+    points = [point_of(network, sysid.simulate(network, 200, seed)) for seed in range(150)]
+    root = np.linalg.cholesky(np.mean([point.total.information for point in points], axis=0))
+    whitened = np.linalg.solve(root, np.transpose([point.total.gradient for point in points]))
+    np.testing.assert_allclose(np.cov(whitened), np.eye(len(root)), atol=0.35)
+
+
+@pytest.mark.parametrize("initial", ["unknown", "zero"])
+def test_a_discrete_network_has_the_likelihood_of_the_sparse_form(initial):
+    network = sysid.Network(
+        initial=initial,
+        inputs=[{"name": "u"}],
+        nodes=[
+            {"name": "p", "a": ["a"], "offset": 0.3},
+            {"name": "h", "measured": False, "a": [-0.7]},
+            {"name": "q", "a": [-0.5], "sensor_noise": 0.2},
+        ],
+        links=[
+            {"from": "u", "to": "p", "delay": 3, "b": [1]},
+            {"from": "p", "to": "h", "b": [0.5]},
+            {"from": "h", "to": "q", "b": [0.8]},
+        ],
+        start={"a": 0.5, "sigma": 0.4},
+    )
+    data = sysid.simulate(network, 300, 0)
+    sparse, filtered = sysid.fit(network, data), sysid.fit(network.replace(bounds={"a": (-5, 5)}), data)
+    assert filtered.observations == sparse.observations
+    assert filtered.log_likelihood == pytest.approx(sparse.log_likelihood, abs=2e-3)
+    assert filtered.values == pytest.approx(sparse.values, abs=2e-4)
+    assert filtered.stderr == pytest.approx(sparse.stderr, rel=0.01)
+    np.testing.assert_allclose(filtered.signals[10:], sparse.signals[10:], atol=5e-3)
+    assert filtered.signals.notna().all(axis=None)
+
+
+def test_the_likelihood_does_not_change_with_the_scale_of_a_hidden_node():
+    network = continuous(
+        inputs=[{"name": "u"}],
+        nodes=[
+            {"name": "h", "measured": False, "a": [0.2], "noise": "s"},
+            {"name": "y", "a": [1], "noise": 0, "sensor_noise": 0.1},
+        ],
+        links=[{"from": "u", "to": "h", "b": ["into"]}, {"from": "h", "to": "y", "b": ["out"]}],
+        start={"into": 1.0, "out": 1.0, "s": 0.3},
+    )
+    data = sysid.simulate(network, 200, 0)
+    costs = [point_of(network, data, {"into": t, "out": 1 / t, "s": 0.3 * t}).value for t in (1e-6, 1, 1e6)]
+    assert np.ptp(costs) < 1e-7

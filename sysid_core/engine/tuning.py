@@ -143,7 +143,8 @@ VAGUE_LOGARITHM = 10.0  # a standard error of a logarithm that leaves its value 
 START_ITERATIONS, START_LOG_STEP = 30, 10.0  # for natural values: Gauss-Newton steps, and the longest
 MILD_DAMPING = 0.1  # the damping ratio that a node of second order starts with
 DRAWN_STRAY = 0.7  # the deviation of the logarithm of a drawn coefficient, about its natural size
-LEAST_STARTS, MOST_STARTS, CONFIRMATIONS = 6, 30, 3  # the multistart ends once so many lead to the best
+LEAST_STARTS, MOST_STARTS = 4, 24  # from the data
+CONFIRMATIONS, REDRAWS = 3, 6  # searches that must find the best optimum; and redraws, if it has vague values
 BLOCK_SEARCH_STEPS, RECENT_STEPS = 100, 4  # the most in one search, and those that show its rate of fall
 RELAXED_GAIN = 1.0  # the fall in cost that is left when the added noise is taken away again
 

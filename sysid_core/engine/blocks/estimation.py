@@ -52,7 +52,7 @@ class _Estimation:
             if fit.interrupted:
                 return
             if fit.status != "diverged":
-                search.local_search(start, fit.point)
+                search.add(start, fit.point)
         search.explore()
         if not search.optima:
             self._run_from(self.starts.only(self.guess))
@@ -68,7 +68,8 @@ class _Estimation:
             fit = self._run_from(start)
             if fit.interrupted or fit.reached(best.value + tuning.SAME_OPTIMUM):
                 return
-        if self.settings.polish:
+        fit = self.fit or self._run_from(self.starts.only({}))
+        if self.settings.polish and not (fit.interrupted or fit.reached(best.value + tuning.SAME_OPTIMUM)):
             self.jumped = True
             fit.continue_from(best)
 

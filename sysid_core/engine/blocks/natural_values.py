@@ -42,9 +42,7 @@ class _Wish:
 
 
 class NaturalValues:
-    """Attributes:
-    rates: The slowest and the fastest rate that the data can show.
-    """
+    """`rates` holds the slowest and the fastest rate that the data can show."""
 
     def __init__(self, network: Network, experiments: Experiments, parameters: Variables) -> None:
         self._network, pieces = network, experiments.pieces
@@ -69,6 +67,13 @@ class NaturalValues:
         self._step = float(np.median(gaps[gaps > 0])) if gaps.any() else 1.0
         length = max(self._step, *(float(np.ptp(own)) for own in times))
         self.rates = 1 / length, 1 / self._step
+
+    def rate_range(self, node: Node) -> tuple[float, float]:
+        """A node that can swing has its own frequency no lower than that at which the signals move."""
+        if len(node.a) < 2 or not self._network.is_continuous:
+            return self.rates
+        roughness = self._roughness.get(node.name, min(self._roughness.values()))
+        return min(roughness, 0.5) * self.rates[1], 2 * self.rates[1]
 
     def solve(
         self,

@@ -7,33 +7,24 @@ The added levels sink by themselves as the fit improves.
 
 from __future__ import annotations
 
-from collections import defaultdict
-
 import numpy as np
 
 from sysid_core.engine.blocks.cost import Cost, Point
+from sysid_core.engine.blocks.node_parameters import node_parameters
 from sysid_core.engine.blocks.variables import Variables
 from sysid_core.model.naming import Fresh
-from sysid_core.model.parts import Link, coefficients_of, parameters_in
 
 
 def relaxed(cost: Cost) -> Cost | None:
     """None if every node has noise already. Nodes that are tied to each other share their added level."""
     network, fresh = cost.network, Fresh(cost.network)
-    links: dict[str, list[Link]] = defaultdict(list)
-    for link in network.links:
-        for end in (link.target, link.source)[: 1 + link.exchange]:
-            links[end].append(link.model_copy(update={"target": end}))
+    used = node_parameters(network)
     levels: dict[tuple[int, frozenset[str]], str] = {}
     nodes = list(network.nodes)
     for i, node in enumerate(nodes):
         if node.a and not node.noise:
-            used = parameters_in(
-                coefficients_of([node.model_copy(update={"measured": False})], links[node.name])
-            )
-            nodes[i] = node.replace(
-                noise=levels.setdefault((len(node.a), frozenset(used)), fresh("noise", node.name))
-            )
+            level = levels.setdefault((len(node.a), used[node.name]), fresh("noise", node.name))
+            nodes[i] = node.replace(noise=level)
     if not levels:
         return None
     network = network.replace(nodes=nodes)

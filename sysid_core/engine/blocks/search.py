@@ -2,26 +2,45 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass, field
-from itertools import islice
 
 import numpy as np
 
 from sysid_core.engine import tuning
 from sysid_core.engine.blocks.cost import Cost, Point
+from sysid_core.engine.blocks.node_parameters import node_parameters
 from sysid_core.engine.blocks.relaxation import carried, relaxed
 from sysid_core.engine.blocks.starts import Starts
 from sysid_core.engine.blocks.trust_region import Descent
+from sysid_core.engine.lazy import lazy
+from sysid_core.engine.linalg.symmetric import regularised_solver
 
 
 @dataclass(eq=False)
 class Optimum:
-    """Where local searches ended, and the starts that they came from. A start may be the relaxation's."""
+    """Where local searches ended.
+
+    Attributes:
+        starts: Those of their starts that owe nothing to any optimum. A start may be the relaxation's.
+        redraws: How often some of its nodes were drawn anew, and `returns` how often that led back here.
+    """
 
     point: Point
     starts: list[Point] = field(default_factory=list)
+    redraws: int = 0
+    returns: int = 0
+
+    @lazy
+    def vague(self) -> set[str]:
+        """The parameters that the data hardly shows here."""
+        parameters = self.point.cost.parameters
+        reach = parameters.reach(self.point.variables)
+        matrix = self.point.total.information * reach * reach[:, None] + tuning.LEAST_STEP_DAMPING * np.eye(
+            len(reach)
+        )
+        variances = regularised_solver(matrix)(np.eye(len(reach))).diagonal()[: parameters.count]
+        return {parameters.plain_names[i] for i in np.flatnonzero(variances > 1)}
 
     def near(self, point: Point) -> bool:
         """Within about a standard error."""
@@ -35,44 +54,67 @@ class Multistart:
     def __init__(self, cost: Cost, starts: Starts) -> None:
         self._cost, self._starts = cost, starts
         self.optima: list[Optimum] = []
-        self._searches = 0
+        self._searches, self._random = 0, np.random.default_rng(0)
+        self._used = node_parameters(cost.network)
 
     @property
     def leading(self) -> list[Point]:
         """The starts that led to the best optimum, or to one that is as good."""
-        bar = self.optima[0].point.value + tuning.SAME_OPTIMUM if self.optima else -np.inf
-        return [start for optimum in self.optima if optimum.point.value < bar for start in optimum.starts]
+        return [start for optimum in self._best() for start in optimum.starts]
+
+    def _best(self) -> list[Optimum]:
+        return [o for o in self.optima if o.point.value < self.optima[0].point.value + tuning.SAME_OPTIMUM]
 
     def explore(self) -> None:
-        for start in islice(self._all_starts(), tuning.MOST_STARTS):
-            if start:
-                self.local_search(start)
-            if len(self.leading) >= tuning.CONFIRMATIONS and self._searches >= tuning.LEAST_STARTS:
+        """Starts of the relaxation take turns with others, since it can mislead where the model is wrong."""
+        relaxation = relaxed(self._cost)
+        easy = Starts(relaxation) if relaxation else self._starts
+        for turn in range(tuning.MOST_STARTS):
+            source = self._starts if turn % 2 else easy
+            if start := source.first({}) if turn <= bool(relaxation) else source.drawn(self._random):
+                self.add(start)
+            if turn and self.optima and (self.optima[0].vague or turn >= tuning.LEAST_STARTS):
+                self._redraw(easy)
+            if turn + 1 >= tuning.LEAST_STARTS and self._is_settled():
                 return
 
-    def _all_starts(self) -> Iterator[Point | None]:
-        """Those of the relaxation take turns with the others. Where the model is wrong, it can mislead."""
-        relaxation = relaxed(self._cost)
-        sources = [Starts(relaxation), self._starts] if relaxation else [self._starts]
-        yield from (source.first({}) for source in sources)
-        draws = [source.drawn(seed) for seed, source in enumerate(sources)]
-        while True:
-            yield from map(next, draws)
+    def add(self, start: Point, reached: Point | None = None) -> None:
+        """Search from a start, or from where a run from it has ended."""
+        if optimum := self._local_search(reached or start):
+            optimum.starts.append(start)
 
-    def local_search(self, start: Point, reached: Point | None = None) -> None:
-        """Find the optimum that a start leads to, unless it is clearly worse than the best."""
+    def _is_settled(self) -> bool:
+        best = self._best()
+        found, redraws = sum(len(o.starts) + o.returns for o in best), sum(o.redraws for o in best)
+        return found >= tuning.CONFIRMATIONS and (not best[0].vague or redraws >= tuning.REDRAWS)
+
+    def _redraw(self, starts: Starts) -> None:
+        """Draw anew one or two of the nodes that have vague parameters, or else of any."""
+        best, parameters = self.optima[0], self._cost.parameters
+        nodes = [node for node in self._cost.network.nodes if self._used[node.name] & best.vague]
+        nodes = nodes or [node for node in self._cost.network.nodes if self._used[node.name]]
+        names = [node.name for node in nodes if not node.measured] or [node.name for node in nodes]
+        chosen = self._random.permutation(names)[: 1 + best.redraws % 2].tolist()
+        best.redraws += 1
+        start = starts.redrawn(parameters.named(best.point.variables)[0], chosen, self._random)
+        if optimum := start and self._local_search(start):
+            optimum.returns += 1
+
+    def _local_search(self, start: Point) -> Optimum | None:
+        """The optimum that a start leads to, unless it is clearly worse than the best."""
         self._searches += 1
         self._cost.channel.notify(f"Comparing starting points: number {self._searches}")
         with suppress(np.linalg.LinAlgError):  # one search that gets lost in rounding is no loss
-            point: Point | None = reached or start
+            point: Point | None = start
             if start.cost is not self._cost:
                 point = self._descend(start, tuning.RELAXED_GAIN)
                 point = point and carried(point, self._cost)
             if point := point and self._descend(point, tuning.SEARCH_GAIN):
-                if not (optimum := self._known(point, tuning.SAME_OPTIMUM)):
+                if not (optimum := self._known(point, tuning.SAME_OPTIMUM)) and point.total:
                     self.optima.append(optimum := Optimum(point))
                     self.optima.sort(key=lambda optimum: optimum.point.value)
-                optimum.starts.append(start)
+                return optimum
+        return None
 
     def _descend(self, start: Point, gain: float) -> Point | None:
         """Until less than `gain` is left, or a known optimum is near. None if it has no hope of the best."""

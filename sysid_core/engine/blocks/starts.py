@@ -2,8 +2,7 @@
 
 from __future__ import annotations
 
-import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Mapping
 from contextlib import suppress
 
 import numpy as np
@@ -11,6 +10,7 @@ import numpy as np
 from sysid_core.engine import tuning
 from sysid_core.engine.blocks.cost import Cost, Point
 from sysid_core.engine.blocks.natural_values import NaturalValues
+from sysid_core.engine.blocks.node_parameters import node_parameters
 from sysid_core.engine.blocks.trust_region import bounded_minimum
 from sysid_core.errors import InputError
 from sysid_core.model.expression import names_of
@@ -24,7 +24,7 @@ class Starts:
         self._cost, self._parameters = cost, cost.parameters
         self._natural = NaturalValues(cost.network, cost.experiments, cost.parameters)
         self._names = [node.name for node in cost.network.nodes]
-        self._ends = math.log(self._natural.rates[0]), math.log(self._natural.rates[1])
+        self._ends = np.log([self._natural.rate_range(node) for node in cost.network.nodes]).T
         _, sizes = self._natural.solve(self._middle_rates(), {})
         cost.parameters.sizes = np.nan_to_num(cost.parameters.listed(sizes), nan=1.0)
         self._linear = np.isin(cost.parameters.plain_names, _driving(cost.network)) & (
@@ -51,22 +51,37 @@ class Starts:
         priors = np.where(parameters.prior_weight > 0, parameters.prior_mean, np.nan)
         return self._completed(self._middle_rates(), np.where(np.isnan(given), priors, given))
 
-    def drawn(self, seed: int) -> Iterator[Point | None]:
-        """Random starts without end. None stands for one at which the cost cannot be computed."""
-        random, parameters = np.random.default_rng(seed), self._parameters
-        while True:
-            slowest, fastest = np.sort(random.uniform(*self._ends, size=2))
-            rates = np.exp(random.uniform(slowest, fastest, len(self._names)))
-            weights = np.where(parameters.prior_weight > 0, parameters.prior_weight, np.nan)
-            priors = parameters.prior_mean + random.standard_normal(len(weights)) / weights
-            yield self._matched(
-                self._completed(dict(zip(self._names, rates.tolist(), strict=True)), priors, random)
-            )
+    def drawn(self, random: np.random.Generator) -> Point | None:
+        """A random start, or None if the cost cannot be computed there."""
+        parameters = self._parameters
+        weights = np.where(parameters.prior_weight > 0, parameters.prior_weight, np.nan)
+        priors = parameters.prior_mean + random.standard_normal(len(weights)) / weights
+        return self._matched(self._completed(self._drawn_rates(random), priors, random))
+
+    def redrawn(
+        self, values: Mapping[str, float], nodes: Collection[str], random: np.random.Generator
+    ) -> Point | None:
+        """These values of the parameters, but for those of some nodes, which are drawn anew.
+
+        A false optimum mostly has one hidden node that has become rigid or has dropped out.
+        """
+        parameters, used = self._parameters, node_parameters(self._cost.network)
+        known = parameters.listed(values)
+        known[np.isin(parameters.plain_names, [name for node in nodes for name in used[node]])] = np.nan
+        return self._matched(self._completed(self._drawn_rates(random), known, random))
+
+    def _drawn_rates(self, random: np.random.Generator) -> dict[str, float]:
+        """From a random part of the range, since rates that are tied follow their mean."""
+        low, high = np.sort(random.uniform(size=2))
+        return self._rates(random.uniform(low, high, len(self._names)))
 
     def _middle_rates(self) -> dict[str, float]:
         """They differ a little, since equal branches would stay equal."""
-        shares = np.linspace(1 / 3, 2 / 3, len(self._names) + 2)[1:-1]
-        return dict(zip(self._names, np.exp(np.interp(shares, (0, 1), self._ends)).tolist(), strict=True))
+        return self._rates(np.linspace(1 / 3, 2 / 3, len(self._names) + 2)[1:-1])
+
+    def _rates(self, shares: np.ndarray) -> dict[str, float]:
+        slowest, fastest = self._ends
+        return dict(zip(self._names, np.exp(slowest + shares * (fastest - slowest)).tolist(), strict=True))
 
     def _usable(self, values: np.ndarray) -> np.ndarray:
         """Within the bounds, and NaN where the variable would be the logarithm of 0."""

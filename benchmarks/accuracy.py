@@ -18,10 +18,9 @@ import numpy as np
 
 import sysid_core as sysid
 from benchmarks.networks import cascade, random_network
+from benchmarks.physical_networks import experiment
 
 FIRST_SEED = 1000
-REACHED = 0.99
-COVERAGE = (0.93, 0.97)
 
 
 def pde(seed):
@@ -48,14 +47,16 @@ class Family:
     label: str
     problem: Callable
     runs: int
-    coverage_counts: bool = True
+    reached: float = 0.99
+    coverage: tuple[float, float] | None = (0.93, 0.97)
 
 
 FAMILIES = {
     "pde": Family("PDE, 15 × 100", pde, 100),
     "random": Family("random, untied, 500 samples", untied, 300),
     # Exchanged poles often fit as well, and an interval describes only one of the two optima.
-    "cascades": Family("cascades of slow poles, 400 samples", slow, 100, coverage_counts=False),
+    "cascades": Family("cascades of slow poles, 400 samples", slow, 100, coverage=None),
+    "physical": Family("circuits and masses, 1,000 samples", experiment, 100, 0.97, (0.92, 0.98)),
 }
 
 
@@ -106,12 +107,12 @@ def report(family, trials):
     reached, unwarned = sum(each.reached for each in trials), [each for each in trials if each.unwarned]
     handovers = np.array([each.handover for each in trials])
     seconds, iterations, steps = np.median([(t.seconds, t.iterations, t.steps) for t in trials], axis=0)
-    covers = COVERAGE[0] <= coverage(trials) <= COVERAGE[1] or not family.coverage_counts
-    met = reached / len(trials) >= REACHED and covers
+    low, high = family.coverage or (0, 1)
+    met = reached / len(trials) >= family.reached and low <= coverage(trials) <= high
     print_row(
         family.label,
-        f"{reached} of {len(trials)}",
-        f"{coverage(trials):.1%}" + " (no target)" * (not family.coverage_counts),
+        f"{reached} of {len(trials)} ({family.reached:.0%})",
+        f"{coverage(trials):.1%}" + (f" ({100 * low:.0f} to {high:.0%})" if family.coverage else " (none)"),
         f"{coverage(unwarned):.1%} of {len(unwarned)} fits" if unwarned else "–",
         f"{np.median(handovers):.2f}",
         f"{(handovers > 1).sum()}",
@@ -131,7 +132,7 @@ def main():
     options = parser.parse_args()
     print(hardware(), "\n")
     print_head(
-        "networks", "optimum reached (target 99%)", "coverage (target 93 to 97%)",
+        "networks", "optimum reached (target)", "coverage (target)",
         "in fits without a warning", "median hand-over", "hand-overs above 1", "median seconds", "iterations",
         "polishing steps", "",
     )  # fmt: skip

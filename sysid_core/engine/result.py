@@ -10,6 +10,7 @@ from scipy.special import ndtri
 
 from sysid_core.engine.settings import Objective, Settings
 from sysid_core.model.network import Network
+from sysid_core.model.quantities import interval, split_experiment
 
 Status = Literal["converged", "max_iterations", "diverged", "cancelled"]
 
@@ -138,7 +139,10 @@ class FitResult:
         """A row per parameter and derived quantity: value, stderr, and the 95% interval, low to high."""
         table = pd.DataFrame({"value": self.parameters | self.derived, "stderr": self.stderr}, dtype=float)
         reach = ndtri(0.975) * table["stderr"]
-        return table.assign(low=table["value"] - reach, high=table["value"] + reach).rename_axis("parameter")
+        bounds = [interval(self.network.bounds.get(split_experiment(name)[0])) for name in table.index]
+        lowest, highest = np.reshape(bounds, (-1, 2)).T
+        low, high = np.maximum(table["value"] - reach, lowest), np.minimum(table["value"] + reach, highest)
+        return table.assign(low=low, high=high).rename_axis("parameter")
 
     def to_dict(self) -> dict[str, Any]:
         """The summary that `sysid fit --json` prints."""

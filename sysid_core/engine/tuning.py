@@ -126,7 +126,7 @@ DENSE_COVARIANCE = 2500  # variables; above, standard errors come from windows
 WINDOW, WINDOW_HOPS = 400, 3  # the variables in a window, and how far its surroundings reach
 HUB = 4  # times the median number of neighbours: such a variable is treated exactly
 
-# Blocks with private states (benchmarks.physical)
+# Blocks with private states (benchmarks.accuracy physical)
 
 FLAT_PRIOR = 1e8  # in deviations of the errors: how far the first state may move them. Wider, rounding shows
 FIRST_STATE_RANGES = 10.0  # of its later range, within which a reconstructed state begins
@@ -144,6 +144,7 @@ START_ITERATIONS, START_LOG_STEP = 30, 10.0  # for natural values: Gauss-Newton 
 MILD_DAMPING = 0.1  # the damping ratio that a node of second order starts with
 DRAWN_STRAY = 0.7  # the deviation of the logarithm of a drawn coefficient, about its natural size
 LEAST_STARTS, MOST_STARTS = 4, 24  # from the data
+UNBEATEN = 8  # searches after which an optimum without vague values is taken as the best, though found once
 CONFIRMATIONS, REDRAWS = 3, 6  # searches that must find the best optimum; and redraws, if it has vague values
 BLOCK_SEARCH_STEPS, RECENT_STEPS = 100, 4  # the most in one search, and those that show its rate of fall
 RELAXED_GAIN = 1.0  # the fall in cost that is left when the added noise is taken away again

@@ -11,7 +11,7 @@ from sysid_core.dashboard.panels.solver import fields
 from sysid_core.dashboard.ui import theme
 from sysid_core.dashboard.workspace.state import WorkingData
 from sysid_core.dashboard.workspace.workspace import Workspace
-from sysid_core.engine.result import Rival
+from sysid_core.engine.result import Iteration, Rival
 from sysid_core.engine.settings import Settings
 from sysid_core.errors import InputError
 from tests.dashboard.support import example, fitted, lag
@@ -166,3 +166,23 @@ def test_every_setting_is_explained_and_reads_back():
 def test_a_bad_setting_is_refused(entry):
     with pytest.raises(InputError):
         fields.changed(Settings(), "max_iterations", entry)
+
+
+def test_the_live_graphs_of_one_block_say_why_there_is_no_primal_residual():
+    step = Iteration(
+        run=1,
+        number=1,
+        phase="admm",
+        cost=1.0,
+        parameters={"R": 0.005, "C": 2000.0},
+        noise={},
+        primal_residual=0.0,
+        dual_residual=3.0,
+    )
+    track = live_figures.Track("", [step] * 3)
+    figure = live_figures.residuals(track)
+    assert [trace["name"] for trace in figure["data"]] == ["dual", "dual tolerance"]
+    assert figure["layout"]["meta"]["caption"].startswith("primal is 0: no two blocks")
+    assert live_figures.parameters(track)["layout"]["yaxis"]["type"] == "log"
+    signed = live_figures.Track("", [replace(step, parameters={"R": -0.005, "C": 2000.0})])
+    assert "type" not in live_figures.parameters(signed)["layout"]["yaxis"]

@@ -22,11 +22,13 @@ class Optimum:
     """Where local searches ended.
 
     Attributes:
+        search: The number of the search that found it first.
         starts: Those of their starts that owe nothing to any optimum. A start may be the relaxation's.
         redraws: How often some of its nodes were drawn anew, and `returns` how often that led back here.
     """
 
     point: Point
+    search: int
     starts: list[Point] = field(default_factory=list)
     redraws: int = 0
     returns: int = 0
@@ -86,7 +88,11 @@ class Multistart:
     def _is_settled(self) -> bool:
         best = self._best()
         found, redraws = sum(len(o.starts) + o.returns for o in best), sum(o.redraws for o in best)
-        return found >= tuning.CONFIRMATIONS and (not best[0].vague or redraws >= tuning.REDRAWS)
+        if not best or best[0].vague:
+            return found >= tuning.CONFIRMATIONS and redraws >= tuning.REDRAWS
+        return (
+            found >= tuning.CONFIRMATIONS or self._searches - min(o.search for o in best) >= tuning.UNBEATEN
+        )
 
     def _redraw(self, starts: Starts) -> None:
         """Draw anew one or two of the nodes that have vague parameters, or else of any."""
@@ -110,8 +116,8 @@ class Multistart:
                 point = self._descend(start, tuning.RELAXED_GAIN)
                 point = point and carried(point, self._cost)
             if point := point and self._descend(point, tuning.SEARCH_GAIN):
-                if not (optimum := self._known(point, tuning.SAME_OPTIMUM)) and point.total:
-                    self.optima.append(optimum := Optimum(point))
+                if not (optimum := self._known(point, tuning.SAME_OPTIMUM)):
+                    self.optima.append(optimum := Optimum(point, self._searches))
                     self.optima.sort(key=lambda optimum: optimum.point.value)
                 return optimum
         return None

@@ -18,9 +18,10 @@ class Blocks:
     """f is the sum of the blocks' negative log-likelihoods, and h holds the priors and the bounds.
 
     No signal is shared, so there is no z, x or λ. With g and H a block's gradient and damped information
-    at θ₀, its θ step is one of Fisher scoring, ``θ ← θ₀ - (H + P)⁻¹(g + μ)``. In the default preset P is a
-    multiple of H, so ρ damps that step. The consensus comes after it: with one block, no prior and no
-    active bound it then equals the copy, and the primal residual is zero.
+    at θ₀, its θ step is one of Fisher scoring, ``θ ← θ₀ - α(H + P)⁻¹(g + μ)``. In the default preset P is a
+    multiple of H, so ρ damps that step. α is 1, or with acceleration an over-relaxation of up to 2: at
+    P = H, that solves a quadratic cost in one iteration. The consensus comes after the θ step. With one
+    block, no prior and no active bound it equals the copy, and the primal residual is zero.
 
     Attributes:
         point: The cost at θ₀.
@@ -31,6 +32,7 @@ class Blocks:
 
     def __init__(self, start: Point, settings: Settings) -> None:
         self.cost, self.point, self._scaled = start.cost, start, settings.scaled
+        self._over_relaxed = settings.scaled and settings.accelerate
         self.region = TrustRegion(start.cost.parameters)
         self._places = [block.places for block in start.cost.blocks]
         self._owners = self.cost.gathered([np.ones(len(places)) for places in self._places])
@@ -44,8 +46,9 @@ class Blocks:
         self._local: list[Quadratic] = self.point.local
 
     def update_parameters(self, penalty: float, bends: list[np.ndarray] | None = None) -> None:
-        point, share = self.point, penalty * tuning.PARAMETER_PENALTY
-        radius = self.region.radius * (1 + share * self._scaled)
+        point, shortening = self.point, 1 + penalty * tuning.PARAMETER_PENALTY * self._scaled
+        stretch = min(shortening, 2.0) if self._over_relaxed else 1.0
+        radius = self.region.radius * shortening / stretch
         damping = self.region.damping(point, point.total.information, radius) / self._owners
         self.copies, self._metrics = [], []
         for block, (places, (gradient, information)) in enumerate(
@@ -60,7 +63,9 @@ class Blocks:
                 gradient + self.duals[block] + (bends[block] if bends else 0),
                 point.variables[places],
             )
-            copy[free] -= regularised_solver(principal(curvature + penalty * metric, free))(slope[free])
+            copy[free] -= stretch * regularised_solver(principal(curvature + penalty * metric, free))(
+                slope[free]
+            )
             self.copies.append(copy)
             self._metrics.append(metric)
 
@@ -102,8 +107,13 @@ class Blocks:
         )
 
     def evaluate(self) -> float:
-        """The plain step's cost is known, so an extrapolation has to beat that."""
+        """The plain step's cost is known, so an extrapolation has to beat that.
+
+        It has to wait until the cost settles, too. Before that it might lead into another basin.
+        """
         if self._wanted is not None:
+            if self._before.value - self._plain.value > tuning.CLIMB:
+                return math.inf
             point = self.cost.evaluate(self._wanted)
             if not point or point.value >= self._plain.value:
                 return math.inf

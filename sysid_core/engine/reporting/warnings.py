@@ -18,10 +18,7 @@ def status_message(solution: Solution) -> str:
     if solution.polish:
         done += f" and {len(solution.polish)} polishing step{'s' * (len(solution.polish) != 1)}"
     if solution.status == "converged":
-        done += ", from a fit to a piece of the data" * solution.warm_started
-        if solution.relaxed_iterations:
-            done += f", the first {solution.relaxed_iterations} with noise on every node"
-        return f"Converged after {done}. {handover(solution)}".rstrip()
+        return " ".join(filter(None, (f"Converged after {done}.", _start(solution), handover(solution))))
     if solution.status == "cancelled":
         return f"Stopped after {done}. The values are not an estimate."
     if solution.status == "diverged":
@@ -40,6 +37,12 @@ def status_message(solution: Solution) -> str:
     dual = (last.dual_residual or 0.0) * (last.primal_tolerance or 0.0)
     cure = "Raise ρ, since the local copies still disagree" if primal > dual else "Allow more iterations"
     return f"Not converged after {done}. {cure}, or use the default preset."
+
+
+def _start(solution: Solution) -> str:
+    if solution.relaxed_iterations:
+        return f"The first {solution.relaxed_iterations} iterations had noise added to the nodes without any."
+    return "ADMM started from a fit to a piece of the data." * solution.warm_started
 
 
 def handover(solution: Solution) -> str:

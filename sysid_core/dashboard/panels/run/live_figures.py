@@ -17,6 +17,7 @@ from sysid_core.engine.result import Iteration
 MOST_POINTS = 400
 MOST_PARAMETERS = 24
 MOST_IN_LEGEND = 6
+LOG_AXIS_RATIO = 30
 
 Figure = dict[str, Any]
 
@@ -63,6 +64,9 @@ def residuals(track: Track, others: Sequence[Track] = (), cursor: int | None = N
         )
         traces += [track.line(attrgetter(f"{kind}_residual"), kind, color), limit | {"showlegend": False}]
     caption = "tolerances dotted" + (", other runs thin" if others else "")
+    if {step.primal_residual for step in track.steps if step.phase == "admm"} == {0.0}:
+        del traces[-4:-2]
+        caption = "primal is 0: no two blocks share a value, and no bound or prior pulls"
     return _frame(traces, track, others, cursor, caption, _log_axis(traces, room=0.2))
 
 
@@ -97,16 +101,26 @@ def parameters(track: Track, truth: Mapping[str, float] | None = None, cursor: i
         if truth and name in truth:
             level = {"y0": truth[name], "y1": truth[name], "xref": "paper", "x0": 0, "x1": 1}
             true_lines.append({"type": "line", **level, "line": {"color": color, "width": 1, "dash": "dash"}})
+    axis = _parameter_axis(traces)
     remarks = {
         "truth dashed": true_lines,
         f"the first {MOST_PARAMETERS} of {len(every):,}": len(every) > MOST_PARAMETERS,
         "hover for names": len(every) > MOST_IN_LEGEND,
         "grey: not determined": any(name in every for name in track.undetermined),
     }
-    figure = _frame(traces, track, (), cursor, ", ".join(text for text, due in remarks.items() if due), {})
+    figure = _frame(traces, track, (), cursor, ", ".join(text for text, due in remarks.items() if due), axis)
     figure["layout"]["shapes"] += true_lines
     figure["layout"]["hovermode"] = "closest"
     return figure
+
+
+def _parameter_axis(traces: list[Figure]) -> dict[str, Any]:
+    """Physical values are positive, and may lie decades apart."""
+    lines = [[y for y in trace["y"] if y is not None] for trace in traces]
+    if not all(line and min(line) > 0 for line in lines):
+        return {}
+    ends = [line[-1] for line in lines]
+    return _log_axis(traces, room=0.2) if max(ends) > LOG_AXIS_RATIO * min(ends) else {}
 
 
 def _frame(

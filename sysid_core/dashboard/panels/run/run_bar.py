@@ -87,15 +87,9 @@ def status(workspace: Workspace) -> dict[str, Any]:
         return _status("idle", "Ready", workspace.data.label) if ready else _status("idle", "Not ready", hint)
     if workspace.stale:
         return _status("stale", "Out of date", "The network or the data has changed")
-    advice = {"converged": _help_received(run.message), "cancelled": ""}.get(run.status, run.message)
+    # The first sentence of the message is in the headline. The others say what help ADMM had.
+    advice = {"converged": run.message.partition(". ")[2], "cancelled": ""}.get(run.status, run.message)
     return _status(run.status, HEADLINES[run.status], _effort(run), advice)
-
-
-def _help_received(message: str) -> str:
-    """What "Converged after ...[, from ...]. [What the Newton steps did.]" says beyond the counts."""
-    first, _, handover = message.partition(". ")
-    start = first.rstrip(".").partition(", from ")[2]
-    return (f"ADMM started from {start}. " * bool(start) + handover).strip()
 
 
 def _in_progress(live: LiveFit) -> dict[str, Any]:

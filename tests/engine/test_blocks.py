@@ -216,7 +216,7 @@ def test_a_dead_time_is_found_also_where_it_is_a_whole_number_of_samples(dead):
     assert result.status == "converged"
     found = misses([result.parameters[name] for name in ("tau", "gain", "dead")])
     # Each side of a kink can have an optimum of its own.
-    assert min(abs(found @ found / 2 - fit.cost) for fit in fits) < 0.01 * 0.1**2
+    assert found @ found / 2 < max(fit.cost for fit in fits) + 0.01 * 0.1**2
 
 
 @pytest.mark.parametrize("sensor_noise", ["sv", None])

@@ -9,7 +9,7 @@ import numpy as np
 from sysid_core.analysis.validation.forecast import NOISE_FLOOR, Forecast, carried
 from sysid_core.data.experiments import Experiment
 from sysid_core.engine.linalg.threads import one_blas_thread
-from sysid_core.engine.state_space.noise_paths import with_needed_noise
+from sysid_core.engine.state_space.noise_paths import unreached_sensors, with_needed_noise
 from sysid_core.engine.state_space.record import Record
 from sysid_core.engine.state_space.signals import Signals, predicted, smoothed
 from sysid_core.errors import InputError
@@ -23,7 +23,7 @@ class Filter:
     """The first state of a stretch is the one that suits all of it best, as in the fit."""
 
     def __init__(self, network: Network) -> None:
-        self._network, self._added = with_needed_noise(network)
+        self._network, self._added = with_needed_noise(network), unreached_sensors(network)
         self._parts = [Realisation(self._network, part) for part in connected_parts(self._network)]
 
     def forecast(self, piece: Experiment, values: Mapping[str, float], horizon: int) -> Forecast:
@@ -38,7 +38,7 @@ class Filter:
     def _of_part(self, record: Record, values: Mapping[str, float], horizon: int) -> Forecast:
         """A fit gives an exact sensor that no noise reaches the level of its misses, so that is done here."""
         outputs = np.ma.masked_invalid(record.outputs)
-        added = {self._added[n.name]: i for i, n in enumerate(record.nodes) if n.name in self._added}
+        added = {str(n.sensor_noise): i for i, n in enumerate(record.nodes) if n.name in self._added}
         sizes = outputs.std(axis=0).filled(0.0)
 
         def at(levels: np.ndarray) -> Forecast:

@@ -84,7 +84,7 @@ class Likelihood:
         by_errors, by_responses = whole.residuals.copy(), whole.by_responses()
         by_errors[:given] -= first.residuals
         by_responses[:given] -= first.by_responses()
-        by_responses -= responses * np.vecdot(by_responses, responses, axis=0)
+        by_responses -= responses * np.vecdot(by_responses.T, responses.T)
         by_deviations = (np.arange(len(errors)) >= given) - by_errors * errors
         by_deviations[:rows] -= np.vecdot(by_responses, responses)
         self.gradient = (by_errors / self.deviations) @ filtered.errors[:, 1:] + by_deviations @ growth

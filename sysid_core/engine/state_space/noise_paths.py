@@ -36,15 +36,20 @@ def noise_arrivals(network: Network) -> dict[str, int]:
     return nx.multi_source_dijkstra_path_length(graph, noisy) if noisy else {}
 
 
+def unreached_sensors(network: Network) -> set[str]:
+    """The nodes that are measured exactly, and that no noise reaches."""
+    exact = {node.name for node in network.nodes if node.measured and not node.sensor_noise}
+    return exact.difference(noise_arrivals(network))
+
+
 def with_needed_noise(network: Network) -> Network:
-    """The network with a free noise level on each exact sensor that no noise reaches."""
-    reached, fresh = noise_arrivals(network), Fresh(network)
-    added = {
-        node.name: fresh("sensor", node.name)
-        for node in network.nodes
-        if node.measured and not node.sensor_noise and node.name not in reached
-    }
-    nodes = [
-        node.replace(sensor_noise=added[node.name]) if node.name in added else node for node in network.nodes
-    ]
-    return network.replace(nodes=nodes) if added else network
+    """The network with a free noise level on each of those sensors."""
+    if not (unreached := unreached_sensors(network)):
+        return network
+    fresh = Fresh(network)
+    return network.replace(
+        nodes=[
+            n.replace(sensor_noise=fresh("sensor", n.name)) if n.name in unreached else n
+            for n in network.nodes
+        ]
+    )

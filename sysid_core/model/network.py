@@ -80,6 +80,8 @@ class Network(Part):
         check_start(self.start, self.bounds, self.per_experiment, self.noise_names)
         if self.is_continuous or self._not_affine or self.derived:
             rules.check_values(self.nodes, self.links, self.derived, self.start, self.per_experiment)
+            if self.bounds:
+                rules.check_ranges(self.nodes, self.links, self.derived, self.bounds)
         return self
 
     def __eq__(self, other: object) -> bool:

@@ -13,6 +13,7 @@ from sysid_core.errors import InputError, listed
 from sysid_core.model.expression import Undefined, names_of, read_expression
 from sysid_core.model.parts import Input, Link, Node
 from sysid_core.model.quantities import split_experiment, values_in
+from sysid_core.model.ranges import value_range
 from sysid_core.time_units import SECONDS, known_unit
 
 _ONLY_CONTINUOUS = 'which exists only in continuous time. Remove it, or set "time": "continuous"'
@@ -175,6 +176,36 @@ def check_values(
                 )
         for name, coefficient in derived.items():
             _value(coefficient, values, f"derived quantity {name}")
+
+
+def check_ranges(
+    nodes: Sequence[Node],
+    links: Sequence[Link],
+    derived: Mapping[str, float | str],
+    bounds: Mapping[str, tuple[float | None, float | None]],
+) -> None:
+    """The bounds must leave each expression a value, and each dead time one that is not negative."""
+
+    def highest(coefficient: float | str, place: str) -> float:
+        try:
+            return value_range(read_expression(coefficient).tree, bounds)[1]
+        except ArithmeticError as cause:
+            raise ValueError(
+                f"The expression {coefficient!r} of the {place} has no value within the bounds: {cause}"
+            ) from None
+
+    for node in nodes:
+        for coefficient in (node.capacity, *node.a, node.offset, node.sensor_offset):
+            highest(coefficient, f"node {node.name!r}")
+    for link in links:
+        for coefficient in link.b:
+            highest(coefficient, f"link {link.label}")
+        if highest(link.delay, f"link {link.label}") < 0:
+            raise ValueError(
+                f"The dead time {link.delay} of the link {link.label} is negative within the bounds"
+            )
+    for name, coefficient in derived.items():
+        highest(coefficient, f"derived quantity {name}")
 
 
 def _value(coefficient: float | str, values: Mapping[str, float], place: str) -> float | None:

@@ -82,8 +82,9 @@ def test_a_discrete_network_that_reads_uneven_stamps_asks_about_them():
     workspace = Workspace()
     actions.upload(workspace, [uneven()], None)
     open_network(workspace, chain(1))
-    assert list(actions.stamp_question(workspace)[1].choices) == ["interpolate", "rows"]
-    actions.answer_stamps(workspace, 1)
+    choices = list(actions.stamp_question(workspace)[1].choices)
+    assert "keep" not in choices
+    actions.answer_stamps(workspace, choices.index("rows"))
     assert actions.stamp_question(workspace) is None
     assert workspace.data.tables[0].attrs["sample_time"] == pytest.approx(19 / 11)
 

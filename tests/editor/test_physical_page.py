@@ -247,3 +247,11 @@ def test_a_signal_that_finds_its_column_by_name_takes_its_unit(file_first):
     assert workspace.network.units["C_room"] == "Wh/K"
     send(workspace, {"do": "label", "field": "unit", "value": "kW", "on": [signal_id("heater")]}, first=3)
     assert "heater is in W" in workspace.feed.notices()[-1]["text"]
+
+
+def test_a_time_constant_is_labelled_with_the_data_s_unit():
+    workspace = opened(Network())
+    rows = "\n".join(["time (min),y1", *(f"{k},{k * k}" for k in range(20))])
+    actions.upload(workspace, [Source("log.csv", rows.encode())], None)
+    send(workspace, {"do": "kind", "value": "continuous"}, {"do": "add_node"})
+    assert workspace.network.units["tau_y1"] == "min"

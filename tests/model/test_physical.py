@@ -5,8 +5,10 @@ import pytest
 
 from sysid_core import InputError, Network, simulate, templates
 from sysid_core.model.continuous import poles
+from sysid_core.model.expression import read_expression
 from sysid_core.model.plausible import plausible_values
 from sysid_core.model.quantities import derived_values
+from sysid_core.model.ranges import value_range
 from sysid_core.model.templates import TEMPLATES
 from tests.model.physical_networks import HOUSE, MACHINE, continuous
 
@@ -127,3 +129,28 @@ def test_a_dialog_s_options_name_the_columns():
     assert network.units["heat_loss"] == "W/K"
     assert TEMPLATES["rod"].build(sensor_offsets=True) == templates.rod(sensor_offsets=True)
     assert list(TEMPLATES).index("rod") < list(TEMPLATES).index("heat_rod")
+
+
+@pytest.mark.parametrize(
+    ("b", "bounds", "words"),
+    [
+        ("log(gain)", {"gain": [-5, -1]}, "'log.gain.' of the link u → y .* logarithm"),
+        ("gain*log(-1/tau)", {}, "of the link u → y .* logarithm"),
+        ("sqrt(1 - gain)", {"gain": [2, None]}, "square root"),
+        ("gain", {"dead": [-5, -1]}, "dead time dead .* is negative"),
+    ],
+)
+def test_bounds_that_leave_an_expression_no_value_are_refused(b, bounds, words):
+    network = templates.dead_time().replace(start={})
+    with pytest.raises(InputError, match=words):
+        network.replace(links=[network.links[0].replace(b=[b])], bounds=network.bounds | bounds)
+
+
+@pytest.mark.parametrize(
+    "text", ["x*y - 1/x", "1/(y - x)", "-x/y + log(x)", "sqrt(x)*y^2", "exp(y)/(-x)", "y^3"]
+)
+def test_an_expression_stays_within_its_range(text):
+    expression, bounds = read_expression(text), {"x": (0, 3), "y": (-2, -0.5)}
+    low, high = value_range(expression.tree, bounds)
+    for x, y in np.random.default_rng(0).uniform([0, -2], [3, -0.5], (200, 2)):
+        assert low <= expression.value({"x": x, "y": y}) <= high

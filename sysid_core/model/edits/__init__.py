@@ -3,7 +3,7 @@
 Nodes and inputs are given by name, and links by their index in ``network.links``.
 """
 
-from sysid_core.model.edits.circuits import connect, emptied, set_element, set_kind, set_link_kind, set_noise
+from sysid_core.model.edits.circuits import connect, emptied, set_kind, set_link_kind, set_noise
 from sysid_core.model.edits.columns import nodes_from_columns
 from sysid_core.model.edits.equations import (
     make_identical,
@@ -38,6 +38,7 @@ from sysid_core.model.edits.structure import (
     reverse_link,
 )
 from sysid_core.model.edits.timing import set_time_unit
+from sysid_core.model.edits.values import set_element
 
 __all__ = [
     "add_input",

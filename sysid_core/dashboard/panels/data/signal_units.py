@@ -3,8 +3,10 @@
 from sysid_core.dashboard.workspace.state import WorkingData
 from sysid_core.data.tables.columns import Finder
 from sysid_core.model import edits
+from sysid_core.model.edits.labels import relabelled
 from sysid_core.model.network import Network
 from sysid_core.model.units import Unit, column_units
+from sysid_core.time_units import known_unit
 
 
 def other_units(network: Network, data: WorkingData) -> dict[str, str]:
@@ -21,7 +23,13 @@ def other_units(network: Network, data: WorkingData) -> dict[str, str]:
 
 
 def with_data_units(network: Network, data: WorkingData, overrule: bool = True) -> Network:
-    """Without `overrule`, only signals that have no unit take their columns'."""
+    """Without `overrule`, only signals that have no unit take their columns'.
+
+    A network with no time unit works in the data's, and now names it, so that its parameters have units.
+    """
+    timed = network.is_continuous and not network.time_unit and data.tables
+    if timed and (unit := known_unit(data.tables[0].attrs.get("time_unit"))):
+        network = relabelled(network, network.replace(time_unit=unit))
     labelled = {signal.name for signal in (*network.inputs, *network.nodes) if signal.unit and not overrule}
     units = {name: unit for name, unit in other_units(network, data).items() if name not in labelled}
     return edits.set_signal_units(network, units) if units else network

@@ -8,12 +8,14 @@ import re
 import warnings
 from contextlib import suppress
 from typing import Any
+from xml.etree import ElementTree
 from xml.parsers import expat
 
 import networkx as nx
 
 from sysid_core import limits
 from sysid_core.errors import InputError
+from sysid_core.model.graphml_groups import flatten
 from sysid_core.model.graphs import TABLES
 from sysid_core.model.network import Network
 
@@ -46,13 +48,15 @@ def format_graphml(network: Network) -> str:
 
 
 def parse_graphml(content: str | bytes) -> Network:
-    """Read the text of a GraphML file: our own, or one from NetworkX, yEd or Gephi."""
+    """Read the text of a GraphML file: our own, or one from NetworkX, igraph, yEd or Gephi."""
     if len(content) > limits.NETWORK_FILE_BYTES:
         raise InputError(f"The file is above the limit of {limits.NETWORK_FILE_BYTES // limits.MEGABYTE} MB.")
     try:
         _refuse_entities(content)
+        root = ElementTree.fromstring(content)
+        vertices = flatten(root)
         with warnings.catch_warnings(action="ignore"):
-            graph = nx.parse_graphml(content)
+            graph = nx.parse_graphml(ElementTree.tostring(root).replace(b"\r", b"&#13;"))
     except InputError:
         raise
     except Exception as error:  # NetworkX passes on whatever a malformed file makes it trip over
@@ -65,10 +69,9 @@ def parse_graphml(content: str | bytes) -> Network:
         for key in _JSON_FIELDS:
             with suppress(KeyError, TypeError, ValueError, RecursionError):
                 data[key] = json.loads(data[key])
-    labels = dict(graph.nodes(data="label"))
-    if all(labels.values()) and len(set(labels.values())) == len(labels):
-        graph = nx.relabel_nodes(graph, labels)
-    return Network.from_networkx(graph)
+    for vertex, group in vertices.groups.items():
+        graph.nodes[vertex].setdefault("subsystem", group)
+    return Network.from_networkx(nx.relabel_nodes(graph, vertices.names))
 
 
 def _refuse_entities(content: str | bytes) -> None:

@@ -128,3 +128,47 @@ def test_a_subsystem_with_two_outputs():
 def test_matrices_that_do_not_fit(changes, message):
     with pytest.raises(InputError, match=message):
         Network.from_matrices(**{"Gamma": [[0, 1], [1, 0]], "B": [[1], [0]], "C": np.eye(2)} | changes)
+
+
+def graphml(body, keys=""):
+    spaces = 'xmlns="http://graphml.graphdrawing.org/xmlns" xmlns:y="http://www.yworks.com/xml/graphml"'
+    keys += '<key for="node" id="g" yfiles.type="nodegraphics"/>'
+    return f'<graphml {spaces}>{keys}<graph edgedefault="directed">{body}</graph></graphml>'
+
+
+def drawn(own, label, inner=None, folder="", shape="ShapeNode"):
+    data = f'<data key="g"><y:{shape}><y:NodeLabel>{label}<y:LabelModel/></y:NodeLabel></y:{shape}></data>'
+    graph = "" if inner is None else f'<graph edgedefault="directed">{inner}</graph>'
+    return f'<node id="{own}" {folder}>{data}{graph}</node>'
+
+
+@pytest.mark.parametrize("folder", ['yfiles.foldertype="group"', 'yfiles.foldertype="folder"', ""])
+def test_a_group_becomes_a_subsystem(folder):
+    inner = (
+        drawn("g::0", "core")
+        + drawn("g::1", "outer\nskin", shape="UMLNoteNode")
+        + '<edge source="g::0" target="g::1"/>'
+    )
+    body = (
+        drawn("g", "Oven", inner, folder, "GroupNode") + drawn("n1", "") + '<edge source="g::1" target="n1"/>'
+    )
+    network = parse_graphml(graphml(body))
+    assert [(node.name, node.subsystem) for node in network.nodes] == [
+        ("core", "Oven"),
+        ("outer skin", "Oven"),
+        ("n1", None),
+    ]
+    assert [link.label for link in network.links] == ["core → outer skin", "outer skin → n1"]
+    with pytest.raises(InputError, match="ends at the group 'Oven'"):
+        parse_graphml(graphml(body + '<edge source="n1" target="g"/>'))
+
+
+def test_the_names_of_igraph_are_kept_even_if_some_repeat():
+    body = "".join(
+        f'<node id="n{n}"><data key="v_name">{name}</data></node>'
+        for n, name in enumerate(["pump", "tank", "tank"])
+    )
+    network = parse_graphml(
+        graphml(body, '<key id="v_name" for="node" attr.name="name" attr.type="string"/>')
+    )
+    assert [node.name for node in network.nodes] == ["pump", "tank (n1)", "tank (n2)"]

@@ -100,6 +100,7 @@ class _Assembly:
             detected = table.attrs["detected"] | {"sensors": "; ".join(long.keys)}
             table = convert(wide, options, detected.get("separator"), notes)
             table.attrs["detected"] = detected | {"decimal": table.attrs.pop("decimal")}
+            table.attrs["long_columns"] = list(columns.cells)[:200]
             table = self._tracked(table, np.arange(len(table)))
             table = on_time(table, time, options, wide.rows, stated, notes)
         else:

@@ -58,9 +58,8 @@ def _from_memory(frame: pd.DataFrame, options: ReadOptions) -> list[pd.DataFrame
     )
     if len(parts) > 1:
         raise InputError(
-            f"{notes[0]} Pass it to fit as it is, or read its parts one by one.".replace(
-                "so the table was taken as", "so the table holds"
-            )
+            f"The table's index parts it in {len(parts):,} experiments. Pass it to fit as it is, read the "
+            "parts one by one, or name a level of the index with the reading option split."
         )
     return from_frame(parts[0], options, notes)
 
@@ -91,11 +90,12 @@ def parse_tables(content: bytes, name: str, options: ReadOptions) -> list[pd.Dat
     _check_bytes(len(content), name)
     with prefixed("" if name == "the file" else f"{name}: "):
         notes: list[str] = []
-        columns, detected = _columns(content, options, notes)
+        columns, detected = read_columns(content, options, notes)
         return from_columns(columns, name, options, detected, notes)
 
 
-def _columns(content: bytes, options: ReadOptions, notes: list[str]) -> tuple[Columns, dict[str, Any]]:
+def read_columns(content: bytes, options: ReadOptions, notes: list[str]) -> tuple[Columns, dict[str, Any]]:
+    """The cells of the file under their names, and what was detected."""
     grid, detected = open_file(content, options, notes)
     if isinstance(grid, Columns):
         return grid, detected
@@ -106,7 +106,7 @@ def _columns(content: bytes, options: ReadOptions, notes: list[str]) -> tuple[Co
     layout = find_layout(grid, options.header, notes)
     if guessed == "comma" and _is_one_column(grid, layout):
         notes.clear()
-        return _columns(content, options.replace(separator="semicolon"), notes)
+        return read_columns(content, options.replace(separator="semicolon"), notes)
     columns = read_body(grid, layout, options, detected.get("separator"), notes)
     stated = stated_sample_time([*layout.heading, *margins])
     return replace(columns, sample_time=stated), detected | {"header": layout.header}

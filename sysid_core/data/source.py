@@ -15,7 +15,7 @@ import pandas as pd
 from sysid_core import limits
 from sysid_core.data.options import Ambiguous, ReadOptions
 from sysid_core.data.preparation.join import is_sparse
-from sysid_core.data.read import parse_tables, read_bytes
+from sysid_core.data.read import parse_tables, read_bytes, read_columns
 from sysid_core.data.tables.axis import has_own_stamps
 from sysid_core.data.tables.columns import Finder
 from sysid_core.errors import InputError
@@ -79,6 +79,18 @@ class Source:
     @property
     def table(self) -> pd.DataFrame:
         return self.tables[0]
+
+    @property
+    def notes(self) -> list[str]:
+        return list(dict.fromkeys(note for table in self.tables for note in table.attrs["notes"]))
+
+    def column_names(self) -> list[str]:
+        """As the file has them, even if it cannot be read further."""
+        with suppress(InputError):
+            return self.table.attrs.get("long_columns") or list(self.table.columns)
+        with suppress(InputError):
+            return list(read_columns(self.content, self.options, [])[0].cells)
+        return []
 
     @property
     def count(self) -> int:

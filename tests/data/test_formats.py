@@ -108,5 +108,6 @@ def test_each_format_is_refused_past_its_limits_within_a_cap():
         "more cells",
         "more columns",
     ]
+    causes += ["more columns", "more cells", "more cells"]
     for message, cause in zip(messages, causes, strict=True):
         assert cause in message

@@ -3,6 +3,8 @@
 import numpy as np
 import pandas as pd
 import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
 
 from sysid_core.data.options import Ambiguous
 from tests.data.support import CLEAN, HOURS, LOST, assert_clean, read, told, written
@@ -98,6 +100,19 @@ DATED = {
         "u",
         "y",
     ),
+    "year, day and hhmm with no names": ("", "101,{t:%Y,%j},{t.hour}00,{u},{y}", "", "column 5", "column 6"),
+    "EnergyPlus weather": (
+        "LOCATION,Denver,CO,USA,TMY3,725650,39.83,-104.65\nDESIGN CONDITIONS,0\n"
+        "DATA PERIODS,1,1,Data,Sunday,1/1",
+        "{t.year},{t.month},{t.day},{t.hour},60,?9?9,{u},{y}",
+        "",
+        "column 7",
+        "column 8",
+    ),
+    "InfluxDB line protocol": ("", "shed,host=pi4 u={u:.0f}i,y={y} {t.value}", "", "u", "y"),
+    "ctime between spaces": ("when u y", "{t:%a %b %e %H:%M:%S %Y} {u} {y}", "", "u", "y"),
+    "a clock with points": ("Date;Time;u;y", "{t:%d.%m.%Y;%H.%M.%S};+ {u};{y}", "", "u", "y"),
+    "a dated line below the names": ("t,u,y\n2023-01-01 00:00:00,calibrated,", "{t},{u},{y}", "", "u", "y"),
     "a date and an hour": ("Date,Hour,u,y", "{t:%d/%m/%Y},{t.hour},{u},{y}", "", "u", "y"),
     "AM and PM in a column": ("date clock half u y", "{t:%m/%d/%Y %I:%M:%S %p} {u} {y}", "", "u", "y"),
     "descriptions below the names": (
@@ -160,6 +175,15 @@ TIMED = {
         "Channel B",
         "µs",
     ),
+    "Rigol DHO": ("CH1V,CH2V,t0 =-2e-08, tInc = 2.000000e-09,", "{u},{y},,", "CH1V", "CH2V", "s"),
+    "Yokogawa": (
+        '"Model","DLM2000"\n"TraceName","CH1","CH2"\n"BlockSize",60,60\n"VUnit","V","V"\n'
+        '"HResolution",2e-9,2e-9\n"HOffset",0,0',
+        ",{u},{y}",
+        "CH1",
+        "CH2",
+        "s",
+    ),
     "a rate with no time column": ("Sample Rate,500 MSa/s\n\nCH1,CH2", "{u},{y}", "CH1", "CH2", "s"),
     "an increment with a count": ("XIncr: 2e-9\nn,CH1,CH2", "{k},{u},{y}", "CH1", "CH2", "s"),
 }
@@ -203,6 +227,25 @@ def test_a_typical_year_whose_months_come_from_several_is_questioned_or_told():
     assert_clean(read(content, clock="continue"), "T2m", "RH")
 
 
+def test_settings_that_touch_the_table():
+    settings = ['"Record Length",60,"Points"', '"Sample Interval",4e-06,s', '"Trigger Point",10,"Samples"']
+    rows = zip(settings + [",,"] * 57, CLEAN.y, strict=True)
+    table = read("\n".join(f"{left},{4e-6 * k:.6f},{y}" for k, (left, y) in enumerate(rows)))
+    assert (table.iloc[:, -1].tolist(), table.shape[1], table.attrs["sample_time"]) == (
+        CLEAN.y.tolist(),
+        2,
+        4e-6,
+    )
+
+
+def test_a_second_clock_is_told():
+    assert told(
+        read(written("Time,u,Time,y", "{k},{u},{t},{y}", times=3 * np.arange(60))),
+        "'Time (2)' is another clock",
+    )
+    assert not told(read(written("t1,u,t2,y", "{k},{u},{k},{y}")), "another clock")
+
+
 def test_spare_names_are_told():
     assert told(read(written("t,Heater,inside,y", "{t},{u},{y}")), "Check that the other names line up")
 
@@ -228,3 +271,23 @@ def test_error_codes_get_a_note(code):
 
 def test_a_switch_between_off_and_full_scale_is_no_code():
     assert read(CLEAN.assign(u=255 * CLEAN.u // 2).to_csv(index=False)).attrs["notes"] == []
+
+
+NAMES = st.lists(st.from_regex(r"[A-Za-z]{2,6}_[0-9]", fullmatch=True), min_size=1, max_size=3, unique=True)
+
+
+@settings(max_examples=50)
+@given(
+    NAMES,
+    st.data(),
+    st.sampled_from([":", ": ", "=", " = "]),
+    st.sampled_from([",", ", ", " ", "\t", ";", "\n"]),
+)
+def test_any_pairs_come_back(names, data, colon, between):
+    row = st.lists(st.integers(-98, 98) | st.floats(-98, 98), min_size=len(names), max_size=len(names))
+    rows = data.draw(st.lists(row, min_size=1, max_size=4))
+    lines = [
+        between.join(f"{name}{colon}{value}" for name, value in zip(names, own, strict=True)) for own in rows
+    ]
+    table = read("\n".join(lines), time="none")
+    assert (list(table), table.to_numpy().tolist()) == (names, rows)

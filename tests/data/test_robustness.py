@@ -17,6 +17,8 @@ from tests.data.test_read import SPELLINGS
 NUMBERS = ["", "0", "1", "2", "3", "5", "-1.5", "1,234", "1e308", "-1e308", "1e-320", "inf", "NaN", "-9999"]
 WORDS = ['"', "#", "x", "t", "time", "y", "Date", "year", "month", "day", "Total", "s", "true"]
 CLOCKS = ["12:30", "99:99", "202401011200", "1700000000"]
+WORDS += ["tag", "value", "hour", "DOY", "Subject", "u:1", "5 W", "1 kW", "on", "Time (2)", "CET", "PM"]
+CLOCKS += ["1 days 00:00:01", "PT1H", "12/31 24:00", "Jan-24", "2024-135", "1355", "45426.04166667", "2024"]
 DATES = ["2024-03-31 01:30", "2024-03-31 03:00", "01/02/24", "31.12.9999", "0001-01-01 00:00:00"]
 CELLS = st.sampled_from(NUMBERS + WORDS + CLOCKS + DATES)
 OPTIONS = st.fixed_dictionaries(
@@ -27,7 +29,8 @@ OPTIONS = st.fixed_dictionaries(
         "time": st.sampled_from(["none", "t", "column 1"]),
         "repeated": st.sampled_from(["spread", "first"]),
         "clock": st.sampled_from(["split", "continue", "sort"]),
-        "irregular": st.sampled_from(["interpolate", "rows"]),
+        "irregular": st.sampled_from(["interpolate", "rows", "hold", "keep"]),
+        "sensors": st.sampled_from(["none", "y", "column 2"]),
     },
 )
 FILES = [content.encode() if isinstance(content, str) else content for content in SPELLINGS.values()]

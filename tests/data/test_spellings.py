@@ -61,6 +61,16 @@ def test_any_moment_comes_back(moment, layout):
     assert found.origin + pd.Timedelta(seconds=found.seconds[0]) == moment.replace(microsecond=0)
 
 
+@given(
+    st.dates(datetime.date(1971, 1, 1), datetime.date(2068, 1, 1)),
+    st.sampled_from(
+        ["%d %b %Y", "%d-%b-%y", "%d%b%Y", "%B %d, %Y", "%b %d %Y", "%Y-%j", "%d.%m.%y", "%a, %d %B %Y"]
+    ),
+)
+def test_any_day_comes_back(day, layout):
+    assert stamps.from_text([day.strftime(layout)], "dmy").origin == pd.Timestamp(day)
+
+
 @given(st.timedeltas(datetime.timedelta(days=-99), datetime.timedelta(days=999)))
 def test_any_duration_comes_back(span):
     texts = [str(span), str(pd.Timedelta(span)), pd.Timedelta(abs(span)).isoformat(), "0 days 00:00:00"]
@@ -121,7 +131,7 @@ def test_seconds_of_the_day_are_not_a_spreadsheets_days():
     assert with_times(45_426 + np.arange(60) / 10).attrs["sample_time"] == 0.1
 
 
-@pytest.mark.parametrize(("layout", "step"), [("%H%M", "5min"), ("%H%M%S", "10s")])
+@pytest.mark.parametrize(("layout", "step"), [("%H%M", "5min"), ("%H%M%S", "10s"), ("%H%M%S.00", "7s")])
 def test_clock_times_as_integers(layout, step):
     table = with_times(pd.date_range("2024-01-01 09:52", periods=60, freq=step).strftime(layout))
     assert_clean(table, lost=LOST)
@@ -161,7 +171,9 @@ def test_sample_times_are_not_rounded(rate, digits):
 MONTHS = pd.date_range("2020-01-01", periods=60, freq="MS")
 
 
-@pytest.mark.parametrize("layout", ["%Y-%m", "%Y-%m-%d", "%b %Y", "%m/%Y", "%YM%m", "%Y%m", "%Y/%m", "%Y;%m"])
+@pytest.mark.parametrize(
+    "layout", ["%Y-%m", "%Y-%m-%d", "%b %Y", "%b-%y", "%Y;%b", "%m/%Y", "%YM%m", "%Y%m", "%Y/%m", "%Y;%m"]
+)
 def test_a_monthly_file_and_a_monthly_dataframe_agree(layout):
     table = with_times(MONTHS.strftime(layout), "year;month" if ";" in layout else "month")
     assert show_sample_time(table) == "1 month"

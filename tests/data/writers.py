@@ -113,4 +113,7 @@ def oversized():
         "mat rows": mat({"y": np.zeros(6_000_000, dtype=np.int8)}, do_compression=True),
         "mat 4 cells": struct.pack("<5i", 0, 100_000, 100_000, 0, 2) + b"y\0" + bytes(80),
         "mat columns": _MAT_HEADER + _cell_array((0, 0)) * 100_001,
+        "serial columns": b"".join(b"n%d:1\n" % number for number in range(100_001)),
+        "serial cells": b"".join(b"a:1 n%d:1\n" % number for number in range(6_000)),
+        "long cells": b"t,tag,value\n" + b"".join(b"%d,n%d,1\n" % (k, k % 5_000) for k in range(10_000)),
     }

@@ -3,10 +3,14 @@
 from __future__ import annotations
 
 import csv
+from collections.abc import Sequence
 
+import numpy as np
 import pandas as pd
 
 from sysid_core.analysis.export.estimates import estimates
+from sysid_core.analysis.validation.preparation import columns_of
+from sysid_core.data.tables.trends import subtracted
 from sysid_core.engine.result import FitResult
 
 
@@ -52,9 +56,19 @@ def parameter_table(result: FitResult) -> pd.DataFrame:
     return table if result.network.units or result.network.is_continuous else table.drop(columns="unit")
 
 
-def signal_table(result: FitResult) -> pd.DataFrame:
-    """One column per node, after the experiment's number and the time where the data has them."""
-    return with_index(result.signals)
+def signal_table(result: FitResult, tables: Sequence[pd.DataFrame] = ()) -> pd.DataFrame:
+    """One column per node, after the experiment's number and the time where the data has them.
+
+    Trends that were subtracted from the fitted `tables` are put back.
+    """
+    signals = result.signals.copy()
+    times, several = signals.index.get_level_values(-1), signals.index.nlevels > 1
+    for number, table in enumerate(tables):
+        rows = signals.index.get_level_values(0) == number if several else np.ones(len(signals), dtype=bool)
+        for name, column in columns_of(result.network, table).items() if table.attrs.get("trends") else ():
+            if name in signals:
+                signals.loc[rows, name] += subtracted(table, column, times[rows])
+    return with_index(signals)
 
 
 def with_index(table: pd.DataFrame) -> pd.DataFrame:

@@ -28,7 +28,13 @@ class Export:
 
 def _network_with_estimates(project: Project, experiment: int) -> str:
     """It keeps every experiment's values. Those of `experiment` also stand for any further one."""
-    return format_network(project.network.replace(start=dict(project.system(experiment).values)))
+    system = project.system(experiment)
+    offsets = {node.name: node.offset for node in system.network.nodes}
+    nodes = [
+        node.replace(offset=offsets[node.name]) if node.offset != offsets[node.name] else node
+        for node in project.network.nodes
+    ]
+    return format_network(project.network.replace(nodes=nodes, start=dict(system.values)))
 
 
 EXPORTS = {
@@ -78,7 +84,9 @@ EXPORTS = {
         "Signals",
         "A table of every node over time, with the hidden ones reconstructed.",
         "signals.csv",
-        lambda project, _: format_csv(signal_table(project.require_result())),
+        lambda project, _: format_csv(
+            signal_table(project.require_result(), project.data.prepare().estimation)
+        ),
     ),
 }
 

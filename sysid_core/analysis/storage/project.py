@@ -73,7 +73,10 @@ class Project:
         return self.result
 
     def system(self, experiment: int = 1) -> System:
-        return System.from_result(self.require_result(), self.data.prepare().estimation, experiment)
+        """For the signals as they were measured: levels that the preparation subtracted are put back."""
+        return System.from_result(
+            self.require_result(), self.data.prepare().estimation, experiment, restored=True
+        )
 
     def validate(self, horizon: int = 1) -> Validation:
         prepared = self.data.prepare()

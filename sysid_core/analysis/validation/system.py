@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from sysid_core.analysis.validation import preparation
 from sysid_core.analysis.validation.clock import time_base
 from sysid_core.analysis.validation.continuous_responses import ContinuousResponses
 from sysid_core.analysis.validation.delta_method import MODE_ERRORS, SystemErrors, system_errors
@@ -52,12 +53,17 @@ class System:
 
     @classmethod
     def from_result(
-        cls, result: FitResult, data: pd.DataFrame | Sequence[pd.DataFrame] | None = None, experiment: int = 1
+        cls,
+        result: FitResult,
+        data: pd.DataFrame | Sequence[pd.DataFrame] | None = None,
+        experiment: int = 1,
+        *,
+        restored: bool = False,
     ) -> System:
         """The fitted system, with the per-experiment parameters of one experiment, counted from 1.
 
         Its sample time is the data's, or else the network's. Its unit of time is the network's, or else
-        the data's.
+        the data's. With `restored`, the levels that were subtracted from that experiment are put back.
         """
         if result.status == "diverged" or not all(map(math.isfinite, result.values.values())):
             raise InputError(f"The fit gave no model. {result.message}")
@@ -65,8 +71,12 @@ class System:
         if not _is_whole(experiment) or experiment < 1 or (network.per_experiment and experiment > count):
             raise InputError(f"There is no experiment {experiment!r}: the fit has values for 1 to {count}.")
         values = values_in(result.values, network.per_experiment, experiment)
+        tables = [] if data is None or (isinstance(data, list | tuple) and not data) else as_frames(data)
         notes = (*cautions(result), *whose_values(result, experiment))
-        return cls(network, values, *_pace(result, data), notes, _covariance(result, experiment))
+        for table in tables[experiment - 1 : experiment] or tables[:1]:
+            notes += tuple(preparation.describe(network, table, restored=restored))
+            network = preparation.with_levels(network, values, table) if restored else network
+        return cls(network, values, *_pace(result, tables), notes, _covariance(result, experiment))
 
     @property
     def unit(self) -> str:
@@ -310,15 +320,12 @@ def _covariance(result: FitResult, experiment: int) -> pd.DataFrame | None:
     return result.covariance.loc[free, free].rename(index=names, columns=names)
 
 
-def _pace(
-    result: FitResult, data: pd.DataFrame | Sequence[pd.DataFrame] | None
-) -> tuple[float | None, str | None]:
+def _pace(result: FitResult, tables: list[pd.DataFrame]) -> tuple[float | None, str | None]:
     """The sample time and its unit."""
     network, noted = result.network, result.signals.attrs
     fitted = noted.get("sample_time"), noted.get("time_unit")
     if network.is_continuous:
         return fitted
-    tables = [] if data is None or (isinstance(data, list | tuple) and not data) else as_frames(data)
     bases = [*map(time_base, tables[:1]), fitted, time_base(result.signals)]
     step, unit = next((base for base in bases if base[0]), (1, None))
     if unit is None and step == 1:  # the data only counts its rows

@@ -12,6 +12,7 @@ import pandas as pd
 from sysid_core import limits
 from sysid_core.analysis.validation.comparison import Comparison, compare
 from sysid_core.analysis.validation.held_out import refitted
+from sysid_core.analysis.validation.preparation import leaning
 from sysid_core.analysis.validation.system import System, cautions, count_experiments
 from sysid_core.data.arrangement.frames import as_frames
 from sysid_core.engine.problem.prepare import Data
@@ -97,6 +98,7 @@ def validate(
         raise InputError(f"The horizon must be a whole number of rows from 1 to {limits.LAG:,}.")
     tables, notes = as_frames(data), list(cautions(result))
     systems = _systems(result, tables)
+    notes += leaning(result.network, tables[0])
     if any(system.unstable for system in systems):
         notes.append("The model is unstable, so free simulation runs away. Judge it by one-step prediction.")
     estimation, unseen = compare(systems, tables, result.objective, int(horizon), fitted=True), None

@@ -12,7 +12,8 @@ from sysid_core.data.arrangement.runs import check_count
 from sysid_core.data.cells.grid import spans
 from sysid_core.data.cells.spellings import is_stamp
 from sysid_core.data.options import ReadOptions
-from sysid_core.data.timebase.split_dates import Parts, share
+from sysid_core.data.tables.columns import share
+from sysid_core.data.timebase.parts import named_parts
 from sysid_core.data.timebase.time_column import find_time
 from sysid_core.data.timebase.time_names import names_time
 from sysid_core.errors import InputError
@@ -107,7 +108,7 @@ def by_index(frame: pd.DataFrame, notes: list[str]) -> list[pd.DataFrame]:
         return _by_restarts(frame, notes)
     levels = frame.index.to_frame(index=False, allow_duplicates=True)
     timed = [n for n in range(levels.shape[1]) if _is_time(levels.iloc[:, n])]
-    timed = sorted({*timed, *Parts(levels).places.values()}) or [levels.shape[1] - 1]
+    timed = sorted({*timed, *named_parts(levels).values()}) or [levels.shape[1] - 1]
     keys = [levels.iloc[:, n] for n in range(levels.shape[1]) if n not in timed]
     if len(timed) == 1:
         flat = frame.set_axis(frame.index.get_level_values(timed[0]))

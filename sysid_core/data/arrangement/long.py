@@ -14,10 +14,9 @@ from sysid_core.data.cells.grid import check_size, spans
 from sysid_core.data.cells.spellings import is_stamp
 from sysid_core.data.options import Ambiguous, Offer, ReadOptions
 from sysid_core.data.tables.arrays import alternates
-from sysid_core.data.tables.columns import Finder, fold, labels_of, split_unit
+from sysid_core.data.tables.columns import Finder, fold, labels_of, share, split_unit
 from sysid_core.data.timebase.clock import Time
 from sysid_core.data.timebase.spacing import JITTER
-from sysid_core.data.timebase.split_dates import share
 from sysid_core.data.timebase.time_names import names_time
 from sysid_core.errors import InputError, listed
 

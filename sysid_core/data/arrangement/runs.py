@@ -14,6 +14,7 @@ from sysid_core.data.arrangement.long import offers
 from sysid_core.data.options import Ambiguous, Offer, ReadOptions
 from sysid_core.data.tables.columns import Finder, fold, labels_of
 from sysid_core.data.timebase.clock import Time
+from sysid_core.data.timebase.time_names import has_time_word
 from sysid_core.errors import InputError
 
 _NAMED = re.compile(
@@ -49,7 +50,7 @@ def _id_columns(table: pd.DataFrame, taken: Collection[object]) -> Iterator[tupl
     ):
         column = table.iloc[:, position]
         whole = column.dtype.kind in "Oiub" or (column.dtype.kind == "f" and not (column % 1).any())
-        if name not in taken and whole:
+        if name not in taken and whole and not has_time_word(name):
             try:
                 codes, distinct = pd.factorize(column.ffill())
             except TypeError:  # cells that are lists

@@ -61,6 +61,7 @@ class Codes:
         self.rule = rule
         self.removed: dict[str, list[float]] = {}
         self.doubts: list[str] = []
+        self.suspected: dict[str, float] = {}
 
     def clear(self, values: np.ndarray, name: str, rows: np.ndarray) -> bool:
         """Make the codes among `values` NaN, in place. Whether there were any."""
@@ -71,7 +72,7 @@ class Codes:
         if self.rule == "all":
             codes |= suspects
         elif suspects.any() and len(self.doubts) < _NOTED:
-            code = values[suspects][0]
+            code = self.suspected[name] = float(values[suspects][0])
             self.doubts.append(
                 f"The value {code:.10g} in {spans(rows[values == code])} of {name!r} looks like a sensor's "
                 "error code, and was kept. To read it as missing, set the reading option sentinels=all."

@@ -126,7 +126,7 @@ def convert(columns: Columns, options: ReadOptions, separator: str | None, notes
         "units": {name: unit for name, unit in units.items() if unit and not unit.isdigit()},
         "decimal": decimal or "point",
         "bad_cells": [] if options.bad_cells == "missing" else bad_cells,
-    }
+    } | ({"error_codes": codes.suspected} if codes.suspected else {})
     return table
 
 

@@ -49,7 +49,7 @@ def readings(cell: str) -> dict[str, float]:
     if cell.startswith("(") and cell.endswith(")"):
         cell, sign = cell[1:-1], -1.0
     elif cell.startswith(("-", "+")):
-        cell, sign = cell[1:], -1.0 if cell[0] == "-" else 1.0
+        cell, sign = cell[1:].lstrip(), -1.0 if cell[0] == "-" else 1.0
     elif cell.endswith("-"):
         cell, sign = cell[:-1], -1.0
     return {

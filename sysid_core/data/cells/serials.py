@@ -93,7 +93,9 @@ def _as_clock(values: np.ndarray, name: str) -> Stamps | None:
     steps = np.diff(known)
     rolls = (np.diff(known // 100) > 0) & (steps > 0)
     within = steps[~rolls & (steps > 0)]
-    if not (rolls.any() and within.size and np.median(steps[rolls]) == np.median(within) + 40):
+    if not (
+        rolls.any() and within.size and np.isin(steps[rolls] - np.median(within), (40, 4040)).mean() >= 0.5
+    ):
         return None
     digits = 4 if known.max() <= 2400 else 6
     if (texts := clock_texts(values, digits)) is None:

@@ -18,6 +18,7 @@ _MONTH_NAMES = (
 )
 _MONTHS = {name: month for month, names in enumerate(_MONTH_NAMES.split("|"), 1) for name in names.split()}
 MONTH = rf"(?:{'|'.join(_MONTHS)})[^\W\d_]{{0,7}}\.?"
+_ENGLISH = "jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec"
 _WEEKDAY = (
     "(?:(?:mon|tue|wed|thu|fri|sat|sun|die|mit|don|fre|sam|son|lun|mer|jeu|ven|dim|mié|jue|vie|sáb|dom)"
     r"[^\W\d_]{0,7}|mardi|martes|mo|di|mi|do|fr|sa|so|ma|wo|vr|za|zo)\b\.?"
@@ -29,12 +30,15 @@ _DATE = (
     rf"|{_YEAR}[-/:][0-3]\d\d|{_YEAR}-?W\d\d(?:-?\d)?|{_YEAR}[- ]?Q[1-4]|Q[1-4][- ]{_YEAR}"
     rf"|{_YEAR}[/M]\d\d|\d\d?/{_YEAR}|{MONTH}[-/ ]{_YEAR}|{_YEAR}[-/ ]{MONTH}"
 )
-_YEARLESS = rf"(?:\d\d?[-/.]\d\d?\.?|\d\d?\.?[-/ ]?{MONTH}|{MONTH}[-/ ]\d\d?)(?=,? \d\d?:)|\d\d?[- ]{MONTH}"
+_DAY_AND_MONTH = rf"\d\d?\.?[-/ ]?{MONTH}|{MONTH}[-/ ]\d\d?"
+_YEARLESS = (
+    rf"(?:\d\d?[-/.]\d\d?\.?|{_DAY_AND_MONTH})(?=,? \d\d?:)|(?:\d\d?[- ]{MONTH}|(?:{_ENGLISH})[- ]\d\d)$"
+)
 _HALF = r"(?: ?[ap]\.? ?m\.?)"
 _CLOCK = rf"\d{{1,5}}:\d\d?(?::\d\d?)?(?:[.,:]\d{{1,12}})?{_HALF}?|\d\d?{_HALF}"
 _BARE_CLOCK = r"\d\d(?:[.-]?\d\d){1,2}(?:[.,]\d{1,9})?|\d\d?"
 _STAMP = re.compile(
-    rf"(?P<date>(?P<yearless>{_YEARLESS})|{_DATE})?"
+    rf"(?P<date>(?!\d+[-/.]\d+[-/.]\d)(?P<yearless>{_YEARLESS})|{_DATE})?"
     rf"(?:(?(date)(?:T|_|,? |[-:]))(?P<clock>{_CLOCK}|(?(date)(?:{_BARE_CLOCK})|(?!))) ?(?P<zone>{ZONE})?)?",
     re.IGNORECASE,
 )
@@ -46,7 +50,7 @@ _REWRITES = [
         (rf"^{_WEEKDAY},? |,? \(?{_WEEKDAY}\)?(?= |$)", ""),
         (r"(?<=\d)(?: ?\([^()]*\)|\[[\w/]+\])$|(?<=[-+]\d{4}) [A-Z]{3,4}$", ""),  # the zone's name, once more
         (r"^(.*\d:\d\d) - [-\d.:/ ]*\d:\d\d$", r"\1"),  # an interval counts from its start
-        (r"(?<=\d)(?:st|nd|rd|th)\b| Uhr$", ""),
+        (r"(?<=\d)(?:st|nd|rd|th)\b| Uhr$| de(?= )|(?<= \d\d)h$", ""),
         (r"(?<=\d),? (?:at|um|à|@|-|/) (?=\d)", " "),
         (r"(?<=\d )(\d\d?) ?h ?(\d\d) ?(?:m|min)?$", r"\1:\2"),
         (r"(?<=\d )(\d\d?) ?h ?(\d\d) ?(?:m|min) ?(\d\d) ?s$", r"\1:\2:\3"),
@@ -66,9 +70,16 @@ _WORDED = re.compile(
 )
 _TIME_LIKE = re.compile(
     rf"\d:\d\d|(?<![\d.])\d{{1,4}}([-/.])\d\d?\1\d{{1,4}}(?![\d.])"
-    rf"|^\d\d?/\d\d?$|\d[-. ]*{MONTH}[-. ]*\d|\d[年월]",
+    rf"|^\d\d?/\d\d?$|\d[-. ]*{MONTH}[-. ]*\d|\d[年월]|{_YEAR}[01]\d[0-3]\d[-_T]\d{{4}}",
     re.IGNORECASE,
 )
+_TIME_OF_DAY = rf"\d\d?:[\d:.]+{_HALF}?(?: +(?:[A-Z]{{2,3}}T|UTC))?"
+WORDY_STAMP = re.compile(
+    rf"(?<!\S)(?:{_WEEKDAY},? +)?(?:(?:{_ENGLISH}) +\d\d?,?|\d\d? +(?:{_ENGLISH}))"
+    rf"(?: +{_YEAR} +{_TIME_OF_DAY}| +{_TIME_OF_DAY}(?: +{_YEAR}(?!\S))?)",
+    re.IGNORECASE,
+)
+"""A stamp that spaces would cut into several cells, as C's ctime writes."""
 
 
 class Spelt(NamedTuple):
@@ -145,6 +156,11 @@ def clock_seconds(clock: str) -> float:
     return 3600 * hour + 60 * minute + second + fraction if second <= 60 else math.nan
 
 
+def month_number(word: str) -> int:
+    """From 1, or 0 if the word names no month."""
+    return next((month for name, month in _MONTHS.items() if word.lower().startswith(name)), 0)
+
+
 def day_number(date: str, order: str) -> float:
     """Days since 1970, or NaN if there is no such date with its day, month and year in this order."""
     try:
@@ -159,9 +175,8 @@ def _calendar_day(date: str, order: str) -> datetime.date:
     if week := re.fullmatch(r"(\d{4})-?W(\d\d)-?(\d)?", date, re.IGNORECASE):
         return datetime.date.fromisocalendar(*map(int, week.groups("1")))
     if word := re.search(MONTH, date, re.IGNORECASE):
-        month = next((n for name, n in _MONTHS.items() if word[0].lower().startswith(name)), 0)
         fields, order = [*["1"] * (2 - len(fields)), *fields], "dmy"
-        fields.insert(1, str(month))
+        fields.insert(1, str(month_number(word[0])))
     elif len(fields) == 1:
         fields = [date[:4], date[4:6], date[6:]]
     elif len(fields) == 2:

@@ -17,6 +17,7 @@ from sysid_core.data.cells.spellings import (
     clock_seconds,
     day_number,
     duration_seconds,
+    month_number,
     spell,
 )
 from sysid_core.data.cells.zones import zone_seconds
@@ -24,7 +25,6 @@ from sysid_core.data.options import Ambiguous
 
 _ISO = re.compile(r"(?:19|20)\d\d-\d\d-\d\d[T ]\d\d:\d\d:\d\d(?:\.\d{1,6})?", re.ASCII)
 _ORDERS = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
-COMMON_YEAR, LEAP_YEAR = 2001, 2000
 
 
 @dataclass(frozen=True)
@@ -99,26 +99,32 @@ def _dated(dates: pd.Series, seconds: np.ndarray, orders: list[str], example: st
 
 def _without_year(dates: pd.Series, seconds: np.ndarray, order: str | None, example: str) -> Stamps:
     """The dates are put in a year of the right length, and run on into the next after 31 December."""
+    distinct = [date for date in dates.unique() if date]
+    named = [
+        month_number(date[:3]) for date in distinct if re.fullmatch(rf"{MONTH}[- ]\d\d", date, re.IGNORECASE)
+    ]
+    if len(named) == len(distinct) > 2 and np.diff(named).all() and not np.nanmax(seconds):  # Jan-24, Feb-24
+        return _dated(("1-" + dates).where(dates != "", ""), seconds, ["dmy"], example)
     orders = [order.replace("ymd", "mdy")] if order else ["mdy", "dmy"]
-    leap = any(
-        day_number(f"{date} {LEAP_YEAR}", name) == day_number(f"{LEAP_YEAR}-02-29", name)
-        for date in dates.unique()
-        if "29" in date
-        for name in orders
-    )
-    year = LEAP_YEAR if leap else COMMON_YEAR
-    found = _dated((dates + f" {year}").where(dates != "", ""), seconds, orders, example)
-    return carried_over_new_year(found, (365 + leap) * DAY)
+    leap_day = day_number("2000-02-29", "ymd")
+    leap = any(day_number(f"{date} 2000", name) == leap_day for date in distinct for name in orders)
+    found = _dated((dates + f" {stand_in_year(leap)}").where(dates != "", ""), seconds, orders, example)
+    return carried_over_new_year(found, leap)
 
 
-def carried_over_new_year(found: Stamps, year: float) -> Stamps:
-    """For stamps that had no year, and were all put in one that is `year` seconds long."""
+def stand_in_year(leap: bool) -> int:
+    return 2000 if leap else 2001
+
+
+def carried_over_new_year(found: Stamps, leap: bool) -> Stamps:
+    """For stamps that had no year, and were all put in the one that stands in for it."""
+    year = (365 + leap) * DAY
     known, seconds = np.flatnonzero(np.isfinite(found.seconds)), found.seconds.copy()
     steps = np.diff(seconds[known])
     if steps.size:
         wraps = np.abs(steps) >= year - max(DAY, 2 * np.median(np.abs(steps)))
         seconds[known[1:]] -= year * np.cumsum(np.sign(steps) * (wraps & (np.abs(steps) > year / 2)))
-    note = f"The dates have no year, so {found.origin.year if found.origin else 'one'} stands in for it."
+    note = f"The dates have no year, so {stand_in_year(leap)} stands in for it."
     return replace(found, seconds=seconds, note=f"{note} {found.note or ''}".strip(), yearless=True)
 
 

@@ -12,6 +12,7 @@ from sysid_core import limits
 from sysid_core.data.cells.conversion import Columns
 from sysid_core.data.cells.grid import Grid, build_grid, check_size
 from sysid_core.data.cells.numbers import is_quantity, is_value
+from sysid_core.data.cells.spellings import WORDY_STAMP
 from sysid_core.data.formats import serial
 from sysid_core.data.options import SEPARATORS
 from sysid_core.errors import InputError
@@ -39,6 +40,11 @@ def split_text(text: str, separator: str | None, notes: list[str]) -> tuple[Grid
     mark = SEPARATORS.get(separator, separator)
     if stamped:
         text = serial.STAMPED.sub(lambda found: f'"{found[1] or found[2]}"{mark}', text)
+        sample = _sample(text)
+    elif mark == " " and 2 * sum(
+        '"' not in line and bool(WORDY_STAMP.search(line[:200])) for line in sample
+    ) > len(sample):
+        text = WORDY_STAMP.sub(r'"\g<0>"', text)
         sample = _sample(text)
     width = _usual_width([_split(line, mark) for line in sample])
     check_size(text.count("\n"), width if mark == " " else text.count(mark) // (text.count("\n") + 1))

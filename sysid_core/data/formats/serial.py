@@ -19,9 +19,11 @@ STAMPED = re.compile(rf"^(?:({_CLOCK}) -?> ?|\[({_CLOCK})\] ?)", re.MULTILINE)
 _PAIR = re.compile(
     r"""(?<![\w.])"?(?P<name>[^\W\d][\w./()\[\]°% -]{0,60}?)"? ?[:=]\s{0,8}"?"""
     rf"(?P<value>{_CLOCK}(?:Z|[-+]\d\d:\d\d)?|[-+]?[\d.]+(?:,\d+(?![\d,.]))?(?:[eE][-+]?\d+)?"
-    r"|-?[^\W\d]+\b(?! ?[:=]))"
+    r"|-?[^\W\d][\w.-]*\b(?![\w.-]| ?[:=]))"
     r"(?: ?(?P<unit>[^\s\d,;:=|\"}][^\s,;:=|\"}]{0,11})(?=\s*(?:$|[,;|\t])| +[^\s:=]))?"
 )
+# InfluxDB's line protocol: a measurement with its tags, the fields, and the time.
+_INFLUX = re.compile(r"([^\s,=]+)((?:,[^\s,]+)*) (\w+=\S+) (\d{10,19})")
 _LONGEST = 20_000
 
 
@@ -29,8 +31,16 @@ def is_stamped(sample: Sequence[str]) -> bool:
     return 2 * sum(bool(STAMPED.match(line)) for line in sample) > len(sample)
 
 
+def _as_pairs(line: str) -> str:
+    if found := _INFLUX.fullmatch(line[:_LONGEST]):
+        fields = re.sub(r"(?<=\d)[iu](?=,|$)", "", found[3])
+        return f"time={found[4]}; {fields}; measurement={found[1]}{found[2]}".replace(",", "; ")
+    return line
+
+
 def _pairs(line: str) -> list[tuple[str, str]]:
     """A word after a number is its unit, or else the start of the next name. Repeated names are numbered."""
+    line = _as_pairs(line)
     pairs, start, counts = [], 0, Counter[str]()
     while found := _PAIR.search(line, start, _LONGEST):
         unit = found["unit"] or ""
@@ -45,7 +55,7 @@ def has_pairs(sample: Sequence[str]) -> bool:
     """Whether most lines hold named numbers, and no other numbers."""
 
     def only_pairs(line: str) -> bool:
-        line = STAMPED.sub("", line[:2_000])
+        line = _as_pairs(STAMPED.sub("", line[:2_000]))
         numbers = any(is_value(value) or is_quantity(value) for _, value in _pairs(line))
         return numbers and not re.search(r"(?<![\w.])\d", _PAIR.sub("", line))
 

@@ -42,7 +42,11 @@ def read_body(
         ragged = _ragged(cells, filled, lengths, rows, len(names), usual, separator, options, notes)
         note_spare_names(names, usual, int(lengths.max()), notes)
 
-    kept = [position for position, name in enumerate(names) if name or filled[:, position].any()]
+    kept = [
+        position
+        for position, name in enumerate(names)
+        if (name and "=" not in name) or filled[:, position].any()
+    ]
     names = unique_names([names[position] or f"column {position + 1}" for position in kept], notes)
     places = dict(zip(names, kept, strict=True))
     return Columns(

@@ -9,7 +9,9 @@ from sysid_core.data.cells.numbers import is_word, readings
 from sysid_core.time_units import SECONDS, known_unit
 
 # Oscilloscopes and LabVIEW give these in seconds, without saying so.
-_IN_SECONDS = r"delta[ _]?[xt]|(?:x[ _]?)?increment|x ?incr?|h ?resolution|horizontal ?interval|wf_increment"
+_IN_SECONDS = (
+    r"delta[ _]?[xt]|(?:x[ _]?)?increment|x ?incr?|h ?resolution|horizontal ?interval|wf_increment|tinc"
+)
 _INTERVAL = r"dt|ts|time ?step|interval|(?:sampl(?:e|ing)|log|logging|scan)[ _]?(?:time|period|interval)"
 _RATE = r"fs|(?:sampl(?:e|ing)|scan|data)[ _]?(?:rate|freq(?:uency)?)"
 _STATED = re.compile(
@@ -21,13 +23,14 @@ _RATES = {
     for prefix, size in {"": 1, "k": 1e3, "m": 1e6, "g": 1e9}.items()
     for unit in ("hz", "s/s", "sa/s", "sps", "samples/s")
 }
-_UNIT_LABELS = ("y_unit_label", "unit", "units")
+_UNIT_LABELS = ("y_unit_label", "vunit", "vertical units", "unit", "units")
 
 
 def _statements(heading: list[list[str]]) -> Iterator[str]:
     """Each line, and each label with the value that stands below it."""
     for line, below in zip(heading, [*heading[1:], []], strict=False):
         yield " ".join(cell for cell in line if cell)
+        yield from (cell for cell in line[1:20] if "=" in cell)
         yield from (
             f"{label} {value}"
             for label, value in zip(line[:20], below, strict=False)
@@ -54,6 +57,11 @@ def stated_sample_time(heading: list[list[str]]) -> float | None:
         if not unit and (found["seconds"] or "e" in found["number"] or value < 0.01):
             return value
     return None
+
+
+def end_of_weather_heading(labels: list[str]) -> int | None:
+    """An EnergyPlus weather file has no names, but lines that look so. `labels` begin its rows."""
+    return labels.index("DATA PERIODS") if labels[0] == "LOCATION" and "DATA PERIODS" in labels else None
 
 
 def stated_units(heading: list[list[str]]) -> list[str] | None:

@@ -53,7 +53,11 @@ def join_split_names(
 
 def note_spare_names(names: list[str], usual: int, longest: int, notes: list[str]) -> None:
     """More names than any row has cells. LabVIEW's ``Comment`` and Rigol's settings are known to be so."""
-    spare = [name for name in names[longest:] if name and name not in ("Comment", "Start", "Increment")]
+    spare = [
+        name
+        for name in names[longest:]
+        if name and "=" not in name and name not in ("Comment", "Start", "Increment")
+    ]
     if spare:
         notes.append(
             f"The rows have {usual} cells, and there are {len(names)} names: nothing stands below "

@@ -9,10 +9,10 @@ import numpy as np
 import pandas as pd
 
 from sysid_core.data.cells.grid import TEXT, Grid, spans
-from sysid_core.data.cells.numbers import MISSING, is_quantity, is_value, is_word
+from sysid_core.data.cells.numbers import MISSING, is_quantity, is_value, is_word, readings
 from sysid_core.data.cells.spellings import is_stamp
 from sysid_core.data.cells.units import UNIT, split_quantity
-from sysid_core.data.layout.heading import stated_units
+from sysid_core.data.layout.heading import end_of_weather_heading, stated_units
 from sysid_core.data.tables.columns import split_unit
 from sysid_core.errors import InputError
 
@@ -53,7 +53,9 @@ def find_layout(grid: Grid, header: int | None, notes: list[str]) -> Layout:
     cells = _without_units(grid.cells, filled)
     columns = _value_columns(cells, filled)
     first = _first_data_row(cells, filled, columns)
-    if header is None:
+    if header is None and (end := end_of_weather_heading(cells[filled[:-1][:20], 0].tolist() or [""])):
+        named, first = None, int(filled[end + 1])
+    elif header is None:
         above = filled[filled < first]
         named = _find_header(cells, np.union1d(above[:_NEAR], above[-_NEAR:]), columns, first)
     elif header == 0:
@@ -65,15 +67,14 @@ def find_layout(grid: Grid, header: int | None, notes: list[str]) -> Layout:
 
     start, units = first, [""] * cells.shape[1]
     if named is not None:
-        start = len(cells)
-        for row in filled[filled > named]:
-            if not _is_heading(cells[row], columns):
-                start = int(row)
-                break
-            if not any(units) and _unit_share(cells[row]) > 0.4 and _format_share(cells[row]) <= 0.6:
+        start = _start_below(cells, filled[filled > named], columns, first)
+        for row, least in [
+            *((row, 0.4) for row in filled[(named < filled) & (filled < start)]),
+            (named - 1, 0.9),
+        ]:
+            if row >= 0 and _unit_share(cells[row]) > least and _format_share(cells[row]) <= 0.6:
                 units = ["" if cell in MISSING else cell.strip("()[] ")[:40] for cell in cells[row]]
-        if start == len(cells):
-            raise InputError(_NO_ROWS)
+                break
     above = filled[filled < start]
     if (skipped := above[above != named]).size:
         notes.append(f"Titles, units or comments were skipped in {spans(grid.rows[skipped])}.")
@@ -90,6 +91,19 @@ def find_layout(grid: Grid, header: int | None, notes: list[str]) -> Layout:
     names[0] = "time received" if is_stamp(names[0]) and any(map(is_word, names)) else names[0]
     names[0] = names[0] if len(names[0]) < 2 else re.sub(r"^(#+ ?|% )", "", names[0])
     return Layout(0 if named is None else int(grid.rows[named]), names, units, heading, body)
+
+
+def _start_below(cells: np.ndarray, below: np.ndarray, columns: list[int], first: int) -> int:
+    """The first row of data among those `below` the names. A long run of data begins at `first`."""
+    labelled = np.flatnonzero(cells[below, 0] != "")
+    if len(labelled) > 1 and labelled[-1] == len(labelled) - 1 < len(below) / 2 and 0 not in columns:
+        below = below[len(labelled) :]  # settings, each behind its label, above rows that have none
+    for row in below:
+        own = cells[row, columns]
+        event = 0 < first - row <= _HEADING_ROWS and any(map(is_word, own)) and not any(map(readings, own))
+        if not (_is_heading(cells[row], columns) or (event and any(map(is_stamp, own)))):
+            return int(row)
+    raise InputError(_NO_ROWS)
 
 
 def _without_units(cells: np.ndarray, filled: np.ndarray) -> np.ndarray:
@@ -162,7 +176,7 @@ def _first_data_row(cells: np.ndarray, filled: np.ndarray, columns: list[int]) -
 
 def _unit_share(row: np.ndarray) -> float:
     cells = [cell for cell in row[:200] if cell]
-    return sum(bool(UNIT.fullmatch(cell[:40])) for cell in cells) / max(1, len(cells))
+    return sum(bool(UNIT.fullmatch(cell[:40])) and not is_stamp(cell) for cell in cells) / max(1, len(cells))
 
 
 def _format_share(row: np.ndarray) -> float:
@@ -190,7 +204,7 @@ def _find_header(cells: np.ndarray, above: np.ndarray, columns: list[int], first
         texts = sum(not is_value(cell) for cell in own)
         data_rows += bool(own) and not texts and _kinds(cells[row]) == _kinds(cells[first])
         whole = [cell for cell in cells[row] if cell]
-        if 2 * len(own) < len(columns) or not texts:
+        if (1 if is_stamp(cells[row, 0]) else 2) * len(own) < len(columns) or not texts:
             continue
         if len(whole) == 1 and cells[row, 0] and cells[first, 1:2].any():
             continue  # a title

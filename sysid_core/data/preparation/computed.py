@@ -42,7 +42,7 @@ FORMULAS = Language(
 
 
 class Column(Step):
-    """Add the column `name`, or replace it. ``attrs["computed"]`` lists the columns that it comes from.
+    """Add the column `name`, or replace it. ``attrs["computed"]`` says what it comes from.
 
     >>> Column(name="drag", formula="v*abs(v)").apply(pd.DataFrame({"v": [-2.0, 3.0]}), [])["drag"].tolist()
     [-4.0, 9.0]
@@ -86,10 +86,12 @@ class Column(Step):
     def _described(self, attrs: dict, sources: list[str]) -> dict:
         """The column takes over its sources' bad cells and slow sampling."""
         earlier = attrs.get("computed", {})
-        roots = dict.fromkeys(root for source in sources for root in (source, *earlier.get(source, ())))
+        roots = dict.fromkeys(
+            root for source in sources for root in (source, *earlier.get(source, {}).get("from", ()))
+        )
         bad = attrs.get("bad_cells", [])
         changed: dict = attrs | {
-            "computed": earlier | {self.name: list(roots)},
+            "computed": earlier | {self.name: {"formula": self.formula, "from": list(roots)}},
             "bad_cells": [cell for cell in bad if cell["column"] != self.name]
             + [cell | {"column": self.name} for cell in bad if cell["column"] in sources][:20],
         }

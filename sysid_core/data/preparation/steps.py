@@ -13,6 +13,7 @@ from sysid_core.data.options import Text, explain
 from sysid_core.data.preparation import filters
 from sysid_core.data.tables.axis import Bound, between, elapsed, has_own_stamps
 from sysid_core.data.tables.columns import Finder, numeric_columns, replace_columns, take_numbers
+from sysid_core.data.tables.trends import with_trend
 from sysid_core.errors import InputError, listed
 
 
@@ -169,8 +170,6 @@ class _ColumnStep(Step):
 
 
 class Detrend(_ColumnStep):
-    """``attrs["trends"]`` holds, for each column, what was subtracted at the first and the last row."""
-
     trend: Literal["mean", "linear"] = "linear"
 
     def _phrases(self) -> tuple[str, str]:
@@ -182,10 +181,10 @@ class Detrend(_ColumnStep):
         values = take_numbers(table, positions, strict=False)
         trends = np.reshape([filters.trend(row, degree, times) for row in values], values.shape)
         result = replace_columns(table, positions, (values - trends).T)
-        known = dict(table.attrs.get("trends", {}))
-        for name, ends in zip(table.columns[positions], trends[:, [0, -1]], strict=True):
-            known[name] = (ends + known.get(name, 0)).tolist()
-        result.attrs["trends"] = known
+        result.attrs["trends"] = table.attrs.get("trends", {}) | {
+            name: with_trend(table, name, row[0], row[-1] if degree else row[0])
+            for name, row in zip(table.columns[positions], trends, strict=True)
+        }
         return result
 
 

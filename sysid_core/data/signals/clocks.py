@@ -131,7 +131,8 @@ def _mended(
     notes: list[str],
 ) -> tuple[np.ndarray, pd.Index, np.ndarray, float | None]:
     """The signals, their index, their times and the sample time, once the time base is mended."""
-    signals, rows = table.columns[used], np.arange(1, len(table) + 1)
+    names = table.columns.tolist()
+    signals, rows = [names[position] for position in used], np.arange(1, len(table) + 1)
     if "detected" not in table.attrs:  # or else the reader has done so
         doubt_runs(table, time, options, notes, signals)
     if is_even(time.values):

@@ -5,7 +5,7 @@ from __future__ import annotations
 import difflib
 import re
 import unicodedata
-from collections.abc import Hashable, Iterable, Sequence
+from collections.abc import Callable, Hashable, Iterable, Sequence
 from functools import lru_cache
 
 import numpy as np
@@ -96,6 +96,12 @@ def labels_of(column: pd.Series) -> list[str]:
     """Cells as names: 7.0 is ``7``, and a missing one is empty."""
     cells = column.astype(object).where(column.notna(), "").tolist()
     return [f"{cell:.15g}" if isinstance(cell, float) else str(cell).strip() for cell in cells]
+
+
+def share(column: pd.Series, test: Callable[[str], bool]) -> float:
+    """The share of the filled cells that pass the test, judged on some of them."""
+    cells = [cell for cell in labels_of(column.iloc[:: len(column) // 30 + 1]) if cell]
+    return sum(map(test, cells)) / len(cells) if cells else 0.0
 
 
 def take_numbers(table: pd.DataFrame, positions: Sequence[int], *, strict: bool) -> np.ndarray:

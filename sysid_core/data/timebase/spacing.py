@@ -88,12 +88,11 @@ def nominal(times: np.ndarray, slots: np.ndarray) -> float:
     if np.ptp(np.cumsum(own - mean)) > 2 * np.ptp(own):  # no steady clock, but a loop that sleeps, and drifts
         slack = max(slack, float(own.std()))
     slack = max(1e-9 * mean, min(slack, 0.002 * mean))
-    simple = (
-        step
-        for digits in range(12)
-        for step in (float(f"{mean:.{digits}e}"), 1 / float(f"{1 / mean:.{digits}e}"))
-    )
-    return next((step for step in simple if abs(step - mean) <= slack), mean)
+    for digits in range(12):
+        for step in (float(f"{mean:.{digits}e}"), 1 / float(f"{1 / mean:.{digits}e}"))[: 1 + (mean < 1)]:
+            if abs(step - mean) <= slack:
+                return step
+    return mean
 
 
 def unrounded(times: np.ndarray) -> np.ndarray | None:

@@ -199,14 +199,15 @@ class _Mender(Record):
     def _at(self, ticks: np.ndarray, step: float, column: np.ndarray, name: str) -> np.ndarray:
         known = np.isfinite(column)
         times = self.times[known]
-        if self.options.irregular == "hold":
-            return np.append(np.nan, column[known])[np.searchsorted(times, ticks + 1e-9 * step, side="right")]
         own = float(np.median(np.diff(times))) if len(times) > 1 else step / 5
-        if own > SPARSE * step:
+        held = self.options.irregular == "hold"
+        if own > SPARSE * step and not held:
             self.learnt.setdefault("sparse", {})[name] = own_gap(own / step)
             at = ((self.times - ticks[0]) / step).clip(max=len(ticks) - 1)
             return on_nearest_rows(column, at, len(ticks))
         if own > SLOWER * step:
             first = float(as_numbers(self.time.index(times[:1]))[0])
             self.learnt.setdefault("interpolated", {})[name] = [first, own]
+        if held:
+            return np.append(np.nan, column[known])[np.searchsorted(times, ticks + 1e-9 * step, side="right")]
         return interpolate(ticks, self.times, column, max(5 * own, step))

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Collection, Hashable
 from dataclasses import replace
 
@@ -12,9 +13,10 @@ from sysid_core.data.cells import stamps
 from sysid_core.data.cells.serials import from_numbers
 from sysid_core.data.cells.spellings import DAY, duration_seconds, is_stamp, looks_like_time
 from sysid_core.data.options import Ambiguous, ReadOptions
-from sysid_core.data.tables.columns import Finder, fold, take_numbers
+from sysid_core.data.tables.columns import Finder, fold, labels_of, share, take_numbers
 from sysid_core.data.timebase.clock import Time
-from sysid_core.data.timebase.split_dates import Parts, share, texts, with_neighbours
+from sysid_core.data.timebase.neighbours import with_neighbours
+from sysid_core.data.timebase.parts import Parts, named_parts, without_names
 from sysid_core.data.timebase.time_names import has_time_word, rank, unit_of
 
 _AS_THEY_COME = {"none": "take the rows in their order, evenly spaced"}
@@ -31,7 +33,7 @@ def _read(table: pd.DataFrame, position: int, options: ReadOptions) -> Time:
     if column.dtype.kind == "m":
         return Time(column.dt.total_seconds().to_numpy(), name, "s", pd.Timedelta(0))
     if column.dtype.kind == "O" and share(column, _is_spelt) >= 0.5:
-        return Time.of(with_neighbours(table, position, texts(column), options.date_order), name)
+        return Time.of(with_neighbours(table, position, labels_of(column), options.date_order), name)
     if column.dtype.kind == "M":
         found = stamps.from_datetimes(column)
     else:
@@ -45,7 +47,7 @@ def _read(table: pd.DataFrame, position: int, options: ReadOptions) -> Time:
     steps = np.diff(time.values[np.isfinite(time.values)])
     if found.origin is not None and (steps == 0).any() and not (steps % DAY).any():  # days, with hours beside
         days = time.index(time.values).strftime("%Y-%m-%d %H:%M:%S")
-        beside = with_neighbours(table, position, texts(pd.Series(days)), None)
+        beside = with_neighbours(table, position, labels_of(pd.Series(days)), None)
         return (
             time if np.array_equal(np.diff(beside.seconds), np.diff(time.values)) else Time.of(beside, name)
         )
@@ -137,14 +139,32 @@ def find_time(
         or (dtype.kind in "Mm" and place not in used)
         or (dtype.kind == "O" and place not in used and share(table.iloc[:, place], is_stamp) > 0.5)
     }
-    spread = Parts(table, used).together()
-    if best := _most_distinct([*([Time.of(spread, None)] if spread else []), *read.values()]):
-        return best
-    _ask_about_text(table, worded, ranks)
-    if counting := _counting(table, ranks, options, guess):
-        return counting
-    _doubt(table, ranks, read, [] if notes is None else notes)
-    return None
+    unnamed = guess and names[0] == "column 1"
+    spread = without_names(table) if unnamed else Parts(table, named_parts(table, used)).together()
+    if not (time := _most_distinct([*([Time.of(spread, None)] if spread else []), *read.values()])):
+        _ask_about_text(table, worded, ranks)
+        time = _counting(table, ranks, options, guess)
+    notes = [] if notes is None else notes
+    if time:
+        _note_other_clocks(table, time, notes)
+    else:
+        _doubt(table, ranks, read, notes)
+    return time
+
+
+def _note_other_clocks(table: pd.DataFrame, time: Time, notes: list[str]) -> None:
+    """Some loggers give each channel its own time column: ``t1`` and ``t2``, or ``Time`` twice."""
+    stem = re.fullmatch(r"(.+?)[ _.]?(?:\d+|\(\d+\))", str(time.column))
+    for position, name in enumerate(table.columns[:200] if stem else ()):
+        if stem and name != time.column and re.fullmatch(rf"{re.escape(stem[1])}[ _.]?\(?\d+\)?", str(name)):
+            own = _read(table, position, ReadOptions(date_order=time.order)).values
+            apart = np.abs(own - own[0] - time.values + time.values[0])
+            if _runs_on(own) and (apart > 0.25 * np.nanmedian(np.abs(np.diff(time.values)))).any():
+                notes.append(
+                    f"The column {name!r} is another clock, and does not keep step with {time.column!r}, "
+                    "which was used for all columns. Save its channels as a file of their own, and join that."
+                )
+                return
 
 
 def _most_distinct(found: list[Time]) -> Time | None:
@@ -161,8 +181,10 @@ def _ask_about_text(table: pd.DataFrame, worded: list[int], ranks: dict[int, int
     for place in worded[:200]:
         column = table.iloc[:, place]
         named = ranks.get(place) == 2 and share(column, lambda cell: any(map(str.isdigit, cell))) > 0.5
-        if (named or share(column, looks_like_time) > 0.5) and len(cells := set(texts(column)) - {""}) > 1:
-            example = next(cell for cell in texts(column) if cell in cells)
+        if (named or share(column, looks_like_time) > 0.5) and len(
+            cells := set(labels_of(column)) - {""}
+        ) > 1:
+            example = next(cell for cell in labels_of(column) if cell in cells)
             raise Ambiguous(
                 f"The times in {str(column.name)!r}, such as {example[:60]!r}, cannot be read or are in "
                 "no order. Write them as 2024-05-31 12:00:00 or as numbers, or:",

@@ -32,7 +32,7 @@ def rank(name: str) -> int:
     if words[:2] in ("t", "t ", "ts") and (base[0] == "T" or unit) and fold(unit or "") not in SPELLINGS:
         return int(bool(_LIKELY.fullmatch(words)) and not unit)  # T is more often a temperature
     if _CERTAIN.fullmatch(words) and (
-        words[:2] in ("t", "t ", "ts", "ms") or re.search(_TIME_WORDS + "|sec|milli", words)
+        words[:2] in ("t", "t ", "ts", "ms") or re.search(_TIME_WORDS + "|sec|milli|stamp", words)
     ):
         return 2
     return int(bool(_LIKELY.fullmatch(words)))

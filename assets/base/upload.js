@@ -4,6 +4,9 @@
   const megabytes = (bytes) => `${Math.ceil(bytes / 1e5) / 10} MB`;
   const zone = (event) => event.target.closest?.("[data-upload]");
   const progress = Object.assign(document.createElement("div"), { id: "upload-progress", role: "status" });
+  const label = document.createElement("span");
+  const cancel = Object.assign(document.createElement("button"), { className: "cancel-upload", textContent: "Cancel" });
+  const sending = new Set();
 
   sysid.prepareUploads = function () {
     document.body.append(progress);
@@ -32,9 +35,9 @@
       for (const [index, file] of files.entries()) await send(key, file, index);
       sysid.set(`uploaded-${key}`, { data: Date.now() });
     } catch (error) {
-      sysid.notify({ text: `${error.message} Your work is unchanged.`, tone: "error" });
+      if (error.name !== "AbortError") sysid.notify({ text: `${error.message} Your work is unchanged.`, tone: "error" });
     } finally {
-      progress.textContent = "";
+      if (!sending.size) progress.replaceChildren();
       sysid.pending -= 1;
     }
   }
@@ -46,11 +49,17 @@
       request.open("POST", `/api/upload/${key}?${new URLSearchParams({ name: file.name, index })}`);
       request.responseType = "json";
       request.setRequestHeader("Content-Type", "application/octet-stream");
-      request.upload.onprogress = ({ loaded, total }) => {
-        progress.textContent = `Uploading ${file.name}: ${Math.round((100 * loaded) / (total || 1))}%`;
+      const show = ({ loaded, total }) => {
+        label.textContent = `Uploading ${file.name}: ${Math.round((100 * loaded) / (total || 1))}%`;
       };
+      request.upload.onprogress = show;
+      request.onreadystatechange = () => request.readyState === request.DONE && sending.delete(request);
       request.onload = () => (request.status === 200 ? resolve() : fail());
       request.onerror = fail;
+      request.onabort = () => reject(new DOMException("", "AbortError"));
+      sending.add(request);
+      show({ loaded: 0 });
+      if (!progress.hasChildNodes()) progress.append(label, cancel);
       request.send(file);
     });
   }
@@ -60,6 +69,15 @@
     (event) => zone(event) && document.getElementById(`upload-${zone(event).dataset.upload}`).click(),
     true,
   );
+
+  // Both while the files travel and while the server reads them.
+  document.addEventListener("click", async (event) => {
+    if (!event.target.closest?.(".cancel-upload")) return;
+    for (const request of [...sending]) request.abort();
+    sysid.set("data-reading", { hidden: true });
+    const answer = await fetch("/api/upload", { method: "DELETE" }).catch(() => null);
+    if (answer?.ok) sysid.notify({ text: "The upload was cancelled.", tone: "info" });
+  });
 
   // A file dropped beside a zone would replace the page, so every drop of files is caught.
   const hasFiles = (event) => event.dataTransfer?.types.includes("Files");

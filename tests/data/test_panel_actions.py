@@ -1,3 +1,5 @@
+import threading
+
 import pytest
 
 from sysid_core.dashboard.panels.data import actions
@@ -22,6 +24,16 @@ def test_files_that_come_together_are_joined_or_separate_by_their_columns():
         "join",
         "experiment",
     ]
+
+
+@pytest.mark.parametrize("content", [b"y\n1\n2\n", b""])
+def test_an_upload_that_is_cancelled_while_it_is_read_changes_nothing(monkeypatch, content):
+    workspace, cancelled = Workspace(), threading.Event()
+    before = workspace.data
+    monkeypatch.setattr(actions.own_stamps, "read_for", lambda _, source: cancelled.set() or source)
+    actions.upload(workspace, [Source("a", content)], None, cancelled)
+    assert workspace.data is before
+    assert actions.refused(workspace) is None
 
 
 def test_an_upload_returns_a_signal_to_the_column_of_its_name():

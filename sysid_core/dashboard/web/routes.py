@@ -5,6 +5,7 @@ from typing import Any
 import flask
 
 from sysid_core import limits
+from sysid_core.dashboard.panels.data.actions import CANCEL
 from sysid_core.dashboard.panels.run import live_graphs, run_bar
 from sysid_core.dashboard.ui.session import current
 from sysid_core.dashboard.workspace.jobs import Job, Pool
@@ -37,6 +38,16 @@ def install(server: flask.Flask, upload_keys: set[str]) -> None:
         name = request.args.get("name", "upload")[-limits.NAME_LENGTH :]
         memory["uploads", key] = [*earlier, (name, request.get_data(cache=False))]
         return {}, 200
+
+    @server.delete("/api/upload")
+    def cancel_upload() -> dict[str, str]:
+        """Forget the files that have arrived, and those that are being read."""
+        memory = current().memory
+        for key in upload_keys:
+            memory.pop(("uploads", key), None)
+        if reading := memory.get(CANCEL):
+            reading.set()
+        return {}
 
 
 def poll() -> flask.Response:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import threading
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
@@ -18,6 +19,8 @@ from sysid_core.model import edits
 from sysid_core.model.network import Network
 
 UPLOAD = "data-upload"
+CANCEL = "data-upload-cancel"
+"""In a workspace's memory: the event that stops the upload that is being read."""
 _UNDO_DEPTH = 10
 _KEEP_THE_TRUTH = ("rows", "range", "holdout", "outliers", "missing")
 
@@ -136,18 +139,30 @@ def dismiss(workspace: Workspace) -> None:
         workspace.touch(UPLOAD)
 
 
-def upload(workspace: Workspace, sources: Sequence[Source], role: Role | None) -> None:
+def upload(
+    workspace: Workspace,
+    sources: Sequence[Source],
+    role: Role | None,
+    cancelled: threading.Event | None = None,
+) -> None:
     """Add files in this role, or with none replace the data. A failure is kept, to be answered."""
-    tables, read = [], []
+    tables, read, cancelled = [], [], cancelled or threading.Event()
     try:
         for source in sources:
+            if cancelled.is_set():
+                return
             read.append(own_stamps.read_for(workspace.network, source))
             tables.append(read[-1].table)
         dataset = recipe(workspace) if role else Dataset()
         for source in read:
             dataset = dataset.add(source.with_role(role)) if role else _add_as_fits(dataset, source)
+        dataset.prepare()
+        if cancelled.is_set():
+            return
         commit(workspace, dataset)
     except InputError as error:
+        if cancelled.is_set():
+            return
         # Without its traceback, which would keep the reader's cells alive.
         error.__context__ = None
         position = min(len(tables), len(sources) - 1)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import threading
 from dataclasses import replace
 from typing import Any
 
@@ -18,6 +19,7 @@ from sysid_core.dashboard.workspace.workspace import Workspace
 from sysid_core.data.dataset import Dataset, Role, Source
 from sysid_core.data.options import Ambiguous
 from sysid_core.data.summary import show_sample_time
+from sysid_core.data.tables.axis import own_rows
 from sysid_core.errors import InputError
 
 _UPLOADS: dict[str, Role | None] = {
@@ -27,6 +29,7 @@ _UPLOADS: dict[str, Role | None] = {
     "data-validation": "validation",
 }
 _ROLES = {"experiment": "Experiment", "join": "Joined", "validation": "Validation"}
+_REMEDIES = {"excuse": {"bad_cells": "missing"}, "codes": {"sentinels": "all"}}
 _ADD = {
     "join": ("Join on time", "Add a file's columns, matched by time to the last file."),
     "experiment": ("Experiment", "Add another run of the same system."),
@@ -106,12 +109,13 @@ def _install_upload(app: Dash, page: Page, key: str, role: Role | None) -> None:
     @app.callback(page.uploaded(key), running=[(Output("data-reading", "hidden"), False, True)])
     def take(_: Any) -> None:
         session.show(tab="data")
+        cancelled = current().memory[actions.CANCEL] = threading.Event()
         sources = [
             Source(name[-limits.NAME_LENGTH :] or "data", content)
             for name, content in session.take_uploads(key)
         ]
         if sources:
-            actions.upload(current(), sources, role)
+            actions.upload(current(), sources, role, cancelled)
 
 
 def _act(workspace: Workspace, action: Any, position: int) -> None:
@@ -122,15 +126,15 @@ def _act(workspace: Workspace, action: Any, position: int) -> None:
         actions.answer_stamps(workspace, position)
     elif action == "choose" and failure and isinstance(failure.error, Ambiguous):
         options = failure.sources[failure.position].options
-        for value in list(failure.error.choices)[position : position + 1]:
-            actions.answer(workspace, options.replace(**{failure.error.option: value}))
+        for option, value, _ in failure.error.offers[position : position + 1]:
+            actions.answer(workspace, options.replace(**{option: value}))
     elif action != "choose" and 0 <= position < len((dataset := actions.recipe(workspace)).sources):
         source = dataset.sources[position]
         if action == "remove":
             dataset = dataset.without(position)
-        elif action == "excuse":
+        elif action in _REMEDIES:
             dataset = dataset.replace_source(
-                position, replace(source, options=source.options.replace(bad_cells="missing"))
+                position, replace(source, options=source.options.replace(**_REMEDIES[action]))
             )
         else:
             dataset = dataset.replace_source(position, source.with_role(action))
@@ -146,7 +150,7 @@ def _layout(zones: dict[str, dict[str, Any]]) -> html.Div:
         [
             widgets.icon("upload"),
             html.Strong("Upload data"),
-            html.Span(f"CSV, text or xlsx, up to {limits.UPLOAD_BYTES // limits.MEGABYTE} MB"),
+            html.Span(f"Text, workbook, MAT or Parquet, to {limits.UPLOAD_BYTES // limits.MEGABYTE} MB"),
         ],
         className="data-drop",
         title="Choose files, or drop them here. They replace the present data.",
@@ -177,7 +181,14 @@ def _layout(zones: dict[str, dict[str, Any]]) -> html.Div:
                 ],
                 className="data-top",
             ),
-            html.Div(widgets.note("Reading the file…"), id="data-reading", hidden=True, role="status"),
+            html.Div(
+                widgets.note(
+                    ["Reading the file…", html.Button("Cancel", className="job-cancel cancel-upload")]
+                ),
+                id="data-reading",
+                hidden=True,
+                role="status",
+            ),
             html.Div(id="data-refused", role="alert"),
             html.Div(id="data-files"),
             html.Div(
@@ -214,15 +225,16 @@ def _files(workspace: Workspace) -> Any:
 def _file(dataset: Dataset, position: int) -> html.Div:
     source = dataset.sources[position]
     table = source.table
-    step, notes = show_sample_time(table), len(table.attrs["notes"])
-    facts = [f"{len(table):,} rows", f"every {step}" if step else _without_step(table)]
+    step, notes = show_sample_time(table), len(source.notes)
+    facts = [f"{sum(map(own_rows, source.tables)):,} rows", f"every {step}" if step else _without_step(table)]
+    facts[0] += f" in {source.count:,} runs" * (source.count > 1)
     details = html.Button(
         "Preview" + f" · {notes} note{'s' * (notes > 1)}" * bool(notes),
         id=read_dialog.opener(position),
         className="data-link",
         title="See how the file was read, and overrule it",
     )
-    cell = next(iter(table.attrs["bad_cells"]), None)
+    cell = next((cell for each in source.tables for cell in each.attrs["bad_cells"]), None)
     bad = cell and [
         html.Span(
             f"Row {cell['row']} of {widgets.shortened(cell['column'], 24)} "
@@ -251,9 +263,20 @@ def _file(dataset: Dataset, position: int) -> html.Div:
             html.Span(" · ".join(facts), className="muted"),
             details,
             *(bad or ()),
+            *_error_code(table, position),
         ],
         className="data-file",
     )
+
+
+def _error_code(table: pd.DataFrame, position: int) -> list[Any]:
+    for column, code in table.attrs.get("error_codes", {}).items():
+        text = f"{code:.10g} in {widgets.shortened(column, 24)} looks like an error code."
+        return [
+            html.Span(text, className="data-warning"),
+            html.Button("Read as missing", id=_action("codes", position), className="data-link"),
+        ]
+    return []
 
 
 def _without_step(table: pd.DataFrame) -> str:
@@ -263,7 +286,7 @@ def _without_step(table: pd.DataFrame) -> str:
 def _choices(doubt: Ambiguous, action: str) -> list[html.Button]:
     return [
         html.Button([html.Strong(value), f": {meaning}"], id=_action(action, number), className="data-choice")
-        for number, (value, meaning) in enumerate(doubt.choices.items())
+        for number, (_, value, meaning) in enumerate(doubt.offers)
     ]
 
 

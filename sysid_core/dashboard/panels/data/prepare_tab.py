@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import dash_mantine_components as dmc
 from dash import ALL, Dash, Input, Output, State, ctx, html, no_update
 
-from sysid_core.dashboard.panels.data import actions, figures
+from sysid_core.dashboard.panels.data import actions, figures, formula_form
 from sysid_core.dashboard.panels.data.column_mapping import matches
 from sysid_core.dashboard.panels.data.labels import choices, measurements
 from sysid_core.dashboard.ui import theme, widgets
@@ -17,6 +17,7 @@ from sysid_core.dashboard.ui.session import current
 from sysid_core.data.dataset import Dataset
 from sysid_core.data.preparation.step_syntax import build_step
 from sysid_core.data.summary import show_sample_time
+from sysid_core.data.tables.axis import own_rows
 from sysid_core.data.tables.columns import numeric_columns
 from sysid_core.errors import InputError
 
@@ -52,6 +53,9 @@ _FORMS = {
         "{}",
         (("New sample time", ""),),
     ),
+    "column": _Form(
+        "Compute a column", "For friction, radiation or a valve's curve. Use it as an input.", "column", ""
+    ),
     "mean": _Form("Remove the mean", "Not needed where nodes have an offset.", "detrend", "mean"),
     "linear": _Form(
         "Remove a linear trend", "For drift that the model should not explain.", "detrend", "linear"
@@ -71,6 +75,8 @@ _FORMS = {
         (("Value", ""),),
     ),
 }
+_FOR_ALL = ("decimate", "resample", "column")
+"""Experiments must keep one sample time, and the same columns."""
 _BY_COLUMN = ("detrend", "outliers", "missing")
 
 
@@ -94,7 +100,7 @@ def _layout() -> html.Div:
             data=[{"value": key, "label": form.title} for key, form in _FORMS.items()],
             value="range",
             allowDeselect=False,
-            maxDropdownHeight=320,
+            maxDropdownHeight=360,
             **{"aria-label": "Step"},
         ),
         html.P(_DRAG, id="prepare-hint", className="muted"),
@@ -105,8 +111,13 @@ def _layout() -> html.Div:
             ],
             className="prepare-fields",
         ),
+        formula_form.layout(),
         dmc.Checkbox(id="prepare-plotted", label="Only the plotted columns", checked=False, display="none"),
-        dmc.Checkbox(id="prepare-one", label="Only this experiment", checked=True, display="none"),
+        html.Div(
+            dmc.Checkbox(id="prepare-one", label="Only this experiment", checked=True),
+            id="prepare-several",
+            hidden=True,
+        ),
         dmc.Group(
             [
                 dmc.Button("Apply", id="prepare-apply"),
@@ -143,13 +154,14 @@ def _layout() -> html.Div:
 
 def install(app: Dash, page: Page) -> None:
     page.tab("bottom", "prepare", "Prepare", _layout(), views=("fit",), order=25)
+    formula_form.install(app)
 
     @app.callback(
         Output("prepare-empty", "hidden"),
         Output("prepare-body", "hidden"),
         Output("prepare-undo", "disabled"),
         Output("prepare-tables", "hidden"),
-        Output("prepare-one", "display"),
+        Output("prepare-several", "hidden"),
         Output("prepare-table", "data"),
         Output("prepare-table", "value"),
         Output("prepare-columns", "data"),
@@ -171,8 +183,8 @@ def install(app: Dash, page: Page) -> None:
             return False, True, *[no_update] * 10
         prepared = dataset.prepare()
         tables = [
-            {"value": str(n), "label": f"{n + 1}: {widgets.shortened(s.name, 26)}"}
-            for n, s in enumerate(dataset.experiments)
+            {"value": str(n), "label": f"{n + 1}: {widgets.shortened(name, 26)}"}
+            for n, name in enumerate(dataset.names)
         ]
         number = int(str(chosen)) if chosen in [table["value"] for table in tables] else 0
         table = prepared.tables[number]
@@ -184,6 +196,13 @@ def install(app: Dash, page: Page) -> None:
                 column for column in matches(workspace.network, workspace.data).values() if column in offered
             ]
             columns = list(dict.fromkeys(map(str, used or measurements(offered) or offered)))[:5]
+        known = {choice["value"] for choice in listed or ()}
+        added = [
+            name
+            for name in table.attrs.get("computed", ())
+            if known and name not in known and name not in columns
+        ]
+        columns = [*columns, *added][-_MOST_PLOTTED:]
         flagged = dataset.steps and dataset.steps[-1].kind in ("outliers", "missing")
         before = dataset.undo().prepare().tables[number] if flagged else None
         return (
@@ -191,7 +210,7 @@ def install(app: Dash, page: Page) -> None:
             False,
             not actions.can_undo(workspace),
             len(tables) < 2,
-            "none" if len(tables) < 2 else "block",
+            len(tables) < 2,
             tables,
             str(number),
             choices(offered, columns),
@@ -204,6 +223,8 @@ def install(app: Dash, page: Page) -> None:
     @app.callback(
         Output("prepare-hint", "children"),
         Output("prepare-plotted", "display"),
+        Output("prepare-one", "display"),
+        Output("formula-form", "hidden"),
         [Output(f"prepare-field-{n}", part) for n in (0, 1) for part in ("label", "value", "display")],
         Input("prepare-kind", "value"),
         [State(f"prepare-field-{n}", "value") for n in (0, 1)],
@@ -211,6 +232,7 @@ def install(app: Dash, page: Page) -> None:
     def choose_kind(key: str, *typed: str) -> list[Any]:
         form = _FORMS[key]
         shown: list[Any] = [form.hint, "block" if form.kind in _BY_COLUMN else "none"]
+        shown += ["none" if form.kind in _FOR_ALL else "block", form.kind != "column"]
         dragged = form.hint == _DRAG and all(typed)
         for number, (label, default) in enumerate(form.fields):
             shown += [label, typed[number] if dragged else default, "block"]
@@ -237,23 +259,35 @@ def install(app: Dash, page: Page) -> None:
         State("prepare-plotted", "checked"),
         State("prepare-table", "value"),
         State("prepare-one", "checked"),
+        *formula_form.STATES,
         running=[(Output("prepare-apply", "loading"), True, False)],
     )
     def apply(
-        _: Any, key: str, first: str, second: str, columns: list[str], plotted: bool, table: str, one: bool
+        _: Any,
+        key: str,
+        first: str,
+        second: str,
+        columns: list[str],
+        plotted: bool,
+        table: str,
+        one: bool,
+        *formula: str,
     ) -> Any:
         workspace, form = current(), _FORMS[key]
         dataset = actions.recipe(workspace)
         fields: dict[str, Any] = {"columns": columns} if plotted and form.kind in _BY_COLUMN else {}
-        # Experiments must keep one sample time.
-        if one and len(dataset.experiments) > 1 and form.kind not in ("decimate", "resample"):
+        if one and len(dataset.experiments) > 1 and form.kind not in _FOR_ALL:
             fields["experiment"] = int(table) + 1
         try:
             if (form.fields and not (first or second)) or fields.get("columns") == []:
                 raise InputError(f"Fill in the step first. {form.hint}")
-            actions.commit(
-                workspace, dataset.then(build_step(form.kind, form.argument.format(first, second), **fields))
+            argument = form.argument.format(first, second)
+            step = (
+                formula_form.step(*formula)
+                if form.kind == "column"
+                else build_step(form.kind, argument, **fields)
             )
+            actions.commit(workspace, dataset.then(step))
         except InputError as error:
             return widgets.note(str(error), "error")
         return None
@@ -290,12 +324,10 @@ def _steps(dataset: Dataset) -> list[Any]:
         )
         for number, step in enumerate(dataset.steps)
     ]
-    fitted, held = (sum(map(len, tables)) for tables in (prepared.estimation, prepared.validation))
+    fitted, held = (sum(map(own_rows, tables)) for tables in (prepared.estimation, prepared.validation))
     step = show_sample_time(prepared.tables[0])
     outcome = f"{fitted:,} rows to fit" + f", {held:,} held out" * bool(held) + f", every {step}" * bool(step)
-    read = tuple(
-        f"{source.name}: {note}" for source in dataset.sources for note in source.table.attrs["notes"]
-    )
+    read = {f"{source.name}: {note}" for source in dataset.sources for note in source.notes}
     return [
         html.Ol(items) if items else html.P("None yet: the data is used as it was read.", className="muted"),
         html.P(html.Strong(f"{outcome}."), id="prepare-outcome"),

@@ -10,7 +10,9 @@ from dash import html
 from sysid_core.dashboard.ui import widgets
 from sysid_core.data.dataset import Source
 from sysid_core.data.formats.decode import decode
+from sysid_core.data.formats.recognise import binary_format
 from sysid_core.data.summary import summarise
+from sysid_core.data.tables.axis import own_rows
 from sysid_core.errors import InputError
 
 _ROWS, _COLUMNS, _LINES = 8, 60, 30
@@ -33,13 +35,18 @@ def first_rows(table: pd.DataFrame) -> html.Div:
             )
         )
     rows = [list(map(_cell, row)) for row in table.iloc[:_ROWS, :_COLUMNS].itertuples(index=False)]
-    shown = f"The first {len(rows)} of {len(table):,} rows"
+    shown = (
+        f"The first {len(rows)} of {len(table):,} {'rows' if own_rows(table) == len(table) else 'samples'}"
+    )
+    shown += f" of {table.attrs['run']}" if "run" in table.attrs else ""
     shown += f" and {_COLUMNS} of {table.shape[1]:,} columns." if table.shape[1] > _COLUMNS else "."
     return html.Div([widgets.table(head, rows), html.P(shown, className="muted")], className="data-preview")
 
 
 def first_lines(source: Source) -> Any:
     """The start of a text file as it is, with the row numbers that messages and options use."""
+    if binary_format(source.content):
+        return None
     start = source.content[:40_000]
     try:
         text, _ = decode(
@@ -48,8 +55,6 @@ def first_lines(source: Source) -> Any:
             [],
         )
     except InputError:
-        return None
-    if start.startswith(b"PK"):
         return None
     lines = [f"{number:>3}  {line[:400]}" for number, line in enumerate(text.split("\n")[:_LINES], 1)]
     return html.Details([html.Summary("The file as it is"), html.Pre("\n".join(lines))], className="data-raw")

@@ -16,7 +16,8 @@ from sysid_core.dashboard.ui.page import Page
 from sysid_core.dashboard.ui.session import current
 from sysid_core.dashboard.workspace.workspace import Workspace
 from sysid_core.data.dataset import Source
-from sysid_core.data.options import SEPARATORS, ReadOptions
+from sysid_core.data.formats.recognise import binary_format
+from sysid_core.data.options import SEPARATORS, Ambiguous, ReadOptions
 from sysid_core.errors import InputError
 
 REFUSED = -1
@@ -26,20 +27,30 @@ REFUSED = -1
 _FIELDS: dict[str, tuple[str, str, tuple[str, ...]]] = {
     "encoding": ("Encoding", "detect", ()),
     "separator": ("Separator", "detect", tuple(SEPARATORS)),
-    "sheet": ("Sheet", "detect", ()),
-    "decimal": ("Decimal mark", "detect", ("point", "comma")),
+    "sheet": ("Sheet or variable", "detect", ()),
+    "decimal": ("Decimal mark", "detect", ("point", "comma", "space")),
     "header": ("Row of names", "detect", ()),
+    "split": ("Experiments by", "one experiment", ()),
+    "sensors": ("Sensors named by", "a column each", ()),
     "time": ("Time column", "none found", ()),
     "date_order": ("Date order", "detect", ("dmy", "mdy", "ymd")),
     "sample_time": ("Sample time", "not known", ()),
     "time_unit": ("Time unit", "not known", ()),
     "missing": ("Also missing", "such as ERR; 0", ()),
-    "sentinels": ("Codes like −9999", "missing", ("missing", "keep")),
+    "sentinels": ("Codes like −9999", "missing", ("missing", "all", "keep")),
     "bad_cells": ("Bad cells", "refuse", ("refuse", "missing")),
     "empty_rows": ("Empty rows", "detect", ("skip", "missing")),
     "repeated": ("Repeated stamps", "mean, or ask", ("mean", "first", "last", "spread")),
     "clock": ("Time runs back", "sort, or ask", ("split", "continue", "sort")),
-    "irregular": ("Uneven stamps", "ask", ("interpolate", "rows", "gaps")),
+    "irregular": ("Uneven stamps", "ask", ("interpolate", "hold", "rows", "gaps")),
+}
+_TEXT_ONLY = ("encoding", "separator")
+_UNUSED = {
+    None: ("sheet",),
+    "zip": _TEXT_ONLY,
+    "xls": _TEXT_ONLY,
+    "matlab": (*_TEXT_ONLY, "header", "decimal"),
+    "parquet": (*_TEXT_ONLY, "header", "sheet"),
 }
 
 
@@ -135,7 +146,7 @@ def _read_again(workspace: Workspace, position: int, options: ReadOptions) -> No
 def _result(source: Source, failure: InputError | None) -> list[Any]:
     if failure:
         return [preview.first_lines(source)]
-    notes = source.table.attrs["notes"]
+    notes = source.notes
     told = [widgets.note(html.Ul([html.Li(note) for note in notes]))] if notes else []
     return [preview.first_rows(source.table), preview.first_lines(source), *told]
 
@@ -144,11 +155,11 @@ def _options(source: Source, failure: InputError | None) -> list[html.Div]:
     attrs = {} if failure else source.table.attrs
     detected = attrs.get("detected", {}) | {key: attrs.get(key) for key in ("sample_time", "time_unit")}
     given = source.options.to_dict() | {"missing": "; ".join(source.options.missing)}
-    offered = {
-        "sheet": detected.get("sheets", ()),
-        "time": () if failure else ("none", *source.table.columns),
-    }
-    unused = ("encoding", "separator") if source.content.startswith(b"PK") else ("sheet",)
+    columns = source.column_names()
+    sheets = failure.choices if isinstance(failure, Ambiguous) and failure.option == "sheet" else ()
+    offered = {"sheet": detected.get("sheets", sheets), "split": columns}
+    offered |= dict.fromkeys(("time", "sensors"), ("none", *columns))
+    unused = _UNUSED[binary_format(source.content)]
     fields = []
     for name, (label, otherwise, fixed) in _FIELDS.items():
         if name in unused:

@@ -86,7 +86,8 @@ def fit(arguments: Namespace) -> int:
     else:
         print(result.message, summaries.parameters(result), sep="\n\n")
         if result.bic is not None:
-            print(f"\nLog-likelihood {result.log_likelihood:.2f}, AIC {result.aic:.2f}, BIC {result.bic:.2f}")
+            criteria = f"AIC {result.aic:.2f}, BIC {result.bic:.2f}, on {result.observations:,} observations"
+            print(f"\nLog-likelihood {result.log_likelihood:.2f}, {criteria}")
         for name, error in list(result.reconstruction_rms.items())[:_ROWS]:
             size = f"{error:.3g} {result.network.graph.nodes[name]['part'].unit or ''}".rstrip()
             print(f"The hidden node {name} differs from its column by {size} RMS.")

@@ -8,7 +8,7 @@ from typing import Any
 
 from sysid_core.engine.attempts import estimate
 from sysid_core.engine.blocks import estimation, results
-from sysid_core.engine.blocks.prepare import by_blocks, prepare_blocks
+from sysid_core.engine.blocks.prepare import by_blocks, prepare_blocks, suits_the_filter
 from sysid_core.engine.channel import Channel
 from sysid_core.engine.cluster import coordinator
 from sysid_core.engine.linalg.threads import one_blas_thread
@@ -70,7 +70,11 @@ def _fit_sparse(
     with coordinator.connect(client) as connected:
         if connected is not None:
             compiled = compiled.covered(subdomains.cover(compiled.problem, divided=True))
-        return build_result(*estimate(compiled, settings, channel, connected))
+        result = build_result(*estimate(compiled, settings, channel, connected))
+    if objective == "ml" and set(result.derived) & set(result.undetermined) and suits_the_filter(network):
+        cost = prepare_blocks(network, data, objective, result.values, Channel(), skip_rows)
+        return results.with_derived_errors(result, cost)
+    return result
 
 
 def _fit_blocks(

@@ -162,6 +162,7 @@ class FitResult:
             "log_likelihood": self.log_likelihood,
             "aic": self.aic,
             "bic": self.bic,
+            "observations": self.observations,
             "reconstruction_rms": dict(self.reconstruction_rms),
             "rivals": [asdict(rival) for rival in self.rivals],
             "warnings": list(self.warnings),

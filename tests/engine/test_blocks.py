@@ -315,3 +315,41 @@ def test_a_run_from_the_relaxed_network_is_one_run_and_shows_only_the_users_nois
     assert 0 < fit.relaxed_iterations < len(fit.history)
     assert [step.number for step in fit.history] == list(range(1, len(fit.history) + 1))
     assert {tuple(step.noise) for step in fit.history} == {("sw", "sv")}
+
+
+def test_the_gain_through_a_hidden_node_is_determined_where_its_scale_is_not():
+    nodes = [{"name": "h", "measured": False, "a": ["a"], "noise": "s"}, {"name": "y", "a": [-0.2]}]
+    truth = sysid.Network(
+        inputs=[{"name": "u"}],
+        nodes=nodes,
+        links=[{"from": "u", "to": "h", "b": ["into"]}, {"from": "h", "to": "y", "b": ["out"]}],
+        start={"a": -0.8, "into": 1.0, "out": 0.5, "s": 0.5, "sigma": 0.2},
+        derived={"through": "into*out", "ratio": "into/out"},
+    )
+    data = sysid.simulate(truth, 400, 0)
+    result = sysid.fit(blind(truth), data)
+    known = sysid.fit(
+        truth.replace(start={}, derived={}, links=[truth.links[0], truth.links[1].replace(b=[1])]), data
+    )
+    assert set(result.undetermined) == {"into", "out", "s", "ratio"}
+    assert result.derived["through"] == pytest.approx(known.parameters["into"], rel=1e-3)
+    assert result.stderr["through"] == pytest.approx(known.stderr["into"], rel=0.01)
+
+
+def test_a_start_is_found_where_the_expressions_have_a_value():
+    node = lag().nodes[0].replace(capacity="exp(t)")
+    network = lag(
+        start={},
+        nodes=[node],
+        links=[{"from": "u", "to": "y", "b": ["sqrt(g - 3)"]}],
+        derived={"none": "log(3 - g)"},
+    )
+    result = sysid.fit(network, sysid.simulate(lag(), 300, 0))
+    assert distance(result, {"t": np.log(5), "g": 7}) < 3
+    assert result.derived == {} and "none has no value at the estimates" in result.warnings[0]
+
+
+def test_errors_far_above_a_known_noise_level_are_pointed_out():
+    network = lag(start={}, nodes=[lag().nodes[0].replace(sensor_noise=0.01)])
+    (warning,) = sysid.fit(network, sysid.simulate(lag(), 300, 0)).warnings
+    assert float(warning.split()[3]) == pytest.approx(10, rel=0.15) and "too small" in warning

@@ -169,6 +169,16 @@ def test_a_discrete_network_has_the_likelihood_of_the_sparse_form(initial):
     assert filtered.signals.notna().all(axis=None)
 
 
+def test_the_likelihood_tends_to_that_of_an_exact_sensor():
+    exact = three_stores(0.3, None, "unknown")
+    data = sampled(exact, uneven=True)
+    limit = point_of(exact, data)
+    for level in (1e-7, 1e-12):
+        point = point_of(three_stores(0.3, "v", "unknown"), data, {"v": level})
+        assert point.value == pytest.approx(limit.value, abs=1e-5)
+        assert abs(point.total.gradient[-1]) < 1e-5
+
+
 def test_the_likelihood_does_not_change_with_the_scale_of_a_hidden_node():
     network = continuous(
         inputs=[{"name": "u"}],

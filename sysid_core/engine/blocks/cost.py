@@ -54,6 +54,11 @@ class Point:
     def shown(self) -> float:
         return self.value
 
+    @property
+    def energy(self) -> float:
+        """The sum of the squared standardised errors."""
+        return sum(own.energy for own in self.likelihoods)
+
     @lazy
     def sloped(self) -> list[Likelihood]:
         """The likelihoods with their derivatives. It raises LinAlgError where there are none."""
@@ -157,8 +162,7 @@ class Cost:
 
     def match_noise(self, point: Point, held: np.ndarray | bool = False) -> Point:
         """Scale the noise levels, all by one factor, to the errors. Fisher scoring would take many steps."""
-        energy = sum(own.energy for own in point.likelihoods)
-        change = math.log(max(energy / max(self.observations, 1), tuning.LEAST_NOISE_RATIO)) / 2
+        change = math.log(max(point.energy / max(self.observations, 1), tuning.LEAST_NOISE_RATIO)) / 2
         moving = (np.arange(len(point.variables)) >= self.parameters.count) & ~np.asarray(held)
         if abs(change) < tuning.MATCHED_NOISE or not moving.any():
             return point

@@ -73,7 +73,11 @@ class BlockFit(Run[Point]):
             value, descent.correction = self.point.value, self.correction()
             descend(tuning.EXACT_BY_BLOCKS, tuning.EXACT)
             if value - self.point.value <= 2 * tuning.STATIONARY:
-                return "converged" if descent.is_at_rest() else "max_iterations"
+                if descent.is_at_rest():
+                    return "converged"
+                break
+        if not self.polish:  # or it would seem that ADMM had run out of iterations
+            self._record(self.point)
         return "max_iterations"
 
     def _named(self, point: Point) -> tuple[dict[str, float], dict[str, float]]:

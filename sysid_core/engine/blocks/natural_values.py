@@ -33,6 +33,10 @@ class _Wish:
     into: str | None = None
     out_of: str | None = None
 
+    @property
+    def names(self) -> tuple[str, ...]:
+        return self.coefficient.names + self.capacity.names
+
     def evaluate(self, values: Mapping[str, float]) -> tuple[float, dict[str, float]]:
         (top, slopes), (bottom, below) = self.coefficient.evaluate(values), self.capacity.evaluate(values)
         if not bottom:
@@ -88,6 +92,7 @@ class NaturalValues:
         wishes = list(self._wishes(rates, random))
         values = {name: float(sign or 1) for name, sign in self._sign.items()} | dict(known)
         free = [name for name in self._sign if name not in known]
+        self._find_defined(wishes, values, free)
         spreads = self._fit_sizes(wishes, values, free)
         linear = [name for name in self._sign if not self._sign[name]]
         return values, self._fit_signed(wishes, values, spreads, linear, free)
@@ -162,6 +167,17 @@ class NaturalValues:
             return rate ** len(node.a)
         return float(1 - np.exp(-rate)) if node.a else 1.0
 
+    def _find_defined(self, wishes: list[_Wish], values: dict[str, float], free: list[str]) -> None:
+        """Draw the free values of each coefficient that has no value, such as ``sqrt(k - 3)`` at k = 1."""
+        random = np.random.default_rng(0)
+        for _ in range(tuning.START_ITERATIONS):
+            names = {name for wish in _undefined(wishes, values) for name in wish.names}
+            if not (chosen := [name for name in free if name in names]):
+                return
+            for name in chosen:
+                sign = self._sign[name] or random.choice([-1, 1])
+                values[name] = float(sign * np.exp(tuning.START_LOG_STEP * random.uniform(-1, 1)))
+
     def _fit_sizes(self, wishes: list[_Wish], values: dict[str, float], free: list[str]) -> dict[str, float]:
         """Gauss-Newton on the logarithms of the `free` values' sizes. Returns every signal's spread."""
         hidden = [name for name in self._nodes if name not in self._spread]
@@ -188,7 +204,7 @@ class NaturalValues:
             ]
             longest = np.abs(step).max(initial=0)
             factors = np.exp(step / max(1, longest / tuning.START_LOG_STEP)).tolist()
-            values.update({name: values[name] * factors[i] for name, i in column.items()})
+            _move(wishes, values, {name: values[name] * factors[i] for name, i in column.items()})
             spreads.update({name: spreads[name] * factors[i] for name, i in spread_column.items()})
             if longest < tuning.MATCHED_NOISE:
                 break
@@ -221,10 +237,28 @@ class NaturalValues:
             largest = np.abs(matrix).max(axis=0, initial=0)
             sizes = 1 / np.where(largest > 0, largest, 1)
             step = -np.linalg.lstsq(matrix * sizes * moving, misses, rcond=tuning.INVOLVED)[0] * moving
-            values.update({name: values[name] + float(step[i] * sizes[i]) for name, i in column.items()})
+            _move(wishes, values, {n: values[n] + float(step[i] * sizes[i]) for n, i in column.items()})
             if not np.abs(step).max(initial=0) > tuning.MATCHED_NOISE:
                 break
         return dict(zip(linear, sizes.tolist(), strict=True))
+
+
+def _undefined(wishes: list[_Wish], values: Mapping[str, float]) -> Iterator[_Wish]:
+    for wish in wishes:
+        try:
+            wish.evaluate(values)
+        except Undefined:
+            yield wish
+
+
+def _move(wishes: list[_Wish], values: dict[str, float], wanted: Mapping[str, float]) -> None:
+    """Go to the wanted values. Those at which a coefficient would have no value go part of the way."""
+    moved = values | dict(wanted)
+    for _ in range(tuning.START_ITERATIONS):
+        if not (names := {name for wish in _undefined(wishes, moved) for name in wish.names}):
+            break
+        moved |= {name: (moved[name] + values[name]) / 2 for name in names}
+    values.update(moved)
 
 
 def _wanted(wish: _Wish, spreads: Mapping[str, float]) -> float:

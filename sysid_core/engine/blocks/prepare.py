@@ -22,17 +22,15 @@ def by_blocks(network: Network, objective: Objective) -> bool:
     """The sparse form holds discrete, affine networks. It must fake a noise of zero, which pins θ."""
     if not network.is_arx:
         return True
-    if objective != "ml" or not has_exact_dynamics(network):
-        return False
-    states, values = (
-        max(part.states for part in connected_parts(network)),
-        len(network.parameters + network.noise_names),
-    )
-    return (
-        states <= limits.BLOCK_STATES
-        and values <= limits.BLOCK_VALUES
-        and states**3 * values <= tuning.FILTER_WORK
-    )
+    return objective == "ml" and has_exact_dynamics(network) and suits_the_filter(network)
+
+
+def suits_the_filter(network: Network) -> bool:
+    """Whether filtering a network that the sparse form holds too is affordable."""
+    states = max(part.states for part in connected_parts(network))
+    values = len(network.parameters + network.noise_names)
+    within_limits = states <= limits.BLOCK_STATES and values <= limits.BLOCK_VALUES
+    return within_limits and states**3 * values <= tuning.FILTER_WORK
 
 
 def prepare_blocks(

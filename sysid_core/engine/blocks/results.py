@@ -4,17 +4,22 @@ from __future__ import annotations
 
 import math
 from contextlib import suppress
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
 from sysid_core.engine import tuning
 from sysid_core.engine.blocks.cost import Cost
+from sysid_core.engine.blocks.local_fit import BlockFit
+from sysid_core.engine.blocks.standard_errors import assess
+from sysid_core.engine.blocks.starts import Starts
 from sysid_core.engine.reporting import warnings as words
 from sysid_core.engine.reporting.derived import derived_slopes
 from sysid_core.engine.reporting.excitation import excitation_warnings
 from sysid_core.engine.reporting.results import criteria, distinct_optima, node_table, reconstruction_errors
 from sysid_core.engine.result import FitResult
+from sysid_core.engine.settings import Settings
 from sysid_core.engine.solve.solution import Solution
 from sysid_core.engine.state_space.signals import smoothed
 from sysid_core.errors import listed
@@ -79,13 +84,31 @@ def build_result(network: Network, cost: Cost, solution: Solution) -> FitResult:
             *experiments.notes,
             *excitation_warnings(network, experiments),
             *words.value_warnings(
-                network, {*parameters, *noise}, undetermined, [n for n in at_bound if noise.get(n) == 0]
+                network,
+                {*parameters, *noise, *derived},
+                undetermined,
+                [n for n in at_bound if noise.get(n) == 0],
             ),
             *_bound_warnings([name for name in at_bound if noise.get(name) != 0]),
+            *_excess_warnings(cost, solution),
             *_added_noise_warnings(network, cost, solution),
             *words.optimum_warnings(solution, rivals, parameters, stderr),
         ),
     )
+
+
+def with_derived_errors(result: FitResult, cost: Cost) -> FitResult:
+    """For a result of the sparse form, which cannot tell that R·C is determined where R and C are not."""
+    parameters = cost.parameters
+    with np.errstate(all="ignore"), suppress(np.linalg.LinAlgError):
+        Starts(cost)  # which sets the natural sizes
+        if point := cost.evaluate(parameters.of_values(parameters.listed(result.values))):
+            variances = assess(BlockFit(point, Settings(), 1))[1].variances[len(parameters.names) :]
+            pairs = zip(result.derived, variances, strict=True)
+            found = {name: math.sqrt(v) for name, v in pairs if v > 0 and name in result.undetermined}
+            lost = tuple(name for name in result.undetermined if name not in found)
+            return replace(result, stderr=result.stderr | found, undetermined=lost)
+    return result
 
 
 def signal_tables(cost: Cost, variables: np.ndarray | None) -> tuple[pd.DataFrame, pd.DataFrame]:
@@ -111,6 +134,18 @@ def _bound_warnings(names: list[str]) -> list[str]:
         "errors take it as known. If that value is not plausible, the model lacks something."
     )
     return [text] if names else []
+
+
+def _excess_warnings(cost: Cost, solution: Solution) -> list[str]:
+    """A free noise level follows the errors, but a known or bounded one cannot."""
+    with np.errstate(all="ignore"):
+        point = cost.evaluate(solution.variables) if solution.status == "converged" else None
+    ratio = math.sqrt(max(point.energy, 0) / cost.observations) if point else 0.0
+    text = (
+        f"The errors are {ratio:,.1f} times as large as the noise levels allow, so the standard errors are "
+        "too small. Let the fit estimate the noise, or check the model."
+    )
+    return [text] if ratio > tuning.EXCESS_ERRORS else []
 
 
 def _added_noise_warnings(network: Network, cost: Cost, solution: Solution) -> list[str]:

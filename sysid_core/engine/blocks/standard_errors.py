@@ -3,14 +3,13 @@
 from __future__ import annotations
 
 import numpy as np
-from scipy import sparse
 
 from sysid_core.engine import tuning
 from sysid_core.engine.blocks.cost import Point
 from sysid_core.engine.blocks.local_fit import BlockFit
 from sysid_core.engine.linalg.symmetric import principal
 from sysid_core.engine.reporting.derived import derived_slopes
-from sysid_core.engine.solve.standard_errors import Uncertainty, invert
+from sysid_core.engine.solve.standard_errors import Uncertainty
 
 
 def assess(fit: BlockFit) -> tuple[np.ndarray, Uncertainty]:
@@ -29,14 +28,19 @@ def assess(fit: BlockFit) -> tuple[np.ndarray, Uncertainty]:
     _, slopes = derived_slopes(cost.network, values, len(cost.experiments.indexes))
     jacobian = np.vstack([np.eye(len(values)), slopes]) * parameters.slopes(point.variables)
     scale = information.diagonal()[free] ** -0.5
-    report = sparse.csr_array(np.nan_to_num(jacobian[:, free]) * scale)
-    covariance, lost = invert(principal(information, free) * scale * scale[:, None], report)
-    # What moves by more than its standard error when a lost variable moves by its reach is lost too.
-    errors = np.sqrt(covariance.diagonal())
-    lost |= ~(np.abs(jacobian) @ (reach * (endless | silent)) <= errors)
-    lost[: len(values)] |= errors[: len(values)] > tuning.VAGUE_LOGARITHM * np.where(
-        parameters.sign, np.abs(jacobian.diagonal()), np.inf
-    )
+    curvatures, axes = np.linalg.eigh(principal(information, free) * scale * scale[:, None])
+    firm = curvatures > tuning.SINGULAR
+    root = np.nan_to_num(jacobian[:, free]) * scale @ (axes[:, firm] / np.sqrt(curvatures[firm]))
+    covariance = root @ root.T
+
+    # A value is lost if a step of one reach in a flat direction moves it by its error, or by much of its own.
+    flat = np.eye(len(reach))[:, endless | silent]
+    ridges = np.zeros((len(reach), (~firm).sum()))
+    ridges[free] = np.linalg.qr((scale / reach[free])[:, None] * axes[:, ~firm])[0]
+    moved = np.linalg.norm(jacobian * reach @ np.hstack([flat, ridges]), axis=1)
+    errors, own = np.sqrt(covariance.diagonal()), np.linalg.norm(jacobian * reach, axis=1)
+    lost = ~(moved <= np.minimum(errors, tuning.FLAT_SHARE * own))
+    lost[: len(values)] |= (parameters.sign != 0) & (errors > tuning.VAGUE_LOGARITHM * own)[: len(values)]
     at_bound = np.append(at_bound, np.zeros(len(slopes), dtype=bool))
     lost &= ~at_bound
     without = lost | at_bound | ~(errors > 0)
@@ -47,8 +51,7 @@ def assess(fit: BlockFit) -> tuple[np.ndarray, Uncertainty]:
 def _ends(point: Point) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The variables again, which of them are at a bound, and which fit as well at infinity.
 
-    A logarithm never gets to zero or infinity. It is on its way there if the cost no longer rises that way,
-    and does the other way or the data would show it.
+    A logarithm never gets to zero or infinity. It is on its way there if the cost no longer rises that way.
     """
     cost, parameters, variables = point.cost, point.cost.parameters, point.variables.copy()
     at_bound = (variables <= parameters.lowest) | (variables >= parameters.highest)

@@ -82,7 +82,7 @@ def build_result(compiled: Compiled, solution: Solution) -> FitResult:
         warnings=(
             *compiled.experiments.notes,
             *excitation_warnings(network, compiled.experiments),
-            *words.value_warnings(network, (), undetermined + lost, vanished),
+            *words.value_warnings(network, derived, undetermined, vanished),
             *words.sparse_form_warnings(compiled, solution),
             *words.optimum_warnings(solution, rivals, parameters, stderr),
         ),

@@ -11,6 +11,7 @@ from sysid_core.engine.solve.solution import Solution
 from sysid_core.engine.state_space.noise_paths import has_exact_dynamics
 from sysid_core.errors import listed
 from sysid_core.model.network import Network
+from sysid_core.model.quantities import split_experiment
 
 
 def status_message(solution: Solution) -> str:
@@ -58,7 +59,7 @@ def handover(solution: Solution) -> str:
 def value_warnings(
     network: Network, estimated: Collection[str], undetermined: Sequence[str], vanished: Sequence[str]
 ) -> list[str]:
-    """`vanished` names the noise levels that are best at zero."""
+    """`estimated` holds the derived quantities too, and `vanished` the noise levels that are best at zero."""
     known, warnings = {*network.parameters, *network.noise_names, *estimated}, []
     if stray := [name for name in network.start if name not in known]:
         warnings.append(f"The starting value of {listed(stray)} is not used: there is no such parameter.")
@@ -68,12 +69,21 @@ def value_warnings(
             "these are not identifiable, are arbitrary and have no standard error. The identifiability "
             "check says whether the drawing is the cause; if it is not, the data holds too little."
         )
+    if absent := [name for name in network.derived if name not in map(_plain, estimated)]:
+        warnings.append(
+            f"The derived quantity {listed(absent)} has no value at the estimates, and is left out. It "
+            "divides by zero there, or takes the root or logarithm of a negative number."
+        )
     if vanished:
         warnings.append(
             f"The noise level {listed(vanished)} is best at zero. That is a valid answer, without a "
             "standard error."
         )
     return warnings
+
+
+def _plain(name: str) -> str:
+    return split_experiment(name)[0]
 
 
 def sparse_form_warnings(compiled: Compiled, solution: Solution) -> list[str]:

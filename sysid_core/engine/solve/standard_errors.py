@@ -50,7 +50,7 @@ def assess(fit: LocalFit) -> Uncertainty:
 
     covariance = None
     if len(free) <= tuning.DENSE_COVARIANCE:
-        covariance, lost = invert(dense(information), report)
+        covariance, lost = _invert(dense(information), report)
         if outline.objective == "paper":
             covariance = _sandwich(fit, covariance)
         variances, covariance = covariance.diagonal().copy(), covariance[:named, :named]
@@ -110,7 +110,7 @@ def _inflated(fit: LocalFit, variances: np.ndarray) -> np.ndarray:
     return lost
 
 
-def invert(information: np.ndarray, report: sparse.csr_array) -> tuple[np.ndarray, np.ndarray]:
+def _invert(information: np.ndarray, report: sparse.csr_array) -> tuple[np.ndarray, np.ndarray]:
     """The covariance of the reported values, and which of them a singular direction moves."""
     involved = np.zeros(report.shape[0], dtype=bool)
     if not np.isfinite(information).all():
@@ -176,7 +176,7 @@ def _by_windows(information: sparse.csr_array, report: sparse.csr_array) -> tupl
             nearness += strength @ nearness
         nearness[needed] = np.inf
         window = np.argsort(-nearness)[: min(needed.sum() + tuning.WINDOW, np.count_nonzero(nearness))]
-        covariance, involved[rows] = invert(dense(principal(local, window)), ours[rows][:, window])
+        covariance, involved[rows] = _invert(dense(principal(local, window)), ours[rows][:, window])
         variances[rows] = covariance.diagonal()
     if hub.any():
         solve, cross = regularised_solver(local), information[rest][:, hub].toarray()

@@ -54,7 +54,8 @@ def run_filter(
 
     stack = np.zeros((n + 1 + unknown, count, n))
     stack[n + 1 :, 0] = np.eye(unknown, n)
-    if unknown and any(node.measured and not node.sensor_noise for node in record.nodes):
+    noisy = any(node.noise for node in record.nodes)
+    if unknown and noisy:
         stack[:n] = _stirred(record, model).swapaxes(0, 1)
     owner = np.append(np.arange(nodes), np.repeat(np.arange(nodes), record.realisation.part.orders))
     C = np.zeros((nodes + n, count, n))
@@ -80,7 +81,7 @@ def run_filter(
         record.bounds,
         record.sensor,
         record.repeats,
-        any(node.noise for node in record.nodes),
+        noisy,
         errors,
         variances,
         responses,
@@ -94,11 +95,11 @@ def _stirred(record: Record, model: Sampled) -> Jet:
     """The covariance that the noise builds up in a few steps.
 
     Added to that of a first state which is unknown anyway, it changes no likelihood. It gives the first
-    samples of an exact sensor a variance to divide by.
+    samples a variance to divide by, also where the sensor noise is zero or tends to zero.
     """
     if record.realisation.network.is_continuous:
-        return model.Q[:, -1]
+        return model.Q[:, record.usual_step]
     F, covariance = model.F[:, 0], model.Q[:, 0]
-    for _ in range(record.first_rows + record.lead):
+    for _ in range(F.shape[-1]):
         covariance = product(product(F, covariance), F.mT) + model.Q[:, 0]
     return covariance

@@ -57,10 +57,11 @@ class Record:
 
         step, used = self.timeline.step[self.lead :], used[self.lead :]
         self.step = np.append(0, step if network.is_continuous else 0 * step)
+        self.usual_step = int(np.median(self.step[self.step > 0])) if self.step.any() else 0
         alike = (self.step[2:] == self.step[1:-1]) & (used[1:] == used[:-1]).all(axis=1)
         self.repeats = np.append([False, False], alike)
-        self.first_rows = max(skip_rows, self.lead) if skip_rows or self.at_rest else self._rows_to_see(used)
-        self.given = int(np.searchsorted(self.row, self.first_rows))
+        first_rows = max(skip_rows, self.lead) if skip_rows or self.at_rest else self._rows_to_see(used)
+        self.given = int(np.searchsorted(self.row, first_rows))
 
     @property
     def observations(self) -> int:

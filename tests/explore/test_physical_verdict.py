@@ -195,3 +195,15 @@ def test_ambiguities_are_the_null_space_of_the_jacobian(seed):
     ).derived
     for issue in check(network).issues:
         assert issue.fixes
+
+
+def test_derived_quantities_and_combinations_may_hold_noise_levels():
+    nodes = {"x": {"a": ["a"], "measured": False, "noise": "s"}, "y": {"a": ["c"], **OUTPUT_ERROR}}
+    derived = {"seen": "s*out", "not_seen": "s*out^2"}
+    found = ambiguities(circuit(nodes, [("u", "x", ["into"]), ("x", "y", ["out"])], derived=derived))
+    assert (found.derived, found.combinations) == (("not_seen",), {"into": "into*out", "s": "s*out"})
+    static = build(
+        {"y": {"sensor_noise": "v"}}, [], derived={"total": "sqrt(sigma^2 + v^2)", "sum": "sigma + v"}
+    )
+    result = check(static.replace(start={"sigma": 3, "v": 4}), 200)
+    assert result.predicted_stderr == {"total": pytest.approx(5 / 400**0.5, rel=0.01), "sum": None}

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import suppress
 from dataclasses import dataclass
-from itertools import chain, count
+from itertools import count
 from typing import NamedTuple
 
 import networkx as nx
@@ -20,7 +20,7 @@ from sysid_core.engine.information.experiments import (
 )
 from sysid_core.engine.information.generic_rank import generic_point, null_vectors
 from sysid_core.engine.information.invariants import changing, combinations, common_to
-from sysid_core.engine.information.modular import residues
+from sysid_core.engine.information.modular import PRIME, residues
 from sysid_core.engine.information.spectral import information, invert
 from sysid_core.engine.information.structure import ModelStructure
 from sysid_core.engine.information.tangent import tangent
@@ -151,8 +151,16 @@ def _null_space(
     shared = ~np.isin(names, network.per_experiment)
     order = _preference(structure_of(network, priors=priors))
     order = order[np.argsort(shared[order], kind="stable")]
-    spaces = (null_vectors(structure_of(network, at, priors), order, at)[1] for at in chain([first], others))
-    pivots, vectors = common_to(next(spaces), spaces, shared, order)
+
+    def space(point: np.ndarray) -> np.ndarray:
+        """The rank test moves variances, and users' expressions hold levels."""
+        _, vectors = null_vectors(structure_of(network, point, priors), order, point)
+        for i, level in enumerate(point.tolist()):
+            if level and i >= len(network.parameters):
+                vectors[:, i] = vectors[:, i] * pow(2 * level, -1, PRIME) % PRIME
+        return vectors
+
+    pivots, vectors = common_to(space(first), map(space, others), shared, order)
     free = [row for row, pivot in enumerate(pivots) if not (priors and names[pivot] in network.priors)]
     return [pivots[row] for row in free], vectors[free]
 

@@ -76,8 +76,10 @@ def rescored(result: FitResult, data: Data, skip_rows: int) -> dict[str, float] 
         point = cost.evaluate(cost.parameters.of_values(cost.parameters.listed(result.values)))
     if point is None:
         return None
-    bic = len(result.values) * math.log(cost.observations) - 2 * point.log_likelihood
-    return {"log_likelihood": point.log_likelihood, "bic": bic, "observations": cost.observations}
+    misses = cost.prior_misses(point.variables)
+    log_likelihood = float(misses @ misses) / 2 - point.value
+    bic = len(result.values) * math.log(cost.observations) - 2 * log_likelihood
+    return {"log_likelihood": log_likelihood, "bic": bic, "observations": cost.observations}
 
 
 def score_fit(

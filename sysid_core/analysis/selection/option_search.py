@@ -104,7 +104,7 @@ class OptionSearch:
         while best in self.scored:
             # A sensor that no noise reaches would get a noise from the fit, and be no other model.
             moves = [best ^ {switch} for switch in self.switches]
-            moves = [move for move in moves if not with_needed_noise(self.build(move))[1]]
+            moves = [move for move in moves if with_needed_noise(built := self.build(move)) == built]
             self._score(moves, self.scored[best].values, "Trying dead times and noises")
             bar = self.scored[best].bic - WORTHWHILE
             if not (

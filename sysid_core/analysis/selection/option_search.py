@@ -19,7 +19,7 @@ from sysid_core.engine.cluster.coordinator import each
 from sysid_core.engine.information.windows import Progress
 from sysid_core.engine.problem.prepare import Data, experiments_of
 from sysid_core.engine.settings import Settings
-from sysid_core.engine.state_space.noise_paths import with_needed_noise
+from sysid_core.engine.state_space.noise_paths import unreached_sensors
 from sysid_core.errors import InputError
 from sysid_core.model.edits.fields import update_parts
 from sysid_core.model.edits.labels import relabelled
@@ -104,7 +104,7 @@ class OptionSearch:
         while best in self.scored:
             # A sensor that no noise reaches would get a noise from the fit, and be no other model.
             moves = [best ^ {switch} for switch in self.switches]
-            moves = [move for move in moves if with_needed_noise(built := self.build(move)) == built]
+            moves = [move for move in moves if not unreached_sensors(self.build(move))]
             self._score(moves, self.scored[best].values, "Trying dead times and noises")
             bar = self.scored[best].bic - WORTHWHILE
             if not (

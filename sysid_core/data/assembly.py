@@ -97,7 +97,7 @@ class _Assembly:
             positions, said = positions[~empty], []
             columns = (self.columns or Columns.of_frame(self.table, [])).take(positions)
             wide, time = widen(columns, filled, time, long, options, notes)
-            detected = table.attrs["detected"] | {"sensors": "; ".join(long.keys)}
+            detected = table.attrs["detected"] | {"sensors": "; ".join(map(str, long.keys))}
             table = convert(wide, options, detected.get("separator"), notes)
             table.attrs["detected"] = detected | {"decimal": table.attrs.pop("decimal")}
             table.attrs["long_columns"] = list(columns.cells)[:200]

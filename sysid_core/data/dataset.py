@@ -235,7 +235,10 @@ class Dataset:
         if not isinstance(sources, list) or not isinstance(steps, list):
             raise InputError("The data set's lists of files and steps are damaged.")
         _check_counts(len(sources), len(steps))
-        return cls(tuple(_load_source(each, read) for each in sources), tuple(map(step_from_dict, steps)))
+        return cls(
+            tuple(_load_source(each, read, content["version"]) for each in sources),
+            tuple(map(step_from_dict, steps)),
+        )
 
 
 def _numbered(sources: Mapping[int, Source]) -> list[tuple[int, int]]:
@@ -269,7 +272,7 @@ def _apply(
     return table, held
 
 
-def _load_source(entry: Any, read: Callable[[str], bytes]) -> Source:
+def _load_source(entry: Any, read: Callable[[str], bytes], version: int) -> Source:
     if not (
         isinstance(entry, Mapping)
         and re.fullmatch("[0-9a-f]{64}", str(entry.get("sha256")))
@@ -281,7 +284,9 @@ def _load_source(entry: Any, read: Callable[[str], bytes]) -> Source:
         content = read(entry["sha256"])
     except (KeyError, OSError):
         raise InputError(f"The data file {str(entry.get('name'))[:80]!r} is missing.") from None
-    source = Source(entry.get("name", ""), content, options, entry.get("role", ""))
+    source = Source(
+        entry.get("name", ""), content, options, entry.get("role", ""), options if version == 1 else None
+    )
     if source.digest != entry["sha256"]:
         raise InputError(f"The data file {source.name!r} is damaged.")
     return source

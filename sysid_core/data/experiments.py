@@ -14,7 +14,7 @@ from sysid_core.data.assembly import from_frame
 from sysid_core.data.cells.codes import Codes, may_hold_codes
 from sysid_core.data.options import Ambiguous, ReadOptions
 from sysid_core.data.signals.clocks import at_stamps, on_ticks
-from sysid_core.data.signals.stretches import Rows, even_stretches, held_stretches
+from sysid_core.data.signals.stretches import Rows, even_stretches, held_stretches, with_last_equations
 from sysid_core.data.tables.columns import Finder, take_numbers
 from sysid_core.data.tables.sampling import keep_measured
 from sysid_core.data.timebase.pace import Pace, agree, common
@@ -56,6 +56,7 @@ def extract(
     outputs: Mapping[str, str],
     references: Mapping[str, str],
     lag: int = 0,
+    delayed: bool = False,
     continuous: bool = False,
     linear: Collection[str] = (),
     sample_time: float | None = None,
@@ -68,6 +69,7 @@ def extract(
     Args:
         references: Signals that are only compared with, so their columns may be absent.
         lag: The network's largest.
+        delayed: No input acts in its own row, in discrete time.
         continuous: Use each row at its own stamp, and not at the tick of a clock. No output is interpolated.
         linear: The inputs that have a linear hold, in continuous time.
         sample_time, time_unit: The network's. The data's times are converted to that unit, and data that
@@ -93,6 +95,7 @@ def extract(
                 own_gaps = [sparse.get(table.columns[place], 0) for place in used[: len(inputs)]]
                 rows = Rows(index if "file_rows" in table.attrs or index is not table.index else None)
                 spans = even_stretches(u, y, list(inputs), own_gaps, lag, rows, said)
+                spans = with_last_equations(spans, u, y) if delayed else spans
             else:
                 spans = held_stretches(u, y, times, list(inputs), linear, said)
                 stated = Pace(sample_time, pace.time_unit)  # the first unit that is known holds for the rest

@@ -25,12 +25,17 @@ Role = Literal["experiment", "join", "validation"]
 
 @dataclass(frozen=True)
 class Source:
-    """A file as it came. One with the role ``join`` is joined to the nearest before it that has another."""
+    """A file as it came. One with the role ``join`` is joined to the nearest before it that has another.
+
+    `stored` are the options with which a data set of version 1 holds it. An older release read it with those,
+    so it must open even if it would now raise a question.
+    """
 
     name: str
     content: bytes = field(repr=False)
     options: ReadOptions = field(default_factory=ReadOptions)
     role: Role = "experiment"
+    stored: ReadOptions | None = field(default=None, compare=False, repr=False)
 
     def __post_init__(self) -> None:
         if not isinstance(self.name, str) or not 0 < len(self.name) <= limits.NAME_LENGTH:
@@ -74,7 +79,23 @@ class Source:
     @cached_property
     def tables(self) -> list[pd.DataFrame]:
         """One for each experiment: a single one, unless the file is split."""
-        return parse_tables(self.content, self.name, self.options)
+        options, notes = self.options, []
+        while True:
+            try:
+                tables = parse_tables(self.content, self.name, options)
+                break
+            except Ambiguous as doubt:
+                option, value = _former_answer(doubt)
+                if self.stored != self.options or self.role == "join" or getattr(options, option):
+                    raise
+                options, cause = (
+                    options.replace(**{option: value}),
+                    doubt.cause.removeprefix(f"{self.name}: "),
+                )
+                notes.append(f"{cause} It was read as when it was stored, with {option}={value}.")
+        for table in tables:
+            table.attrs["notes"] += notes
+        return tables
 
     @property
     def table(self) -> pd.DataFrame:
@@ -141,3 +162,10 @@ class Source:
             else "it is split, and the first file is not"
         )
         raise InputError(f"{self.name} cannot be joined: {cause}.")
+
+
+def _former_answer(doubt: Ambiguous) -> tuple[str, str]:
+    """What the release that could not ask this question took for granted."""
+    if doubt.option == "sensors":
+        return "sensors", "none"
+    return ("clock", "sort") if doubt.option == "clock" and doubt.likelier else ("time", "none")

@@ -96,6 +96,21 @@ def test_a_column_of_states_does_not_make_a_table_long():
     )
 
 
+@pytest.mark.parametrize("output", ["y", "value"])
+def test_nor_does_an_input_that_is_called_signal(output):
+    table = read(csv(pd.DataFrame({"t": range(60), "signal": CLEAN.u, output: CLEAN.y})))
+    assert_clean(table, "signal", output)
+
+
+def test_sensors_that_take_turns_with_like_values_are_a_question():
+    with pytest.raises(Ambiguous, match="sensors=probe"):
+        read(csv(pd.DataFrame({"t": range(60), "probe": ["A", "B"] * 30, "y": CLEAN.y})))
+
+
+def test_sensors_may_have_numbers_for_names():
+    assert_clean(read(csv(LONG.assign(sensor=np.repeat([7, 8], 60)))), "7", "8")
+
+
 def test_sensors_that_log_only_changes_can_be_held():
     changes = LONG[(LONG.sensor == "y") | (LONG.value.diff() != 0)]
     assert_clean(read(csv(changes), irregular="hold"))

@@ -108,12 +108,14 @@ def test_a_space_for_the_decimal_mark():
     assert read("hobo_space_decimal.csv", decimal="space")["Temp"].tolist() == CLEAN.y.tolist()
 
 
-def test_an_input_that_jumps_is_not_interpolated():
+@pytest.mark.parametrize("also_missing", [[], [10, 30, 110, 111]])
+def test_an_input_that_jumps_is_not_interpolated(also_missing):
     table = read("lost_rows_prbs.csv")
+    table.loc[also_missing, "u"] = np.nan
     equations = pd.concat([table.y, table.y.shift(), table.u.shift()], axis=1).dropna().to_numpy()
     exact = np.linalg.lstsq(np.column_stack([equations[:, 1:], np.ones(len(equations))]), equations[:, 0])[0]
     a, b, sigma = estimates(table)
-    assert (b, sigma) == pytest.approx((0.502, 0.050), abs=6e-4)
+    assert also_missing or (b, sigma) == pytest.approx((0.502, 0.050), abs=6e-4)
     assert (-a, b) == pytest.approx(exact[:2], abs=1e-4)
 
 

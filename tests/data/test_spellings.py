@@ -10,6 +10,7 @@ from hypothesis import strategies as st
 
 from sysid_core.data.cells import spellings, stamps
 from sysid_core.data.cells.units import split_quantity
+from sysid_core.data.dataset import Dataset, Source
 from sysid_core.data.experiments import extract
 from sysid_core.data.options import Ambiguous
 from sysid_core.data.summary import show_sample_time
@@ -182,3 +183,12 @@ def test_a_monthly_file_and_a_monthly_dataframe_agree(layout):
         assert pace(CLEAN.set_axis(index).drop(index[LOST])) == pace(table)
         assert pace(CLEAN.assign(month=index).drop(LOST).reset_index(drop=True)) == pace(table)
         assert pace(CLEAN.set_axis(index))[0] == 2_629_800
+
+
+def test_a_stored_file_opens_though_it_would_now_be_questioned():
+    source = Source("log.csv", written("time,u,y", "{t:day %j hour %H},{u},{y}").encode())
+    with pytest.raises(Ambiguous):
+        Dataset((source,)).prepare()
+    prepared = Dataset.from_dict(Dataset((source,)).to_dict(), lambda _: source.content).prepare()
+    assert_clean(prepared.tables[0])
+    assert "as when it was stored, with time=none" in prepared.notes[0]

@@ -61,6 +61,11 @@ def _clashes(times: np.ndarray, groups: np.ndarray) -> int:
     return int(pd.DataFrame({0: times, 1: groups}).duplicated().sum())
 
 
+def _parts_clashes(times: np.ndarray, before: np.ndarray, after: np.ndarray) -> bool:
+    """Whether the groups `after` tell apart many rows that share their time and their group `before`."""
+    return _clashes(times, before) - _clashes(times, after) > 0.2 * len(times)
+
+
 def find_long(table: pd.DataFrame, time: Time | None, options: ReadOptions) -> Long | None:
     """Where the names do not settle it and the values look like sensors taking turns, it asks."""
     if options.sensors is not None and fold(options.sensors) == "none":
@@ -68,6 +73,8 @@ def find_long(table: pd.DataFrame, time: Time | None, options: ReadOptions) -> L
     if time is None:
         if options.sensors is not None:
             raise InputError("A table with a row for each sensor needs a time column (reading option time).")
+        return None
+    if not table.columns.is_unique:
         return None
     others = [name for name in table.columns[:60] if name not in (time.column, options.split)]
     kinds = dict(zip(table.columns[:60], table.dtypes.iloc[:60], strict=True))
@@ -106,8 +113,16 @@ def find_long(table: pd.DataFrame, time: Time | None, options: ReadOptions) -> L
             raise InputError(f"Beside {options.sensors!r}, the table has no column of values.")
         return Long(keys, values)
     keys = _needed(table, time.values, keys, labels if named else [])
-    if keys and (named or len(values) == 1) and _overlap(time.values, _groups(table, keys)):
-        return Long(keys, values)
+    if keys and (named or len(values) == 1) and _overlap(time.values, groups := _groups(table, keys)):
+        # An input called "signal" has few values too, but then the table has one row for each time, in order.
+        worded = named and all(kinds[key].kind == "O" for key in keys)
+        steps = np.diff(time.values[np.isfinite(time.values)])
+        stacked = (
+            min((steps < 0).sum(), (steps > 0).sum()) > 0
+            and np.count_nonzero(np.diff(groups)) == groups.max()
+        )
+        if worded or stacked or _parts_clashes(time.values, np.zeros_like(groups), groups):
+            return Long(keys, values)
     _ask(table, time, labels, [name for name in values if name in numbers])
     return None
 
@@ -117,9 +132,7 @@ def _needed(table: pd.DataFrame, times: np.ndarray, named: list[str], others: li
     keys: list[str] = []
     for name in [*named, *others]:
         before, after = _groups(table, keys), _groups(table, [*keys, name])
-        if after.max() > before.max() and (
-            name in named or _clashes(times, before) - _clashes(times, after) > 0.2 * len(times)
-        ):
+        if after.max() > before.max() and (name in named or _parts_clashes(times, before, after)):
             keys.append(name)
     return keys
 
@@ -129,7 +142,13 @@ def _ask(table: pd.DataFrame, time: Time, labels: list[str], values: list[str]) 
     for label in labels[:5]:
         groups = _groups(table, [label])[order]
         own = [name for name in values[:10] if name != label]
-        if any(alternates(table[name].to_numpy(dtype=float, na_value=np.nan)[order], groups) for name in own):
+        named = (
+            _SENSOR.fullmatch(_plain(label))
+            and table[label].dtype.kind == "O"
+            and np.diff(groups).astype(bool).mean() > 0.3
+        )
+        columns = (table[name].to_numpy(dtype=float, na_value=np.nan)[order] for name in own)
+        if named or any(alternates(column, groups) for column in columns):
             raise Ambiguous(
                 f"The rows seem to belong to several series, which {label!r} tells apart.",
                 "sensors",
@@ -174,8 +193,9 @@ def widen(
     rows = np.zeros(len(times), dtype=int)
     rows[slots[::-1]] = columns.rows[positions][::-1]
     wide = Columns(dict.fromkeys(names[: len(clock)], time.index(times)), rows)
+    by_name = dict(zip(table.columns, columns.cells.values(), strict=True))
     for name, (number, value) in zip(names[len(clock) :], pairs, strict=True):
-        own, cells = members[number][~bad[positions[members[number]]]], columns.cells[value]
+        own, cells = members[number][~bad[positions[members[number]]]], by_name[value]
         wide.cells[name] = (
             np.zeros(len(times), cells.dtype) if is_text(cells) else np.full(len(times), np.nan)
         )

@@ -27,7 +27,7 @@ def decode(content: bytes, encoding: str | None, notes: list[str]) -> tuple[str,
     else:
         text = _decode_as(content, encoding)
     if len(_CONTROL.findall(text[:10_000])) > 0.02 * len(text[:10_000]) + 2:
-        raise InputError("This is not a text table or an xlsx workbook. Export the data as CSV.")
+        raise InputError("This is not a text table, a workbook, Parquet or MATLAB. Export the data as CSV.")
     for old, new in (
         ("\0", ""),
         ("\x1a", ""),

@@ -11,9 +11,9 @@ import pandas as pd
 from sysid_core.data.cells.grid import TEXT, Grid, spans
 from sysid_core.data.cells.numbers import MISSING, is_quantity, is_value, is_word, readings
 from sysid_core.data.cells.spellings import is_stamp
-from sysid_core.data.cells.units import UNIT, split_quantity
+from sysid_core.data.cells.units import split_quantity
 from sysid_core.data.layout.heading import end_of_weather_heading, stated_units
-from sysid_core.data.tables.columns import split_unit
+from sysid_core.data.layout.name_row import COMMENT, ERROR, find_header, format_share, unit_share
 from sysid_core.errors import InputError
 
 _TOP_ROWS = 2_000
@@ -21,16 +21,10 @@ _SURVEYED = 24
 _HEADING_ROWS = 4
 _NEAR = 60
 _NO_ROWS = "The file has names but no rows of data below them."
-_COMMENT = re.compile(r"#|%|//|```|\*\*\*")
-_ERROR = re.compile(r"#[^\sa-z]+[!?]|#N/?[AVD]|Err:\d+")
 _SUMMARY = re.compile(
     r"((grand )?totals?|sum|summe|somme|gesamt|mean|average|avg|median"
     r"|min(imum)?|max(imum)?|std\w*)\b.{0,12}",
     re.IGNORECASE,
-)
-_FORMAT = re.compile(
-    r"\d+[sdnSDN]|%[-\d.]*[dfegsi]|\(?[FIEA]\d+\.\d+\)?|(?i:u?int\d*|integer|long|float\d*|double|real|number|numeric"
-    r"|string|str|text|char|bool(ean)?|datetime\S+|[ymdhs]{2,4}([-/:. T]+[ymdhs]{1,4})+)"
 )
 
 
@@ -57,7 +51,7 @@ def find_layout(grid: Grid, header: int | None, notes: list[str]) -> Layout:
         named, first = None, int(filled[end + 1])
     elif header is None:
         above = filled[filled < first]
-        named = _find_header(cells, np.union1d(above[:_NEAR], above[-_NEAR:]), columns, first)
+        named = find_header(cells, np.union1d(above[:_NEAR], above[-_NEAR:]), columns, first)
     elif header == 0:
         named = None
     elif (found := np.flatnonzero(grid.rows[filled] == header)).size:
@@ -72,7 +66,7 @@ def find_layout(grid: Grid, header: int | None, notes: list[str]) -> Layout:
             *((row, 0.4) for row in filled[(named < filled) & (filled < start)]),
             (named - 1, 0.9),
         ]:
-            if row >= 0 and _unit_share(cells[row]) > least and _format_share(cells[row]) <= 0.6:
+            if row >= 0 and unit_share(cells[row]) > least and format_share(cells[row]) <= 0.6:
                 units = ["" if cell in MISSING else cell.strip("()[] ")[:40] for cell in cells[row]]
                 break
     above = filled[filled < start]
@@ -157,7 +151,7 @@ def _first_data_row(cells: np.ndarray, filled: np.ndarray, columns: list[int]) -
     for row in filled[:_TOP_ROWS]:
         own = cells[row, columns]
         values, texts = sum(map(is_value, own)), sum(map(is_word, own))
-        if length and (_COMMENT.match(cells[row, 0]) or not (values or texts)):
+        if length and (COMMENT.match(cells[row, 0]) or not (values or texts)):
             continue
         labelled = 0 not in columns and not length and is_word(cells[row, 0]) and not cells[filled[-1], 0]
         if values > texts and (length or not texts) and not (labelled and values < len(columns)):
@@ -174,64 +168,9 @@ def _first_data_row(cells: np.ndarray, filled: np.ndarray, columns: list[int]) -
     return best[1]
 
 
-def _unit_share(row: np.ndarray) -> float:
-    cells = [cell for cell in row[:200] if cell]
-    return sum(bool(UNIT.fullmatch(cell[:40])) and not is_stamp(cell) for cell in cells) / max(1, len(cells))
-
-
-def _format_share(row: np.ndarray) -> float:
-    cells = [cell for cell in row[:200] if cell]
-    return sum(bool(_FORMAT.fullmatch(cell[:40])) for cell in cells) / max(1, len(cells))
-
-
-def _words(own: list[str]) -> float:
-    """The mean number of words in a cell, apart from units in brackets."""
-    return sum(max(1, sum(map(str.isalpha, split_unit(cell)[0].split()))) for cell in own) / len(own)
-
-
-def _kinds(row: np.ndarray) -> list[tuple[bool, bool]]:
-    return [(is_stamp(cell), is_word(cell)) for cell in row[:_SURVEYED]]
-
-
-def _find_header(cells: np.ndarray, above: np.ndarray, columns: list[int], first: int) -> int | None:
-    """The row that best names the columns of values: all of them, in distinct words.
-
-    Of equally good rows it is the last, unless that holds units, formats or descriptions.
-    """
-    best, best_score, best_own, data_rows = None, 0.0, [""], 0
-    for row in above:
-        own = [cell for cell in cells[row, columns] if cell and not _ERROR.fullmatch(cell)]
-        texts = sum(not is_value(cell) for cell in own)
-        data_rows += bool(own) and not texts and _kinds(cells[row]) == _kinds(cells[first])
-        whole = [cell for cell in cells[row] if cell]
-        if (1 if is_stamp(cells[row, 0]) else 2) * len(own) < len(columns) or not texts:
-            continue
-        if len(whole) == 1 and cells[row, 0] and cells[first, 1:2].any():
-            continue  # a title
-        score = (len(own) + 0.5 * texts + 0.4 * len(set(own))) / len(columns)
-        score -= 0.3 * bool(_COMMENT.match(cells[row, 0]))
-        score -= 0.3 * any(cell.endswith((":", "=")) for cell in whole)
-        score -= 0.9 * (_format_share(cells[row]) > 0.6)
-        if best is not None and len(best_own) >= len(own) - 1 and row - best < 4 and not data_rows:
-            score -= 0.9 * (_unit_share(cells[row]) > max(0.6, _unit_share(cells[best])))
-            spans_alike = np.array_equal(cells[row] != "", cells[best] != "") and len(own) > 1
-            score -= 0.1 * (spans_alike and _words(best_own) == 1 and _words(own) >= 1.5)
-        if best is not None and data_rows and (own == best_own or data_rows > 2 or len(set(own)) < 2):
-            score -= 1e-6  # below data, an equally good row is a repeat or a bad row
-        if score >= best_score:
-            best, best_score, best_own, data_rows = int(row), score, own, 0
-    if best is None and len(cells) > first + 1:
-        # pandas names columns 0, 1, 2; and names may be numbers, such as depths, above a column of labels.
-        top, below = ([cell for cell in cells[row] if cell] for row in (first, first + 1))
-        counted = len(top) > 1 and top == [str(number) for number in range(len(top))]
-        if counted and not all(cell.lstrip("-").isdigit() for cell in below):
-            return first
-    return best
-
-
 def _is_comment(row: np.ndarray, columns: list[int]) -> bool:
     """A row such as ``#DIV/0!,1.5`` or ``###,1.5`` is data with a bad cell."""
-    if not _COMMENT.match(row[0]) or _ERROR.fullmatch(row[0]):
+    if not COMMENT.match(row[0]) or ERROR.fullmatch(row[0]):
         return False
     others = [row[column] for column in columns if column]
     return not others or not all(map(is_value, others))
@@ -240,11 +179,11 @@ def _is_comment(row: np.ndarray, columns: list[int]) -> bool:
 def _is_heading(row: np.ndarray, columns: list[int]) -> bool:
     """Whether a row just below the names is units or a comment, rather than the first of the data."""
     own = row[columns]
-    if _is_comment(row, columns) or _format_share(row) == 1:
+    if _is_comment(row, columns) or format_share(row) == 1:
         return True
-    if any(is_value(cell) and not (cell == "1" and _unit_share(row) == 1) for cell in own):
+    if any(is_value(cell) and not (cell == "1" and unit_share(row) == 1) for cell in own):
         return False
-    return any(is_word(cell) and not _ERROR.fullmatch(cell) for cell in own) or not "".join(row).strip("-:")
+    return any(is_word(cell) and not ERROR.fullmatch(cell) for cell in own) or not "".join(row).strip("-:")
 
 
 def _remarks(block: np.ndarray, columns: list[int], heading: list[list[str]]) -> np.ndarray:
@@ -278,7 +217,7 @@ def _end_of_data(block: np.ndarray, columns: list[int], remarks: np.ndarray) -> 
             and len(block) - end < 10
             and not any(map(is_stamp, row[:20]))
         )
-        words = is_word(label) and not _ERROR.fullmatch(label) and not any(map(is_value, row[columns]))
+        words = is_word(label) and not ERROR.fullmatch(label) and not any(map(is_value, row[columns]))
         if label and not (total or words or remarks[end - 1]):
             break
         end -= 1

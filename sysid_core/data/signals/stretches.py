@@ -84,6 +84,20 @@ def even_stretches(
     return _worth_fitting(usable, silent, lag, notes)
 
 
+def with_last_equations(spans: list[tuple[int, int]], u: np.ndarray, y: np.ndarray) -> list[tuple[int, int]]:
+    """Where every input acts a sample late, the row at which one goes missing does not need it yet.
+
+    Such a row is added to its stretch, and the inputs `u` are given stand-ins there, in place.
+    """
+    longer = []
+    for first, last in spans:
+        ends = last < u.shape[1] and np.isnan(u[:, last]).any() and not np.isnan(y[:, last]).all()
+        if ends:
+            u[:, last] = np.where(np.isnan(u[:, last]), u[:, last - 1], u[:, last])
+        longer.append((first, last + int(ends)))
+    return longer
+
+
 def held_stretches(
     u: np.ndarray,
     y: np.ndarray,

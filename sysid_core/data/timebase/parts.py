@@ -55,7 +55,7 @@ def named_parts(table: pd.DataFrame, taken: Collection[int] = ()) -> dict[str, i
 
 def without_names(table: pd.DataFrame) -> Stamps | None:
     """In a file with no names: a column of years, and after it the parts that make the time rise."""
-    for first in range(min(3, table.shape[1] - 3)):
+    for first in range(min(3, table.shape[1] - 3) if len(table) > 2 else 0):
         if table.dtypes.iloc[first].kind != "f" or not table.iloc[:, first].between(1900, 2100).all():
             continue
         for parts in _UNNAMED:

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from sysid_core.data.cells import stamps
+from sysid_core.data.cells.numbers import LARGEST
 from sysid_core.data.cells.serials import from_numbers
 from sysid_core.data.cells.spellings import DAY, duration_seconds, is_stamp, looks_like_time
 from sysid_core.data.options import Ambiguous, ReadOptions
@@ -17,6 +18,7 @@ from sysid_core.data.tables.columns import Finder, fold, labels_of, share, take_
 from sysid_core.data.timebase.clock import Time
 from sysid_core.data.timebase.neighbours import with_neighbours
 from sysid_core.data.timebase.parts import Parts, named_parts, without_names
+from sysid_core.data.timebase.spacing import JITTER
 from sysid_core.data.timebase.time_names import has_time_word, rank, unit_of
 
 _AS_THEY_COME = {"none": "take the rows in their order, evenly spaced"}
@@ -38,6 +40,7 @@ def _read(table: pd.DataFrame, position: int, options: ReadOptions) -> Time:
         found = stamps.from_datetimes(column)
     else:
         values = take_numbers(table, [position], strict=False)[0]
+        values[np.abs(values) > LARGEST] = np.nan
         unit = unit_of(str(name), table.attrs.get("units", {}).get(name))
         serial = None if options.time_unit else from_numbers(values, str(name), unit)
         if serial is None:
@@ -155,11 +158,14 @@ def find_time(
 def _note_other_clocks(table: pd.DataFrame, time: Time, notes: list[str]) -> None:
     """Some loggers give each channel its own time column: ``t1`` and ``t2``, or ``Time`` twice."""
     stem = re.fullmatch(r"(.+?)[ _.]?(?:\d+|\(\d+\))", str(time.column))
-    for position, name in enumerate(table.columns[:200] if stem else ()):
-        if stem and name != time.column and re.fullmatch(rf"{re.escape(stem[1])}[ _.]?\(?\d+\)?", str(name)):
+    steps = np.abs(np.diff(time.values[np.isfinite(time.values)]))
+    if not stem or not rank(stem[1]) or not steps.size:
+        return
+    for position, name in enumerate(table.columns[:200]):
+        if name != time.column and re.fullmatch(rf"{re.escape(stem[1])}[ _.]?\(?\d+\)?", str(name)):
             own = _read(table, position, ReadOptions(date_order=time.order)).values
             apart = np.abs(own - own[0] - time.values + time.values[0])
-            if _runs_on(own) and (apart > 0.25 * np.nanmedian(np.abs(np.diff(time.values)))).any():
+            if _runs_on(own) and (apart > JITTER * np.median(steps)).any():
                 notes.append(
                     f"The column {name!r} is another clock, and does not keep step with {time.column!r}, "
                     "which was used for all columns. Save its channels as a file of their own, and join that."
@@ -187,7 +193,7 @@ def _ask_about_text(table: pd.DataFrame, worded: list[int], ranks: dict[int, int
             example = next(cell for cell in labels_of(column) if cell in cells)
             raise Ambiguous(
                 f"The times in {str(column.name)!r}, such as {example[:60]!r}, cannot be read or are in "
-                "no order. Write them as 2024-05-31 12:00:00 or as numbers, or:",
+                "no order. They should be like 2024-05-31 12:00:00, or numbers.",
                 "time",
                 _AS_THEY_COME,
             )
@@ -216,7 +222,7 @@ def _doubt(table: pd.DataFrame, ranks: dict[int, int], read: dict[int, Time], no
         name: Hashable = table.columns[place]
         if own < 2 and not has_time_word(name):
             continue
-        values = read[place].values if place in read else take_numbers(table, [place], strict=False)[0]
+        values = read[place].values if place in read else _read(table, place, ReadOptions()).values
         distinct = len(np.unique(values[np.isfinite(values)]))
         if own == 2 and distinct > 1 and has_time_word(name):
             raise Ambiguous(

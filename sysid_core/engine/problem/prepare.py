@@ -36,6 +36,7 @@ def experiments_of(network: Network, data: Data, skip_rows: int = 0) -> Experime
         outputs={node.name: node.data_column for node in network.nodes if node.measured},
         references={node.name: node.data_column for node in network.nodes if not node.measured},
         lag=max(network.max_lag, skip_rows),
+        delayed=not skip_rows and all(link.delay for link in network.links),
         continuous=network.is_continuous,
         linear=[signal.name for signal in network.inputs if signal.hold == "linear"],
         sample_time=network.sample_time,

@@ -59,6 +59,14 @@ def test_the_tutorial_recovers_the_house_and_the_oven(follow):
     assert Path("oven.html").stat().st_size > 10_000
 
 
+def test_the_readme_example(monkeypatch):
+    monkeypatch.chdir(DOCS.parent)
+    (block,) = re.findall(r"^```python\n(.*?)^```", Path("README.md").read_text(encoding="utf-8"), re.M | re.S)
+    names = {}
+    exec(block, names)
+    assert names["result"].derived["heat_loss"] == pytest.approx(0.2, abs=0.003)
+
+
 def test_the_python_page(follow):
     names = follow("python.md")
     assert names["result"].parameters == pytest.approx({"a1": -0.9, "a2": -0.3, "gain": 1.0}, abs=0.03)

@@ -18,7 +18,7 @@ AT_ONCE = (
 )
 """These reach a run in progress. The others need a new one."""
 
-NAMES = (*AT_ONCE, "scaled", "polish", "search", "objective")
+NAMES = (*AT_ONCE, "scaled", "accelerate", "polish", "search", "objective")
 
 
 def _decades(low: int, high: int, digits: tuple[int, ...]) -> list[float]:

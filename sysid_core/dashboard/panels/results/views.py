@@ -86,7 +86,7 @@ def details(result: FitResult) -> list[Any]:
         rows = [[widgets.number(rival.gap, 3), _departures(result, rival)] for rival in result.rivals]
         table = widgets.table(["Worse by", "Where it differs most"], rows, numeric=[0], id="results-rivals")
         hint = "Other answers that the search found. Within about 2 in log-likelihood, one fits as well."
-        sections.append(widgets.section("Rival optima", table, hint=hint))
+        sections.append(widgets.section("Other optima", table, hint=hint))
     return sections
 
 

@@ -61,7 +61,9 @@ def test_the_tutorial_recovers_the_house_and_the_oven(follow):
 
 def test_the_readme_example(monkeypatch):
     monkeypatch.chdir(DOCS.parent)
-    (block,) = re.findall(r"^```python\n(.*?)^```", Path("README.md").read_text(encoding="utf-8"), re.M | re.S)
+    (block,) = re.findall(
+        r"^```python\n(.*?)^```", Path("README.md").read_text(encoding="utf-8"), re.M | re.S
+    )
     names = {}
     exec(block, names)
     assert names["result"].derived["heat_loss"] == pytest.approx(0.2, abs=0.003)

@@ -192,3 +192,22 @@ def test_the_likelihood_does_not_change_with_the_scale_of_a_hidden_node():
     data = sysid.simulate(network, 200, 0)
     costs = [point_of(network, data, {"into": t, "out": 1 / t, "s": 0.3 * t}).value for t in (1e-6, 1, 1e6)]
     assert np.ptp(costs) < 1e-7
+
+
+def test_the_first_state_pays_nothing_for_two_slow_nodes_that_become_alike():
+    """At equal time constants their difference no longer shows, and the first rows hardly ever showed it."""
+    network = continuous(
+        inputs=[{"name": "u"}],
+        nodes=[
+            {"name": "y", "capacity": 50, "a": [0.5], "noise": 0, "sensor_noise": 0.01},
+            {"name": "p", "measured": False, "capacity": 200, "a": [0], "noise": 0},
+            {"name": "q", "measured": False, "capacity": "C", "a": [0], "noise": 0},
+        ],
+        links=[{"from": "u", "to": "y", "b": [1]}]
+        + [{"from": "y", "to": leaf, "exchange": True, "b": [1]} for leaf in "pq"],
+        start={"C": 200.0},
+        sample_time=1.0,
+    )
+    data = sysid.simulate(network, 1000, 0)
+    points = [point_of(network, data, {"C": 200 * (1 + gap)}) for gap in (0.3, 1e-2, 1e-4)]
+    assert np.ptp([point.value - point.energy / 2 for point in points]) < 0.3

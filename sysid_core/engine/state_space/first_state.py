@@ -5,9 +5,15 @@ and their responses X divided by the errors' deviations, the negative log-likeli
 
     ½ min over z of ‖e + Xz‖²  +  ½ log det XᵀX  +  Σ log deviation,
 
-and the cost is that of all samples less that of the first. A ridge stands in for the flat prior, where
-the first state does not show. It is the same for each column of X scaled to length 1, so that the cost
-depends neither on units nor on the scale of a hidden node.
+and the cost is that of all samples less that of the first. The two determinants then leave -½ Σ log h,
+where h is the share of the first samples in what the record shows of one direction of z.
+
+A slow state that lies far from the sensors has a tiny h. Its logarithm would pay many units of likelihood
+for making that state fast, or hiding it altogether, whatever the data says. So below LEAST_SHARE the
+logarithm goes on along its tangent.
+
+A faint ridge settles the directions that do not show at all. It is the same for each column of X scaled to
+length 1, so that the cost depends neither on units nor on the scale of a hidden node.
 """
 
 from __future__ import annotations
@@ -33,14 +39,24 @@ class _Regression:
         self.residuals = errors.copy()
         self.residuals[: self._rows] += responses @ self.z
         self.energy = float(self.residuals @ self.residuals + self.z @ self.z / tuning.FLAT_PRIOR**2)
-        self.value = self.energy / 2 + float(np.log(np.abs(self._triangle.diagonal())).sum())
 
     def _solved(self, right: np.ndarray) -> np.ndarray:
         return solve_triangular(self._triangle, right, check_finite=False) if len(right) else right
 
     def by_responses(self) -> np.ndarray:
-        """The derivative of `value` by X. That by e is `residuals`."""
-        return np.outer(self.residuals[: self._rows], self.z) + self._solved(self._basis.T).T
+        """The derivative of half the energy by X. That by e is `residuals`."""
+        return np.outer(self.residuals[: self._rows], self.z)
+
+    def log_shares(self, given: int) -> float:
+        """Σ log h, for the first `given` samples."""
+        shares = np.linalg.eigvalsh(self._basis[:given].T @ self._basis[:given])
+        seen = np.maximum(shares, tuning.LEAST_SHARE)
+        return float((np.log(seen) + shares / seen - 1).sum())
+
+    def log_shares_by_responses(self, given: int) -> np.ndarray:
+        shares, directions = np.linalg.eigh(self._basis[:given].T @ self._basis[:given])
+        weights = ((np.arange(self._rows) < given)[:, None] - shares) / np.maximum(shares, tuning.LEAST_SHARE)
+        return 2 * (self._basis @ directions * weights) @ self._solved(directions).T
 
     def projected(self, slopes: np.ndarray) -> np.ndarray:
         """What is left of the errors' slopes, once the first state has taken up what it can."""
@@ -69,11 +85,15 @@ class Likelihood:
             filtered.responses[..., 0] / deviations[:rows],
         )
         lengths = np.linalg.norm(responses, axis=0)
-        lengths[lengths == 0] = np.inf
+        shown = lengths != 0
+        lengths[~shown] = np.inf
         responses /= lengths
         whole, first = _Regression(errors, responses), _Regression(errors[:given], responses[:given])
         spreads = float(np.log(self.deviations[given:] * math.sqrt(2 * math.pi)).sum())
-        self.value, self.energy = whole.value - first.value + spreads, whole.energy - first.energy
+        self.energy = whole.energy - first.energy
+        # A state that no sensor reads counts for nothing.
+        absent = (~shown).sum() * (math.log(tuning.LEAST_SHARE) - 1)
+        self.value = float(self.energy - whole.log_shares(given) + absent) / 2 + spreads
         self.first_state, self.residuals = whole.z / lengths, whole.residuals
 
         growth = filtered.variances[:, 1:] / (2 * filtered.variances[:, :1])
@@ -82,6 +102,7 @@ class Likelihood:
             return
         # Backwards through the steps above: the two regressions, the columns' lengths, and the deviations.
         by_errors, by_responses = whole.residuals.copy(), whole.by_responses()
+        by_responses -= whole.log_shares_by_responses(given) / 2
         by_errors[:given] -= first.residuals
         by_responses[:given] -= first.by_responses()
         by_responses -= responses * np.vecdot(by_responses.T, responses.T)

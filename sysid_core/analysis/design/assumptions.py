@@ -46,7 +46,7 @@ def described(network: Network, values: Mapping[str, float], samples: int, step:
     """The experiment in a few words."""
     text, count = f"{samples:,} samples", len(experiments_in(network, values))
     if step and network.is_continuous:
-        text += f" {step:.4g} {network.time_unit or 'time units'} apart"
+        text += f" {step:.4g} {network.time_unit} apart" if network.time_unit else f" at a step of {step:.4g}"
     return f"{count} experiments of {text}" if count > 1 else text
 
 

@@ -3,8 +3,8 @@
 import numpy as np
 
 import sysid_core as sysid
-from sysid_core.engine.blocks.prepare import prepare_blocks
-from sysid_core.engine.channel import Channel
+from sysid_core.engine.kalman_fit.prepare import prepare_blocks
+from sysid_core.engine.run_channel import Channel
 
 SAMPLES = 1000
 WEAKEST = 0.2

@@ -18,10 +18,10 @@ if typing.TYPE_CHECKING:
     from sysid_core.analysis.validation.validation import validate
     from sysid_core.data.dataset import Dataset
     from sysid_core.data.read import read_table
+    from sysid_core.engine.by_hand.solver import Solver
     from sysid_core.engine.fit import fit
     from sysid_core.engine.result import FitResult
     from sysid_core.engine.settings import Settings
-    from sysid_core.engine.stepper import Solver
     from sysid_core.errors import ClusterError, InputError
     from sysid_core.model import templates
     from sysid_core.model.file import load_network, save_network
@@ -63,7 +63,7 @@ _HOMES = {
     "Network": "model.network",
     "Project": "analysis.storage.project",
     "Settings": "engine.settings",
-    "Solver": "engine.stepper",
+    "Solver": "engine.by_hand.solver",
     "System": "analysis.validation.system",
     "check": "analysis.design.identifiability",
     "export": "analysis.export.registry",

@@ -26,8 +26,8 @@ LAYERS = {
 ORDERS = {
     "data": "options tables cells formats layout timebase arrangement assembly read summary "
     "preparation source dataset signals experiments",
-    "engine": "lazy tuning settings result channel linalg information problem state_space likelihood "
-    "admm newton multistart solve cluster reporting regional attempts blocks fit sparse_stepping stepper",
+    "engine": "lazy tuning settings result run_channel linalg information problem kalman_filter likelihood "
+    "admm newton multistart solve cluster reporting regional sparse_fit kalman_fit fit by_hand",
     "analysis": "validation design selection teaching storage export",
     "dashboard": "workspace example ui panels web app server",
     "dashboard.panels": "run solver results data editor validation orders projects export explore learn",

@@ -6,17 +6,17 @@ from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
-from sysid_core.engine.attempts import estimate
-from sysid_core.engine.blocks import estimation, results
-from sysid_core.engine.blocks.prepare import by_blocks, prepare_blocks, suits_the_filter
-from sysid_core.engine.channel import Channel
 from sysid_core.engine.cluster import coordinator
+from sysid_core.engine.kalman_fit import driver, results
+from sysid_core.engine.kalman_fit.prepare import by_blocks, prepare_blocks, suits_the_filter
 from sysid_core.engine.linalg.threads import one_blas_thread
 from sysid_core.engine.problem import subdomains
 from sysid_core.engine.problem.prepare import Data, check_request, prepare
 from sysid_core.engine.reporting.results import build_result
 from sysid_core.engine.result import Callback, FitResult
+from sysid_core.engine.run_channel import Channel
 from sysid_core.engine.settings import Objective, Settings, resolve
+from sysid_core.engine.sparse_fit import estimate
 from sysid_core.model.network import Network
 
 
@@ -88,6 +88,6 @@ def _fit_blocks(
 ) -> FitResult:
     guess = network.start if settings.use_start else {}
     cost = prepare_blocks(network, data, objective, guess, channel, skip_rows)
-    result = results.build_result(network, cost, estimation.solve(cost, guess, settings))
+    result = results.build_result(network, cost, driver.solve(cost, guess, settings))
     unused = "The cluster was not used: a model that needs the Kalman filter is fitted on this machine."
     return result if client is None else replace(result, warnings=(*result.warnings, unused))

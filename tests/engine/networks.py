@@ -4,9 +4,9 @@ import numpy as np
 import pandas as pd
 
 import sysid_core as sysid
-from sysid_core.engine.channel import Channel
 from sysid_core.engine.likelihood.cost import Cost
 from sysid_core.engine.problem.prepare import prepare
+from sysid_core.engine.run_channel import Channel
 from sysid_core.model.dynamics import Dynamics
 
 PLAIN = sysid.Settings(search=False)

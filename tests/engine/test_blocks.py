@@ -10,11 +10,11 @@ from scipy.optimize import least_squares
 import sysid_core as sysid
 from benchmarks.physical_networks import experiment
 from sysid_core import limits
-from sysid_core.engine.blocks.local_fit import BlockFit
-from sysid_core.engine.blocks.prepare import prepare_blocks
-from sysid_core.engine.blocks.relaxation import relaxed
-from sysid_core.engine.blocks.starts import Starts
-from sysid_core.engine.channel import Channel
+from sysid_core.engine.kalman_fit.added_noise import relaxed
+from sysid_core.engine.kalman_fit.prepare import prepare_blocks
+from sysid_core.engine.kalman_fit.run import BlockRun
+from sysid_core.engine.kalman_fit.starts import Starts
+from sysid_core.engine.run_channel import Channel
 from tests.model.physical_networks import HOUSE, continuous
 
 PLAIN_HOUSE = HOUSE.replace(priors={}, per_experiment=[])
@@ -309,7 +309,7 @@ def test_circuits_and_masses_with_hidden_nodes_need_no_guess(seed):
 def test_a_run_from_the_relaxed_network_is_one_run_and_shows_only_the_users_noise(house):
     data, result = house
     cost = prepare_blocks(blind(PLAIN_HOUSE), data, "ml", {}, Channel())
-    fit = BlockFit(Starts(relaxed(cost)).first({}), sysid.Settings(), 1)
+    fit = BlockRun(Starts(relaxed(cost)).first({}), sysid.Settings(), 1)
     fit.execute_from_relaxed(cost)
     assert fit.point.value == pytest.approx(result.cost, abs=1e-3)
     assert 0 < fit.relaxed_iterations < len(fit.history)

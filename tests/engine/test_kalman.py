@@ -8,9 +8,9 @@ from statsmodels.tsa.statespace.initialization import Initialization
 from statsmodels.tsa.statespace.kalman_smoother import KalmanSmoother
 
 import sysid_core as sysid
-from sysid_core.engine.blocks.prepare import prepare_blocks
-from sysid_core.engine.channel import Channel
-from sysid_core.engine.state_space.signals import predicted, smoothed
+from sysid_core.engine.kalman_filter.signals import predicted, smoothed
+from sysid_core.engine.kalman_fit.prepare import prepare_blocks
+from sysid_core.engine.run_channel import Channel
 from tests.engine.networks import gappy_data, varied_network
 from tests.model.physical_networks import HOUSE, MACHINE, continuous
 

@@ -11,8 +11,8 @@ from sysid_core.engine import tuning
 from sysid_core.engine.information import identifiability
 from sysid_core.engine.information.identifiability import ambiguities, standard_errors
 from sysid_core.engine.information.modular import PRIME, echelon, null_space, product
+from sysid_core.engine.information.network_arrays import ModelStructure
 from sysid_core.engine.information.spectral import information
-from sysid_core.engine.information.structure import ModelStructure
 from sysid_core.model import edits, templates
 from tests.explore.networks import assorted, build, hidden_chain, untied
 from tests.explore.references import dense_information, derivatives

@@ -8,13 +8,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from sysid_core.data.experiments import Experiment
-from sysid_core.engine.blocks.prepare import prepare_blocks
-from sysid_core.engine.channel import Channel
 from sysid_core.engine.fit import fit
 from sysid_core.engine.information.identifiability import ambiguities
+from sysid_core.engine.kalman_fit.prepare import prepare_blocks
 from sysid_core.engine.problem.first_rows import rows_to_see
 from sysid_core.engine.problem.prepare import Data
 from sysid_core.engine.result import FitResult
+from sysid_core.engine.run_channel import Channel
 from sysid_core.engine.settings import Settings
 from sysid_core.model.network import Network
 from sysid_core.model.quantities import split_experiment

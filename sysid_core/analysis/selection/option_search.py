@@ -17,9 +17,9 @@ from sysid_core.analysis.selection.fit_scores import Score, first_rows, observat
 from sysid_core.analysis.selection.order_search import WORTHWHILE
 from sysid_core.engine.cluster.coordinator import each
 from sysid_core.engine.information.windows import Progress
+from sysid_core.engine.kalman_filter.noise_paths import unreached_sensors
 from sysid_core.engine.problem.prepare import Data, experiments_of
 from sysid_core.engine.settings import Settings
-from sysid_core.engine.state_space.noise_paths import unreached_sensors
 from sysid_core.errors import InputError
 from sysid_core.model.edits.fields import update_parts
 from sysid_core.model.edits.labels import relabelled

@@ -10,7 +10,7 @@ from itertools import groupby
 import numpy as np
 
 from sysid_core.analysis.teaching.replay import Progress, Setup
-from sysid_core.engine.blocks.prepare import by_blocks
+from sysid_core.engine.kalman_fit.prepare import by_blocks
 from sysid_core.engine.linalg.threads import one_blas_thread
 from sysid_core.engine.result import FitResult, Iteration
 from sysid_core.errors import InputError

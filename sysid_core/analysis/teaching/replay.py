@@ -11,10 +11,10 @@ import numpy as np
 import pandas as pd
 
 from sysid_core.data.experiments import extract
+from sysid_core.engine.by_hand.solver import Solver
 from sysid_core.engine.fit import fit
 from sysid_core.engine.result import Callback, FitResult, Iteration
 from sysid_core.engine.settings import Objective, Settings
-from sysid_core.engine.stepper import Solver
 from sysid_core.errors import InputError
 from sysid_core.model.network import Network
 

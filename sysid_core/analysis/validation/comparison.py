@@ -18,7 +18,7 @@ from sysid_core.analysis.validation.prediction import Predictor, experiments_for
 from sysid_core.analysis.validation.residuals import LAGS, ResidualTest, examine
 from sysid_core.analysis.validation.system import System
 from sysid_core.data.experiments import Experiment, Experiments
-from sysid_core.engine.blocks.prepare import by_blocks
+from sysid_core.engine.kalman_fit.prepare import by_blocks
 from sysid_core.engine.settings import Objective
 from sysid_core.model.expression import read_expression
 from sysid_core.model.network import Network

@@ -8,10 +8,10 @@ import numpy as np
 
 from sysid_core.analysis.validation.forecast import NOISE_FLOOR, Forecast, carried
 from sysid_core.data.experiments import Experiment
+from sysid_core.engine.kalman_filter.noise_paths import unreached_sensors, with_needed_noise
+from sysid_core.engine.kalman_filter.record import Record
+from sysid_core.engine.kalman_filter.signals import Signals, predicted, smoothed
 from sysid_core.engine.linalg.threads import one_blas_thread
-from sysid_core.engine.state_space.noise_paths import unreached_sensors, with_needed_noise
-from sysid_core.engine.state_space.record import Record
-from sysid_core.engine.state_space.signals import Signals, predicted, smoothed
 from sysid_core.errors import InputError
 from sysid_core.model.network import Network
 from sysid_core.model.state_space.connected import connected_parts

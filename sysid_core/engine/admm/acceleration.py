@@ -10,7 +10,7 @@ from collections import deque
 import numpy as np
 
 from sysid_core.engine import tuning
-from sysid_core.engine.admm.splitting import Splitting
+from sysid_core.engine.admm.splitting_protocol import Splitting
 
 
 class Anderson:

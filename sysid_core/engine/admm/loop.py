@@ -9,7 +9,7 @@ import numpy as np
 
 from sysid_core.engine.admm.acceleration import Anderson
 from sysid_core.engine.admm.penalty import Penalty
-from sysid_core.engine.admm.splitting import DivergedError, Residuals, Splitting
+from sysid_core.engine.admm.splitting_protocol import DivergedError, Residuals, Splitting
 from sysid_core.engine.result import Iteration
 from sysid_core.engine.settings import Settings
 

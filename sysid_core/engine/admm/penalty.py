@@ -3,7 +3,7 @@
 from collections import deque
 
 from sysid_core.engine import tuning
-from sysid_core.engine.admm.splitting import Residuals
+from sysid_core.engine.admm.splitting_protocol import Residuals
 from sysid_core.engine.settings import PENALTY_RANGE, Settings
 
 

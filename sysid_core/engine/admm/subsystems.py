@@ -8,7 +8,7 @@ import numpy as np
 
 from sysid_core.engine import tuning
 from sysid_core.engine.admm.presets import Preset, Scaled, Textbook
-from sysid_core.engine.admm.splitting import DivergedError, Residuals
+from sysid_core.engine.admm.splitting_protocol import DivergedError, Residuals
 from sysid_core.engine.likelihood.cost import Cost, Point
 from sysid_core.engine.linalg.symmetric import regularised_solver
 from sysid_core.engine.settings import Settings

@@ -13,12 +13,12 @@ from typing import Any, TypeVar
 import numpy as np
 
 from sysid_core.engine import tuning
-from sysid_core.engine.channel import CancelledError, Channel
 from sysid_core.engine.cluster.partition import WorkerPart, split
 from sysid_core.engine.cluster.worker import Message, Worker
 from sysid_core.engine.problem.problem import Problem
-from sysid_core.engine.solve.estimation import Task
+from sysid_core.engine.run_channel import CancelledError, Channel
 from sysid_core.engine.solve.solution import Solution
+from sysid_core.engine.solve.sparse_driver import Task
 from sysid_core.errors import ClusterError, InputError
 
 Item = TypeVar("Item")

@@ -10,12 +10,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from sysid_core.engine import tuning
-from sysid_core.engine.channel import CancelledError, Channel
 from sysid_core.engine.cluster.partition import WorkerPart
 from sysid_core.engine.linalg.threads import one_blas_thread
 from sysid_core.engine.result import Iteration
+from sysid_core.engine.run_channel import CancelledError, Channel
 from sysid_core.engine.settings import Settings
-from sysid_core.engine.solve.estimation import Task
+from sysid_core.engine.solve.sparse_driver import Task
 
 
 class Message(NamedTuple):

@@ -22,7 +22,7 @@ from sysid_core.engine.information.modular import (
     solve,
     wrap,
 )
-from sysid_core.engine.information.structure import ModelStructure
+from sysid_core.engine.information.network_arrays import ModelStructure
 
 _INTEGRATORS = 4
 

@@ -20,10 +20,10 @@ from sysid_core.engine.information.experiments import (
 )
 from sysid_core.engine.information.generic_rank import generic_point, null_vectors
 from sysid_core.engine.information.invariants import changing, combinations, common_to
+from sysid_core.engine.information.linearised import tangent
 from sysid_core.engine.information.modular import PRIME, residues
+from sysid_core.engine.information.network_arrays import ModelStructure
 from sysid_core.engine.information.spectral import information, invert
-from sysid_core.engine.information.structure import ModelStructure
-from sysid_core.engine.information.tangent import tangent
 from sysid_core.engine.information.windows import (
     Directions,
     Progress,

@@ -17,7 +17,7 @@ from numpy.polynomial import legendre
 from scipy import linalg, sparse
 
 from sysid_core.engine import tuning
-from sysid_core.engine.information.structure import ModelStructure
+from sysid_core.engine.information.network_arrays import ModelStructure
 
 _POINTS, _WEIGHTS = legendre.leggauss(8)
 # The two highest Legendre coefficients of a panel's samples: large where it hides a peak.

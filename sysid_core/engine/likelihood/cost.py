@@ -14,7 +14,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from sysid_core.engine import tuning
-from sysid_core.engine.channel import Channel
 from sysid_core.engine.lazy import lazy
 from sysid_core.engine.likelihood.gram import GramBlocks
 from sysid_core.engine.likelihood.objectives import OBJECTIVES
@@ -24,6 +23,7 @@ from sysid_core.engine.linalg.indexing import sums
 from sysid_core.engine.linalg.stencil import Stencil
 from sysid_core.engine.linalg.symmetric import Congruence
 from sysid_core.engine.problem.problem import Problem
+from sysid_core.engine.run_channel import Channel
 
 
 @dataclass(eq=False)

@@ -7,11 +7,11 @@ import numpy as np
 from scipy import sparse
 
 from sysid_core.engine import tuning
-from sysid_core.engine.channel import Channel
 from sysid_core.engine.likelihood.precision import Subdomain
 from sysid_core.engine.linalg.cholesky import Cholesky
 from sysid_core.engine.linalg.indexing import ranges, sums
 from sysid_core.engine.linalg.symmetric import Matrix, dense
+from sysid_core.engine.run_channel import Channel
 
 
 @dataclass(frozen=True)

@@ -6,7 +6,6 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from sysid_core.engine.channel import Channel
 from sysid_core.engine.lazy import lazy
 from sysid_core.engine.linalg.cholesky import Cholesky
 from sysid_core.engine.linalg.circulant import Circulant
@@ -15,6 +14,7 @@ from sysid_core.engine.linalg.indexing import matches, positions, ranges, sums
 from sysid_core.engine.linalg.symmetric import Congruence, Matrix
 from sysid_core.engine.problem.equations import Ties
 from sysid_core.engine.problem.problem import Problem
+from sysid_core.engine.run_channel import Channel
 
 
 @dataclass(eq=False)

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from sysid_core.engine.channel import Channel
 from sysid_core.engine.linalg.indexing import positions
 from sysid_core.engine.linalg.stencil import Stencil
 from sysid_core.engine.linalg.symmetric import Operator
 from sysid_core.engine.problem.problem import Problem
+from sysid_core.engine.run_channel import Channel
 
 
 class UnknownSamples:

@@ -9,17 +9,17 @@ import numpy as np
 
 from sysid_core.data.experiments import Experiments
 from sysid_core.engine import tuning
-from sysid_core.engine.information.structure import ModelStructure
+from sysid_core.engine.information.network_arrays import ModelStructure
 from sysid_core.engine.linalg.indexing import sums
 from sysid_core.engine.problem import signal_scales, subdomains
 from sysid_core.engine.problem.centring import Centring
 from sysid_core.engine.problem.equations import Equations
 from sysid_core.engine.problem.first_rows import first_state
+from sysid_core.engine.problem.joined_experiments import JoinedExperiments, check_samples, fill_in
 from sysid_core.engine.problem.noise_levels import NoiseLevels
 from sysid_core.engine.problem.parameter_map import ParameterMap
 from sysid_core.engine.problem.problem import Cover, Outline, Problem
 from sysid_core.engine.problem.scale_symmetry import ScaleSymmetry
-from sysid_core.engine.problem.timeline import Timeline, check_samples, fill_in
 from sysid_core.engine.settings import Objective
 from sysid_core.errors import InputError
 from sysid_core.model.network import Network
@@ -70,7 +70,7 @@ def compile_problem(network: Network, experiments: Experiments, options: Options
     terms = Equations.of(network.terms)
     hidden = np.array([not node.measured for node in network.nodes])
     first = first_state(terms, hidden)
-    timeline = Timeline.of(network, experiments, first, options.skip_rows)
+    timeline = JoinedExperiments.of(network, experiments, first, options.skip_rows)
     check_samples(network, timeline.values[:, timeline.row >= 0])
 
     outline, prior_means = _outline(network, terms, hidden, timeline, options)
@@ -95,7 +95,7 @@ def compile_problem(network: Network, experiments: Experiments, options: Options
 
 
 def _outline(
-    network: Network, terms: Equations, hidden: np.ndarray, timeline: Timeline, options: Options
+    network: Network, terms: Equations, hidden: np.ndarray, timeline: JoinedExperiments, options: Options
 ) -> tuple[Outline, np.ndarray]:
     """The outline, with its counts of samples still to come; and the mean of each node's prior."""
     samples, likelihood = timeline.values[:, timeline.row >= 0], options.objective == "ml"
@@ -137,7 +137,7 @@ def _outline(
 
 
 def _problem(
-    network: Network, outline: Outline, timeline: Timeline, own: np.ndarray, prior_means: np.ndarray
+    network: Network, outline: Outline, timeline: JoinedExperiments, own: np.ndarray, prior_means: np.ndarray
 ) -> Problem:
     """The signals, with the equations of the nodes, then of the noisy sensors, then of the priors.
 

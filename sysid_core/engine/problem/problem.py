@@ -11,7 +11,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from sysid_core.engine.information.structure import ModelStructure
+from sysid_core.engine.information.network_arrays import ModelStructure
 from sysid_core.engine.lazy import lazy
 from sysid_core.engine.problem.equations import Equations
 from sysid_core.engine.problem.parameter_map import ParameterMap

@@ -8,7 +8,6 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from sysid_core.engine import tuning
-from sysid_core.engine.channel import Channel
 from sysid_core.engine.likelihood.cost import Cost, Point
 from sysid_core.engine.likelihood.hessian import Hessian
 from sysid_core.engine.linalg.threads import one_blas_thread
@@ -17,6 +16,7 @@ from sysid_core.engine.multistart.starts import starting_points
 from sysid_core.engine.newton.descent import Descent
 from sysid_core.engine.problem.problem import Problem
 from sysid_core.engine.regional.symptoms import misfit
+from sysid_core.engine.run_channel import Channel
 
 
 @dataclass(frozen=True, eq=False)

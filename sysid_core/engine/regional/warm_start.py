@@ -7,12 +7,12 @@ from scipy import sparse
 from scipy.sparse import csgraph
 
 from sysid_core.engine import tuning
-from sysid_core.engine.channel import Channel
 from sysid_core.engine.problem.compile import Compiled, compile_problem
 from sysid_core.engine.regional.subproblem import Cutter
 from sysid_core.engine.reporting.results import signal_tables
+from sysid_core.engine.run_channel import Channel
 from sysid_core.engine.settings import Settings
-from sysid_core.engine.solve.estimation import solve
+from sysid_core.engine.solve.sparse_driver import solve
 from sysid_core.errors import InputError
 
 

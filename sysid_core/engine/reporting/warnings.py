@@ -5,10 +5,10 @@ from collections.abc import Collection, Mapping, Sequence
 import numpy as np
 
 from sysid_core.engine import tuning
+from sysid_core.engine.kalman_filter.noise_paths import has_exact_dynamics
 from sysid_core.engine.problem.compile import Compiled
 from sysid_core.engine.result import Rival
 from sysid_core.engine.solve.solution import Solution
-from sysid_core.engine.state_space.noise_paths import has_exact_dynamics
 from sysid_core.errors import listed
 from sysid_core.model.network import Network
 from sysid_core.model.quantities import split_experiment

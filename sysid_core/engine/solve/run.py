@@ -9,9 +9,9 @@ import numpy as np
 
 from sysid_core.engine import tuning
 from sysid_core.engine.admm.loop import Admm
-from sysid_core.engine.admm.splitting import DivergedError, Splitting
-from sysid_core.engine.channel import Channel
+from sysid_core.engine.admm.splitting_protocol import DivergedError, Splitting
 from sysid_core.engine.result import Iteration, Status
+from sysid_core.engine.run_channel import Channel
 from sysid_core.engine.settings import Settings
 from sysid_core.engine.solve.stopping import excess, stalled
 

@@ -9,7 +9,7 @@ from scipy.sparse import csgraph
 
 from sysid_core.engine import tuning
 from sysid_core.engine.linalg.symmetric import dense, principal, regularised_solver
-from sysid_core.engine.solve.local_fit import LocalFit
+from sysid_core.engine.solve.sparse_run import SparseRun
 
 
 @dataclass(frozen=True)
@@ -33,7 +33,7 @@ class Uncertainty:
         )
 
 
-def assess(fit: LocalFit) -> Uncertainty:
+def assess(fit: SparseRun) -> Uncertainty:
     outline, parameters, variables = fit.cost.outline, fit.cost.parameters, fit.point.variables
     named = parameters.named_size
     if fit.status != "converged" or fit.information is None or not parameters.size:
@@ -71,7 +71,7 @@ def assess(fit: LocalFit) -> Uncertainty:
     return Uncertainty(variances, covariance, undetermined, vanished, free)
 
 
-def _vanished(fit: LocalFit, curvature: np.ndarray) -> np.ndarray:
+def _vanished(fit: SparseRun, curvature: np.ndarray) -> np.ndarray:
     """The levels at their floor, or so small that a smaller one would fit as well."""
     parameters, point = fit.cost.parameters, fit.point
     vanished = point.variables <= parameters.lowest
@@ -84,7 +84,7 @@ def _vanished(fit: LocalFit, curvature: np.ndarray) -> np.ndarray:
     return vanished
 
 
-def _inflated(fit: LocalFit, variances: np.ndarray) -> np.ndarray:
+def _inflated(fit: SparseRun, variances: np.ndarray) -> np.ndarray:
     """The gains and noise of a hidden signal that has grown huge while the gains out of it have vanished.
 
     Their standard errors shrink with them, and would pass for precision. This is the valley of a free scale,
@@ -132,7 +132,7 @@ def _invert(information: np.ndarray, report: sparse.csr_array) -> tuple[np.ndarr
     return root @ root.T, involved
 
 
-def _sandwich(fit: LocalFit, covariance: np.ndarray) -> np.ndarray:
+def _sandwich(fit: SparseRun, covariance: np.ndarray) -> np.ndarray:
     """The paper's cost weighs all errors alike; where nodes differ in noise, the errors must allow for it."""
     cost, outline, point = fit.cost, fit.cost.outline, fit.point
     problem, count = cost.problem, cost.parameters.count

@@ -13,7 +13,7 @@ from sysid_core.model.state_space.connected import ConnectedPart
 from sysid_core.syntax import Operation
 
 
-class Channel(NamedTuple):
+class DelayedInput(NamedTuple):
     """A column of B and D: the input at this position of the network's, delayed.
 
     `delay` is a dead time as the link gives it, or in discrete time a lag in samples.
@@ -31,7 +31,7 @@ class Entry(NamedTuple):
     coefficient: Expression
 
 
-class Equations:
+class EquationTable:
     """``0 = T [v; x; u; u'; u''; ...; w]``, where T is the sum of the `entries`.
 
     x is the state, u holds the channels and then the constant 1, and w has a unit noise for each node
@@ -55,7 +55,7 @@ class Equations:
         used = dict.fromkeys((link.source, delay) for link in fed for delay in self._delays(link))
         self._channel = {key: i for i, key in enumerate(used)}
         self.channels = tuple(
-            Channel(inputs[name], delay, network.inputs[inputs[name]].hold == "linear")
+            DelayedInput(inputs[name], delay, network.inputs[inputs[name]].hold == "linear")
             for name, delay in used
         )
         self.input_degree = max((len(link.b) - 1 for link in fed), default=0) if self._continuous else 0

@@ -15,7 +15,7 @@ from sysid_core.model.network import Network
 from sysid_core.model.parts import coefficients_of, noise_names_of, parameters_in
 from sysid_core.model.state_space.coefficients import Coefficients
 from sysid_core.model.state_space.connected import ConnectedPart, whole
-from sysid_core.model.state_space.equations import Equations
+from sysid_core.model.state_space.equations import EquationTable
 from sysid_core.model.state_space.jets import Jet, product
 
 
@@ -69,7 +69,7 @@ class Realisation:
                 f"A state-space model of {len(self.part.nodes):,} nodes and {self.part.states:,} states is "
                 f"above the limit of {limits.DENSE_STATES:,} of either. Use fewer nodes or lower orders."
             )
-        equations = self._equations = Equations(network, self.part)
+        equations = self._equations = EquationTable(network, self.part)
         nodes = equations.nodes
         self.names = (*parameters_in(coefficients_of(nodes, equations.links)), *noise_names_of(nodes))
         self.channels = equations.channels

@@ -12,7 +12,7 @@ from sysid_core.dashboard.panels.learn.tab_jobs import Replay
 from sysid_core.dashboard.panels.run.run_bar import HEADLINES
 from sysid_core.dashboard.ui import theme, widgets
 from sysid_core.dashboard.workspace.state import Mark
-from sysid_core.engine.blocks.prepare import by_blocks
+from sysid_core.engine.kalman_fit.prepare import by_blocks
 
 _CONSTANT = "1"
 

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sysid_core.engine.state_space.record import Record
+from sysid_core.engine.kalman_filter.record import Record
 from sysid_core.model.state_space.jets import Jet, product
 from sysid_core.model.state_space.realisation import check_memory
 from sysid_core.model.state_space.sampled import Sampled, sample
@@ -44,7 +44,7 @@ def run_filter(
     record: Record, values: np.ndarray, *, derivatives: bool = False, keep_states: bool = False
 ) -> Filtered:
     """Filter at `values`, which follow the realisation's names. It raises Undefined as `sample` does."""
-    from sysid_core.engine.state_space.recursions import filter_rows
+    from sysid_core.engine.kalman_filter.recursions import filter_rows
 
     model = sample(record.realisation, values, record.timeline, derivatives)
     count, nodes, n = model.C.shape

@@ -8,10 +8,10 @@ from contextlib import suppress
 import numpy as np
 
 from sysid_core.engine import tuning
-from sysid_core.engine.blocks.cost import Cost, Point
-from sysid_core.engine.blocks.natural_values import NaturalValues
-from sysid_core.engine.blocks.node_parameters import node_parameters
-from sysid_core.engine.blocks.trust_region import bounded_minimum
+from sysid_core.engine.kalman_fit.cost import BlockCost, BlockPoint
+from sysid_core.engine.kalman_fit.node_parameters import node_parameters
+from sysid_core.engine.kalman_fit.start_scales import NaturalValues
+from sysid_core.engine.kalman_fit.trust_region import bounded_minimum
 from sysid_core.errors import InputError
 from sysid_core.model.expression import names_of
 from sysid_core.model.network import Network
@@ -20,7 +20,7 @@ from sysid_core.model.network import Network
 class Starts:
     """Each start spreads the nodes' time constants between the sample step and the record's length."""
 
-    def __init__(self, cost: Cost) -> None:
+    def __init__(self, cost: BlockCost) -> None:
         self._cost, self._parameters = cost, cost.parameters
         self._natural = NaturalValues(cost.network, cost.experiments, cost.parameters)
         self._names = [node.name for node in cost.network.nodes]
@@ -31,11 +31,11 @@ class Starts:
             cost.parameters.sign == 0
         )
 
-    def first(self, guess: Mapping[str, float]) -> Point | None:
+    def first(self, guess: Mapping[str, float]) -> BlockPoint | None:
         """The guess, completed with time constants in the middle of the range."""
         return self._matched(self.variables(guess), ~np.isnan(self._usable(self._parameters.listed(guess))))
 
-    def only(self, guess: Mapping[str, float]) -> Point:
+    def only(self, guess: Mapping[str, float]) -> BlockPoint:
         """The same, for a run that has no other start."""
         if point := self.first(guess):
             return point
@@ -51,7 +51,7 @@ class Starts:
         priors = np.where(parameters.prior_weight > 0, parameters.prior_mean, np.nan)
         return self._completed(self._middle_rates(), np.where(np.isnan(given), priors, given))
 
-    def drawn(self, random: np.random.Generator) -> Point | None:
+    def drawn(self, random: np.random.Generator) -> BlockPoint | None:
         """A random start, or None if the cost cannot be computed there."""
         parameters = self._parameters
         weights = np.where(parameters.prior_weight > 0, parameters.prior_weight, np.nan)
@@ -60,7 +60,7 @@ class Starts:
 
     def redrawn(
         self, values: Mapping[str, float], nodes: Collection[str], random: np.random.Generator
-    ) -> Point | None:
+    ) -> BlockPoint | None:
         """These values of the parameters, but for those of some nodes, which are drawn anew.
 
         A false optimum mostly has one hidden node that has become rigid or has dropped out.
@@ -104,14 +104,14 @@ class Starts:
         values[outside] = parameters.low[outside] + (share * width)[outside]
         return parameters.clipped(parameters.of_values(np.where(np.isnan(known), values, known)))
 
-    def _matched(self, variables: np.ndarray, held: np.ndarray | bool = False) -> Point | None:
+    def _matched(self, variables: np.ndarray, held: np.ndarray | bool = False) -> BlockPoint | None:
         """With the gains of inputs, the offsets and the size of the noise fitted, unless they are `held`."""
         point = self._cost.evaluate(variables)
         return point and self._cost.match_noise(
             self._match_inputs(point, self._linear & ~np.asarray(held)), held
         )
 
-    def _match_inputs(self, point: Point, chosen: np.ndarray) -> Point:
+    def _match_inputs(self, point: BlockPoint, chosen: np.ndarray) -> BlockPoint:
         """Fit the inputs' gains and the offsets. The errors are linear in them, so one step does it."""
         parameters, variables = self._parameters, point.variables
         if chosen.any():

@@ -7,9 +7,9 @@ import math
 import numpy as np
 
 from sysid_core.engine import tuning
-from sysid_core.engine.admm.splitting import DivergedError, Residuals
-from sysid_core.engine.blocks.cost import Point, Quadratic
-from sysid_core.engine.blocks.trust_region import TrustRegion, bounded_minimum
+from sysid_core.engine.admm.splitting_protocol import DivergedError, Residuals
+from sysid_core.engine.kalman_fit.cost import BlockPoint, Quadratic
+from sysid_core.engine.kalman_fit.trust_region import TrustRegion, bounded_minimum
 from sysid_core.engine.linalg.symmetric import principal, regularised_solver
 from sysid_core.engine.settings import Settings
 
@@ -30,7 +30,7 @@ class Blocks:
 
     order = ("signals", "parameters", "consensus", "duals")
 
-    def __init__(self, start: Point, settings: Settings) -> None:
+    def __init__(self, start: BlockPoint, settings: Settings) -> None:
         self.cost, self.point, self._scaled = start.cost, start, settings.scaled
         self._over_relaxed = settings.scaled and settings.accelerate
         self.region = TrustRegion(start.cost.parameters)

@@ -16,7 +16,7 @@ from sysid_core.engine.settings import Settings
 from sysid_core.engine.solve.run import Run
 
 
-class LocalFit(Run[Point]):
+class SparseRun(Run[Point]):
     """Attributes:
     information: The observed and the complete information, at or near the answer.
     undetermined: The variables that no data could determine, if that had to be asked.

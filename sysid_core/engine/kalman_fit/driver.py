@@ -7,21 +7,21 @@ from collections.abc import Mapping
 import numpy as np
 
 from sysid_core.engine import tuning
-from sysid_core.engine.blocks.cost import Cost, Point
-from sysid_core.engine.blocks.local_fit import BlockFit
-from sysid_core.engine.blocks.relaxation import without_added
-from sysid_core.engine.blocks.search import Multistart
-from sysid_core.engine.blocks.standard_errors import assess
-from sysid_core.engine.blocks.starts import Starts
-from sysid_core.engine.channel import CancelledError
+from sysid_core.engine.kalman_fit.added_noise import without_added
+from sysid_core.engine.kalman_fit.cost import BlockCost, BlockPoint
+from sysid_core.engine.kalman_fit.run import BlockRun
+from sysid_core.engine.kalman_fit.search import BlockMultistart
+from sysid_core.engine.kalman_fit.standard_errors import assess
+from sysid_core.engine.kalman_fit.starts import Starts
 from sysid_core.engine.result import Status
+from sysid_core.engine.run_channel import CancelledError
 from sysid_core.engine.settings import Settings
 from sysid_core.engine.solve.solution import Solution
 from sysid_core.engine.solve.standard_errors import Uncertainty
 
 
-def solve(cost: Cost, guess: Mapping[str, float], settings: Settings) -> Solution:
-    estimation = _Estimation(cost, guess, settings)
+def solve(cost: BlockCost, guess: Mapping[str, float], settings: Settings) -> Solution:
+    estimation = _BlockDriver(cost, guess, settings)
     with np.errstate(all="ignore"):  # whatever overflows is caught as a value that is not finite
         try:
             cost.channel.notify("Loading the Kalman filter, which is compiled on its first use")
@@ -33,12 +33,12 @@ def solve(cost: Cost, guess: Mapping[str, float], settings: Settings) -> Solutio
             return estimation.so_far("diverged")
 
 
-class _Estimation:
-    def __init__(self, cost: Cost, guess: Mapping[str, float], settings: Settings) -> None:
+class _BlockDriver:
+    def __init__(self, cost: BlockCost, guess: Mapping[str, float], settings: Settings) -> None:
         self.cost, self.guess, self.settings = cost, guess, settings
         self.starts = Starts(cost)
-        self.search = Multistart(cost, self.starts)
-        self.fit: BlockFit | None = None
+        self.search = BlockMultistart(cost, self.starts)
+        self.fit: BlockRun | None = None
         self.abandoned_start = self.jumped = False
 
     def estimate(self) -> None:
@@ -60,7 +60,7 @@ class _Estimation:
             self._reach_best(search.optima[0].point)
             self.abandoned_start = guessed
 
-    def _reach_best(self, best: Point) -> None:
+    def _reach_best(self, best: BlockPoint) -> None:
         """Run ADMM from a start that leads to the best optimum. Failing that, polish that optimum."""
         plain = [start for start in self.search.leading if start.cost is self.cost]
         relaxed = [start for start in self.search.leading if start.cost is not self.cost]
@@ -73,9 +73,9 @@ class _Estimation:
             self.jumped = True
             fit.continue_from(best)
 
-    def _run_from(self, start: Point) -> BlockFit:
+    def _run_from(self, start: BlockPoint) -> BlockRun:
         self.cost.channel.notify("Running ADMM")
-        self.fit = fit = BlockFit(start, self.settings, self.fit.number + 1 if self.fit else 1)
+        self.fit = fit = BlockRun(start, self.settings, self.fit.number + 1 if self.fit else 1)
         if start.cost is self.cost:
             fit.execute()
         else:

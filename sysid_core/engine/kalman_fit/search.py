@@ -8,17 +8,17 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from sysid_core.engine import tuning
-from sysid_core.engine.blocks.cost import Cost, Point
-from sysid_core.engine.blocks.node_parameters import node_parameters
-from sysid_core.engine.blocks.relaxation import carried, relaxed
-from sysid_core.engine.blocks.starts import Starts
-from sysid_core.engine.blocks.trust_region import Descent
+from sysid_core.engine.kalman_fit.added_noise import carried, relaxed
+from sysid_core.engine.kalman_fit.cost import BlockCost, BlockPoint
+from sysid_core.engine.kalman_fit.node_parameters import node_parameters
+from sysid_core.engine.kalman_fit.starts import Starts
+from sysid_core.engine.kalman_fit.trust_region import Scoring
 from sysid_core.engine.lazy import lazy
 from sysid_core.engine.linalg.symmetric import regularised_solver
 
 
 @dataclass(eq=False)
-class Optimum:
+class BlockOptimum:
     """Where local searches ended.
 
     Attributes:
@@ -27,9 +27,9 @@ class Optimum:
         redraws: How often some of its nodes were drawn anew, and `returns` how often that led back here.
     """
 
-    point: Point
+    point: BlockPoint
     search: int
-    starts: list[Point] = field(default_factory=list)
+    starts: list[BlockPoint] = field(default_factory=list)
     redraws: int = 0
     returns: int = 0
 
@@ -44,27 +44,27 @@ class Optimum:
         variances = regularised_solver(matrix)(np.eye(len(reach))).diagonal()[: parameters.count]
         return {parameters.plain_names[i] for i in np.flatnonzero(variances > 1)}
 
-    def near(self, point: Point) -> bool:
+    def near(self, point: BlockPoint) -> bool:
         """Within about a standard error."""
         gap = point.variables - self.point.variables
         return bool(gap @ self.point.total.information @ gap < 1.0)
 
 
-class Multistart:
+class BlockMultistart:
     """Keeps the optima found, best first. Its effort is counted in searches, never in seconds."""
 
-    def __init__(self, cost: Cost, starts: Starts) -> None:
+    def __init__(self, cost: BlockCost, starts: Starts) -> None:
         self._cost, self._starts = cost, starts
-        self.optima: list[Optimum] = []
+        self.optima: list[BlockOptimum] = []
         self._searches, self._random = 0, np.random.default_rng(0)
         self._used = node_parameters(cost.network)
 
     @property
-    def leading(self) -> list[Point]:
+    def leading(self) -> list[BlockPoint]:
         """The starts that led to the best optimum, or to one that is as good."""
         return [start for optimum in self._best() for start in optimum.starts]
 
-    def _best(self) -> list[Optimum]:
+    def _best(self) -> list[BlockOptimum]:
         return [o for o in self.optima if o.point.value < self.optima[0].point.value + tuning.SAME_OPTIMUM]
 
     def explore(self) -> None:
@@ -80,7 +80,7 @@ class Multistart:
             if turn + 1 >= tuning.LEAST_STARTS and self._is_settled():
                 return
 
-    def add(self, start: Point, reached: Point | None = None) -> None:
+    def add(self, start: BlockPoint, reached: BlockPoint | None = None) -> None:
         """Search from a start, or from where a run from it has ended."""
         if optimum := self._local_search(reached or start):
             optimum.starts.append(start)
@@ -106,25 +106,25 @@ class Multistart:
         if optimum := start and self._local_search(start):
             optimum.returns += 1
 
-    def _local_search(self, start: Point) -> Optimum | None:
+    def _local_search(self, start: BlockPoint) -> BlockOptimum | None:
         """The optimum that a start leads to, unless it is clearly worse than the best."""
         self._searches += 1
         self._cost.channel.notify(f"Comparing starting points: number {self._searches}")
         with suppress(np.linalg.LinAlgError):  # one search that gets lost in rounding is no loss
-            point: Point | None = start
+            point: BlockPoint | None = start
             if start.cost is not self._cost:
                 point = self._descend(start, tuning.RELAXED_GAIN)
                 point = point and carried(point, self._cost)
             if point := point and self._descend(point, tuning.SEARCH_GAIN):
                 if not (optimum := self._known(point, tuning.SAME_OPTIMUM)):
-                    self.optima.append(optimum := Optimum(point, self._searches))
+                    self.optima.append(optimum := BlockOptimum(point, self._searches))
                     self.optima.sort(key=lambda optimum: optimum.point.value)
                 return optimum
         return None
 
-    def _descend(self, start: Point, gain: float) -> Point | None:
+    def _descend(self, start: BlockPoint, gain: float) -> BlockPoint | None:
         """Until less than `gain` is left, or a known optimum is near. None if it has no hope of the best."""
-        descent, values = Descent(start), [start.value]
+        descent, values = Scoring(start), [start.value]
         while descent.gain > gain and len(values) < tuning.BLOCK_SEARCH_STEPS and descent.step():
             values.append(descent.point.value)
             if start.cost is self._cost and self._known(descent.point, tuning.SEARCH_GAIN):
@@ -140,6 +140,6 @@ class Multistart:
                     break
         return descent.point
 
-    def _known(self, point: Point, margin: float) -> Optimum | None:
+    def _known(self, point: BlockPoint, margin: float) -> BlockOptimum | None:
         """An optimum near the point, and at most the margin above it."""
         return next((o for o in self.optima if point.value > o.point.value - margin and o.near(point)), None)

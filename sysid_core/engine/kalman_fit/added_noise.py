@@ -9,13 +9,13 @@ from __future__ import annotations
 
 import numpy as np
 
-from sysid_core.engine.blocks.cost import Cost, Point
-from sysid_core.engine.blocks.node_parameters import node_parameters
-from sysid_core.engine.blocks.variables import Variables
+from sysid_core.engine.kalman_fit.cost import BlockCost, BlockPoint
+from sysid_core.engine.kalman_fit.node_parameters import node_parameters
+from sysid_core.engine.kalman_fit.variables import Variables
 from sysid_core.model.naming import Fresh
 
 
-def relaxed(cost: Cost) -> Cost | None:
+def relaxed(cost: BlockCost) -> BlockCost | None:
     """None if every node has noise already. Nodes that are tied to each other share their added level."""
     network, fresh = cost.network, Fresh(cost.network)
     used = node_parameters(network)
@@ -31,16 +31,16 @@ def relaxed(cost: Cost) -> Cost | None:
     parameters = Variables(
         network, len(cost.experiments.indexes), cost.parameters.guess, cost.parameters.users_levels
     )
-    return Cost(network, cost.experiments, parameters, cost.channel, cost.skip_rows)
+    return BlockCost(network, cost.experiments, parameters, cost.channel, cost.skip_rows)
 
 
-def without_added(point: Point, cost: Cost) -> np.ndarray:
+def without_added(point: BlockPoint, cost: BlockCost) -> np.ndarray:
     """The variables of `cost` at a point of its relaxation."""
     place = {name: i for i, name in enumerate(point.cost.parameters.names)}
     return point.variables[[place[name] for name in cost.parameters.names]]
 
 
-def carried(point: Point, cost: Cost) -> Point | None:
+def carried(point: BlockPoint, cost: BlockCost) -> BlockPoint | None:
     """The cost at those variables."""
     found = cost.evaluate(without_added(point, cost))
     return found and cost.match_noise(found)

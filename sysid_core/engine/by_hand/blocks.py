@@ -8,18 +8,18 @@ import numpy as np
 import pandas as pd
 
 from sysid_core.engine import tuning
-from sysid_core.engine.blocks.cost import Cost
-from sysid_core.engine.blocks.results import signal_tables
-from sysid_core.engine.blocks.splitting import Blocks
-from sysid_core.engine.blocks.starts import Starts
-from sysid_core.engine.blocks.trust_region import Descent
+from sysid_core.engine.kalman_fit.cost import BlockCost
+from sysid_core.engine.kalman_fit.results import signal_tables
+from sysid_core.engine.kalman_fit.splitting import Blocks
+from sysid_core.engine.kalman_fit.starts import Starts
+from sysid_core.engine.kalman_fit.trust_region import Scoring
 from sysid_core.engine.result import Snapshot
 from sysid_core.engine.settings import Settings
 from sysid_core.errors import InputError, listed
 
 
 class SteppedBlocks:
-    def __init__(self, cost: Cost, guess: Mapping[str, float], settings: Settings) -> None:
+    def __init__(self, cost: BlockCost, guess: Mapping[str, float], settings: Settings) -> None:
         self._cost, self._parameters = cost, cost.parameters
         self.splitting = Blocks(Starts(cost).only(guess), settings)
 
@@ -67,7 +67,7 @@ class SteppedBlocks:
         )
         if point is None:
             return np.inf
-        descent = Descent(self._cost.match_noise(point, held))
+        descent = Scoring(self._cost.match_noise(point, held))
         descent.region.held = held
         try:
             for _ in range(tuning.LEVEL_ITERATIONS):

@@ -16,7 +16,7 @@ from sysid_core.model.network import Network
 
 
 @dataclass(frozen=True, eq=False)
-class Timeline:
+class JoinedExperiments:
     """All but `values` have one entry for each column.
 
     Attributes:
@@ -33,7 +33,9 @@ class Timeline:
     given: np.ndarray
 
     @classmethod
-    def of(cls, network: Network, experiments: Experiments, first: FirstState, skip_rows: int) -> Timeline:
+    def of(
+        cls, network: Network, experiments: Experiments, first: FirstState, skip_rows: int
+    ) -> JoinedExperiments:
         """With `skip_rows`, the likelihood covers the rows after that many, whatever the network."""
         lag, count = network.max_lag, len(network.nodes)
         hidden = np.array([not node.measured for node in network.nodes])

@@ -7,7 +7,6 @@ import pandas as pd
 
 from sysid_core.engine import tuning
 from sysid_core.engine.admm.subsystems import Subsystems
-from sysid_core.engine.channel import Channel
 from sysid_core.engine.likelihood.cost import Cost
 from sysid_core.engine.likelihood.hessian import Hessian
 from sysid_core.engine.multistart.starts import starting_points
@@ -15,6 +14,7 @@ from sysid_core.engine.problem.compile import Compiled
 from sysid_core.engine.problem.prepare import starting_values
 from sysid_core.engine.reporting.results import signal_tables
 from sysid_core.engine.result import Snapshot
+from sysid_core.engine.run_channel import Channel
 from sysid_core.engine.settings import Settings
 from sysid_core.errors import InputError, listed
 

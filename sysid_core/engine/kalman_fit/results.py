@@ -10,10 +10,11 @@ import numpy as np
 import pandas as pd
 
 from sysid_core.engine import tuning
-from sysid_core.engine.blocks.cost import Cost
-from sysid_core.engine.blocks.local_fit import BlockFit
-from sysid_core.engine.blocks.standard_errors import assess
-from sysid_core.engine.blocks.starts import Starts
+from sysid_core.engine.kalman_filter.signals import smoothed
+from sysid_core.engine.kalman_fit.cost import BlockCost
+from sysid_core.engine.kalman_fit.run import BlockRun
+from sysid_core.engine.kalman_fit.standard_errors import assess
+from sysid_core.engine.kalman_fit.starts import Starts
 from sysid_core.engine.reporting import warnings as words
 from sysid_core.engine.reporting.derived import derived_slopes
 from sysid_core.engine.reporting.excitation import excitation_warnings
@@ -21,13 +22,12 @@ from sysid_core.engine.reporting.results import criteria, distinct_optima, node_
 from sysid_core.engine.result import FitResult
 from sysid_core.engine.settings import Settings
 from sysid_core.engine.solve.solution import Solution
-from sysid_core.engine.state_space.signals import smoothed
 from sysid_core.errors import listed
 from sysid_core.model.expression import Undefined
 from sysid_core.model.network import Network
 
 
-def build_result(network: Network, cost: Cost, solution: Solution) -> FitResult:
+def build_result(network: Network, cost: BlockCost, solution: Solution) -> FitResult:
     """`network` is the user's, which may lack some of the cost's noise levels."""
     variables, uncertainty, experiments = cost.parameters, solution.uncertainty, cost.experiments
     parameters, noise = variables.named(solution.variables)
@@ -97,13 +97,13 @@ def build_result(network: Network, cost: Cost, solution: Solution) -> FitResult:
     )
 
 
-def with_derived_errors(result: FitResult, cost: Cost) -> FitResult:
+def with_derived_errors(result: FitResult, cost: BlockCost) -> FitResult:
     """For a result of the sparse form, which cannot tell that R·C is determined where R and C are not."""
     parameters = cost.parameters
     with np.errstate(all="ignore"), suppress(np.linalg.LinAlgError):
         Starts(cost)  # which sets the natural sizes
         if point := cost.evaluate(parameters.of_values(parameters.listed(result.values))):
-            variances = assess(BlockFit(point, Settings(), 1))[1].variances[len(parameters.names) :]
+            variances = assess(BlockRun(point, Settings(), 1))[1].variances[len(parameters.names) :]
             pairs = zip(result.derived, variances, strict=True)
             found = {name: math.sqrt(v) for name, v in pairs if v > 0 and name in result.undetermined}
             lost = tuple(name for name in result.undetermined if name not in found)
@@ -111,7 +111,7 @@ def with_derived_errors(result: FitResult, cost: Cost) -> FitResult:
     return result
 
 
-def signal_tables(cost: Cost, variables: np.ndarray | None) -> tuple[pd.DataFrame, pd.DataFrame]:
+def signal_tables(cost: BlockCost, variables: np.ndarray | None) -> tuple[pd.DataFrame, pd.DataFrame]:
     """The nodes' signals and their standard deviations, on the data's rows. Rows left out are NaN."""
     experiments = cost.experiments
     starts = np.cumsum([0, *map(len, experiments.indexes)])
@@ -136,7 +136,7 @@ def _bound_warnings(names: list[str]) -> list[str]:
     return [text] if names else []
 
 
-def _excess_warnings(cost: Cost, solution: Solution) -> list[str]:
+def _excess_warnings(cost: BlockCost, solution: Solution) -> list[str]:
     """A free noise level follows the errors, but a known or bounded one cannot."""
     with np.errstate(all="ignore"):
         point = cost.evaluate(solution.variables) if solution.status == "converged" else None
@@ -148,7 +148,7 @@ def _excess_warnings(cost: Cost, solution: Solution) -> list[str]:
     return [text] if ratio > tuning.EXCESS_ERRORS else []
 
 
-def _added_noise_warnings(network: Network, cost: Cost, solution: Solution) -> list[str]:
+def _added_noise_warnings(network: Network, cost: BlockCost, solution: Solution) -> list[str]:
     """For each exact sensor that no noise reaches, unless the model meets its data."""
     levels = dict(zip(cost.parameters.names, cost.parameters.values(solution.variables), strict=True))
     misses = {
@@ -165,6 +165,6 @@ def _added_noise_warnings(network: Network, cost: Cost, solution: Solution) -> l
     ]
 
 
-def _spread(cost: Cost, name: str) -> float:
+def _spread(cost: BlockCost, name: str) -> float:
     row = [node.name for node in cost.network.nodes if node.measured].index(name)
     return float(np.nanstd(np.concatenate([piece.outputs[row] for piece in cost.experiments.pieces])))

@@ -7,16 +7,16 @@ from typing import Any
 import numpy as np
 
 from sysid_core.engine import tuning
-from sysid_core.engine.channel import Channel
 from sysid_core.engine.cluster.coordinator import run_on
 from sysid_core.engine.problem import subdomains
 from sysid_core.engine.problem.compile import Compiled, compile_problem
 from sysid_core.engine.problem.prepare import starting_values
 from sysid_core.engine.regional import sweep
 from sysid_core.engine.regional.warm_start import warm_start
+from sysid_core.engine.run_channel import Channel
 from sysid_core.engine.settings import Settings
-from sysid_core.engine.solve.estimation import Task, refine, solve
 from sysid_core.engine.solve.solution import Solution
+from sysid_core.engine.solve.sparse_driver import Task, refine, solve
 
 
 def estimate(

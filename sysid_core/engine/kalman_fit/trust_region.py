@@ -8,8 +8,8 @@ from functools import partial
 import numpy as np
 
 from sysid_core.engine import tuning
-from sysid_core.engine.blocks.cost import Point
-from sysid_core.engine.blocks.variables import Variables
+from sysid_core.engine.kalman_fit.cost import BlockPoint
+from sysid_core.engine.kalman_fit.variables import Variables
 from sysid_core.engine.linalg.symmetric import principal, regularised_solver
 
 
@@ -56,7 +56,7 @@ class TrustRegion:
         low, high = (np.where(self.held, 0.0, end - variables) for end in ends)
         return low, high
 
-    def damping(self, point: Point, matrix: np.ndarray, radius: float) -> np.ndarray:
+    def damping(self, point: BlockPoint, matrix: np.ndarray, radius: float) -> np.ndarray:
         """The least diagonal that, added to the matrix, keeps the step within the radius."""
         reach, gradient = self._parameters.reach(point.variables), point.total.gradient
         low, high = self.box(point.variables)
@@ -69,18 +69,18 @@ class TrustRegion:
         too_long = np.flatnonzero(np.abs(steps[:-1]).max(axis=1, initial=0) > radius)
         return tried[too_long.max(initial=-1) + 1] / reach**2
 
-    def step(self, point: Point, matrix: np.ndarray, radius: float) -> np.ndarray:
+    def step(self, point: BlockPoint, matrix: np.ndarray, radius: float) -> np.ndarray:
         damped = matrix + np.diag(self.damping(point, matrix, radius))
         return bounded_minimum(damped, point.total.gradient, *self.box(point.variables))
 
-    def gain(self, point: Point, matrix: np.ndarray | None = None) -> float:
+    def gain(self, point: BlockPoint, matrix: np.ndarray | None = None) -> float:
         """The fall in cost that the longest step promises: half the squared distance to the optimum."""
         matrix = point.total.information if matrix is None else matrix
         return _promised(point, matrix, self.step(point, matrix, tuning.LONGEST_STEP))
 
     def attempt(
-        self, point: Point, matrix: np.ndarray, move: Callable[[list[np.ndarray]], np.ndarray]
-    ) -> Point | None:
+        self, point: BlockPoint, matrix: np.ndarray, move: Callable[[list[np.ndarray]], np.ndarray]
+    ) -> BlockPoint | None:
         """Where a step leads, uphill or down. The radius adapts to how much of its promise it keeps.
 
         `move` gives the variables after the step, with something added to each block's gradient. A step
@@ -117,14 +117,14 @@ class TrustRegion:
         return True
 
 
-def _promised(point: Point, matrix: np.ndarray, step: np.ndarray) -> float:
+def _promised(point: BlockPoint, matrix: np.ndarray, step: np.ndarray) -> float:
     return float(-step @ (point.total.gradient + matrix @ step / 2))
 
 
-class Descent:
+class Scoring:
     """`correction` is added to Fisher's information. With the right one, the steps are Newton's."""
 
-    def __init__(self, point: Point) -> None:
+    def __init__(self, point: BlockPoint) -> None:
         self.point, self.region = point, TrustRegion(point.cost.parameters)
         self.correction: np.ndarray | float = 0.0
 

@@ -5,13 +5,13 @@ from collections.abc import Iterator, Mapping
 import numpy as np
 
 from sysid_core.engine.admm.loop import Admm
-from sysid_core.engine.blocks.prepare import by_blocks, prepare_blocks
-from sysid_core.engine.blocks.stepping import SteppedBlocks
-from sysid_core.engine.channel import Channel
+from sysid_core.engine.by_hand.blocks import SteppedBlocks
+from sysid_core.engine.by_hand.subsystems import SteppedSubsystems
+from sysid_core.engine.kalman_fit.prepare import by_blocks, prepare_blocks
 from sysid_core.engine.problem.prepare import Data, check_request, prepare
 from sysid_core.engine.result import Iteration, Snapshot
+from sysid_core.engine.run_channel import Channel
 from sysid_core.engine.settings import Objective, Settings, resolve
-from sysid_core.engine.sparse_stepping import SteppedSubsystems
 from sysid_core.model.network import Network
 
 

@@ -5,24 +5,24 @@ from __future__ import annotations
 import numpy as np
 
 from sysid_core.engine import tuning
-from sysid_core.engine.blocks.cost import Cost, Point
-from sysid_core.engine.blocks.relaxation import carried
-from sysid_core.engine.blocks.splitting import Blocks
-from sysid_core.engine.blocks.trust_region import Descent
+from sysid_core.engine.kalman_fit.added_noise import carried
+from sysid_core.engine.kalman_fit.cost import BlockCost, BlockPoint
+from sysid_core.engine.kalman_fit.splitting import Blocks
+from sysid_core.engine.kalman_fit.trust_region import Scoring
 from sysid_core.engine.linalg.symmetric import principal
 from sysid_core.engine.result import Status
 from sysid_core.engine.settings import Settings
 from sysid_core.engine.solve.run import Run
 
 
-class BlockFit(Run[Point]):
-    def __init__(self, start: Point, settings: Settings, number: int) -> None:
+class BlockRun(Run[BlockPoint]):
+    def __init__(self, start: BlockPoint, settings: Settings, number: int) -> None:
         super().__init__(start, settings, start.cost.channel, number)
         self.relaxed_iterations = 0
         self._relaxed = False
-        self._observed: tuple[Point, np.ndarray] | None = None
+        self._observed: tuple[BlockPoint, np.ndarray] | None = None
 
-    def execute_from_relaxed(self, cost: Cost) -> None:
+    def execute_from_relaxed(self, cost: BlockCost) -> None:
         """The start is one of the relaxation of `cost`. ADMM solves that roughly, and goes on with `cost`."""
         self._relaxed = True
         status = self._iterate()
@@ -45,7 +45,7 @@ class BlockFit(Run[Point]):
         self._splitting = Blocks(self.point, self.settings)
         return self._splitting
 
-    def _consensus(self) -> Point:
+    def _consensus(self) -> BlockPoint:
         return self._splitting.point
 
     def _within(self, gain: float, change: float) -> bool:
@@ -59,7 +59,7 @@ class BlockFit(Run[Point]):
 
     def _newton(self) -> Status:
         """Fisher scoring while it serves. Where the model is wrong it crawls, and Newton takes over."""
-        descent, first = Descent(self.point), len(self.polish)
+        descent, first = Scoring(self.point), len(self.polish)
 
         def descend(gain: float, least_fall: float) -> None:
             while len(self.polish) < first + tuning.POLISH_STEPS and descent.gain > gain and descent.step():
@@ -80,11 +80,11 @@ class BlockFit(Run[Point]):
             self._record(self.point)
         return "max_iterations"
 
-    def _named(self, point: Point) -> tuple[dict[str, float], dict[str, float]]:
+    def _named(self, point: BlockPoint) -> tuple[dict[str, float], dict[str, float]]:
         return point.cost.parameters.named(point.variables)
 
 
-def _correction(point: Point) -> np.ndarray:
+def _correction(point: BlockPoint) -> np.ndarray:
     """The Hessian less Fisher's information, by differences of the gradient along the latter's axes.
 
     Left out are the directions that the data hardly shows, the variables at a bound, and dead times, in

@@ -24,7 +24,7 @@ import numpy as np
 from scipy.linalg import qr, solve_triangular
 
 from sysid_core.engine import tuning
-from sysid_core.engine.state_space.kalman import Filtered
+from sysid_core.engine.kalman_filter.kalman import Filtered
 
 
 class _Regression:

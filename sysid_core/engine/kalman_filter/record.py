@@ -9,9 +9,9 @@ from scipy.sparse import csgraph
 
 from sysid_core.data.experiments import Experiment
 from sysid_core.engine import tuning
+from sysid_core.engine.kalman_filter.noise_paths import flow_graph, noise_arrivals
 from sysid_core.engine.problem import signal_scales
 from sysid_core.engine.problem.first_rows import first_state_of
-from sysid_core.engine.state_space.noise_paths import flow_graph, noise_arrivals
 from sysid_core.model.state_space.realisation import Realisation
 from sysid_core.model.state_space.timeline import Timeline
 
@@ -28,7 +28,7 @@ class Record:
         row, node, value: For each sample, its row in the data, its node in the part, and the measurement.
         sensor: For each sample, its node; or if it measures a state, the number of nodes plus that state.
         bounds: Where the samples of each of the filter's rows begin, and where the last end.
-        given: How many of the first samples the likelihood is conditional on.
+        first_rows, given: How many rows, and how many samples, the likelihood is conditional on.
         floors: For each node, the least variance of a sample. It only guards against rounding.
     """
 
@@ -60,8 +60,8 @@ class Record:
         self.usual_step = int(np.median(self.step[self.step > 0])) if self.step.any() else 0
         alike = (self.step[2:] == self.step[1:-1]) & (used[1:] == used[:-1]).all(axis=1)
         self.repeats = np.append([False, False], alike)
-        first_rows = max(skip_rows, self.lead) if skip_rows or self.at_rest else self._rows_to_see(used)
-        self.given = int(np.searchsorted(self.row, first_rows))
+        self.first_rows = max(skip_rows, self.lead) if skip_rows or self.at_rest else self._rows_to_see(used)
+        self.given = int(np.searchsorted(self.row, self.first_rows))
 
     @property
     def observations(self) -> int:

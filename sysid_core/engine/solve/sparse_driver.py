@@ -9,7 +9,6 @@ from itertools import islice
 import numpy as np
 
 from sysid_core.engine import tuning
-from sysid_core.engine.channel import CancelledError, Channel
 from sysid_core.engine.likelihood.cost import Cost, Point
 from sysid_core.engine.likelihood.hessian import Hessian
 from sysid_core.engine.likelihood.precision import Factor
@@ -19,9 +18,10 @@ from sysid_core.engine.multistart.starts import starting_points
 from sysid_core.engine.problem.problem import Problem
 from sysid_core.engine.problem.subdomains import narrowed
 from sysid_core.engine.result import Status
+from sysid_core.engine.run_channel import CancelledError, Channel
 from sysid_core.engine.settings import Settings
-from sysid_core.engine.solve.local_fit import LocalFit
 from sysid_core.engine.solve.solution import Solution
+from sysid_core.engine.solve.sparse_run import SparseRun
 from sysid_core.engine.solve.standard_errors import Uncertainty, assess
 
 Task = Callable[[Problem, Channel], Solution]
@@ -32,7 +32,7 @@ def solve(
     problem: Problem, channel: Channel, *, given: np.ndarray, settings: Settings, run: int = 1
 ) -> Solution:
     """Fit from the starting values `given`, which are NaN where there is none."""
-    estimation = _Estimation(problem, channel, given, settings, run)
+    estimation = _SparseDriver(problem, channel, given, settings, run)
     return estimation.guarded(estimation.estimate)
 
 
@@ -40,17 +40,17 @@ def refine(
     problem: Problem, channel: Channel, *, found: np.ndarray, settings: Settings, run: int, steps_before: int
 ) -> Solution:
     """Go on with a run by Newton steps from a point that a search has found."""
-    estimation = _Estimation(problem, channel, found, settings, run)
+    estimation = _SparseDriver(problem, channel, found, settings, run)
     return estimation.guarded(lambda: estimation.refine(steps_before))
 
 
-class _Estimation:
+class _SparseDriver:
     def __init__(
         self, problem: Problem, channel: Channel, given: np.ndarray, settings: Settings, number: int
     ) -> None:
         self.problem, self.outline, self.channel = problem, problem.outline, channel
         self.given, self.settings, self.number = given, settings, number
-        self.fit: LocalFit | None = None
+        self.fit: SparseRun | None = None
         self.search: Multistart | None = None
         self.abandoned_start = self.jumped = self.by_regions = False
 
@@ -67,7 +67,7 @@ class _Estimation:
 
     def refine(self, steps_before: int) -> None:
         if point := self.hessian.cost.evaluate(self.given):
-            self.fit = LocalFit(self.hessian, point, self.settings, self.number, steps_before)
+            self.fit = SparseRun(self.hessian, point, self.settings, self.number, steps_before)
             self.fit.continue_from(point)
 
     def estimate(self) -> None:
@@ -138,9 +138,9 @@ class _Estimation:
             if optimum and optimum.value < search.optima[0].value + tuning.SAME_OPTIMUM:
                 yield start, optimum
 
-    def _run_from(self, start: Point) -> LocalFit:
+    def _run_from(self, start: Point) -> SparseRun:
         self.channel.notify("Running ADMM")
-        self.fit = fit = LocalFit(self.hessian, start, self.settings, self.number)
+        self.fit = fit = SparseRun(self.hessian, start, self.settings, self.number)
         self.number += 1
         fit.execute()
         self.settings = fit.settings
@@ -210,7 +210,7 @@ class _Estimation:
         return solution
 
 
-def _overlap_error(fit: LocalFit, uncertainty: Uncertainty) -> float:
+def _overlap_error(fit: SparseRun, uncertainty: Uncertainty) -> float:
     """The Newton step that narrower overlaps would call for, in standard errors."""
     assert fit.information is not None
     cost, point = fit.cost, fit.point

@@ -6,13 +6,13 @@ import numpy as np
 
 from sysid_core import limits
 from sysid_core.engine import tuning
-from sysid_core.engine.blocks.cost import Cost
-from sysid_core.engine.blocks.variables import Variables
-from sysid_core.engine.channel import Channel
+from sysid_core.engine.kalman_filter.noise_paths import has_exact_dynamics, with_needed_noise
+from sysid_core.engine.kalman_fit.cost import BlockCost
+from sysid_core.engine.kalman_fit.variables import Variables
+from sysid_core.engine.problem.joined_experiments import check_samples
 from sysid_core.engine.problem.prepare import Data, experiments_of
-from sysid_core.engine.problem.timeline import check_samples
+from sysid_core.engine.run_channel import Channel
 from sysid_core.engine.settings import Objective
-from sysid_core.engine.state_space.noise_paths import has_exact_dynamics, with_needed_noise
 from sysid_core.errors import InputError
 from sysid_core.model.network import Network
 from sysid_core.model.state_space.connected import connected_parts
@@ -40,7 +40,7 @@ def prepare_blocks(
     guess: dict[str, float],
     channel: Channel,
     skip_rows: int = 0,
-) -> Cost:
+) -> BlockCost:
     """The cost's network may have more noise levels than the user's: see `with_needed_noise`."""
     if objective != "ml":
         raise InputError(
@@ -65,7 +65,7 @@ def prepare_blocks(
             f"model is {limits.BLOCK_VALUES:,}. Tie or fix parameters, or fit its parts or experiments one "
             "by one."
         )
-    cost = Cost(network, experiments, parameters, channel, skip_rows)
+    cost = BlockCost(network, experiments, parameters, channel, skip_rows)
     if cost.observations < max(len(parameters.names), 1):
         raise InputError(
             f"Too few rows: the data gives {cost.observations} usable measurements for "

@@ -15,7 +15,7 @@ import numpy as np
 
 from sysid_core.data.experiments import Experiments
 from sysid_core.engine import tuning
-from sysid_core.engine.blocks.variables import Variables
+from sysid_core.engine.kalman_fit.variables import Variables
 from sysid_core.engine.problem import signal_scales
 from sysid_core.model.expression import Expression, Undefined, read_expression
 from sysid_core.model.network import Network

@@ -8,9 +8,9 @@ import numpy as np
 from scipy.linalg import qr, solve_triangular
 
 from sysid_core.engine import tuning
-from sysid_core.engine.state_space.first_state import Likelihood
-from sysid_core.engine.state_space.kalman import Filtered, run_filter
-from sysid_core.engine.state_space.record import Record
+from sysid_core.engine.kalman_filter.first_state import Likelihood
+from sysid_core.engine.kalman_filter.kalman import Filtered, run_filter
+from sysid_core.engine.kalman_filter.record import Record
 
 
 class Signals(NamedTuple):
@@ -37,7 +37,7 @@ def smoothed(record: Record, values: np.ndarray) -> Signals:
     Under a flat prior, a state that hardly shows would begin wildly. So here the first state is taken to
     lie within a few times the range that it has later on.
     """
-    from sysid_core.engine.state_space.recursions import smooth_rows
+    from sysid_core.engine.kalman_filter.recursions import smooth_rows
 
     filtered = run_filter(record, values, keep_states=True)
     stacks, n, z = filtered.stacks, filtered.stacks.shape[2], Likelihood(filtered, record.given).first_state

@@ -5,14 +5,14 @@ from __future__ import annotations
 import numpy as np
 
 from sysid_core.engine import tuning
-from sysid_core.engine.blocks.cost import Point
-from sysid_core.engine.blocks.local_fit import BlockFit
+from sysid_core.engine.kalman_fit.cost import BlockPoint
+from sysid_core.engine.kalman_fit.run import BlockRun
 from sysid_core.engine.linalg.symmetric import principal
 from sysid_core.engine.reporting.derived import derived_slopes
 from sysid_core.engine.solve.standard_errors import Uncertainty
 
 
-def assess(fit: BlockFit) -> tuple[np.ndarray, Uncertainty]:
+def assess(fit: BlockRun) -> tuple[np.ndarray, Uncertainty]:
     """The variables, with those that are best at zero put there; and the uncertainty of users' values.
 
     Those are the parameters, the noise levels, and then the derived quantities. `vanished` marks the
@@ -48,7 +48,7 @@ def assess(fit: BlockFit) -> tuple[np.ndarray, Uncertainty]:
     return variables, Uncertainty(covariance.diagonal().copy(), covariance, lost, at_bound, free)
 
 
-def _ends(point: Point) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+def _ends(point: BlockPoint) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The variables again, which of them are at a bound, and which fit as well at infinity.
 
     A logarithm never gets to zero or infinity. It is on its way there if the cost no longer rises that way.

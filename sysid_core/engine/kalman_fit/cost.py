@@ -10,13 +10,13 @@ import numpy as np
 
 from sysid_core.data.experiments import Experiments
 from sysid_core.engine import tuning
-from sysid_core.engine.blocks.variables import Variables
-from sysid_core.engine.channel import Channel
+from sysid_core.engine.kalman_filter.first_state import Likelihood
+from sysid_core.engine.kalman_filter.kalman import run_filter
+from sysid_core.engine.kalman_filter.record import Record
+from sysid_core.engine.kalman_fit.variables import Variables
 from sysid_core.engine.lazy import lazy
 from sysid_core.engine.linalg.indexing import sums
-from sysid_core.engine.state_space.first_state import Likelihood
-from sysid_core.engine.state_space.kalman import run_filter
-from sysid_core.engine.state_space.record import Record
+from sysid_core.engine.run_channel import Channel
 from sysid_core.model.expression import Undefined
 from sysid_core.model.network import Network
 from sysid_core.model.quantities import name_in
@@ -37,7 +37,7 @@ class Quadratic(NamedTuple):
 
 
 @dataclass(eq=False)
-class Point:
+class BlockPoint:
     """The cost at some variables. Derivatives are computed when they are first asked for.
 
     Attributes:
@@ -45,7 +45,7 @@ class Point:
         likelihoods: For each block.
     """
 
-    cost: Cost
+    cost: BlockCost
     variables: np.ndarray
     value: float
     likelihoods: list[Likelihood]
@@ -81,7 +81,7 @@ class Point:
             for (_, places), own in zip(self.cost.blocks, self.sloped, strict=True)
         ]
 
-    def bends(self, other: Point) -> list[np.ndarray]:
+    def bends(self, other: BlockPoint) -> list[np.ndarray]:
         """For each block, what the curvature of the errors on the way to `other` adds to its gradient.
 
         A step that is taken again with these follows a curved valley (geodesic acceleration).
@@ -109,7 +109,7 @@ class Point:
         return Quadratic(gradient, information)
 
 
-class Cost:
+class BlockCost:
     def __init__(
         self,
         network: Network,
@@ -149,7 +149,7 @@ class Cost:
         parameters = self.parameters
         return (parameters.values(variables) - parameters.prior_mean) * parameters.prior_weight
 
-    def evaluate(self, variables: np.ndarray) -> Point | None:
+    def evaluate(self, variables: np.ndarray) -> BlockPoint | None:
         """The cost at the nearest variables within the bounds, or None where it cannot be computed."""
         variables = self.parameters.clipped(variables)
         try:
@@ -158,9 +158,9 @@ class Cost:
             return None
         misses = self.prior_misses(variables)
         value = sum(own.value for own in found) + float(misses @ misses) / 2
-        return Point(self, variables, value, found) if math.isfinite(value) else None
+        return BlockPoint(self, variables, value, found) if math.isfinite(value) else None
 
-    def match_noise(self, point: Point, held: np.ndarray | bool = False) -> Point:
+    def match_noise(self, point: BlockPoint, held: np.ndarray | bool = False) -> BlockPoint:
         """Scale the noise levels, all by one factor, to the errors. Fisher scoring would take many steps."""
         change = math.log(max(point.energy / max(self.observations, 1), tuning.LEAST_NOISE_RATIO)) / 2
         moving = (np.arange(len(point.variables)) >= self.parameters.count) & ~np.asarray(held)

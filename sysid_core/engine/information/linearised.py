@@ -16,7 +16,7 @@ import numpy as np
 from scipy import sparse
 
 from sysid_core.engine.information.modular import PRIME, residue
-from sysid_core.engine.information.structure import ModelStructure, signal_numbers
+from sysid_core.engine.information.network_arrays import ModelStructure, signal_numbers
 from sysid_core.model.expression import Undefined, read_expression
 from sysid_core.model.network import Network
 from sysid_core.model.tree import affine_form

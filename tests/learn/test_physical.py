@@ -56,3 +56,12 @@ def test_the_player_gets_a_copy_for_each_experiment_and_the_filter_comes_first(s
     assert (shown["blocks"], shown["unit"], shown["copies"]) == (True, "s", ["experiment 1", "experiment 2"])
     assert trace.exact and shown["consensus"][0] == pytest.approx(9)
     assert shown["estimates"][1] == shown["estimates"][0] != shown["estimates"][2]
+
+
+@pytest.mark.slow
+def test_a_run_on_uneven_stamps_is_replayed_against_its_own_rows():
+    table = simulate(LAG, seed=0, times=np.cumsum(np.random.default_rng(0).exponential(1, 60)))
+    uneven = Setup(LAG.replace(sample_time=None), (table,), "ml", Settings(search=False))
+    trace = replay(uneven, uneven.fit())
+    assert (trace.parameter, trace.exact) == ("tau", True)
+    np.testing.assert_array_equal(trace.reference, table["y"])

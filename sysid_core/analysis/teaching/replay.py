@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from sysid_core.data.experiments import extract
+from sysid_core.analysis.validation.prediction import experiments_for
 from sysid_core.engine.by_hand.solver import Solver
 from sysid_core.engine.fit import fit
 from sysid_core.engine.result import Callback, FitResult, Iteration
@@ -100,8 +100,8 @@ class Trace:
 
 def most_shared(network: Network) -> str | None:
     """The parameter that has the most copies."""
-    if not network.parameters:
-        return None
+    if not (network.is_arx and network.parameters):
+        return next((name for name in network.parameters if name not in network.per_experiment), None)
     return network.parameters[int(np.argmax(np.bincount(network.terms.ties.indices)))]
 
 
@@ -175,13 +175,7 @@ def replay(
 def _uncertain_columns(setup: Setup) -> dict[str, np.ndarray]:
     """The data's column for each node that has unknown samples, hidden nodes first."""
     network = setup.network
-    found = extract(
-        list(setup.tables),
-        inputs={signal.name: signal.data_column for signal in network.inputs},
-        outputs={node.name: node.data_column for node in network.nodes if node.measured},
-        references={node.name: node.data_column for node in network.nodes},
-        lag=network.max_lag,
-    )
+    found = experiments_for(network, list(setup.tables), network.max_lag, network.nodes)
     pairs = sorted(zip(network.nodes, found.references, strict=True), key=lambda pair: pair[0].measured)
     return {
         node.name: column

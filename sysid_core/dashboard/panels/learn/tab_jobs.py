@@ -116,8 +116,7 @@ def steps(workspace: Workspace) -> Job:
         setup, run, chosen = setup_of(workspace), present_run(workspace), choices(workspace)
         lesson = lesson_of(setup.network)
         parameter, signal = chosen.get("parameter", lesson and lesson.parameter), chosen.get("signal")
-        if not setup.network.is_arx and parameter not in (shared := shared_parameters(setup.network)):
-            parameter = next(iter(shared), None)
+        parameter = parameter if parameter in shared_parameters(setup.network) else None
         if run:
             setup = replace(setup, objective=run.objective, settings=run.settings)
 

@@ -306,7 +306,7 @@ TEMPERATURE = "Temp., °C (LGR S/N: 10117166, SEN S/N: 10117166, LBL: Températu
     ("file", "rows", "sample_time", "column", "first", "last"),
     [
         ("soil_utah/21031_Statistics_AmeriFlux37.dat", 977, 1800, "T_1_1_1", 13.77218, 10.53549),
-        ("tclab/data.txt", 599, 1, "Temperature 1 (degC)", 20.83, 53.48),
+        ("tclab/data.txt", 599, 1.0015, "Temperature 1 (degC)", 20.83, 53.48),
         ("gas_furnace/gas-furnace.csv", 296, None, "InputGasRate", -0.109, -0.262),
         ("streambed/point034_T_measures.csv", 1436, 900, f"{TEMPERATURE} (2)", 13.834, 17.296),
         ("streambed/point034_P_measures.csv", 1460, 900, "#", 1, 1449.8),

@@ -196,3 +196,9 @@ def test_an_unreadable_stamp_is_reported_by_row():
 def test_a_vast_pause_is_not_filled():
     table = read([0, 1, 2, 3, 1e12, 1e12 + 1, 1e12 + 2])
     assert (len(table), table["y"].count()) == (1008, 7)
+
+
+def test_a_loop_that_drifts_keeps_its_mean_step():
+    times = np.cumsum(1 + np.repeat([0.0005, 0.0025], 300)).round(2)
+    table = pd.DataFrame({"time": times, "y": 0.5})
+    assert read_table(table).attrs["sample_time"] == pytest.approx(1.0015, abs=5e-5)

@@ -85,8 +85,6 @@ def nominal(times: np.ndarray, slots: np.ndarray) -> float:
     mean = float(own.mean())
     # In a run of single steps the errors of the stamps cancel, but for those of its two ends.
     slack = float(np.ptp(own)) * np.sqrt(max(1, len(runs(single)))) / len(own)
-    if np.ptp(np.cumsum(own - mean)) > 2 * np.ptp(own):  # no steady clock, but a loop that sleeps, and drifts
-        slack = max(slack, float(own.std()))
     slack = max(1e-9 * mean, min(slack, 0.002 * mean))
     for digits in range(12):
         for step in (float(f"{mean:.{digits}e}"), 1 / float(f"{1 / mean:.{digits}e}"))[: 1 + (mean < 1)]:

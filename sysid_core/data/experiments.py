@@ -14,9 +14,9 @@ from sysid_core.data.assembly import from_frame
 from sysid_core.data.cells.codes import Codes, may_hold_codes
 from sysid_core.data.options import Ambiguous, ReadOptions
 from sysid_core.data.signals.clocks import at_stamps, on_ticks
+from sysid_core.data.signals.joined import on_own_readings, shift_inputs
 from sysid_core.data.signals.stretches import Rows, even_stretches, held_stretches, with_last_equations
 from sysid_core.data.tables.columns import Finder, take_numbers
-from sysid_core.data.tables.sampling import keep_measured
 from sysid_core.data.timebase.pace import Pace, agree, common
 from sysid_core.data.timebase.time_column import find_time
 from sysid_core.errors import InputError, listed
@@ -85,6 +85,9 @@ def extract(
         try:
             table = _with_sensors(table, [*inputs.values(), *outputs.values()], continuous, said)
             values, used = _signals(table, inputs, outputs, references, said)
+            shifts = np.zeros(len(inputs))
+            if "interpolated" in table.attrs:
+                shifts = on_own_readings(table, values, used, len(inputs), not continuous, said)
             values, index, pace, times = (at_stamps if continuous else on_ticks)(
                 table, values, used, stated, said
             )
@@ -95,6 +98,7 @@ def extract(
                 own_gaps = [sparse.get(table.columns[place], 0) for place in used[: len(inputs)]]
                 rows = Rows(index if "file_rows" in table.attrs or index is not table.index else None)
                 spans = even_stretches(u, y, list(inputs), own_gaps, lag, rows, said)
+                spans = [(a, b) for a, b in shift_inputs(spans, u, shifts) if b - a > lag]
                 spans = with_last_equations(spans, u, y) if delayed else spans
             else:
                 spans = held_stretches(u, y, times, list(inputs), linear, said)
@@ -170,9 +174,6 @@ def _signals(
         for signal, position in zip(values, positions, strict=True):
             codes.clear(signal, str(table.columns[position]), rows)
         notes += codes.removals() + ([] if "detected" in table.attrs else codes.doubts)
-    if "interpolated" in table.attrs:
-        for signal, position in list(zip(values, positions, strict=True))[len(inputs) :]:
-            keep_measured(signal, table, table.columns[position], notes)
     found = [finder.candidates(column) for column in references.values()]
     present = [row for row, match in enumerate(found) if len(match) == 1]
     compared = np.full((len(references), len(table)), np.nan)

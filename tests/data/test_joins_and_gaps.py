@@ -65,8 +65,52 @@ def test_a_slower_output_gains_no_samples(step):
     )
     (outputs,) = taken(prepared.estimation).pieces[0].outputs
     assert np.isfinite(outputs).sum() == (times >= 42).sum()
-    if step == int(step):
-        np.testing.assert_allclose(outputs[np.isfinite(outputs)], np.sin(times[times >= 42]))
+    np.testing.assert_allclose(outputs[np.isfinite(outputs)], np.sin(times[times >= 42]), atol=1e-12)
+
+
+def two_clocks(lead, step=1.0, jitter=0.0):
+    """A ramp as the input, so that its value tells when it was read, and noise as the output."""
+    random = np.random.default_rng(0)
+    times = lead + step * np.arange(100) + random.uniform(-jitter, jitter, 100)
+    first = pd.DataFrame({"t": np.arange(100.0), "u": np.arange(100.0)})
+    return first, pd.DataFrame({"t": times, "y": random.normal(size=100), "v": random.normal(size=100)})
+
+
+@pytest.mark.parametrize(("lead", "jitter"), [(0.3, 0), (-0.2, 0), (0.5, 0), (0.5, 0.05), (7.8, 0)])
+def test_an_output_on_another_clock_keeps_its_readings_and_the_input_comes_to_it(lead, jitter):
+    first, second = two_clocks(lead, jitter=jitter)
+    (piece,) = taken(joined(first, second).estimation).pieces
+    known = np.isfinite(piece.outputs[0])
+    inside = second[second.t.between(0, 99)]
+    np.testing.assert_allclose(piece.outputs[0, known], inside.y, atol=1e-12)
+    np.testing.assert_allclose(piece.inputs[0, known], inside.t, atol=1e-9 + 1.5 * jitter)
+
+
+def test_an_input_beside_such_an_output_keeps_its_readings_too():
+    first, second = two_clocks(0.3)
+    found = extract(joined(first, second).estimation, inputs={"v": "v"}, outputs={"y": "y"}, references={})
+    np.testing.assert_allclose(found.pieces[0].inputs[0], second.v, atol=1e-12)
+
+
+@pytest.mark.parametrize("step", [0.9, 0.98, 1.02])
+def test_an_output_on_a_drifting_clock_has_only_values_that_were_read(step):
+    first, second = two_clocks(0.3, step)
+    found = taken(joined(first, second).estimation)
+    outputs = found.pieces[0].outputs[0]
+    distances = np.abs(outputs[np.isfinite(outputs), None] - second.y.to_numpy())
+    assert len(set(distances.argmin(axis=1))) == len(distances) >= 89 and distances.min(axis=1).max() < 1e-12
+    assert "moved by up to half a sample" in found.notes[0]
+
+
+def test_the_readings_follow_the_preparation():
+    first, second = two_clocks(0.3)
+    second.loc[50, "y"] = 500
+    (table,) = joined(first, second, "rows 11..90", "outliers 6 in y", "detrend mean in y").estimation
+    change = taken(table).pieces[0].outputs[0] - second.y[10:89].to_numpy()
+    assert np.isnan(change[40]) and np.nanstd(change) < 1e-12 < abs(change[0])
+    squared = taken(table.assign(y=table.y**2))
+    np.testing.assert_allclose(squared.pieces[0].outputs[0], table.y**2)
+    assert "was interpolated" in squared.notes[0]
 
 
 def test_nor_does_it_on_a_finer_grid():

@@ -95,7 +95,7 @@ class Column(Step):
             "bad_cells": [cell for cell in bad if cell["column"] != self.name]
             + [cell | {"column": self.name} for cell in bad if cell["column"] in sources][:20],
         }
-        for key in {"units", "trends", "sparse", "interpolated"} & set(attrs):
+        for key in {"units", "trends", "sparse", "interpolated", "readings"} & set(attrs):
             changed[key] = {name: value for name, value in attrs[key].items() if name != self.name}
             if key in ("sparse", "interpolated") and (
                 own := [attrs[key][s] for s in sources if s in attrs[key]]

@@ -13,6 +13,7 @@ from sysid_core.data.preparation import filters
 from sysid_core.data.tables.arrays import on_nearest_rows
 from sysid_core.data.tables.axis import as_numbers, axis, elapsed, has_own_stamps, is_timed
 from sysid_core.data.tables.columns import numeric_columns, take_numbers
+from sysid_core.data.tables.readings import remember
 from sysid_core.data.tables.sampling import SPARSE, own_gap
 from sysid_core.data.timebase import spacing
 from sysid_core.data.timebase.clock import Time
@@ -50,6 +51,7 @@ def join(base: pd.DataFrame, other: pd.DataFrame, name: str, notes: list[str]) -
     signals = numeric_columns(other)
     values = take_numbers(other, list(other.columns.get_indexer(signals)), strict=False)
     slow: dict[str, Any] = {}
+    readings = None
     if has_own_stamps(base):
         base, values, how = _at_all_stamps(base, ours, theirs, values)
     else:
@@ -59,8 +61,10 @@ def join(base: pd.DataFrame, other: pd.DataFrame, name: str, notes: list[str]) -
             rows = np.median(np.diff(theirs)) / np.median(np.diff(ours))
             slow["sparse"] = own_gap(rows)
         else:
-            values, how = _resampled(ours, theirs, values)
+            own, (values, how) = values, _resampled(ours, theirs, values)
             if how.startswith("by interpolation"):
+                at = _rows_at(theirs, ours)
+                readings = [remember(base.index, at, *pair) for pair in zip(own, values, strict=True)]
                 first = as_numbers(base.index[:1])[0] + theirs[0] - ours[0]
                 slow["interpolated"] = [float(first), float(np.ptp(theirs) / (len(theirs) - 1))]
     notes.append(f"{name} was joined on time, {how}")
@@ -84,6 +88,9 @@ def join(base: pd.DataFrame, other: pd.DataFrame, name: str, notes: list[str]) -
     }
     for key, value in slow.items():
         joined.attrs[key] = base.attrs.get(key, {}) | dict.fromkeys(names.values(), value)
+    if readings:
+        entries = dict(zip(names.values(), readings, strict=True))
+        joined.attrs["readings"] = base.attrs.get("readings", {}) | entries
     if other.attrs.get("kept_codes"):
         joined.attrs["kept_codes"] = True
     return joined

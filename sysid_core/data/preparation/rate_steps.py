@@ -58,6 +58,8 @@ def _at_ratio(table: pd.DataFrame, ratio: float, step: Step) -> pd.DataFrame:
     sample_time = table.attrs.get("sample_time")
     result.attrs |= {"sparse": sparse} if sparse else {}
     result.attrs.pop("file_rows", None)
+    if ratio != 1:
+        result.attrs.pop("readings", None)
     if ratio < 1:
         first, second = as_numbers(table.index[:2]).tolist()
         slower = {

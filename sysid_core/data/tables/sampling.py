@@ -24,7 +24,8 @@ def own_gap(rows: float) -> int:
 
 def keep_measured(output: np.ndarray, table: pd.DataFrame, name: str, notes: list[str]) -> None:
     """Of an interpolated `output`, keep only the row nearest to each of its readings. Changes it in place."""
-    if name not in table.attrs["interpolated"] or table.index.dtype.kind not in "Mmf" or len(table) < 2:
+    known = name in table.attrs.get("interpolated", {})
+    if not known or table.index.dtype.kind not in "Mmf" or len(table) < 2:
         return
     (first, own), times = table.attrs["interpolated"][name], as_numbers(table.index)
     step = np.median(np.abs(np.diff(times)))

@@ -219,6 +219,14 @@ def test_a_dead_time_is_found_also_where_it_is_a_whole_number_of_samples(dead):
     assert found @ found / 2 < max(fit.cost for fit in fits) + 0.01 * 0.1**2
 
 
+@pytest.mark.parametrize(("hold", "dead", "tau"), [(1, 40.3, 2.0), (1, 7.5, 0.7), (25, 160.5, 30.0)])
+def test_a_long_dead_time_is_found_among_its_many_optima(hold, dead, tau):
+    truth = lag(sample_time=1.0, links=[{"from": "u", "to": "y", "b": ["gain"], "delay": "dead"}])
+    truth = truth.replace(start=truth.start | {"dead": dead, "tau": tau})
+    u = np.repeat(np.random.default_rng(0).choice([-1.0, 1.0], 600), hold)[:600]
+    assert distance(sysid.fit(blind(truth), sysid.simulate(truth, 600, 0, inputs={"u": u})), truth.start) < 4
+
+
 @pytest.mark.parametrize("sensor_noise", ["sv", None])
 def test_data_without_noise_is_recovered_exactly(sensor_noise):
     truth = PLAIN_HOUSE.replace(

@@ -28,9 +28,7 @@ def relaxed(cost: BlockCost) -> BlockCost | None:
     if not levels:
         return None
     network = network.replace(nodes=nodes)
-    parameters = Variables(
-        network, len(cost.experiments.indexes), cost.parameters.guess, cost.parameters.users_levels
-    )
+    parameters = Variables(network, cost.experiments, cost.parameters.guess, cost.parameters.users_levels)
     return BlockCost(network, cost.experiments, parameters, cost.channel, cost.skip_rows)
 
 

@@ -60,17 +60,6 @@ class BlockPoint:
         return sum(own.energy for own in self.likelihoods)
 
     @lazy
-    def sloped(self) -> list[Likelihood]:
-        """The likelihoods with their derivatives. It raises LinAlgError where there are none."""
-        try:
-            found = self.cost.likelihoods(self.variables, derivatives=True)
-        except Undefined as error:
-            raise np.linalg.LinAlgError from error
-        if not all(np.isfinite(own.gradient.sum() + own.slopes.sum()) for own in found):
-            raise np.linalg.LinAlgError
-        return found
-
-    @lazy
     def local(self) -> list[Quadratic]:
         """For each block, by its own variables."""
         slopes = self.cost.parameters.slopes(self.variables)
@@ -78,7 +67,7 @@ class BlockPoint:
             Quadratic(
                 own.gradient * slopes[places], own.information() * np.outer(slopes[places], slopes[places])
             )
-            for (_, places), own in zip(self.cost.blocks, self.sloped, strict=True)
+            for (_, places), own in zip(self.cost.blocks, self.cost.sloped(self), strict=True)
         ]
 
     def bends(self, other: BlockPoint) -> list[np.ndarray]:
@@ -87,7 +76,7 @@ class BlockPoint:
         A step that is taken again with these follows a curved valley (geodesic acceleration).
         """
         slopes, step = self.cost.parameters.slopes(self.variables), other.variables - self.variables
-        blocks = zip(self.cost.blocks, self.sloped, other.likelihoods, self.local, strict=True)
+        blocks = zip(self.cost.blocks, self.cost.sloped(self), other.likelihoods, self.local, strict=True)
         return [
             here.pull(there) * slopes[places] - own.information @ step[places]
             for (_, places), here, there, own in blocks
@@ -128,6 +117,7 @@ class BlockCost:
                 names = [name_in(name, network.per_experiment, piece.table + 1) for name in realisation.names]
                 places = np.array([place[name] for name in names], dtype=np.intp)
                 self.blocks.append(Block(Record(realisation, piece, skip_rows), places))
+        self._sloped: tuple[np.ndarray | None, list[Likelihood]] = None, []
         self.observations = sum(block.record.observations for block in self.blocks)
 
     def gathered(self, by_block: list[np.ndarray]) -> np.ndarray:
@@ -144,6 +134,18 @@ class BlockCost:
                 Likelihood(run_filter(record, values[places], derivatives=derivatives), record.given)
             )
         return found
+
+    def sloped(self, point: BlockPoint) -> list[Likelihood]:
+        """The likelihoods with their derivatives, or LinAlgError. Being large, only the last are kept."""
+        if self._sloped[0] is not point.variables:
+            try:
+                found = self.likelihoods(point.variables, derivatives=True)
+            except Undefined as error:
+                raise np.linalg.LinAlgError from error
+            if not all(np.isfinite(own.gradient.sum() + own.slopes.sum()) for own in found):
+                raise np.linalg.LinAlgError
+            self._sloped = point.variables, found
+        return self._sloped[1]
 
     def prior_misses(self, variables: np.ndarray) -> np.ndarray:
         parameters = self.parameters

@@ -56,9 +56,12 @@ class _BlockDriver:
         search.explore()
         if not search.optima:
             self._run_from(self.starts.only(self.guess))
-        elif not (self.fit and self.fit.reached(search.optima[0].point.value + tuning.AS_GOOD)):
+        elif not self._fits_as_well():
             self._reach_best(search.optima[0].point)
-            self.abandoned_start = guessed
+            self.abandoned_start = guessed and self._fits_as_well()
+
+    def _fits_as_well(self) -> bool:
+        return bool(self.fit and self.fit.reached(self.search.optima[0].point.value + tuning.AS_GOOD))
 
     def _reach_best(self, best: BlockPoint) -> None:
         """Run ADMM from a start that leads to the best optimum. Failing that, polish that optimum."""

@@ -17,6 +17,10 @@ from sysid_core.errors import InputError
 from sysid_core.model.network import Network
 from sysid_core.model.state_space.connected import connected_parts
 
+_SPARSE_HAS_NO_LIMIT = (
+    "A discrete network with affine coefficients and noise on every node has no such limit."
+)
+
 
 def by_blocks(network: Network, objective: Objective) -> bool:
     """The sparse form holds discrete, affine networks. It must fake a noise of zero, which pins θ."""
@@ -30,7 +34,11 @@ def suits_the_filter(network: Network) -> bool:
     states = max(part.states for part in connected_parts(network))
     values = len(network.parameters + network.noise_names)
     within_limits = states <= limits.BLOCK_STATES and values <= limits.BLOCK_VALUES
-    return within_limits and states**3 * values <= tuning.FILTER_WORK
+    return (
+        within_limits
+        and len(network.nodes) <= limits.BLOCK_NODES
+        and states**3 * values <= tuning.FILTER_WORK
+    )
 
 
 def prepare_blocks(
@@ -49,6 +57,7 @@ def prepare_blocks(
         )
     _check_size(network)
     experiments = experiments_of(network, data, skip_rows)
+    _check_values(network, len(experiments.indexes))
     pieces, measured = experiments.pieces, [node.measured for node in network.nodes]
     samples = np.full(
         (len(measured) + len(network.inputs) + 1, sum(p.outputs.shape[1] for p in pieces)), np.nan
@@ -58,13 +67,7 @@ def prepare_blocks(
     check_samples(network, samples)
 
     users_levels, network = network.noise_names, with_needed_noise(network)
-    parameters = Variables(network, len(experiments.indexes), guess, users_levels)
-    if len(parameters.names) > limits.BLOCK_VALUES:
-        raise InputError(
-            f"This network has {len(parameters.names):,} values to estimate, and the limit for a physical "
-            f"model is {limits.BLOCK_VALUES:,}. Tie or fix parameters, or fit its parts or experiments one "
-            "by one."
-        )
+    parameters = Variables(network, experiments, guess, users_levels)
     cost = BlockCost(network, experiments, parameters, channel, skip_rows)
     if cost.observations < max(len(parameters.names), 1):
         raise InputError(
@@ -75,12 +78,25 @@ def prepare_blocks(
     return cost
 
 
+def _check_values(network: Network, experiments: int) -> None:
+    count = len(network.parameters + network.noise_names) + len(network.per_experiment) * (experiments - 1)
+    if count > limits.BLOCK_VALUES:
+        raise InputError(
+            f"This network has {count:,} values to estimate, and the limit for a physical model is "
+            f"{limits.BLOCK_VALUES:,}. Tie or fix parameters, or fit its parts or experiments one by one."
+        )
+
+
 def _check_size(network: Network) -> None:
+    if len(network.nodes) > limits.BLOCK_NODES:
+        raise InputError(
+            f"This network has {len(network.nodes):,} nodes, and the limit for a physical model is "
+            f"{limits.BLOCK_NODES:,}. Fit its parts one by one. {_SPARSE_HAS_NO_LIMIT}"
+        )
     for part in connected_parts(network):
         if part.states > limits.BLOCK_STATES:
             raise InputError(
                 f"The nodes that are linked to {network.nodes[part.nodes[0]].name!r} have {part.states:,} "
                 f"states, and the limit for one block is {limits.BLOCK_STATES:,}. Use a coarser grid, or "
-                "cut the network at a measured node by making that column an input. A discrete network "
-                "with affine coefficients and noise on every node has no such limit."
+                "cut the network at a measured node by making that column an input. " + _SPARSE_HAS_NO_LIMIT
             )

@@ -14,7 +14,6 @@ from sysid_core.engine.kalman_filter.signals import smoothed
 from sysid_core.engine.kalman_fit.cost import BlockCost
 from sysid_core.engine.kalman_fit.run import BlockRun
 from sysid_core.engine.kalman_fit.standard_errors import assess
-from sysid_core.engine.kalman_fit.starts import Starts
 from sysid_core.engine.reporting import warnings as words
 from sysid_core.engine.reporting.derived import derived_slopes
 from sysid_core.engine.reporting.excitation import excitation_warnings
@@ -101,7 +100,6 @@ def with_derived_errors(result: FitResult, cost: BlockCost) -> FitResult:
     """For a result of the sparse form, which cannot tell that R·C is determined where R and C are not."""
     parameters = cost.parameters
     with np.errstate(all="ignore"), suppress(np.linalg.LinAlgError):
-        Starts(cost)  # which sets the natural sizes
         if point := cost.evaluate(parameters.of_values(parameters.listed(result.values))):
             variances = assess(BlockRun(point, Settings(), 1))[1].variances[len(parameters.names) :]
             pairs = zip(result.derived, variances, strict=True)

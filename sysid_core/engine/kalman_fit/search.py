@@ -38,10 +38,9 @@ class BlockOptimum:
         """The parameters that the data hardly shows here."""
         parameters = self.point.cost.parameters
         reach = parameters.reach(self.point.variables)
-        matrix = self.point.total.information * reach * reach[:, None] + tuning.LEAST_STEP_DAMPING * np.eye(
-            len(reach)
-        )
-        variances = regularised_solver(matrix)(np.eye(len(reach))).diagonal()[: parameters.count]
+        identity, information = np.eye(len(reach)), self.point.total.information * np.outer(reach, reach)
+        covariance = regularised_solver(information + tuning.LEAST_STEP_DAMPING * identity)(identity)
+        variances = covariance.diagonal()[: parameters.count]
         return {parameters.plain_names[i] for i in np.flatnonzero(variances > 1)}
 
     def near(self, point: BlockPoint) -> bool:
@@ -78,7 +77,9 @@ class BlockMultistart:
             if turn and self.optima and (self.optima[0].vague or turn >= tuning.LEAST_STARTS):
                 self._redraw(easy)
             if turn + 1 >= tuning.LEAST_STARTS and self._is_settled():
-                return
+                break
+        for place in np.flatnonzero(self._cost.parameters.timing).tolist() if self.optima else ():
+            self._scan(place)
 
     def add(self, start: BlockPoint, reached: BlockPoint | None = None) -> None:
         """Search from a start, or from where a run from it has ended."""
@@ -93,6 +94,17 @@ class BlockMultistart:
         return (
             found >= tuning.CONFIRMATIONS or self._searches - min(o.search for o in best) >= tuning.UNBEATEN
         )
+
+    def _scan(self, place: int) -> None:
+        """Slide a dead time of the best optimum, and search from wherever that fits better."""
+        best = self.optima[0].point
+        along = np.eye(len(best.variables))[place]
+        reach = self._cost.parameters.reach(best.variables)[place]
+        shifts = reach * np.linspace(-1, 1, tuning.SCAN_POINTS)
+        points = (self._cost.evaluate(best.variables + shift * along) for shift in shifts)
+        lowest = min(filter(None, points), key=lambda point: point.value, default=best)
+        if lowest.value < best.value - tuning.SAME_OPTIMUM:
+            self._local_search(lowest)
 
     def _redraw(self, starts: Starts) -> None:
         """Draw anew one or two of the nodes that have vague parameters, or else of any."""

@@ -15,7 +15,7 @@ import numpy as np
 
 from sysid_core.data.experiments import Experiments
 from sysid_core.engine import tuning
-from sysid_core.engine.kalman_fit.variables import Variables
+from sysid_core.engine.kalman_fit.dead_times import likely_dead_times
 from sysid_core.engine.problem import signal_scales
 from sysid_core.model.expression import Expression, Undefined, read_expression
 from sysid_core.model.network import Network
@@ -45,39 +45,57 @@ class _Wish:
         return ratio, {n: (slopes.get(n, 0) - ratio * below.get(n, 0)) / bottom for n in slopes | below}
 
 
-class NaturalValues:
-    """`rates` holds the slowest and the fastest rate that the data can show."""
+class StartScales:
+    """`signs` has 1 or -1 for each name that keeps its sign, and 0 for the others."""
 
-    def __init__(self, network: Network, experiments: Experiments, parameters: Variables) -> None:
+    def __init__(self, network: Network, experiments: Experiments, signs: Mapping[str, int]) -> None:
         self._network, pieces = network, experiments.pieces
-        self._sign = dict(zip(parameters.plain_names, parameters.sign.tolist(), strict=True))
+        self._sign = signs
         self._nodes = {node.name: node for node in network.nodes}
         seen = [signal.name for signal in (*(n for n in network.nodes if n.measured), *network.inputs)]
         samples = np.hstack([np.vstack([piece.outputs, piece.inputs]) for piece in pieces])
         scales = signal_scales.measure(samples)
         self._spread = dict(zip(seen, scales.spread.tolist(), strict=True))
-        outputs = slice(len(pieces[0].outputs))
-        steps = [np.diff(row[~np.isnan(row)]) for row in samples[outputs]]
-        roughness = [np.sqrt(np.mean(own**2)) if own.any() else np.nan for own in steps] / scales.spread[
-            outputs
-        ]
-        self._roughness = dict(zip(seen, np.nan_to_num(roughness, nan=1.0).tolist(), strict=False))
+        # For each measured node, the RMS of the steps between its own samples, over its spread.
+        steps = (np.diff(row[~np.isnan(row)]) for row in samples[: len(pieces[0].outputs)])
+        self._roughness = {
+            name: float(np.sqrt(np.mean(own**2))) / self._spread[name] if own.any() else 1.0
+            for name, own in zip(seen, steps, strict=False)
+        }
         self._level = 1 + float(np.abs(scales.mean / scales.spread).max())
 
-        times = [
-            np.arange(piece.outputs.shape[1]) if piece.times is None else piece.times for piece in pieces
-        ]
+        times = [np.arange(p.outputs.shape[1]) if p.times is None else p.times for p in pieces]
         gaps = np.concatenate([np.diff(own) for own in times])
         self._step = float(np.median(gaps[gaps > 0])) if gaps.any() else 1.0
         length = max(self._step, *(float(np.ptp(own)) for own in times))
-        self.rates = 1 / length, 1 / self._step
+        self._limits = 1 / length, 1 / self._step
+        late = {link.source for link in network.links if isinstance(link.delay, str)}
+        self._dead_times = {
+            signal.name: likely_dead_times(pieces, i, self._step)
+            for i, signal in enumerate(network.inputs)
+            if signal.name in late
+        }
+        self._ends = np.log([self._rate_range(node) for node in network.nodes]).T
 
-    def rate_range(self, node: Node) -> tuple[float, float]:
+    def middle_rates(self) -> dict[str, float]:
+        """They differ a little, since equal branches would stay equal."""
+        return self._rates(np.linspace(1 / 3, 2 / 3, len(self._nodes) + 2)[1:-1])
+
+    def drawn_rates(self, random: np.random.Generator) -> dict[str, float]:
+        """From a random part of the range, since rates that are tied follow their mean."""
+        low, high = np.sort(random.uniform(size=2))
+        return self._rates(random.uniform(low, high, len(self._nodes)))
+
+    def _rates(self, shares: np.ndarray) -> dict[str, float]:
+        slowest, fastest = self._ends
+        return dict(zip(self._nodes, np.exp(slowest + shares * (fastest - slowest)).tolist(), strict=True))
+
+    def _rate_range(self, node: Node) -> tuple[float, float]:
         """A node that can swing has its own frequency no lower than that at which the signals move."""
         if len(node.a) < 2 or not self._network.is_continuous:
-            return self.rates
+            return self._limits
         roughness = self._roughness.get(node.name, min(self._roughness.values()))
-        return min(roughness, 0.5) * self.rates[1], 2 * self.rates[1]
+        return min(roughness, 0.5) * self._limits[1], 2 * self._limits[1]
 
     def solve(
         self,
@@ -125,22 +143,14 @@ class NaturalValues:
                 for degree, b in enumerate(reversed(link.b)):
                     speed = rate**degree if self._network.is_continuous else len(link.b)
                     size = signed(share * self._response(target, rate) / speed)
-                    yield _Wish(
-                        read_expression(b),
-                        size,
-                        read_expression(target.capacity),
-                        0,
-                        link.target,
-                        link.source,
-                    )
+                    capacity = read_expression(target.capacity)
+                    yield _Wish(read_expression(b), size, capacity, into=link.target, out_of=link.source)
             if isinstance(link.delay, str):
-                slowest, fastest = self.rates
+                likely = self._dead_times[link.source]
                 size = (
-                    np.exp(random.uniform(-np.log(fastest), -np.log(4 * slowest)))
-                    if random and fastest > 4 * slowest
-                    else 1.5 * self._step
+                    float(random.choice([*likely, random.uniform() * max(likely)])) if random else likely[0]
                 )
-                yield _Wish(read_expression(link.delay), float(size))
+                yield _Wish(read_expression(link.delay), size)
 
     def _exchange_wishes(self, link: Link, rates: Mapping[str, float], stray: float) -> Iterator[_Wish]:
         """Its two ends have one unit, and so about the same spread."""
@@ -154,9 +164,8 @@ class NaturalValues:
         """For each a: its value in a node that only integrates, and what poles at this rate add to that."""
         order = len(node.a)
         if self._network.is_continuous:
-            return np.zeros(order), np.atleast_1d(np.poly([-rate] * order))[1:] * np.where(
-                np.arange(order) < order - 1, tuning.MILD_DAMPING, 1.0
-            )
+            damping = np.where(np.arange(order) < order - 1, tuning.MILD_DAMPING, 1.0)
+            return np.zeros(order), np.atleast_1d(np.poly([-rate] * order))[1:] * damping
         poles = np.append(np.exp(-rate), np.zeros(order))[:order]
         origin = -np.eye(1, order)[0]
         return origin, np.atleast_1d(np.poly(poles))[1:] - origin

@@ -10,7 +10,6 @@ import numpy as np
 from sysid_core.engine import tuning
 from sysid_core.engine.kalman_fit.cost import BlockCost, BlockPoint
 from sysid_core.engine.kalman_fit.node_parameters import node_parameters
-from sysid_core.engine.kalman_fit.start_scales import NaturalValues
 from sysid_core.engine.kalman_fit.trust_region import bounded_minimum
 from sysid_core.errors import InputError
 from sysid_core.model.expression import names_of
@@ -22,11 +21,7 @@ class Starts:
 
     def __init__(self, cost: BlockCost) -> None:
         self._cost, self._parameters = cost, cost.parameters
-        self._natural = NaturalValues(cost.network, cost.experiments, cost.parameters)
-        self._names = [node.name for node in cost.network.nodes]
-        self._ends = np.log([self._natural.rate_range(node) for node in cost.network.nodes]).T
-        _, sizes = self._natural.solve(self._middle_rates(), {})
-        cost.parameters.sizes = np.nan_to_num(cost.parameters.listed(sizes), nan=1.0)
+        self._scales = cost.parameters.scales
         self._linear = np.isin(cost.parameters.plain_names, _driving(cost.network)) & (
             cost.parameters.sign == 0
         )
@@ -49,14 +44,14 @@ class Starts:
         """The completed guess, before anything is fitted to the data."""
         parameters, given = self._parameters, self._usable(self._parameters.listed(guess))
         priors = np.where(parameters.prior_weight > 0, parameters.prior_mean, np.nan)
-        return self._completed(self._middle_rates(), np.where(np.isnan(given), priors, given))
+        return self._completed(self._scales.middle_rates(), np.where(np.isnan(given), priors, given))
 
     def drawn(self, random: np.random.Generator) -> BlockPoint | None:
         """A random start, or None if the cost cannot be computed there."""
         parameters = self._parameters
         weights = np.where(parameters.prior_weight > 0, parameters.prior_weight, np.nan)
         priors = parameters.prior_mean + random.standard_normal(len(weights)) / weights
-        return self._matched(self._completed(self._drawn_rates(random), priors, random))
+        return self._matched(self._completed(self._scales.drawn_rates(random), priors, random))
 
     def redrawn(
         self, values: Mapping[str, float], nodes: Collection[str], random: np.random.Generator
@@ -68,20 +63,7 @@ class Starts:
         parameters, used = self._parameters, node_parameters(self._cost.network)
         known = parameters.listed(values)
         known[np.isin(parameters.plain_names, [name for node in nodes for name in used[node]])] = np.nan
-        return self._matched(self._completed(self._drawn_rates(random), known, random))
-
-    def _drawn_rates(self, random: np.random.Generator) -> dict[str, float]:
-        """From a random part of the range, since rates that are tied follow their mean."""
-        low, high = np.sort(random.uniform(size=2))
-        return self._rates(random.uniform(low, high, len(self._names)))
-
-    def _middle_rates(self) -> dict[str, float]:
-        """They differ a little, since equal branches would stay equal."""
-        return self._rates(np.linspace(1 / 3, 2 / 3, len(self._names) + 2)[1:-1])
-
-    def _rates(self, shares: np.ndarray) -> dict[str, float]:
-        slowest, fastest = self._ends
-        return dict(zip(self._names, np.exp(slowest + shares * (fastest - slowest)).tolist(), strict=True))
+        return self._matched(self._completed(self._scales.drawn_rates(random), known, random))
 
     def _usable(self, values: np.ndarray) -> np.ndarray:
         """Within the bounds, and NaN where the variable would be the logarithm of 0."""
@@ -95,7 +77,7 @@ class Starts:
         """Variables from values that are NaN where they are open. Two bounds say more than a natural size."""
         parameters, known = self._parameters, self._usable(known)
         pairs = zip(parameters.plain_names, known.tolist(), strict=True)
-        natural, _ = self._natural.solve(
+        natural, _ = self._scales.solve(
             rates, {name: value for name, value in pairs if not np.isnan(value)}, random
         )
         values, width = parameters.listed(natural), parameters.high - parameters.low

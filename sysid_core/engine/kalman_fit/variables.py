@@ -7,6 +7,8 @@ from contextlib import suppress
 
 import numpy as np
 
+from sysid_core.data.experiments import Experiments
+from sysid_core.engine.kalman_fit.start_scales import StartScales
 from sysid_core.model.expression import Undefined, names_of, read_expression
 from sysid_core.model.network import Network
 from sysid_core.model.parts import coefficients_of
@@ -26,17 +28,21 @@ class Variables:
         low, high: The bounds of the values, and `lowest` and `highest` those of the variables.
         prior_mean, prior_weight: The weight is one over the prior's deviation, or 0 without a prior.
         timing: Which values are in dead times.
-        sizes: For each value that is no logarithm, its natural size. The starts set them.
+        scales: Gives values that suit the data's scales.
     """
 
     def __init__(
-        self, network: Network, experiments: int, guess: Mapping[str, float], users_levels: Collection[str]
+        self,
+        network: Network,
+        experiments: Experiments,
+        guess: Mapping[str, float],
+        users_levels: Collection[str],
     ) -> None:
         self.guess, self.users_levels = guess, users_levels
         numbered = {
             name_in(name, network.per_experiment, number): name
             for name in network.parameters + network.noise_names
-            for number in range(1, experiments + 1)
+            for number in range(1, len(experiments.indexes) + 1)
         }
         self.names, self.plain_names = tuple(numbered), tuple(numbered.values())
         levels = np.isin(self.plain_names, network.noise_names)
@@ -55,7 +61,12 @@ class Variables:
         self.low[dead_times] = np.maximum(self.low[dead_times], 0.0)
         ends = np.array([self.of_values(self.low), self.of_values(self.high)])
         self.lowest, self.highest = ends.min(axis=0), ends.max(axis=0)
-        self.sizes = np.ones(len(self.names))
+        self.scales = StartScales(
+            network, experiments, dict(zip(self.plain_names, self.sign.tolist(), strict=True))
+        )
+        with np.errstate(all="ignore"):
+            _, sizes = self.scales.solve(self.scales.middle_rates(), {})
+        self._sizes = np.nan_to_num(self.listed(sizes), nan=1.0)
 
     def listed(self, values: Mapping[str, float]) -> np.ndarray:
         """Values by name, with NaN for those not given. ``ka`` stands in for ``ka[2]``."""
@@ -84,7 +95,7 @@ class Variables:
 
     def reach(self, variables: np.ndarray) -> np.ndarray:
         """A large change of each variable: by a factor of e, or by its own or its natural size."""
-        return np.where(self.sign, 1.0, np.maximum(np.abs(variables), self.sizes))
+        return np.where(self.sign, 1.0, np.maximum(np.abs(variables), self._sizes))
 
     def clipped(self, variables: np.ndarray) -> np.ndarray:
         return variables.clip(self.lowest, self.highest)

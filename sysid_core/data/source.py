@@ -18,6 +18,7 @@ from sysid_core.data.preparation.join import is_sparse
 from sysid_core.data.read import parse_tables, read_bytes, read_columns
 from sysid_core.data.tables.axis import has_own_stamps
 from sysid_core.data.tables.columns import Finder
+from sysid_core.data.timebase.ordering import CAME_ROUND
 from sysid_core.errors import InputError
 
 Role = Literal["experiment", "join", "validation"]
@@ -168,4 +169,5 @@ def _former_answer(doubt: Ambiguous) -> tuple[str, str]:
     """What the release that could not ask this question took for granted."""
     if doubt.option == "sensors":
         return "sensors", "none"
-    return ("clock", "sort") if doubt.option == "clock" and doubt.likelier else ("time", "none")
+    was_sorted = doubt.option == "clock" and (doubt.likelier or CAME_ROUND in doubt.cause)
+    return ("clock", "sort") if was_sorted else ("time", "none")

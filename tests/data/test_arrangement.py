@@ -1,5 +1,8 @@
 """Long tables, several experiments in one file, and tables that are not DataFrames."""
 
+import importlib.util
+
+import duckdb
 import numpy as np
 import pandas as pd
 import polars as pl
@@ -191,9 +194,29 @@ def test_other_tables_get_the_same_checks(kind):
     assert_clean(sysid.read_table(TABLES[kind]), lost=LOST)
 
 
+class ArrowStream:
+    """All that Arrow's interface asks of a table, whichever library made it."""
+
+    def __init__(self, table):
+        self.__arrow_c_stream__ = table.__arrow_c_stream__
+
+
 def test_an_arrow_table():
-    arrow = pytest.importorskip("pyarrow", reason="pyarrow is no dependency, since it slows every start")
-    assert estimates(arrow.table(COLUMNS)) == WITH_GAP
+    tables = [ArrowStream(TABLES["polars"]), ArrowStream(TABLES["polars with a zone"].collect())]
+    tables.append(duckdb.from_df(GAPPED))
+    if importlib.util.find_spec("pyarrow"):  # no dependency, since it slows every start
+        tables.append(importlib.import_module("pyarrow").table(COLUMNS))
+    for table in tables:
+        assert estimates(table) == WITH_GAP
+    with pytest.raises(InputError, match="no column 'u'"):
+        estimates(pl.Series([1.0, 2.0]))
+
+
+def test_a_series_among_arrays_keeps_its_time():
+    dated = GAPPED.set_index("time")
+    assert estimates({"u": dated.u.to_numpy(), "y": dated.y}) == WITH_GAP
+    with pytest.raises(InputError, match="different indexes"):
+        estimates({"u": dated.u.shift(freq="h"), "y": dated.y, "v": dated.u.to_numpy()})
 
 
 def test_a_frame_that_was_sorted_keeps_its_order():

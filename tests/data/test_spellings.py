@@ -35,6 +35,8 @@ DATES = [
     "%Y-%m-%d %H:%M:%S +0200 CEST",
     "%G-W%V-%uT%H:%M:%S",
     "%Y%m%d_%H%M%S",
+    "%Y:%m:%d %H:%M:%S",
+    "DT#%Y-%m-%d-%H:%M:%S",
 ]
 BY_THE_HOUR = ["%Y-%m-%d %H", "%d %B %Y %I %p", "%d.%m.%Y %H:00 - %d.%m.%Y %H:59", "%dth %B %Y %H:%M"]
 YEARLESS = ["%m/%d  %H:%M:%S", "%b %e %H:%M:%S", "%d.%m. %H:%M", "%m-%d %H:%M:%S.000", "%d-%b %H:%M"]
@@ -192,3 +194,72 @@ def test_a_stored_file_opens_though_it_would_now_be_questioned():
     prepared = Dataset.from_dict(Dataset((source,)).to_dict(), lambda _: source.content).prepare()
     assert_clean(prepared.tables[0])
     assert "as when it was stored, with time=none" in prepared.notes[0]
+
+
+@pytest.mark.parametrize(
+    "layout", ["%y%m%d%H", "%y%m%d%H%M", "%y%m%d%H%M%S", "%Y%j%H", "%Y%j%H%M", "%Y%j%H%M%S"]
+)
+def test_packed_dates_are_not_taken_for_counts(layout):
+    assert with_times(HOURS.strftime(layout)).index.equals(HOURS)
+
+
+def test_unix_time_that_could_be_a_packed_date():
+    assert with_times(1_705_141_200 + np.arange(60)).attrs["sample_time"] == 1
+
+
+@pytest.mark.parametrize(
+    ("cells", "step"),
+    [
+        (HOURS.strftime("%j:%H:%M:%S"), 3600),
+        ([f"135:10:00:{k:02}.000" for k in range(60)], 1),
+        ([f"{k // 24}:{k % 24:02}:00:00" for k in range(60)], 3600),
+        ([f"00:00:{k // 6:02}:{k % 6}0" for k in range(60)], 10),
+        ([f"10:00:{k // 2:02}:{k % 2 * 5}0" for k in range(60)], 0.5),
+    ],
+)
+def test_four_fields_begin_with_days_or_end_with_hundredths(cells, step):
+    table = with_times(cells)
+    assert_clean(table, lost=LOST)
+    assert table.attrs["sample_time"] == step
+
+
+@pytest.mark.parametrize(
+    ("name", "cells"),
+    [("DOY", (np.arange(60) + 330) % 365 + 1), ("millis", (62_000 + 100 * np.arange(60)) % 2**16)],
+)
+def test_a_count_that_comes_round_is_not_sorted_unasked(name, cells):
+    with pytest.raises(Ambiguous, match="came round"):
+        with_times(cells, name)
+    assert_clean(with_times(cells, name, clock="continue"), lost=LOST)
+
+
+def test_such_a_count_opens_as_it_was_stored():
+    dataset = Dataset((Source("a", b"t,y\n97,1\n98,2\n99,3\n0,4\n1,5\n"),))
+    (table,) = Dataset.from_dict(dataset.to_dict(), dataset.files.__getitem__).prepare().tables
+    assert table.y.dropna().tolist() == [4, 5, 1, 2, 3]
+
+
+def test_a_date_and_a_clock_as_numbers_named_for_their_zone():
+    table = read(written("UTC_DATE,UTC_TIME,u,y", "{t:%Y%m%d,%H%M},{u},{y}", lost=LOST))
+    assert table.index.equals(HOURS)
+
+
+def test_the_dates_of_json_services_are_a_question():
+    with pytest.raises(Ambiguous, match="cannot be read"):
+        with_times([f"/Date({1_715_648_400 + k}000)/" for k in range(60)], name="logged")
+
+
+@pytest.mark.parametrize("line", ["Time interval,:,20.00uS", "Abtastrate: 50 kHz"])
+def test_more_headings_that_state_the_sample_time(line):
+    assert read(written(f"{line}\n\nu,y", "{u},{y}")).attrs["sample_time"] == pytest.approx(2e-5)
+
+
+def test_the_first_stamp_of_a_serial_log_survives_a_boot_message():
+    assert_clean(read(written("rst:0x1 (POWERON_RESET),boot:0x13", "[{t}] u:{u} y:{y}")))
+
+
+@pytest.mark.parametrize("name", ["DOY", "day_of_year", "MJD", "uptime", "tout", "GPSTime", "SampleNo"])
+def test_a_count_with_a_name_of_time_keeps_its_gap_in_any_column(name):
+    frame = CLEAN.assign(**{name: np.arange(60) + 20}).drop(LOST).reset_index(drop=True)
+    assert_clean(read(frame), lost=LOST)
+    assert_clean(read(frame.to_csv(index=False)), lost=LOST)

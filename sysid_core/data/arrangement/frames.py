@@ -11,6 +11,7 @@ import pandas as pd
 from sysid_core.data.arrangement.runs import check_count
 from sysid_core.data.cells.grid import spans
 from sysid_core.data.cells.spellings import is_stamp
+from sysid_core.data.formats.parquet import read_arrow
 from sysid_core.data.options import ReadOptions
 from sysid_core.data.tables.columns import share
 from sysid_core.data.timebase.parts import named_parts
@@ -35,6 +36,8 @@ def as_frame(data: Any) -> pd.DataFrame:
             return pd.DataFrame({column.name: _from_polars(column) for column in data.lazy().collect()})
         if library == "pyarrow" and hasattr(data, "column_names"):
             return data.to_pandas()
+        if hasattr(data, "__arrow_c_stream__") and not isinstance(data, pd.Series):
+            return read_arrow(data)
     except InputError:
         raise
     except (ValueError, TypeError, OverflowError) as error:
@@ -82,7 +85,14 @@ def _from_columns(columns: Mapping[Any, Any]) -> pd.DataFrame:
     if len(lengths := {len(values): name for name, values in series.items()}) > 1:
         (first, one), (second, other), *_ = lengths.items()
         raise InputError(f"The column {one!r} has {first:,} values, and {other!r} has {second:,}.")
-    return pd.DataFrame(series)
+    indexes = [values.index for values in columns.values() if isinstance(values, pd.Series)]
+    labelled = [index for index in indexes if not index.equals(pd.RangeIndex(len(index)))]
+    if not all(index.equals(labelled[0]) for index in labelled):
+        raise InputError(
+            "The Series have different indexes, so the other columns cannot be lined up with them. "
+            "Make every column a Series, or none."
+        )
+    return pd.DataFrame(series).set_axis(labelled[0]) if labelled else pd.DataFrame(series)
 
 
 def _from_polars(column: Any) -> pd.Series:

@@ -9,10 +9,21 @@ import numpy as np
 import pandas as pd
 
 from sysid_core.data.cells.spellings import DAY
-from sysid_core.data.cells.stamps import Stamps, from_datetimes, from_text
+from sysid_core.data.cells.stamps import Stamps, from_datetimes, from_text, odd_steps
 
 _PACKED = {8: "%Y%m%d", 10: "%Y%m%d%H", 12: "%Y%m%d%H%M", 14: "%Y%m%d%H%M%S"}
 _PACKED_IF_NAMED = {6: "%Y%m", 7: "%Y%j"}
+# Any count can look like these, so they hold only where they explain the numbers' jumps.
+_PACKED_IF_EVENER = (
+    (6, "%y%m%d"),
+    (7, "%Y%j"),
+    (8, "%y%m%d%H"),
+    (9, "%Y%j%H"),
+    (10, "%y%m%d%H%M"),
+    (11, "%Y%j%H%M"),
+    (12, "%y%m%d%H%M%S"),
+    (13, "%Y%j%H%M%S"),
+)
 # Counts of days: the range in which one is a likely date, and its value on 1 January 1970.
 _DAY_COUNTS = {
     "a spreadsheet's day numbers": (20_000, 80_000, 25_569),
@@ -37,6 +48,13 @@ def from_numbers(values: np.ndarray, name: str, unit: str | None) -> Stamps | No
             times = _unpacked(values, digits, layout)
             if times.notna().sum() >= 0.98 * len(known):
                 return from_datetimes(times)
+    for digits, layout in _PACKED_IF_EVENER:
+        if whole and 10 ** (digits - 2) <= low and high < 10**digits and (jumps := odd_steps(known)):
+            if _unpacked(known[:50], digits, layout).isna().any():
+                continue
+            found = from_datetimes(_unpacked(values, digits, layout))
+            if np.isfinite(found.seconds).sum() == len(known) and odd_steps(found.seconds) < jumps:
+                return replace(found, note=f"The column {name!r} was read as dates, {layout}.")
     for per_second in (1, 1e3, 1e6, 1e9):
         if 9e8 * per_second < low and high < 2.5e9 * per_second and high - low < 0.5 * low:
             start = int(low // per_second)
@@ -60,10 +78,13 @@ def from_numbers(values: np.ndarray, name: str, unit: str | None) -> Stamps | No
 
 
 def _unpacked(values: np.ndarray, digits: int, layout: str) -> pd.Series:
-    hour = 10 ** (digits - 10)
-    midnight = (np.nan_to_num(values) % (100 * hour) == 24 * hour) & (digits >= 10)
-    texts = pd.Series([f"{value:.0f}" for value in values - 24 * hour * midnight])
-    return pd.to_datetime(texts, format=layout, errors="coerce") + pd.to_timedelta(midnight * 1, "D")
+    hour = 10 ** len(layout.partition("%H")[2])
+    midnight = (np.nan_to_num(values) % (100 * hour) == 24 * hour) & ("%H" in layout)
+    texts = pd.Series([f"{value:0{digits}.0f}" for value in values - 24 * hour * midnight])
+    times = pd.to_datetime(texts, format=layout, errors="coerce")
+    if layout not in _PACKED.values():  # strptime makes do with one digit for a field
+        times = times.where(times.dt.strftime(layout) == texts)
+    return times + pd.to_timedelta(midnight * 1, "D")
 
 
 def _is_part_of_a_day(steps: np.ndarray, usual: float) -> bool:

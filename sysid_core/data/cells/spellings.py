@@ -47,6 +47,8 @@ _REWRITES = [
     (re.compile(pattern, re.IGNORECASE), replacement)
     for pattern, replacement in (
         (r"^['\[](.*?)['\]]?$", r"\1"),
+        (r"^(\d{4}):(\d\d):(\d\d) ", r"\1-\2-\3 "),  # Exif
+        (r"^(?:L?DT|DATE_AND_TIME)#", ""),  # IEC 61131 controllers
         (rf"^{_WEEKDAY},? |,? \(?{_WEEKDAY}\)?(?= |$)", ""),
         (r"(?<=\d)(?: ?\([^()]*\)|\[[\w/]+\])$|(?<=[-+]\d{4}) [A-Z]{3,4}$", ""),  # the zone's name, once more
         (r"^(.*\d:\d\d) - [-\d.:/ ]*\d:\d\d$", r"\1"),  # an interval counts from its start
@@ -61,7 +63,9 @@ _REWRITES = [
     )
 ]
 _NUMBER = r"\d{1,9}(?:[.,]\d{1,9})?"
-_DAYS_AND_CLOCK = re.compile(r"(-?\d{1,6})(?: ?d(?:ays?)?,? ?\+?|[-. ])(\d\d?):(\d\d):(\d\d(?:\.\d{1,9})?)")
+_DAYS_AND_CLOCK = re.compile(
+    r"(-?\d{1,6})(?: ?d(?:ays?)?,? ?\+?|[-. ]|:(?=.{8}\.))(\d\d?):(\d\d):(\d\d(?:\.\d{1,9})?)"
+)
 _WORDED = re.compile(
     rf"(-)?(P|T#)?(?:({_NUMBER}) ?d(?:ays?)?,? ?)?(?:T)?(?:({_NUMBER}) ?h(?:rs?|ours?)?[ :]?)?"
     rf"(?:({_NUMBER}) ?m(?:in(?:ute)?s?)?(?!s)[ :]?)?"
@@ -70,7 +74,7 @@ _WORDED = re.compile(
 )
 _TIME_LIKE = re.compile(
     rf"\d:\d\d|(?<![\d.])\d{{1,4}}([-/.])\d\d?\1\d{{1,4}}(?![\d.])"
-    rf"|^\d\d?/\d\d?$|\d[-. ]*{MONTH}[-. ]*\d|\d[年월]|{_YEAR}[01]\d[0-3]\d[-_T]\d{{4}}",
+    rf"|^\d\d?/\d\d?$|\d[-. ]*{MONTH}[-. ]*\d|\d[年월]|{_YEAR}[01]\d[0-3]\d[-_T]\d{{4}}|Date\(\d",
     re.IGNORECASE,
 )
 _TIME_OF_DAY = rf"\d\d?:[\d:.]+{_HALF}?(?: +(?:[A-Z]{{2,3}}T|UTC))?"

@@ -24,6 +24,7 @@ from sysid_core.data.cells.zones import zone_seconds
 from sysid_core.data.options import Ambiguous
 
 _ISO = re.compile(r"(?:19|20)\d\d-\d\d-\d\d[T ]\d\d:\d\d:\d\d(?:\.\d{1,6})?", re.ASCII)
+_FOUR_FIELDS = re.compile(r"(\d{1,3}):([01]\d|2[0-3]):([0-5]\d):([0-5]\d)", re.ASCII)
 _ORDERS = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
 
 
@@ -69,6 +70,8 @@ def from_text(cells: list[str], order: str | None, added: np.ndarray | None = No
     if dated.sum() < 0.5 * (dated | timed | np.isfinite(spans)).sum():
         if np.isfinite(spans).any():
             return Stamps(np.where(timed, seconds, spans), None)
+        if added is None and (found := _with_days(texts, seconds)):
+            return found
         return _elapsed(np.where(timed, seconds, np.nan), parts.clock)
     if not dated.any():
         return Stamps(spans, None)
@@ -167,6 +170,32 @@ def _choose_order(
         f"Dates such as {example!r} were read with the {_ORDERS[best]}: no other order spaces them more "
         "evenly. The reading option date_order changes that."
     )
+
+
+def _with_days(texts: pd.Series, as_clocks: np.ndarray) -> Stamps | None:
+    """``01:02:03:04`` may begin with days, or end with hundredths. Only one of the two rolls over evenly."""
+    example = next(filter(None, texts), "")
+    if not _FOUR_FIELDS.fullmatch(example):
+        return None
+    fields = texts.str.extract(f"^{_FOUR_FIELDS.pattern}$").to_numpy(dtype=float)
+    known = np.isfinite(fields[:, 0])
+    if known.sum() < 0.9 * (texts != "").sum():
+        return None
+    seconds, clocks = fields @ [DAY, 3600, 60, 1], past_midnight(np.where(known, as_clocks, np.nan))
+    lead = odd_steps(clocks.seconds) - odd_steps(seconds)
+    if lead > 0 or (lead == 0 and example.index(":") == 3):
+        found, form = Stamps(seconds, None), "days:hours:minutes:seconds"
+    else:
+        found, form = clocks, "hours:minutes:seconds:hundredths"
+    return replace(found, note=f"Times such as {example!r} were read as {form}.")
+
+
+def odd_steps(times: np.ndarray) -> int:
+    """How many steps are unlike the usual one. A wrong reading of the stamps adds one at each roll-over."""
+    steps = np.diff(times[np.isfinite(times)])
+    steps = steps[steps != 0]
+    usual = np.quantile(steps, 0.5, method="lower") if steps.size else 0.0
+    return int((np.abs(steps - usual) > 0.25 * abs(usual)).sum())
 
 
 def _elapsed(seconds: np.ndarray, clocks: pd.Series) -> Stamps:

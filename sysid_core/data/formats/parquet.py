@@ -1,6 +1,6 @@
-"""A Parquet file to columns.
+"""A Parquet file to columns, and an Arrow table to a DataFrame.
 
-DuckDB reads it. With pyarrow installed, pandas would load that at the start of every command.
+DuckDB reads them. With pyarrow installed, pandas would load that at the start of every command.
 """
 
 from __future__ import annotations
@@ -17,7 +17,7 @@ from sysid_core import limits
 from sysid_core.data.cells.conversion import Columns
 from sysid_core.data.cells.grid import check_size
 from sysid_core.data.formats.workbook import too_large
-from sysid_core.errors import listed
+from sysid_core.errors import InputError, listed
 
 _SETTINGS: dict[str, Any] = {
     "threads": 1,
@@ -57,6 +57,17 @@ def read_parquet(content: bytes, notes: list[str]) -> Columns:
     if nested := [repr(name) for name in kinds if name not in quoted]:
         notes.append(f"The column {listed(nested, 4)} holds lists or objects, and was left out.")
     return Columns.of_frame(_as_pandas_wrote(frame, described[0]) if described else frame, notes)
+
+
+def read_arrow(table: Any) -> pd.DataFrame:
+    """From any library's table that offers Arrow's stream interface."""
+    import duckdb
+
+    try:
+        with duckdb.connect(config=_SETTINGS) as database:
+            return database.from_arrow(table.__arrow_c_stream__()).df()
+    except duckdb.Error as error:
+        raise InputError(f"The Arrow data cannot be made a table: {error}") from None
 
 
 def _as_pandas_wrote(frame: pd.DataFrame, described: bytes) -> pd.DataFrame:

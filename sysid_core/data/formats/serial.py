@@ -78,7 +78,8 @@ def read_pairs(lines: Iterable[str], notes: list[str]) -> Columns:
         if not rows or any(name in seen for name, _ in pairs):
             rows.append(number)
             seen.clear()
-            pairs = [(stamp, stamped[1] or stamped[2]), *pairs] if stamped else pairs
+        if stamped and stamp not in seen:
+            pairs = [(stamp, stamped[1] or stamped[2]), *pairs]
         for name, value in pairs:
             seen.add(name)
             cells.setdefault(name, []).append((len(rows) - 1, value, number))

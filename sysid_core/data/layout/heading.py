@@ -12,8 +12,11 @@ from sysid_core.time_units import SECONDS, known_unit
 _IN_SECONDS = (
     r"delta[ _]?[xt]|(?:x[ _]?)?increment|x ?incr?|h ?resolution|horizontal ?interval|wf_increment|tinc"
 )
-_INTERVAL = r"dt|ts|time ?step|interval|(?:sampl(?:e|ing)|log|logging|scan)[ _]?(?:time|period|interval)"
-_RATE = r"fs|(?:sampl(?:e|ing)|scan|data)[ _]?(?:rate|freq(?:uency)?)"
+_INTERVAL = (
+    r"dt|ts|time ?(?:step|interval)|interval|abtast(?:zeit|intervall)"
+    r"|(?:sampl(?:e|ing)|log|logging|scan)[ _]?(?:time|period|interval)"
+)
+_RATE = r"fs|abtast(?:rate|frequenz)|(?:sampl(?:e|ing)|scan|data)[ _]?(?:rate|freq(?:uency)?)"
 _STATED = re.compile(
     rf"(?:(?P<seconds>{_IN_SECONDS})|(?P<rate>{_RATE})|{_INTERVAL})\b\s*(?:[(\[](?P<bracketed>\S+)[)\]])?[\s:=]*"
     r"(?:ch\d: ?)?\+?(?:(?P<clock>\d\d?:\d\d:\d\d)|(?P<number>\d[\d.,]*(?:e[-+]?\d+)?)) ?(?P<unit>[^\d\s]*)"

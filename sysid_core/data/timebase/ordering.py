@@ -18,6 +18,7 @@ from sysid_core.data.timebase.summer_time import undo_summer_time
 
 BREAK = limits.LAG + 1
 """So many empty rows part two stretches of a table for any network."""
+CAME_ROUND = "It may be a count that came round, such as the day of the year."
 
 
 class Record:
@@ -113,13 +114,17 @@ class Record:
             f"Time runs back at {where}, first from {self.time.show(self.times[back[0]])} "
             f"to {self.time.show(self.times[back[0] + 1])}."
         )
+        # Sorting would put the end of the record first, with a gap after it.
+        wrapped = self.time.origin is None or isinstance(self.time.origin, pd.Timedelta)
+        wrapped = wrapped and len(back) == 1 and self.times[0] - self.times[-1] > 1.5 * step
         self._take(np.argsort(self.times, kind="stable"))
         close = np.diff(self.times) < 0.5 * min(step, spacing.usual_step(self.times))
         clashes = (close & self._differs()).sum()
         interleaved = spacing.usual_step(self.times) < 0.7 * step and len(back) < 0.1 * len(steps)
-        if self.options.clock is None and (clashes or interleaved or self.time.yearless):
+        doubtful = clashes or interleaved or self.time.yearless
+        if self.options.clock is None and (doubtful or wrapped):
             raise Ambiguous(
-                cause,
+                cause if doubtful else f"{cause} {CAME_ROUND}",
                 "clock",
                 {
                     "split": "separate runs follow each other",

@@ -39,7 +39,7 @@ _UNNAMED = (("year", "month", "day", "hour", "minute", "second"), ("year", "doy"
 @lru_cache(maxsize=4096)
 def _part(name: str) -> str | None:
     base, unit = split_unit(name)
-    base = re.sub(r" (rtm|utc|lst|local)$", "", fold(base).replace("_", " ").lstrip("# "))
+    base = re.sub(r"^(utc|lst|local) | (rtm|utc|lst|local)$", "", fold(base).replace("_", " ").lstrip("# "))
     return None if base == "time" and unit and "hh" not in unit.lower() else _PART_OF.get(base)
 
 

@@ -20,6 +20,8 @@ _CERTAIN = re.compile(
 )
 _LIKELY = re.compile(
     rf".*\b(?:{_TIME_WORDS})\b.*|t|k|n|i|#|no|nr|sample|samples|step|index|record|scan|frame|tick|unnamed 0|"
+    r"doy|day ?of ?year|[jy]day|julian ?day|m?jd|uptime|tout|t rel|laufzeit|created at|"
+    r"(?:sample|logging|gps|system|device|sensor)time(?:fine)?|(?:sample|frame) ?(?:no|nr|number)|"
     + "|".join(name for name in SPELLINGS if len(name) > 2)
 )
 

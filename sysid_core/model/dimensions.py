@@ -13,11 +13,11 @@ import networkx as nx
 
 from sysid_core.model.domains import physics_of
 from sysid_core.model.elements import Slot, element_at, link_kind, slots
-from sysid_core.model.expression import read_expression
+from sysid_core.model.expression import names_of, read_expression
 from sysid_core.model.network import Network
 from sysid_core.model.parts import Input, Link, Node
 from sysid_core.model.tree import evaluate
-from sysid_core.model.units import Unit
+from sysid_core.model.units import Unit, is_celsius
 from sysid_core.syntax import Operation, Tree, walk
 from sysid_core.time_units import known_unit
 
@@ -42,6 +42,7 @@ class Dimensions:
         self.network, self.physics = network, physics_of(network)
         self.signals: dict[str, Unit] = {}
         self.flows: dict[str, Unit] = {}
+        self._celsius: set[str] = set()
         parts: dict[str, Node | Input] = dict(network.graph.nodes(data="part"))
         graph = nx.Graph((k.source, k.target) for k in network.links if k.exchange)
         graph.add_nodes_from(parts)
@@ -60,6 +61,8 @@ class Dimensions:
         assumed = Unit.read(physics.potential_unit) if physics else _unknown(signals[0].name)
         shared = next(iter(stated.values()), assumed)
         self.signals |= {signal.name: stated.get(signal.name, shared) for signal in signals}
+        if any(is_celsius(signal.unit) for signal in signals):
+            self._celsius |= {signal.name for signal in signals}
 
     def _is_flow(self, link: Link) -> bool:
         return link_kind(self.network, link) == "flow"
@@ -132,10 +135,29 @@ class Dimensions:
 
     def element_label(self, slot: Slot) -> str | None:
         """The unit of the element there, which for a resistance is the inverse of its coefficient's."""
-        return self.label(self.of_slot(slot) ** (-1 if element_at(self.network, slot).reciprocal else 1))
+        text = self.label(self.of_slot(slot) ** (-1 if element_at(self.network, slot).reciprocal else 1))
+        return "°C" if text == "K" and self._sets_celsius(slot) else text
+
+    def signal_label(self, signal: Node | Input) -> str | None:
+        """The unit that a signal states, or else the one that follows from its neighbours'."""
+        implied = "°C" if signal.name in self._celsius else self.label(self.signals[signal.name])
+        return signal.unit or implied
 
     def labels(self) -> dict[str, str]:
-        return {name: text for name, unit in self.of_names.items() if (text := self.label(unit))}
+        """Temperature differences are in K, but the temperature at which a node rests is on the node's scale.
+
+        A temperature derived from such a one may be of either kind, so it gets no unit.
+        """
+        found = {name: text for name, unit in self.of_names.items() if (text := self.label(unit))}
+        offsets = [slot for node in self.network.nodes for slot in slots(node) if self._sets_celsius(slot)]
+        levels = {name for slot in offsets for name in names_of(slot.coefficient) if found.get(name) == "K"}
+        for name, expression in self.network.derived.items():
+            if found.get(name) == "K" and levels.intersection(names_of(expression)):
+                del found[name]
+        return found | dict.fromkeys(levels, "°C")
+
+    def _sets_celsius(self, slot: Slot) -> bool:
+        return isinstance(slot.part, Node) and slot.field == "offset" and slot.part.name in self._celsius
 
     def conflicts(self) -> Iterator[str]:
         """Where signals in different units are added or subtracted, which no parameter makes up for."""

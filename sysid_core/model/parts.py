@@ -41,6 +41,8 @@ def _noise_level(value: object) -> float | str:
 def _capacity(value: object) -> float | str:
     if (capacity := _coefficient(value)) == 0:
         raise ValueError('a capacity cannot be zero. For a node that stores nothing, write "a": []')
+    if isinstance(capacity, float) and capacity < 0:
+        raise ValueError(f"a capacity must be positive, not {capacity:g}")
     return capacity
 
 

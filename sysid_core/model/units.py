@@ -27,6 +27,10 @@ def split_column(column: str) -> tuple[str, str | None]:
     return (match[1].strip(), match[2].strip()) if match else (column.strip(), None)
 
 
+def is_celsius(text: str | None) -> bool:
+    return bool(text and _CELSIUS.fullmatch(text.strip()))
+
+
 def column_units(table: pd.DataFrame) -> dict[str, str | None]:
     """Each column's unit, from the file's row of units or else from the column's name."""
     stated = table.attrs.get("units", {})

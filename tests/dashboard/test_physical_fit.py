@@ -3,14 +3,16 @@
 import numpy as np
 import pytest
 
-from sysid_core import Project
+from sysid_core import Network, Project
 from sysid_core.analysis.export.registry import EXPORTS, export
+from sysid_core.dashboard.panels.data import actions
 from sysid_core.dashboard.panels.explore import runs
 from sysid_core.dashboard.panels.projects import open_project, project_of_run
 from sysid_core.dashboard.panels.results import figures, signals
 from sysid_core.dashboard.workspace.disk import Folder
 from sysid_core.dashboard.workspace.state import Work, WorkingData
 from sysid_core.dashboard.workspace.workspace import Workspace
+from sysid_core.data.dataset import Dataset, Source
 from tests.analysis.test_project import FORMATS, assert_same_result
 from tests.dashboard.support import finish, fitted, until
 from tests.model.physical_networks import HOUSE
@@ -58,3 +60,13 @@ def test_a_run_comes_back_from_disk_and_is_plotted_at_its_own_stamps(tmp_path):
     np.testing.assert_allclose(measured["x"], table["time (min)"] / 60)
     np.testing.assert_array_equal(measured["y"], table["room"])
     assert figure["layout"]["xaxis"]["title"]["text"] == "time (h)"
+
+
+def test_a_discrete_fit_of_uneven_stamps_points_to_the_question_in_the_data_tab():
+    times = np.cumsum(np.random.default_rng(0).uniform(0.5, 1.5, 40))
+    text = "time,y\n" + "".join(f"{time},{np.sin(time)}\n" for time in times)
+    workspace = Workspace(Work.of(Network(nodes=[{"name": "y", "a": ["a"]}]), WorkingData()))
+    actions.commit(workspace, Dataset((Source("log.csv", text.encode()).at_own_stamps(),)))
+    finish(workspace.start_fit().job)
+    cause = actions.stamp_question(workspace)[1].cause
+    assert workspace.run.message == f"{cause} Choose how to read them, at the top of the Data tab."

@@ -1,5 +1,7 @@
 """Learn's tabs on a user's physical model."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
@@ -65,3 +67,12 @@ def test_a_run_on_uneven_stamps_is_replayed_against_its_own_rows():
     trace = replay(uneven, uneven.fit())
     assert (trace.parameter, trace.exact) == ("tau", True)
     np.testing.assert_array_equal(trace.reference, table["y"])
+
+
+def test_a_run_that_cannot_be_retraced_is_narrated_by_the_replay_s_own_numbers(setup):
+    elsewhere = replace(setup.fit(), start={"tau": 0.5, "k[1]": 20, "k[2]": 20, "v": 1})
+    trace = replay(setup, elsewhere, "tau")
+    assert not trace.exact
+    assert [step.parameters["tau"] for step in trace.history] == pytest.approx(trace.consensus[1:])
+    told = step_player.describe(Replay(trace, elsewhere, None), None)
+    assert told["ending"].startswith("The run itself went another way.") and "another path" in told["source"]

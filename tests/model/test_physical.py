@@ -5,6 +5,7 @@ import pytest
 
 from sysid_core import InputError, Network, simulate, templates
 from sysid_core.model.continuous import poles
+from sysid_core.model.dimensions import Dimensions
 from sysid_core.model.expression import read_expression
 from sysid_core.model.plausible import plausible_values
 from sysid_core.model.quantities import derived_values
@@ -154,3 +155,15 @@ def test_an_expression_stays_within_its_range(text):
     low, high = value_range(expression.tree, bounds)
     for x, y in np.random.default_rng(0).uniform([0, -2], [3, -0.5], (200, 2)):
         assert low <= expression.value({"x": x, "y": y}) <= high
+
+
+def test_a_resting_temperature_is_in_celsius_and_a_difference_in_kelvin():
+    lag = templates.dead_time("Heater (%)", "Oven (degC)")
+    assert [lag.units[name] for name in ("level", "gain", "sensor")] == ["°C", "K/%", "K"]
+    assert templates.dead_time("Heater (%)", "Oven (K)").units["level"] == "K"
+    assert templates.dead_time("Pump (%)", "Tank (m)").units["level"] == "m"
+
+    house = templates.building(2).to_dict() | {"derived": {"twice": "ground + ground"}, "units": {}}
+    house["nodes"][0]["offset"], house["nodes"][1]["offset"] = "ground/Re", "people"
+    labels = Dimensions(Network.from_dict(house)).labels()
+    assert [labels.get(name) for name in ("ground", "people", "twice")] == ["°C", "kW", None]

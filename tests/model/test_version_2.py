@@ -87,6 +87,8 @@ def test_the_defaults_of_continuous_time_hold_for_parts_given_as_objects():
         (HOUSE, ["start", "Ri[3]"], 0, "wall – room.*divides by zero"),
         (HOUSE, ["start", "Cw"], 0, "capacity Cw of the node 'wall' is zero"),
         (HOUSE, ["nodes", 0, "capacity"], "1 - 1", "'wall'.*capacity cannot be zero"),
+        (HOUSE, ["nodes", 0, "capacity"], -2, "'wall'.*capacity must be positive, not -2"),
+        (HOUSE, ["nodes", 0, "capacity"], "1 - 3", "'wall'.*capacity must be positive, not -2"),
         (HOUSE, ["priors", "Ci"], [1, 0], "Ci.*must be positive"),
         (HOUSE, ["time_unit"], "moons", "'moons' is not known"),
         (HOUSE, ["domain"], "optical", "Domain|domain"),

@@ -69,7 +69,8 @@ class Trace:
         rows: The rows of the data that `estimates` and `reference` cover.
         reference: The signal's column in the data; NaN where there is none.
         signal_duals: The norm of λ.
-        exact: Whether the replay ended where the run did.
+        exact: Whether the replay ended where the run did. If not, as after iterations with added noise or on
+            a piece of the data, `history` is the replay's own.
     """
 
     history: tuple[Iteration, ...]
@@ -153,8 +154,9 @@ def replay(
 
     consensus, local, duals, estimates, signal_duals = map(np.array, zip(*records, strict=True))
     ends = [list(values.values()) for values in (state.parameters, history[-1].parameters)]
+    exact = bool(np.allclose(ends[0], ends[1], rtol=1e-4, atol=1e-12))
     return Trace(
-        history=history[: len(records) - 1],
+        history=(history if exact else solver.history)[: len(records) - 1],
         parameter=parameter,
         copies=copies,
         copy_count=len(every),
@@ -168,7 +170,7 @@ def replay(
         estimates=estimates,
         reference=columns[signal][rows] if signal else np.zeros(0),
         signal_duals=signal_duals,
-        exact=bool(np.allclose(ends[0], ends[1], rtol=1e-4, atol=1e-12)),
+        exact=exact,
     )
 
 

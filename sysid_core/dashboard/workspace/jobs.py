@@ -9,6 +9,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any, Literal
 
+from sysid_core.data.options import Ambiguous
 from sysid_core.errors import ClusterError, InputError
 
 log = logging.getLogger(__name__)
@@ -24,6 +25,9 @@ class Cancelled(Exception):
 
 def explain(error: BaseException) -> str:
     """What to tell the user about an error. One that is our own fault also goes to the log."""
+    if isinstance(error, InputError) and isinstance(doubt := error.__context__, Ambiguous):
+        # The library met a question about a table's stamps, and says how to answer it in Python.
+        return f"{doubt.cause} Choose how to read them, at the top of the Data tab."
     if isinstance(error, InputError | ClusterError):
         return str(error)
     if isinstance(error, MemoryError):

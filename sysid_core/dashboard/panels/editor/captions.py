@@ -19,8 +19,7 @@ def captions(values: Values) -> dict[str, Any]:
     network, dimensions = values.network, Dimensions(values.network)
     signals = {signal_id(node.name): _caption(values, dimensions, node) for node in network.nodes}
     for signal in network.inputs:
-        unit = signal.unit or dimensions.label(dimensions.signals[signal.name])
-        signals[signal_id(signal.name)] = {"label": unit or "", "warns": False}
+        signals[signal_id(signal.name)] = {"label": dimensions.signal_label(signal) or "", "warns": False}
     links = {
         id: _caption(values, dimensions, link) | {"sign": _sign(values, link), "share": 0.35}
         for id, link in zip(link_ids(network), network.links, strict=True)

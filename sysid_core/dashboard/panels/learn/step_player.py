@@ -27,7 +27,7 @@ def describe(replay: Replay, truth: dict[str, float] | None) -> dict[str, Any]:
     remarks = {
         source: True,
         f"the first {len(trace.history)} iterations": len(trace.history) < result.iterations,
-        "replayed only approximately": not trace.exact,
+        "plain ADMM from its start, which takes another path": not trace.exact,
     }
     blocks = by_blocks(result.network, result.objective)
     # A block's filter runs first in an iteration, so it shows the parameters of the iteration before.
@@ -35,7 +35,7 @@ def describe(replay: Replay, truth: dict[str, float] | None) -> dict[str, Any]:
     errors = trace.errors
     return {
         "source": " · ".join(text for text, due in remarks.items() if due),
-        "ending": f"{ending}.",
+        "ending": f"{ending}." if trace.exact else f"The run itself went another way. {result.message}",
         "likelihood": result.objective == "ml",
         "blocks": blocks,
         "unit": units_of(result.network).get(trace.parameter or ""),

@@ -135,6 +135,7 @@ FILTER_WORK = 3e7  # states cubed times values, up to which a network that the s
 LONGEST_STEP, SHORTEST_STEP = 1.5, 1e-9  # the range of the trust region's radius, in each variable's reach
 POOR_STEP, RADIUS_DOWN = 0.25, 3.0  # below this share of the promised fall, the radius shrinks by this factor
 GOOD_STEP, RADIUS_UP = 0.5, 2.0  # above this share it grows by this factor
+ON_THE_CIRCLE = 1e-4  # a root of a noise filter's C that is this near the unit circle counts as on it
 BENDS = 3  # corrections of a step for curvature. Each costs one evaluation without derivatives
 LEAST_STEP_DAMPING = 1e-4  # the cost that a change by the whole reach must be worth
 EXACT_BY_BLOCKS = 1e-5  # the fall in cost left at the end of the polish. A logarithm may fall for ever

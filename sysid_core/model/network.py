@@ -35,6 +35,7 @@ FORMAT = "sysid-network"
 VERSIONS = (1, 2)
 
 _NEWER_FIELDS = ("time", "domain", "bounds", "priors", "units", "derived", "per_experiment")
+_NEWER_NODE_FIELDS = ("sensor_offset", "c", "d", "sensor_c", "sensor_d")
 
 
 class Network(Part):
@@ -78,7 +79,7 @@ class Network(Part):
         tables = {field: getattr(self, field) for field in ("bounds", "priors", "units", "per_experiment")}
         check_names(self.parameters, self.noise_names, self.idle_names, self.derived, tables)
         check_start(self.start, self.bounds, self.per_experiment, self.noise_names)
-        if self.is_continuous or self._not_affine or self.derived:
+        if self.is_continuous or self._not_affine or self.derived or self.has_coloured_noise:
             rules.check_values(self.nodes, self.links, self.derived, self.start, self.per_experiment)
             if self.bounds:
                 rules.check_ranges(self.nodes, self.links, self.derived, self.bounds)
@@ -93,6 +94,10 @@ class Network(Part):
     def is_continuous(self) -> bool:
         return self.time == "continuous"
 
+    @cached_property
+    def has_coloured_noise(self) -> bool:
+        return any(node.filters for node in self.nodes)
+
     @property
     def is_arx(self) -> bool:
         """Whether `terms`, the sparse ARX form, holds all that matters to a fit of this network."""
@@ -104,7 +109,7 @@ class Network(Part):
         if self._beyond_arx:
             raise InputError(
                 "This works on discrete networks with affine coefficients and without bounds, priors, sensor "
-                f"offsets or per-experiment parameters. This network {self._beyond_arx}."
+                f"offsets, coloured noise or per-experiment parameters. This network {self._beyond_arx}."
             )
         return Terms.build(self.nodes, self.inputs, self.links)
 
@@ -117,6 +122,7 @@ class Network(Part):
             "has priors": self.priors,
             "has per-experiment parameters": self.per_experiment,
             "has a sensor offset": any(node.sensor_offset and node.measured for node in self.nodes),
+            "has coloured noise": self.has_coloured_noise,
         }
         return next((feature for feature, present in features.items() if present), None)
 
@@ -139,7 +145,7 @@ class Network(Part):
 
     @cached_property
     def parameters(self) -> tuple[str, ...]:
-        """The names in the coefficients, capacities, dead times and sensor offsets, in order of first use."""
+        """The names in all coefficients, those of sensors and noise filters too, in order of first use."""
         return parameters_in(self._texts)
 
     @cached_property
@@ -150,7 +156,10 @@ class Network(Part):
     @cached_property
     def idle_names(self) -> tuple[str, ...]:
         """The names in the sensors of hidden nodes, which wait for their nodes to be measured."""
-        fields = (field for n in self.nodes if not n.measured for field in (n.sensor_noise, n.sensor_offset))
+        hidden = (node for node in self.nodes if not node.measured)
+        fields = (
+            field for n in hidden for field in (n.sensor_noise, n.sensor_offset, *n.sensor_c, *n.sensor_d)
+        )
         return tuple(dict.fromkeys(name for field in fields for name in names_of(field)))
 
     @cached_property
@@ -165,7 +174,7 @@ class Network(Part):
     def _newer_feature(self) -> str | None:
         """Something in the network that version 1 of the file cannot hold."""
         fields = [name for name in _NEWER_FIELDS if getattr(self, name) != Network.model_fields[name].default]
-        fields += {"sensor_offset" for node in self.nodes if node.sensor_offset}
+        fields += [name for name in _NEWER_NODE_FIELDS if any(getattr(node, name) for node in self.nodes)]
         texts = [c for c in self._texts if not (c.isidentifier() or read_expression(c).fits_version_1)]
         return f'the field "{fields[0]}"' if fields else f"the coefficient {texts[0]!r}" if texts else None
 

@@ -5,8 +5,9 @@ from __future__ import annotations
 import numbers
 from collections.abc import Iterable, Sequence
 from itertools import chain
-from typing import Annotated, Any, Literal, Self, cast
+from typing import Annotated, Any, Literal, NamedTuple, Self, cast
 
+import numpy as np
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, model_validator
 
 from sysid_core import limits
@@ -111,11 +112,31 @@ class Input(Signal):
     hold: Literal["step", "linear"] = added_in_version_2("step")
 
 
+class NoiseFilter(NamedTuple):
+    """Turns the white noise e of a node, or of its sensor, into (C/D) e. `level` is the size of e."""
+
+    c: tuple[float | str, ...]
+    d: tuple[float | str, ...]
+    level: float | str
+    on_sensor: bool
+
+    def field(self, name: str) -> str:
+        return f"sensor_{name}" if self.on_sensor else name
+
+
+def radius(coefficients: Iterable[float]) -> float:
+    """The largest magnitude of a root of ``1 + c1 q⁻¹ + ...``."""
+    return float(np.abs(np.roots([1.0, *coefficients])).max(initial=0.0))
+
+
 class Node(Signal):
     """One signal y, which is measured as ``y + sensor_offset + sensor noise``.
 
     In discrete time, ``y(k) + a1 y(k-1) + ... = incoming links + offset + e(k)``. In continuous time,
     with p = d/dt, ``(capacity pⁿ + a1 pⁿ⁻¹ + ... + an) y = incoming links + offset + capacity w``.
+
+    In discrete time, `c` and `d` turn e into (C/D) e, with ``C = 1 + c1 q⁻¹ + ...`` and D likewise.
+    `sensor_c` and `sensor_d` do the same to the sensor noise.
     """
 
     measured: bool = True
@@ -123,15 +144,39 @@ class Node(Signal):
     a: Coefficients = ()
     offset: Coefficient = 0.0
     noise: NoiseLevel = "sigma"
+    c: Coefficients = added_in_version_2(())
+    d: Coefficients = added_in_version_2(())
     sensor_noise: NoiseLevel | None = None
+    sensor_c: Coefficients = added_in_version_2(())
+    sensor_d: Coefficients = added_in_version_2(())
     sensor_offset: Coefficient = added_in_version_2(0.0)
     subsystem: Name | int | None = None
 
     @model_validator(mode="after")
     def _check_order(self) -> Self:
-        if len(self.a) > limits.LAG:
+        if max(map(len, (self.a, self.c, self.d, self.sensor_c, self.sensor_d))) > limits.LAG:
             raise ValueError(f"its order is above the limit of {limits.LAG} samples")
+        if (self.c or self.d) and not self.noise:
+            raise ValueError("c and d filter its noise, which is 0. Give it a noise, or remove them")
+        if (self.sensor_c or self.sensor_d) and not self.sensor_noise:
+            raise ValueError(
+                "sensor_c and sensor_d filter its sensor noise, and it has none. Give it a sensor_noise, or "
+                "remove them"
+            )
         return self
+
+    @property
+    def filters(self) -> list[NoiseFilter]:
+        """Those in use: that of its own noise, and then that of its sensor."""
+        found = [NoiseFilter(self.c, self.d, self.noise, False)] if self.c or self.d else []
+        if self.measured and (self.sensor_c or self.sensor_d):
+            found.append(NoiseFilter(self.sensor_c, self.sensor_d, self.sensor_noise or 0.0, True))
+        return found
+
+    @property
+    def filter_coefficients(self) -> list[float | str]:
+        """The c and then the d of each of the `filters`."""
+        return [coefficient for noise in self.filters for coefficient in (*noise.c, *noise.d)]
 
     @property
     def has_sensor_noise(self) -> bool:
@@ -170,7 +215,11 @@ def coefficients_of(nodes: Sequence[Node], links: Sequence[Link]) -> list[float 
     for link in links:
         own[link.target] += (*link.b, link.delay)
     for node in nodes:
-        own[node.name] += (node.offset, node.sensor_offset if node.measured else 0.0)
+        own[node.name] += (
+            node.offset,
+            node.sensor_offset if node.measured else 0.0,
+            *node.filter_coefficients,
+        )
     return list(chain.from_iterable(own.values()))
 
 

@@ -84,6 +84,7 @@ def _within_bounds(network: Network, random: np.random.Generator) -> dict[str, f
     """Draws near each prior's mean, or else of size 1 and ever more widely spread, until one is stable."""
     names, numbered = (*network.parameters, *network.noise_names), network.per_experiment
     first = values_in(network.start, numbered, 1)
+    first = _mild_filters(network) | first
     best: dict[str, float] = {}
     smallest = np.inf
     for attempt in range(_DRAWS):
@@ -106,6 +107,19 @@ def _within_bounds(network: Network, random: np.random.Generator) -> dict[str, f
         if smallest <= MARGIN:
             break
     return best
+
+
+def _mild_filters(network: Network) -> dict[str, float]:
+    """Values for the noise filters' own parameters, with roots well inside the circle that do not cancel."""
+    values = {}
+    for noise in (noise for node in network.nodes for noise in node.filters):
+        for polynomial, root in ((noise.c, -0.4), (noise.d, 0.7)):
+            wanted = np.atleast_1d(np.poly(root * (-0.6) ** np.arange(len(polynomial))))[1:].tolist()
+            for name, value in zip(polynomial, wanted, strict=True):
+                low, high = interval(network.bounds.get(str(name)))
+                if name in network.parameters and low < value < high:
+                    values[str(name)] = value
+    return values
 
 
 def _draw(network: Network, name: str, random: np.random.Generator, attempt: int) -> float:

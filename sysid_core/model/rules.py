@@ -11,11 +11,12 @@ import networkx as nx
 from sysid_core import limits
 from sysid_core.errors import InputError, listed
 from sysid_core.model.expression import Undefined, names_of, read_expression
-from sysid_core.model.parts import Input, Link, Node
+from sysid_core.model.parts import Input, Link, Node, NoiseFilter, radius
 from sysid_core.model.quantities import split_experiment, values_in
 from sysid_core.model.ranges import value_range
 from sysid_core.time_units import SECONDS, known_unit
 
+_ON_THE_CIRCLE = 1e-6
 _ONLY_CONTINUOUS = 'which exists only in continuous time. Remove it, or set "time": "continuous"'
 
 
@@ -93,6 +94,11 @@ def check_continuous(nodes: Sequence[Node], links: Sequence[Link], time_unit: st
         raise ValueError(f"The time unit {time_unit!r} is not known. The known ones are {listed(SECONDS)}")
     orders = {node.name: len(node.a) for node in nodes}
     for node in nodes:
+        if node.c or node.d or node.sensor_c or node.sensor_d:
+            raise ValueError(
+                f"The node {node.name!r} has a noise filter (c, d, sensor_c or sensor_d), which exists only "
+                f"in discrete time. In continuous time, a slow disturbance is a hidden node with noise"
+            )
         if node.noise and not node.a:
             raise ValueError(
                 f'The node {node.name!r} is static ("a": []), so it has no noise of its own. Set its noise '
@@ -162,6 +168,8 @@ def check_values(
             place = f"node {node.name!r}"
             for coefficient in (*node.a, node.offset, node.sensor_offset):
                 _value(coefficient, values, place)
+            for noise in node.filters:
+                _check_roots(noise, values, place)
             if _value(node.capacity, values, place) == 0:
                 raise ValueError(
                     f"The capacity {node.capacity} of the {place} is zero at the starting values"
@@ -195,7 +203,13 @@ def check_ranges(
             ) from None
 
     for node in nodes:
-        for coefficient in (node.capacity, *node.a, node.offset, node.sensor_offset):
+        for coefficient in (
+            node.capacity,
+            *node.a,
+            node.offset,
+            node.sensor_offset,
+            *node.filter_coefficients,
+        ):
             highest(coefficient, f"node {node.name!r}")
     for link in links:
         for coefficient in link.b:
@@ -206,6 +220,17 @@ def check_ranges(
             )
     for name, coefficient in derived.items():
         highest(coefficient, f"derived quantity {name}")
+
+
+def _check_roots(noise: NoiseFilter, values: Mapping[str, float], place: str) -> None:
+    for name, polynomial, edge in (("c", noise.c, 1 + _ON_THE_CIRCLE), ("d", noise.d, 1.0)):
+        known = [value for each in polynomial if (value := _value(each, values, place)) is not None]
+        if len(known) == len(polynomial) and (largest := radius(known)) >= edge:
+            raise ValueError(
+                f"The {noise.field(name)} of the {place} has a root of magnitude {largest:.6g}"
+                + " at the starting values" * any(isinstance(each, str) for each in polynomial)
+                + f". Its roots must lie {'on or ' * (name == 'c')}inside the unit circle"
+            )
 
 
 def _value(coefficient: float | str, values: Mapping[str, float], place: str) -> float | None:

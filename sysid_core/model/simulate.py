@@ -18,6 +18,7 @@ from sysid_core.model.expression import read_expression
 from sysid_core.model.network import Network
 from sysid_core.model.plausible import plausible_values
 from sysid_core.model.quantities import values_in
+from sysid_core.model.state_space.noise_filters import coloured_noise
 from sysid_core.time_units import known_unit
 
 __all__ = ["plausible_values", "simulate"]
@@ -79,11 +80,16 @@ def simulate(
         noise = random.standard_normal((samples, len(network.nodes))) * [
             level(n.noise) for n in network.nodes
         ]
+        for node, own in zip(network.nodes, noise.T, strict=True):
+            if node.c or node.d:
+                own[:] = level(node.noise) * coloured_noise(node.filters[0], values, samples, random)
         outputs = dynamics.respond(driving.T, noise + dynamics.offset)
     if not (np.abs(outputs) < 1e150).all():
         raise InputError('The simulated signals overflow. Lower the gains in the starting values ("start").')
     for node, signal in zip(network.nodes, outputs.T, strict=True):
-        if node.has_sensor_noise:
+        if node.measured and (node.sensor_c or node.sensor_d):
+            signal += level(node.sensor_noise) * coloured_noise(node.filters[-1], values, samples, random)
+        elif node.has_sensor_noise:
             signal += level(node.sensor_noise) * random.standard_normal(samples)
         if node.measured and node.sensor_offset:
             signal += read_expression(node.sensor_offset).value(values)

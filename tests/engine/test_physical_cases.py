@@ -7,8 +7,8 @@ import pytest
 from sysid_core.cli import main
 from tests.shared_files import shared
 
-QUICK = "coarse_rod doses dead_time soil tclab building battery battery_discrete building_discrete"
-SLOW = [pytest.param(name, marks=pytest.mark.slow) for name in ("masses", "groundwater")]
+QUICK = "dryer coarse_rod doses dead_time soil tclab building battery battery_discrete building_discrete"
+SLOW = [pytest.param(name, marks=pytest.mark.slow) for name in ("coloured_loop", "masses", "groundwater")]
 
 
 @pytest.mark.parametrize("name", [*QUICK.split(), *SLOW])

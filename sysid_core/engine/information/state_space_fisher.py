@@ -125,7 +125,8 @@ class _Record:
         rows = min(math.ceil(reach / step), samples) + 3
         inputs, times = np.zeros((len(network.inputs), rows)), step * np.arange(rows)
         idle = sample(realisation, values, Timeline(inputs, times))
-        self.F, self.Q, self.C = idle.F[:, idle.step[1]], idle.Q[:, idle.step[1]], idle.C[:, measured]
+        self.F, self.Q = idle.F[:, idle.step[1]], idle.Q[:, idle.step[1]]
+        self.C = idle.sensors[:, : len(measured)][:, measured]
         self.drive, self.level = idle.drive[:, 1], (idle.direct[:, 1] + idle.sensor_offset)[:, measured]
         self.sensor_noise = idle.sensor_noise[:, measured]
 

@@ -1,7 +1,8 @@
 """The Kalman filter of one record, with the derivatives of its errors by the parameters.
 
 The filter starts from a first state of 0, and carries along how each error responds to that state (de
-Jong's augmented filter). `first_state` then estimates it by least squares.
+Jong's augmented filter). `first_state` then estimates it by least squares. The states of noise filters are
+no part of it: they start with their steady covariance.
 """
 
 from __future__ import annotations
@@ -48,18 +49,18 @@ def run_filter(
 
     model = sample(record.realisation, values, record.timeline, derivatives)
     count, nodes, n = model.C.shape
-    samples, unknown = len(record.value), 0 if record.at_rest else n
+    samples, unknown = len(record.value), 0 if record.at_rest else record.realisation.part.states
     rows, kept = (len(record.step), samples) if keep_states else (0, 0)
     check_memory(samples * count * (unknown + 2) + rows * (n + 1 + unknown) * n)
 
     stack = np.zeros((n + 1 + unknown, count, n))
     stack[n + 1 :, 0] = np.eye(unknown, n)
-    noisy = any(node.noise for node in record.nodes)
+    stack[:n] = model.steady.swapaxes(0, 1)
+    noisy = any(node.noise or node.filters for node in record.nodes)
     if unknown and noisy:
-        stack[:n] = _stirred(record, model).swapaxes(0, 1)
+        stack[:unknown, :, :unknown] = _stirred(record, model)[:, :unknown, :unknown].swapaxes(0, 1)
     owner = np.append(np.arange(nodes), np.repeat(np.arange(nodes), record.realisation.part.orders))
-    C = np.zeros((nodes + n, count, n))
-    C[:nodes], C[nodes:, 0] = model.C.swapaxes(0, 1), np.eye(n)
+    C = np.ascontiguousarray(model.sensors.swapaxes(0, 1))
     R = 2 * model.sensor_noise * model.sensor_noise[0]
     R[0] = model.sensor_noise[0] ** 2 + record.floors
 

@@ -49,15 +49,16 @@ def smoothed(record: Record, values: np.ndarray) -> Signals:
         smooth_rows(stacks, F, record.step, C, record.bounds, record.sensor, errors, variances, gains)
     if len(z):
         later = stacks[len(stacks) // 4 :]
-        path = later[:, n] + z @ later[:, n + 1 :]
-        spread = np.ptp(path, axis=0) + np.sqrt(np.abs(later[:, :n].diagonal(axis1=1, axis2=2)).max(axis=0))
+        path = (later[:, n] + z @ later[:, n + 1 :])[:, : len(z)]
+        unsure = np.abs(later[:, : len(z)].diagonal(axis1=1, axis2=2)).max(axis=0)
+        spread = np.ptp(path, axis=0) + np.sqrt(unsure)
         width = tuning.FIRST_STATE_RANGES * np.maximum(
             spread, np.abs(path).max(axis=0) / tuning.FIRST_STATE_RANGES
         )
         errors /= np.sqrt(variances)[:, None]
         centre = path.mean(axis=0)
-        basis, triangle = qr(np.vstack([errors[:, 1:] * width, np.eye(n)]), mode="economic")
-        root = width[:, None] * solve_triangular(triangle, np.eye(n))
+        basis, triangle = qr(np.vstack([errors[:, 1:] * width, np.eye(len(z))]), mode="economic")
+        root = width[:, None] * solve_triangular(triangle, np.eye(len(z)))
         z = centre - root @ (basis[: len(errors)].T @ (errors[:, 0] + errors[:, 1:] @ centre))
     signals = _signals(record, filtered, stacks, z, root, n)
     _fill_lead(record, signals, stacks[0], root)

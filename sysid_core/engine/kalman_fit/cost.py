@@ -155,6 +155,7 @@ class BlockCost:
         """The cost at the nearest variables within the bounds, or None where it cannot be computed."""
         variables = self.parameters.clipped(variables)
         try:
+            variables = self.parameters.invertible(variables)
             found = self.likelihoods(variables)
         except (Undefined, np.linalg.LinAlgError):
             return None

@@ -11,7 +11,7 @@ def node_parameters(network: Network) -> dict[str, frozenset[str]]:
     hidden = {node.name for node in network.nodes if not node.measured}
     coefficients: dict[str, list[float | str]] = defaultdict(list)
     for node in network.nodes:
-        coefficients[node.name] += (node.capacity, *node.a, node.offset)
+        coefficients[node.name] += (node.capacity, *node.a, node.offset, *node.filter_coefficients)
     for link in network.links:
         for end in (link.target, link.source)[: 1 + (link.exchange or link.source in hidden)]:
             coefficients[end] += (*link.b, link.delay)

@@ -18,7 +18,7 @@ from sysid_core.model.network import Network
 from sysid_core.model.state_space.connected import connected_parts
 
 _SPARSE_HAS_NO_LIMIT = (
-    "A discrete network with affine coefficients and noise on every node has no such limit."
+    "A discrete network with affine coefficients and white noise on every node has no such limit."
 )
 
 
@@ -31,7 +31,7 @@ def by_blocks(network: Network, objective: Objective) -> bool:
 
 def suits_the_filter(network: Network) -> bool:
     """Whether filtering a network that the sparse form holds too is affordable."""
-    states = max(part.states for part in connected_parts(network))
+    states = max(part.all_states for part in connected_parts(network))
     values = len(network.parameters + network.noise_names)
     within_limits = states <= limits.BLOCK_STATES and values <= limits.BLOCK_VALUES
     return (
@@ -53,7 +53,7 @@ def prepare_blocks(
     if objective != "ml":
         raise InputError(
             "The paper's cost exists only for discrete networks with affine coefficients and without bounds, "
-            "priors, sensor offsets or per-experiment parameters. Choose maximum likelihood."
+            "priors, sensor offsets, coloured noise or per-experiment parameters. Choose maximum likelihood."
         )
     _check_size(network)
     experiments = experiments_of(network, data, skip_rows)
@@ -94,9 +94,10 @@ def _check_size(network: Network) -> None:
             f"{limits.BLOCK_NODES:,}. Fit its parts one by one. {_SPARSE_HAS_NO_LIMIT}"
         )
     for part in connected_parts(network):
-        if part.states > limits.BLOCK_STATES:
+        if part.all_states > limits.BLOCK_STATES:
             raise InputError(
-                f"The nodes that are linked to {network.nodes[part.nodes[0]].name!r} have {part.states:,} "
-                f"states, and the limit for one block is {limits.BLOCK_STATES:,}. Use a coarser grid, or "
-                "cut the network at a measured node by making that column an input. " + _SPARSE_HAS_NO_LIMIT
+                f"The nodes that are linked to {network.nodes[part.nodes[0]].name!r} have "
+                f"{part.all_states:,} states, and the limit for one block is {limits.BLOCK_STATES:,}. Use a "
+                "coarser grid, or cut the network at a measured node by making that column an input. "
+                + _SPARSE_HAS_NO_LIMIT
             )

@@ -85,16 +85,16 @@ class BlockRun(Run[BlockPoint]):
 
 
 def _correction(point: BlockPoint) -> np.ndarray:
-    """The Hessian less Fisher's information, by differences of the gradient along the latter's axes.
+    """The T that makes ``TᵀIT`` the Hessian, by differences of the gradient along the axes of Fisher's I.
 
-    Left out are the directions that the data hardly shows, the variables at a bound, and dead times, in
-    which the cost has kinks. So are directions in which the sum would not be positive.
+    Left out are the directions that the data hardly shows, the variables at a bound, and those in
+    which the cost has kinks. So are directions in which the Hessian is not positive.
     """
     parameters, variables, (gradient, information) = point.cost.parameters, point.variables, point.total
-    reach, correction = parameters.reach(variables), np.zeros_like(information)
+    reach, correction = parameters.reach(variables), np.eye(len(information))
     margin = tuning.HESSIAN_STEP * reach
     inside = (variables - margin > parameters.lowest) & (variables + margin < parameters.highest)
-    free = np.flatnonzero(inside & ~parameters.timing & (information.diagonal() * reach**2 > 1))
+    free = np.flatnonzero(inside & ~parameters.kinked(variables) & (information.diagonal() * reach**2 > 1))
     scale = information.diagonal()[free] ** -0.5
     curvatures, axes = np.linalg.eigh(principal(information, free) * scale * scale[:, None])
     # Each of these steps is one standard error long.
@@ -109,6 +109,6 @@ def _correction(point: BlockPoint) -> np.ndarray:
         turn[:] = (near.total.gradient - gradient)[free] / tuning.HESSIAN_STEP
     observed = steps @ turns.T
     ratios, axes = np.linalg.eigh((observed + observed.T) / 2)
-    pulls = axes.T @ steps @ principal(information, free)
-    correction[np.ix_(free, free)] = pulls.T * np.where(ratios > 0, ratios - 1, 0) @ pulls
+    steps, stretch = axes.T @ steps, np.sqrt(np.where(ratios > 0, ratios, 1)) - 1
+    correction[np.ix_(free, free)] += steps.T * stretch @ steps @ principal(information, free)
     return correction

@@ -78,7 +78,7 @@ class Blocks:
             return self._agreed
 
         self._before = before = self.point
-        while self.region.can_go_on():
+        while self.region.can_go_on(before.variables):
             after = self.region.attempt(before, before.total.information, move)
             if after and (not self._scaled or after.value < before.value + tuning.EXACT):
                 self.point = after

@@ -19,7 +19,8 @@ def assess(fit: BlockRun) -> tuple[np.ndarray, Uncertainty]:
     values at a bound, which the others' standard errors take as known.
     """
     point, cost, parameters = fit.point, fit.point.cost, fit.point.cost.parameters
-    information, reach = point.total.information + fit.correction(), parameters.reach(point.variables)
+    correction, reach = fit.correction(), parameters.reach(point.variables)
+    information = correction.T @ point.total.information @ correction
     variables, at_bound, endless = _ends(point)
     silent = ~(information.diagonal() * reach**2 > tuning.SINGULAR) & ~at_bound
     free = np.flatnonzero(~(at_bound | endless | silent))
@@ -55,6 +56,7 @@ def _ends(point: BlockPoint) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """
     cost, parameters, variables = point.cost, point.cost.parameters, point.variables.copy()
     at_bound = (variables <= parameters.lowest) | (variables >= parameters.highest)
+    at_bound |= parameters.on_the_circle(variables)
     endless = np.zeros(len(variables), dtype=bool)
 
     def fits_as_well(place: int, variable: float) -> bool:

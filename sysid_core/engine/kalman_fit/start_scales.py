@@ -19,7 +19,7 @@ from sysid_core.engine.kalman_fit.dead_times import likely_dead_times
 from sysid_core.engine.problem import signal_scales
 from sysid_core.model.expression import Expression, Undefined, read_expression
 from sysid_core.model.network import Network
-from sysid_core.model.parts import Link, Node
+from sysid_core.model.parts import Link, Node, NoiseFilter
 
 
 @dataclass(frozen=True)
@@ -134,6 +134,8 @@ class StartScales:
             if node.measured:
                 yield _Wish(read_expression(node.sensor_noise or 0.0), share, into=node.name)
                 yield _Wish(read_expression(node.sensor_offset), self._level, into=node.name)
+            for noise in node.filters:
+                yield from _filter_wishes(noise, random)
         for link in self._network.links:
             if link.exchange:
                 yield from self._exchange_wishes(link, rates, strayed(1.0))
@@ -250,6 +252,14 @@ class StartScales:
             if not np.abs(step).max(initial=0) > tuning.MATCHED_NOISE:
                 break
         return dict(zip(linear, sizes.tolist(), strict=True))
+
+
+def _filter_wishes(noise: NoiseFilter, random: np.random.Generator | None) -> Iterator[_Wish]:
+    """White, or with one random root each in C and D. Disturbances are slow, so that of D is positive."""
+    for polynomial, lowest in ((noise.c, -1.0), (noise.d, 0.0)):
+        root = random.uniform(lowest, 1.0) if random else 0.0
+        for lag, coefficient in enumerate(polynomial):
+            yield _Wish(read_expression(coefficient), 0.0, origin=0.0 if lag else -root)
 
 
 def _undefined(wishes: list[_Wish], values: Mapping[str, float]) -> Iterator[_Wish]:

@@ -111,7 +111,7 @@ class Starts:
 def _driving(network: Network) -> list[str]:
     """The parameters that stand only in offsets and in the gains of inputs."""
     inputs = {signal.name for signal in network.inputs}
-    others = [c for node in network.nodes for c in (node.capacity, *node.a)]
+    others = [c for node in network.nodes for c in (node.capacity, *node.a, *node.filter_coefficients)]
     for link in network.links:
         others += [link.delay, *(() if link.source in inputs and not link.exchange else link.b)]
     return list(set(network.parameters).difference(*map(names_of, others)))

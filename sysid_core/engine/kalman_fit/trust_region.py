@@ -42,7 +42,8 @@ class TrustRegion:
 
     Attributes:
         held: The variables that stay still. Dead times join them once they sit on a kink of the cost,
-            which has one wherever a jump of an input meets a sample.
+            which has one wherever a jump of an input meets a sample. So does a noise filter's C, once it
+            has a root on the unit circle.
     """
 
     def __init__(self, parameters: Variables) -> None:
@@ -107,13 +108,14 @@ class TrustRegion:
             self.radius = min(max(self.radius, tuning.RADIUS_UP * length), tuning.LONGEST_STEP)
         return after
 
-    def can_go_on(self) -> bool:
-        """False once the radius has shrunk to nothing, and holding the dead times has not helped."""
+    def can_go_on(self, variables: np.ndarray) -> bool:
+        """False once the radius has shrunk to nothing, and holding what sits on a kink has not helped."""
         if self.radius > tuning.SHORTEST_STEP:
             return True
-        if not (self._parameters.timing & ~self.held).any():
+        kinked = self._parameters.kinked(variables)
+        if not (kinked & ~self.held).any():
             return False
-        self.held, self.radius = self.held | self._parameters.timing, tuning.LONGEST_STEP
+        self.held, self.radius = self.held | kinked, tuning.LONGEST_STEP
         return True
 
 
@@ -122,28 +124,34 @@ def _promised(point: BlockPoint, matrix: np.ndarray, step: np.ndarray) -> float:
 
 
 class Scoring:
-    """`correction` is added to Fisher's information. With the right one, the steps are Newton's."""
+    """Steps with ``TᵀIT`` for Fisher's information I. With the right `correction` T, they are Newton's.
+
+    Unlike a correction that is added, it leaves the matrix positive at any other point.
+    """
 
     def __init__(self, point: BlockPoint) -> None:
         self.point, self.region = point, TrustRegion(point.cost.parameters)
-        self.correction: np.ndarray | float = 0.0
+        self.correction: np.ndarray | None = None
+
+    @property
+    def matrix(self) -> np.ndarray:
+        information, correction = self.point.total.information, self.correction
+        return information if correction is None else correction.T @ information @ correction
 
     @property
     def gain(self) -> float:
-        return self.region.gain(self.point, self.point.total.information + self.correction)
+        return self.region.gain(self.point, self.matrix)
 
     def is_at_rest(self) -> bool:
         """Whether the next step promises nothing, or rounding is all that it would change."""
-        matrix = self.point.total.information + self.correction
-        step = self.region.step(self.point, matrix, tuning.LONGEST_STEP)
+        step = self.region.step(self.point, self.matrix, tuning.LONGEST_STEP)
         reach = self.point.cost.parameters.reach(self.point.variables)
         return self.gain <= tuning.STATIONARY or bool((np.abs(step) <= tuning.SHORTEST_STEP * reach).all())
 
     def step(self) -> bool:
         """Move downhill; False if no step lowers the cost."""
-        point, region = self.point, self.region
-        matrix = point.total.information + self.correction
-        while region.can_go_on():
+        point, region, matrix = self.point, self.region, self.matrix
+        while region.can_go_on(point.variables):
             damped = matrix + np.diag(region.damping(point, matrix, region.radius))
             after = region.attempt(point, matrix, partial(self._moved, damped))
             if after and after.value < point.value:

@@ -8,6 +8,7 @@ from contextlib import suppress
 import numpy as np
 
 from sysid_core.data.experiments import Experiments
+from sysid_core.engine.kalman_fit.invertible import MovingAverages
 from sysid_core.engine.kalman_fit.start_scales import StartScales
 from sysid_core.model.expression import Undefined, names_of, read_expression
 from sysid_core.model.network import Network
@@ -61,6 +62,7 @@ class Variables:
         self.low[dead_times] = np.maximum(self.low[dead_times], 0.0)
         ends = np.array([self.of_values(self.low), self.of_values(self.high)])
         self.lowest, self.highest = ends.min(axis=0), ends.max(axis=0)
+        self._moving_averages = MovingAverages(network, self.names, len(experiments.indexes))
         self.scales = StartScales(
             network, experiments, dict(zip(self.plain_names, self.sign.tolist(), strict=True))
         )
@@ -99,6 +101,23 @@ class Variables:
 
     def clipped(self, variables: np.ndarray) -> np.ndarray:
         return variables.clip(self.lowest, self.highest)
+
+    def invertible(self, variables: np.ndarray) -> np.ndarray:
+        """With no root of a noise filter's C outside the unit circle, or else it raises Undefined."""
+        if not self._moving_averages:
+            return variables
+        values = self.values(variables)
+        mirrored = self._moving_averages.mirrored(values)
+        if mirrored is None or (mirrored != mirrored.clip(self.low, self.high)).any():
+            raise Undefined
+        return np.where(mirrored == values, variables, self.of_values(mirrored))
+
+    def on_the_circle(self, variables: np.ndarray) -> np.ndarray:
+        return self._moving_averages.on_the_circle(self.values(variables))
+
+    def kinked(self, variables: np.ndarray) -> np.ndarray:
+        """The variables in which the cost may not be smooth here."""
+        return self.timing | self.on_the_circle(variables)
 
 
 def _never_zero(network: Network) -> list[str]:

@@ -8,29 +8,35 @@ from typing import NamedTuple
 import networkx as nx
 
 from sysid_core.model.network import Network
+from sysid_core.model.state_space.noise_filters import filter_states
 
 
 class ConnectedPart(NamedTuple):
     """Nodes that no link joins to any other node. They may share inputs and parameters with the rest.
 
     `nodes`, `inputs` and `links` are rising positions in the network's lists. `orders` holds the number
-    of states of each node.
+    of states of each node, and `noise_states` that of the nodes' noise filters together.
     """
 
     nodes: tuple[int, ...]
     inputs: tuple[int, ...]
     links: tuple[int, ...]
     orders: tuple[int, ...]
+    noise_states: int
 
     @property
     def states(self) -> int:
         return sum(self.orders)
 
+    @property
+    def all_states(self) -> int:
+        return self.states + self.noise_states
+
 
 def whole(network: Network) -> ConnectedPart:
     """All of the network, taken as one part."""
     nodes, inputs, links = (tuple(range(len(own))) for own in (network.nodes, network.inputs, network.links))
-    return ConnectedPart(nodes, inputs, links, tuple(_orders(network)))
+    return _part(network, nodes, inputs, links, _orders(network))
 
 
 def connected_parts(network: Network) -> list[ConnectedPart]:
@@ -48,10 +54,15 @@ def connected_parts(network: Network) -> list[ConnectedPart]:
         links = sorted(index for node in members for index in incoming[node])
         sources = {network.links[index].source for index in links}
         driving = sorted(inputs[source] for source in sources if source in inputs)
-        parts.append(
-            ConnectedPart(tuple(members), tuple(driving), tuple(links), tuple(orders[i] for i in members))
-        )
+        parts.append(_part(network, members, driving, links, orders))
     return parts
+
+
+def _part(
+    network: Network, nodes: Sequence[int], inputs: Sequence[int], links: Sequence[int], orders: Sequence[int]
+) -> ConnectedPart:
+    added = sum(filter_states(noise, orders[i]) for i in nodes for noise in network.nodes[i].filters)
+    return ConnectedPart(tuple(nodes), tuple(inputs), tuple(links), tuple(orders[i] for i in nodes), added)
 
 
 def _orders(network: Network) -> Sequence[int]:

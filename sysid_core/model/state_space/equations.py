@@ -40,7 +40,7 @@ class EquationTable:
     node without states has a second unknown: y(k) given x(k).
 
     Once v is solved for, the rows `motion` of ``[v; x]`` are dx/dt or the next state, and the rows
-    `readout` are the nodes. A noise filter would be further states, each with its row in `motion`.
+    `readout` are the nodes.
     """
 
     def __init__(self, network: Network, part: ConnectedPart) -> None:

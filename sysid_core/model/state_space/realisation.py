@@ -34,6 +34,7 @@ class StateSpace(NamedTuple):
         D: (nodes, channels + 1)
         sensor_offset, sensor_noise: (nodes,), and 0 for a hidden node
         delays: (channels,)
+        filters: The coefficients of the filters that w and v pass first, which `noise_filters` applies.
     """
 
     A: Jet
@@ -44,6 +45,7 @@ class StateSpace(NamedTuple):
     sensor_offset: Jet
     sensor_noise: Jet
     delays: Jet
+    filters: Jet
 
 
 class Realisation:
@@ -64,13 +66,13 @@ class Realisation:
 
     def __init__(self, network: Network, part: ConnectedPart | None = None) -> None:
         self.network, self.part = network, part or whole(network)
-        if max(self.part.states, len(self.part.nodes)) > limits.DENSE_STATES:
+        if max(self.part.all_states, len(self.part.nodes)) > limits.DENSE_STATES:
             raise InputError(
-                f"A state-space model of {len(self.part.nodes):,} nodes and {self.part.states:,} states is "
-                f"above the limit of {limits.DENSE_STATES:,} of either. Use fewer nodes or lower orders."
+                f"A state-space model of {len(self.part.nodes):,} nodes and {self.part.all_states:,} states "
+                f"is above the limit of {limits.DENSE_STATES:,} of either. Use fewer nodes or lower orders."
             )
         equations = self._equations = EquationTable(network, self.part)
-        nodes = equations.nodes
+        self.nodes = nodes = equations.nodes
         self.names = (*parameters_in(coefficients_of(nodes, equations.links)), *noise_names_of(nodes))
         self.channels = equations.channels
         self.states = tuple(
@@ -79,11 +81,12 @@ class Realisation:
         self._motion = np.array(equations.motion, dtype=np.intp)
         self._readout = np.array(equations.readout, dtype=np.intp)
 
-        # One sparse product lays out the table of equations, and after it the sensors and the delays.
+        # One sparse product lays out the table of equations, and after it the sensors, delays and filters.
         self._cells = equations.unknowns * equations.width
         others = [node.sensor_offset if node.measured else 0.0 for node in nodes]
         others += [(node.sensor_noise or 0.0) if node.measured else 0.0 for node in nodes]
         others += [channel.delay for channel in self.channels]
+        others += [coefficient for node in nodes for coefficient in node.filter_coefficients]
         entries = [(row * equations.width + column, sign, c) for row, column, sign, c in equations.entries]
         entries += [(cell, 1.0, read_expression(c)) for cell, c in enumerate(others, self._cells)]
         distinct = {c: i for i, c in enumerate(dict.fromkeys(c for *_, c in entries))}
@@ -117,12 +120,12 @@ class Realisation:
             matrices = self._matrices(rows[:, self._motion], rows[:, self._readout])
         if not np.isfinite(rows).all():
             raise Undefined("The model's matrices overflow at these parameter values.")
-        sensors = flat[:, self._cells :]
-        delays = sensors[:, 2 * nodes :]
+        ends = np.cumsum([nodes, nodes, len(self.channels)])
+        offsets, levels, delays, filters = np.split(flat[:, self._cells :], ends, axis=1)
         for channel, delay in zip(self.channels, delays[0].tolist(), strict=True):
             if delay < 0:
                 raise Undefined(f"The dead time {channel.delay} is negative: {delay:g}.")
-        return StateSpace(*matrices, sensors[:, :nodes], sensors[:, nodes : 2 * nodes], delays)
+        return StateSpace(*matrices, offsets, levels, delays, filters)
 
     def _solve(self, table: Jet) -> Jet:
         """``[v; x]`` in terms of ``[x; u; ...; w]``, from ``0 = table [v; x; u; ...; w]``."""

@@ -8,6 +8,7 @@ import numpy as np
 
 from sysid_core.model.state_space.discretise import Discretised, discretise
 from sysid_core.model.state_space.jets import Jet, product
+from sysid_core.model.state_space.noise_filters import Coloured, with_filters
 from sysid_core.model.state_space.realisation import Realisation, StateSpace, check_memory
 from sysid_core.model.state_space.timeline import Delayed, Timeline
 
@@ -15,9 +16,11 @@ from sysid_core.model.state_space.timeline import Delayed, Timeline
 class Sampled(NamedTuple):
     """``x[k] = F[step[k]] x[k-1] + drive[k] + noise of covariance Q[step[k]]``, for the rows k = 0, 1, ...
 
-    The nodes are ``y[k] = C x[k] + direct[k]``, and are measured as ``y[k] + sensor_offset`` plus white
-    noise of standard deviation `sensor_noise`. Holds, dead times and offsets are all in `drive` and
-    `direct`, exactly.
+    The nodes are ``y[k] = C x[k] + direct[k]``. With `sensors` for C, which adds their coloured noise, they
+    are measured as ``y[k] + sensor_offset`` plus white noise of standard deviation `sensor_noise`. Holds,
+    dead times and offsets are all in `drive` and `direct`, exactly.
+
+    The nodes' states come first, and then those of the noise filters, whose covariance is `steady`.
 
     x[-1] is the first state, and 0 at rest. In continuous time it equals x[0]. In discrete time with an
     unknown start, the first `max_lag` rows read inputs from before the record, for which the first value
@@ -29,6 +32,8 @@ class Sampled(NamedTuple):
         C: (nodes, states)
         direct: (rows, nodes)
         sensor_offset, sensor_noise: (nodes,)
+        sensors: (nodes + their states, states). Each later row reads a lag that is a state.
+        steady: (states, states)
     """
 
     step: np.ndarray
@@ -39,6 +44,8 @@ class Sampled(NamedTuple):
     direct: Jet
     sensor_offset: Jet
     sensor_noise: Jet
+    sensors: Jet
+    steady: Jet
 
 
 def sample(
@@ -50,14 +57,36 @@ def sample(
     """
     system = realisation.evaluate(values, derivatives)
     count, rows = len(system.A), len(timeline.times)
-    check_memory(count * rows * (len(realisation.states) + sum(system.D.shape[1:])))
+    check_memory(count * rows * (realisation.part.all_states + sum(system.D.shape[1:])))
     channels = np.zeros((count, rows, len(realisation.channels) + 1))
     channels[0, :, -1] = 1
+    lags = np.zeros_like(system.A)
+    lags[0] = np.eye(lags.shape[-1])
+    sensors = np.concatenate([system.C, lags], axis=1)
+    noise = Coloured(system.A, system.G, sensors, system.sensor_noise, np.zeros_like(lags))
     with np.errstate(over="ignore", invalid="ignore"):
+        if added := realisation.part.noise_states:
+            noise = with_filters(realisation.nodes, realisation.part.orders, noise, system.filters)
+            B, C = (
+                np.pad(system.B, [(0, 0), (0, added), (0, 0)]),
+                np.pad(system.C, [(0, 0), (0, 0), (0, added)]),
+            )
+            system = system._replace(A=noise.A, B=B, G=noise.G, C=C)
         in_time = _in_continuous_time if realisation.network.is_continuous else _in_discrete_time
         step, F, Q, drive = in_time(realisation, system, timeline, channels)
         direct = product(channels, system.D.mT)
-    return Sampled(step, F, Q, drive, system.C, direct, system.sensor_offset, system.sensor_noise)
+    return Sampled(
+        step,
+        F,
+        Q,
+        drive,
+        system.C,
+        direct,
+        system.sensor_offset,
+        noise.sensor_noise,
+        noise.sensors,
+        noise.steady,
+    )
 
 
 def _in_discrete_time(

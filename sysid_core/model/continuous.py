@@ -112,10 +112,13 @@ def respond(
 
 
 def _roots(covariances: np.ndarray) -> np.ndarray:
-    """R with R Rᵀ = Q, for each Q. They may be singular, and their states may differ widely in scale."""
+    """R with R Rᵀ = Q, for each Q. They may be singular, and their states may differ widely in scale.
+
+    It is the symmetric root, which is unique. So a seed gives the same data on every machine.
+    """
     if not np.isfinite(covariances).all():
         return np.full_like(covariances, math.nan)
     scale = np.sqrt(np.diagonal(covariances, axis1=1, axis2=2).clip(min=0))[..., None]
     safe = np.where(scale > 0, scale, 1.0)
     variances, directions = np.linalg.eigh(covariances / safe / safe.mT)
-    return scale * directions * np.sqrt(variances.clip(min=0))[:, None]
+    return scale * directions * np.sqrt(variances.clip(min=0))[:, None] @ directions.mT

@@ -68,5 +68,6 @@ def test_a_discrete_fit_of_uneven_stamps_points_to_the_question_in_the_data_tab(
     workspace = Workspace(Work.of(Network(nodes=[{"name": "y", "a": ["a"]}]), WorkingData()))
     actions.commit(workspace, Dataset((Source("log.csv", text.encode()).at_own_stamps(),)))
     finish(workspace.start_fit().job)
-    cause = actions.stamp_question(workspace)[1].cause
-    assert workspace.run.message == f"{cause} Choose how to read them, at the top of the Data tab."
+    assert "not evenly spaced" in actions.stamp_question(workspace)[1].cause
+    assert workspace.trouble.message.startswith("The times are not evenly spaced")
+    assert workspace.trouble.message.endswith("Choose how to read them, at the top of the Data tab.")

@@ -71,7 +71,7 @@ def layout() -> html.Div:
         ),
         html.Div(
             [
-                dmc.TextInput(id="formula-name", label="Name", value=""),
+                dmc.TextInput(id="formula-name", label="Column name", value=""),
                 dmc.TextInput(id="formula-text", label="Formula", value=""),
             ],
             className="prepare-fields",

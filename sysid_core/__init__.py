@@ -7,6 +7,7 @@ import importlib
 import typing
 
 if typing.TYPE_CHECKING:
+    from sysid_core.analysis.checks.checked_fit import fit
     from sysid_core.analysis.design.identifiability import check
     from sysid_core.analysis.design.monte_carlo import monte_carlo
     from sysid_core.analysis.design.placement import propose_sensors, rank_inputs, rank_sensors
@@ -19,7 +20,6 @@ if typing.TYPE_CHECKING:
     from sysid_core.data.dataset import Dataset
     from sysid_core.data.read import read_table
     from sysid_core.engine.by_hand.solver import Solver
-    from sysid_core.engine.fit import fit
     from sysid_core.engine.result import FitResult
     from sysid_core.engine.settings import Settings
     from sysid_core.errors import ClusterError, InputError
@@ -67,7 +67,7 @@ _HOMES = {
     "System": "analysis.validation.system",
     "check": "analysis.design.identifiability",
     "export": "analysis.export.registry",
-    "fit": "engine.fit",
+    "fit": "analysis.checks.checked_fit",
     "load_network": "model.file",
     "monte_carlo": "analysis.design.monte_carlo",
     "propose_sensors": "analysis.design.placement",

@@ -28,7 +28,7 @@ ORDERS = {
     "preparation source dataset signals experiments",
     "engine": "lazy tuning settings result run_channel linalg information problem kalman_filter likelihood "
     "admm newton multistart solve cluster reporting regional sparse_fit kalman_fit fit by_hand",
-    "analysis": "validation design selection teaching storage export",
+    "analysis": "residuals validation checks design selection teaching storage export",
     "dashboard": "workspace example ui panels web app server",
     "dashboard.panels": "run solver results data editor validation orders projects export explore learn",
 }

@@ -106,7 +106,7 @@ def validate(arguments: Namespace) -> int:
         print_json({"status": result.status} | validation.to_dict())
         return _status(project)
     print(summaries.fits(validation).cut(_ROWS), validation.verdict, sep="\n\n")
-    for name, test in list((validation.held_out or validation.estimation).residuals.items())[:_ROWS]:
+    for name, test in list((validation.held_out or validation.estimation).tests.items())[:_ROWS]:
         print(f"  {name}: {test.verdict}")
     print(f"\n{system.stability}", *whose_values(result, arguments.experiment), sep="\n")
     try:

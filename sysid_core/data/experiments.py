@@ -38,11 +38,21 @@ class Experiment:
 
 
 @dataclass(frozen=True)
+class Origin:
+    """Where a table's samples came from: the position in it of each row, and of each output's column."""
+
+    table: pd.DataFrame
+    rows: np.ndarray
+    columns: dict[str, int]
+
+
+@dataclass(frozen=True)
 class Experiments:
     """`indexes` label the rows of each table. There is no `sample_time` where the stamps are uneven."""
 
     pieces: list[Experiment]
     indexes: list[pd.Index]
+    origins: list[Origin]
     references: np.ndarray
     notes: list[str]
     sample_time: float | None = None
@@ -78,7 +88,7 @@ def extract(
     notes: list[str] = []
     tables, stated = as_frames(data, notes), Pace(sample_time, time_unit)
     pieces: list[Experiment] = []
-    indexes, compared, paces, measured = [], [], [], []
+    indexes, origins, compared, paces, measured = [], [], [], [], []
     for number, table in enumerate(tables):
         prefix = f"Experiment {number + 1}: " if len(tables) > 1 else ""
         said: list[str] = []
@@ -88,7 +98,7 @@ def extract(
             shifts = np.zeros(len(inputs))
             if "interpolated" in table.attrs:
                 shifts = on_own_readings(table, values, used, len(inputs), not continuous, said)
-            values, index, pace, times = (at_stamps if continuous else on_ticks)(
+            values, index, own_rows, pace, times = (at_stamps if continuous else on_ticks)(
                 table, values, used, stated, said
             )
             u, y, reference = np.split(values, [len(inputs), len(inputs) + len(outputs)])
@@ -113,6 +123,7 @@ def extract(
         except InputError as error:
             raise InputError(f"{prefix}{error}") from None
         indexes.append(index)
+        origins.append(Origin(table, own_rows, dict(zip(outputs, used[len(inputs) :], strict=True))))
         paces.append(pace)
         measured.append(not np.isnan(y).all())
         compared.append(reference)
@@ -129,7 +140,7 @@ def extract(
         )
     _refuse_empty(np.hstack([piece.outputs for piece in pieces]), outputs)
     pace = Pace(_shared_step(paces), stated.time_unit) if continuous else common(paces)
-    return Experiments(pieces, indexes, np.hstack(compared), notes, *pace)
+    return Experiments(pieces, indexes, origins, np.hstack(compared), notes, *pace)
 
 
 def _shared_step(paces: list[Pace]) -> float | None:

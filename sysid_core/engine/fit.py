@@ -1,4 +1,4 @@
-"""`fit`: from a network and its data to the estimates."""
+"""From a network and its data to the estimates."""
 
 import threading
 import time
@@ -32,21 +32,7 @@ def fit(
     skip_rows: int = 0,
     client: Any = None,
 ) -> FitResult:
-    """Estimate a network's parameters, noise levels and hidden signals.
-
-    Args:
-        data: A DataFrame, or a list of them for separate experiments.
-        objective: "ml" for maximum likelihood, or "paper" for the sum of squared errors.
-        callback: Called with each Iteration. It may return True to cancel, or new Settings.
-        settings: A Settings, or a preset: "default" or "textbook".
-        cancel: Setting this event, from any thread, ends the fit with the status "cancelled".
-        notify: Called with a few words whenever the fit turns to something else.
-        skip_rows: Start the equations after this many rows, to compare models on identical rows.
-        client: A dask Client, a scheduler's address or "local", to run on a cluster.
-
-    Raises:
-        InputError: The network, data or settings cannot be used. The message says why.
-    """
+    """The estimates alone, as searches and studies need them. `sysid_core.fit` has the same arguments."""
     began = time.perf_counter()
     settings = resolve(settings)
     channel = Channel(callback, cancel, notify)

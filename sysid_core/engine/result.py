@@ -7,12 +7,16 @@ from typing import Any, Literal
 import numpy as np
 import pandas as pd
 from scipy.special import ndtri
+from typing_extensions import TypedDict  # pydantic needs this one before Python 3.12
 
 from sysid_core.engine.settings import Objective, Settings
 from sysid_core.model.network import Network
 from sysid_core.model.quantities import interval, split_experiment
 
 Status = Literal["converged", "max_iterations", "diverged", "cancelled"]
+FindingKind = Literal[
+    "stuck", "outliers", "related", "correlated", "changing", "large", "unstable", "simulation"
+]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -67,6 +71,23 @@ class Rival:
     gap: float
 
 
+class Outlier(TypedDict):
+    """A reading that the checks reject. Experiments and rows count from 1."""
+
+    experiment: int
+    row: int
+    node: str
+
+
+@dataclass(frozen=True, kw_only=True)
+class Finding:
+    """A check that failed. `nodes` come worst first, and `text` says what is wrong and what to do next."""
+
+    kind: FindingKind
+    nodes: tuple[str, ...]
+    text: str
+
+
 @dataclass(frozen=True, kw_only=True, eq=False)
 class FitResult:
     """The outcome of `fit`.
@@ -77,6 +98,14 @@ class FitResult:
             each experiment is numbered: ``ka[1]``, ``ka[2]``, ...
         derived: The values of the network's derived quantities.
         stderr: Standard errors of the parameters and derived quantities; None where there is none.
+            They take the model as right.
+        robust_stderr: The same, allowing for errors that are correlated or of changing size.
+        checks_passed: Whether the model passes its checks. None if it could not be checked.
+        verdict: That in a sentence or two.
+        findings: The checks that failed. The `warnings` begin with their texts.
+        outliers: The readings that are far from their predictions, or from a stuck sensor.
+        dropped: Those of them that the fit left out.
+        misfit: For each measured node, the score of its worst check. Above 1, that check fails.
         at_bound: The parameters and noise levels that ended at one of their bounds.
         noise: The estimated noise levels by name, with `noise_stderr`.
         covariance: Of the parameters; NaN in the rows and columns that have no standard error.
@@ -117,9 +146,17 @@ class FitResult:
     warnings: tuple[str, ...]
     derived: dict[str, float] = field(default_factory=dict)
     at_bound: tuple[str, ...] = ()
+    robust_stderr: dict[str, float | None] = field(default_factory=dict)
+    checks_passed: bool | None = None
+    verdict: str = "The model was not checked. Fit it again to check it."
+    findings: tuple[Finding, ...] = ()
+    outliers: list[Outlier] = field(default_factory=list)
+    dropped: list[Outlier] = field(default_factory=list)
+    misfit: dict[str, float] = field(default_factory=dict)
 
     def __repr__(self) -> str:
-        return f"FitResult({self.status}, {self.iterations} iterations)\n{self.to_pandas()}"
+        said = "\n".join([self.verdict, *(f"- {finding.text}" for finding in self.findings)])
+        return f"FitResult({self.status}, {self.iterations} iterations)\n{said}\n{self.to_pandas()}"
 
     @property
     def iterations(self) -> int:
@@ -136,9 +173,13 @@ class FitResult:
         return self.covariance / np.outer(spread, spread)
 
     def to_pandas(self) -> pd.DataFrame:
-        """A row per parameter and derived quantity: value, stderr, and the 95% interval, low to high."""
+        """A row per parameter and derived quantity: value, stderr, and the 95% interval, low to high.
+
+        Where the checks fail, the interval is from the larger of `stderr` and `robust_stderr`.
+        """
         table = pd.DataFrame({"value": self.parameters | self.derived, "stderr": self.stderr}, dtype=float)
-        reach = ndtri(0.975) * table["stderr"]
+        robust = pd.Series(self.robust_stderr if self.checks_passed is False else {}, table.index, float)
+        reach = ndtri(0.975) * np.fmax(table["stderr"], robust)
         bounds = [interval(self.network.bounds.get(split_experiment(name)[0])) for name in table.index]
         lowest, highest = np.reshape(bounds, (-1, 2)).T
         low, high = np.maximum(table["value"] - reach, lowest), np.minimum(table["value"] + reach, highest)
@@ -146,15 +187,31 @@ class FitResult:
 
     def to_dict(self) -> dict[str, Any]:
         """The summary that `sysid fit --json` prints."""
+
+        def estimates(values: dict[str, float]) -> dict[str, dict[str, float | None]]:
+            return {
+                name: {
+                    "value": value,
+                    "stderr": self.stderr[name],
+                    "robust_stderr": self.robust_stderr.get(name),
+                }
+                for name, value in values.items()
+            }
+
         return {
             "status": self.status,
             "message": self.message,
+            "checks_passed": self.checks_passed,
+            "verdict": self.verdict,
+            "findings": [asdict(finding) | {"nodes": list(finding.nodes)} for finding in self.findings],
+            "outliers": list(self.outliers),
+            "dropped": list(self.dropped),
             "objective": self.objective,
             "iterations": self.iterations,
             "polish_steps": len(self.polish),
             "seconds": self.seconds,
-            "parameters": {n: {"value": v, "stderr": self.stderr[n]} for n, v in self.parameters.items()},
-            "derived": {n: {"value": v, "stderr": self.stderr[n]} for n, v in self.derived.items()},
+            "parameters": estimates(self.parameters),
+            "derived": estimates(self.derived),
             "noise": dict(self.noise),
             "at_bound": list(self.at_bound),
             "undetermined": list(self.undetermined),

@@ -142,7 +142,6 @@ EXACT_BY_BLOCKS = 1e-5  # the fall in cost left at the end of the polish. A loga
 HESSIAN_STEP = 1e-3  # in standard errors, for differences of the gradient
 FAR_LOGARITHM = 20.0  # a change of a logarithm that stands for zero or infinity
 FLAT_SHARE = 0.01  # of its reach, by which a flat direction may move a value that counts as determined
-EXCESS_ERRORS = 1.5  # the ratio of the errors to the noise levels from which users are told
 VAGUE_LOGARITHM = 10.0  # a standard error of a logarithm that leaves its value undetermined
 START_ITERATIONS, START_LOG_STEP = 30, 10.0  # for natural values: Gauss-Newton steps, and the longest
 MILD_DAMPING = 0.1  # the damping ratio that a node of second order starts with

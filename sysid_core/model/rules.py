@@ -96,7 +96,7 @@ def check_continuous(nodes: Sequence[Node], links: Sequence[Link], time_unit: st
     for node in nodes:
         if node.c or node.d or node.sensor_c or node.sensor_d:
             raise ValueError(
-                f"The node {node.name!r} has a noise filter (c, d, sensor_c or sensor_d), which exists only "
+                f"The node {node.name!r} has coloured noise (c, d, sensor_c or sensor_d), which exists only "
                 f"in discrete time. In continuous time, a slow disturbance is a hidden node with noise"
             )
         if node.noise and not node.a:

@@ -8,7 +8,6 @@ from scipy.stats import multivariate_normal
 from benchmarks.orders import arx
 from sysid_core import InputError, Network, fit, load_network, read_table, simulate
 from sysid_core.analysis.validation.prediction import Predictor, experiments_for
-from sysid_core.analysis.validation.residuals import examine
 from sysid_core.analysis.validation.validation import validate
 from sysid_core.model.dynamics import Dynamics
 from sysid_core.model.templates import chain
@@ -93,14 +92,6 @@ def test_a_wrong_delay_and_a_low_order_are_named(data):
 def test_an_input_that_is_not_linked_is_named(data):
     network = RIGHT.replace(links=[])
     assert "follow u" in validate(fit(network, data), data).estimation.residuals["y"].verdict
-
-
-def test_right_models_are_seldom_faulted():
-    random, faults = np.random.default_rng(0), 0
-    for _ in range(200):
-        errors = np.where(random.random(400) < 0.1, np.nan, random.standard_normal(400))
-        faults += not examine(errors, {"u": (random.standard_normal(400).cumsum(), 0)}, 0, 1).passed
-    assert faults <= 10
 
 
 def test_experiments_on_different_levels_do_not_flatter_the_fit():

@@ -26,7 +26,7 @@ def errors(values, expected):
 def test_admm_alone_goes_from_the_data_to_the_answer(name):
     network, data, expected = load(name)
     result = sysid.fit(network, data, settings=ALONE)
-    assert (result.status, result.polish, result.warnings) == ("converged", (), ())
+    assert (result.status, result.polish, len(result.warnings)) == ("converged", (), len(result.findings))
     assert result.iterations <= 50
     assert errors(result.parameters, expected) < 0.1
     assert errors(result.start, expected) > 10
@@ -104,7 +104,7 @@ def test_without_the_polish_a_better_optimum_is_pointed_out(out_of_reach):
     network, data, expected = out_of_reach
     result = sysid.fit(network, data, settings=ALONE)
     assert result.polish == ()
-    assert [warning[:29] for warning in result.warnings] == ["This is not the best optimum:"]
+    assert result.warnings[-1].startswith("This is not the best optimum:")
     assert errors(result.rivals[0].parameters, expected) < 0.2
 
 

@@ -360,4 +360,6 @@ def test_a_start_is_found_where_the_expressions_have_a_value():
 def test_errors_far_above_a_known_noise_level_are_pointed_out():
     network = lag(start={}, nodes=[lag().nodes[0].replace(sensor_noise=0.01)])
     (warning,) = sysid.fit(network, sysid.simulate(lag(), 300, 0)).warnings
-    assert float(warning.split()[3]) == pytest.approx(10, rel=0.15) and "too small" in warning
+    assert (
+        float(warning.split()[5]) == pytest.approx(10, rel=0.15) and "times as large as the noise" in warning
+    )

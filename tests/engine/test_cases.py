@@ -22,7 +22,8 @@ def test_maximum_likelihood_matches_without_a_guess(name):
     assert result.noise == pytest.approx(
         {level: expected["ml"][level] for level in network.noise_names}, rel=1e-3
     )
-    assert result.warnings == ()
+    assert result.warnings == tuple(finding.text for finding in result.findings)
+    assert result.checks_passed == (name not in ("gas_furnace", "tclab", "soil"))  # those are real
 
 
 @pytest.mark.parametrize("name", ["arx_loop", "pde15", "heat15", "hidden_chain"])

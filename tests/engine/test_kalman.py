@@ -8,7 +8,7 @@ from statsmodels.tsa.statespace.initialization import Initialization
 from statsmodels.tsa.statespace.kalman_smoother import KalmanSmoother
 
 import sysid_core as sysid
-from sysid_core.engine.kalman_filter.signals import predicted, smoothed
+from sysid_core.engine.kalman_filter.signals import readings, smoothed
 from sysid_core.engine.kalman_fit.prepare import prepare_blocks
 from sysid_core.engine.run_channel import Channel
 from tests.engine.networks import gappy_data, varied_network
@@ -90,7 +90,7 @@ def test_the_likelihood_and_the_signals_equal_those_of_statsmodels(noise, sensor
     np.testing.assert_allclose(found.mean[later], reference.smoothed_state.T[later], atol=2e-3)
     np.testing.assert_allclose(found.deviation[later], spread[later], atol=2e-3)
     np.testing.assert_allclose(
-        predicted(record, values).mean[80:], reference.predicted_state.T[80:-1], atol=1e-3
+        readings(record, values).states[81:], reference.predicted_state.T[80:-1], atol=1e-3
     )
 
 

@@ -52,7 +52,7 @@ def run(network, inputs, times=None):
 
 
 def test_the_house_has_the_textbook_matrices():
-    A, B, G, C, D, offset, noise, delays = (jet[0] for jet in at_start(HOUSE))
+    A, B, G, C, D, offset, noise, delays, _ = (jet[0] for jet in at_start(HOUSE))
     np.testing.assert_allclose(A, [[-(1 / 17 + 1 / 2) / 4, 1 / 8], [1 / 3, -1 / 3]])
     np.testing.assert_allclose(B, [[1 / 68, 0, 0], [0, 1 / 1.5, 0]])
     np.testing.assert_allclose(G, [[0.1], [0]])
@@ -72,7 +72,7 @@ def test_the_transfer_function_is_that_of_the_differential_equations(p):
         [0, 0, g, 1],
     ]
     right = [[ground, 0, 0, 0], [0, 0, g, g], [0, 0, 0, 0.5], [0, np.log(k), 0, 0]]
-    A, B, _, C, D, *_, delays = (jet[0] for jet in at_start(MACHINE))
+    A, B, _, C, D, *_, delays, _ = (jet[0] for jet in at_start(MACHINE))
     np.testing.assert_allclose(C @ np.linalg.solve(p * np.eye(4) - A, B) + D, np.linalg.solve(left, right))
     assert delays.tolist() == [0.437, 0, 0.874]
     assert Realisation(MACHINE).states == (("m1", 0), ("m1", 1), ("m2", 0), ("m2", 1))

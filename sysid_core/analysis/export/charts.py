@@ -9,8 +9,9 @@ import networkx as nx
 import numpy as np
 import pandas as pd
 
-from sysid_core.analysis.validation.comparison import Comparison, influences
-from sysid_core.analysis.validation.residuals import Correlation
+from sysid_core.analysis.residuals.correlations import Correlation
+from sysid_core.analysis.residuals.sources import influences
+from sysid_core.analysis.validation.comparison import Comparison
 from sysid_core.analysis.validation.system import System
 from sysid_core.model.network import Network
 
@@ -85,10 +86,14 @@ def _time_axis(comparison: Comparison, system: System) -> tuple[np.ndarray, str]
 
 def correlation_chart(correlation: Correlation, title: str) -> Chart:
     lags, values, band = correlation.lags, correlation.values, correlation.band
-    outside = np.abs(values) > band
+    outside = correlation.flagged
     curves = (
         Curve(
-            "99% band", np.r_[lags[0] - 0.5, lags, lags[-1] + 0.5], np.pad(band, 1, "edge"), MEASURED, "band"
+            "a right model",
+            np.r_[lags[0] - 0.5, lags, lags[-1] + 0.5],
+            np.pad(band, 1, "edge"),
+            MEASURED,
+            "band",
         ),
         Curve("", lags[~outside], values[~outside], PREDICTED, "bars"),
         Curve("", lags[outside], values[outside], FAULT, "bars"),

@@ -7,8 +7,8 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
+from sysid_core.analysis.residuals.errors import NOISE_FLOOR
 from sysid_core.analysis.selection.order_space import Space, Window, window
-from sysid_core.analysis.validation.forecast import NOISE_FLOOR
 from sysid_core.model.edits.names import owners
 from sysid_core.model.parts import Node
 

@@ -10,13 +10,13 @@ from typing import Any
 from pydantic import NonNegativeInt, TypeAdapter
 
 from sysid_core import limits
+from sysid_core.analysis.checks.checked_fit import fit
 from sysid_core.analysis.storage.archive import Writer, opened
 from sysid_core.analysis.storage.result_codec import decode_result, encode_result
 from sysid_core.analysis.validation.held_out import origins
 from sysid_core.analysis.validation.system import System
 from sysid_core.analysis.validation.validation import Validation, validate
 from sysid_core.data.dataset import Dataset
-from sysid_core.engine.fit import fit
 from sysid_core.engine.result import FitResult
 from sysid_core.engine.settings import Objective, Settings, from_stored, to_stored
 from sysid_core.errors import InputError
@@ -48,7 +48,11 @@ class Project:
     simulation: dict[str, float] | None = None
 
     def fit(self, **options: Any) -> Project:
-        """A copy with a new result. The options are those of `sysid_core.fit`."""
+        """A copy with a new result. The options are those of `sysid_core.fit`.
+
+        If the last result dropped outliers, so does this one, unless `outliers` says otherwise.
+        """
+        options = {"outliers": "drop" if self.result and self.result.dropped else "keep"} | options
         dataset = self.fitted_data
         tables = dataset.prepare().estimation if dataset else []
         if not tables:

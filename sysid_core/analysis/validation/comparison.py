@@ -4,28 +4,31 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from itertools import chain, islice
 from typing import Any
 
-import networkx as nx
 import numpy as np
 import pandas as pd
 
+from sysid_core.analysis.residuals.error_models import error_model
+from sysid_core.analysis.residuals.errors import Samples, gather
+from sysid_core.analysis.residuals.examine import ResidualTest, examine
+from sysid_core.analysis.residuals.faulty import find_faulty
+from sysid_core.analysis.residuals.left_out import without
+from sysid_core.analysis.residuals.wording import ALL_NODES
 from sysid_core.analysis.validation.clock import times_of
 from sysid_core.analysis.validation.filtering import Filter
 from sysid_core.analysis.validation.forecast import Forecast
 from sysid_core.analysis.validation.prediction import Predictor, experiments_for
-from sysid_core.analysis.validation.residuals import LAGS, ResidualTest, examine
 from sysid_core.analysis.validation.system import System
 from sysid_core.data.experiments import Experiment, Experiments
 from sysid_core.engine.kalman_fit.prepare import by_blocks
+from sysid_core.engine.linalg.threads import one_blas_thread
+from sysid_core.engine.result import FitResult
 from sysid_core.engine.settings import Objective
 from sysid_core.model.expression import read_expression
+from sysid_core.model.naming import unused
 from sysid_core.model.network import Network
-from sysid_core.model.parts import Input
 from sysid_core.time_units import known_unit
-
-_SOURCES = 8
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,8 +42,10 @@ class Comparison:
             than the mean. None for a constant column.
         simulation_fit: The same for the simulation; also None for an unstable model.
         residuals: The tests of each measured node's `errors`.
-        errors: Each measurement less its one-step prediction, in standard deviations of that difference.
-            Under a right model they are independent, however uneven the stamps.
+        together: The test of all nodes' errors together, where there are several.
+        errors: Each measurement less its prediction from all measurements before it, in standard deviations
+            of that difference. Under a right model they are independent, however uneven the stamps.
+        outliers: Marks the readings that the tests reject, and those that the fit dropped.
         times: Each row's stamp in the system's unit, if the rows have stamps.
     """
 
@@ -50,7 +55,9 @@ class Comparison:
     prediction_fit: dict[str, float | None]
     simulation_fit: dict[str, float | None]
     residuals: dict[str, ResidualTest]
+    together: ResidualTest | None
     errors: pd.DataFrame
+    outliers: pd.DataFrame
     horizon: int = 1
     times: np.ndarray | None = None
 
@@ -58,6 +65,11 @@ class Comparison:
     def steps(self) -> str:
         """What its prediction is called."""
         return "one-step" if self.horizon == 1 else f"{self.horizon}-step"
+
+    @property
+    def tests(self) -> dict[str, ResidualTest]:
+        """The nodes' tests, and that of all together."""
+        return self.residuals | ({unused(ALL_NODES, self.residuals): self.together} if self.together else {})
 
     def to_dict(self) -> dict[str, Any]:
         return {
@@ -76,41 +88,43 @@ def compare(
     tables: Sequence[pd.DataFrame],
     objective: Objective,
     horizon: int,
-    *,
-    fitted: bool,
+    result: FitResult | None = None,
 ) -> Comparison:
-    """Each table has its system. `fitted` says whether the systems were fitted to these tables."""
-    network = _for_data(systems[0], fitted)
-    found = experiments_for(network, tables, 0 if network.initial == "zero" else network.max_lag)
-    starts = np.cumsum([0, *map(len, found.indexes)])
-    measured, predicted, simulated, errors = np.full((4, starts[-1], len(network.nodes)), np.nan)
-    inputs = np.full((starts[-1], len(network.inputs)), np.nan)
-    sensors = np.flatnonzero([node.measured for node in network.nodes])
+    """Each table has its system. `result` is their fit, if it was to these tables."""
+    network = _for_data(systems[0], result is not None)
+    lag = 0 if network.initial == "zero" else network.max_lag
+    everything = samples = Samples(network, found := experiments_for(network, tables, lag))
+    if result is None:
+        pieces = [_after_dead_time(piece, systems[piece.table]) for piece in found.pieces]
+        samples = Samples(network, replace(found, pieces=pieces))
+    elif result.dropped:
+        samples = Samples(network, experiments_for(network, without(samples, result.dropped), lag))
+    measured = everything.outputs.T.copy()
     measured[:, [i for i, n in enumerate(network.nodes) if n.column and not n.measured]] = found.references.T
+    predicted, simulated = np.full((2, *measured.shape), np.nan)
     forecast = _forecaster(network, systems, objective, horizon)
-    for piece in found.pieces:
-        rows = slice(first := starts[piece.table] + piece.first_row, first + piece.outputs.shape[1])
-        if piece.first_row and piece.outputs.shape[1] <= network.max_lag:
-            continue
-        system = systems[piece.table]
-        unknown = 0 if fitted else _within_dead_time(piece, system)
-        outputs = np.where(np.arange(piece.outputs.shape[1]) < unknown, np.nan, piece.outputs)
-        own = forecast(replace(piece, outputs=outputs))
-        for values in own:
-            values[:unknown] = np.nan
-        measured[rows, sensors], inputs[rows] = piece.outputs.T, piece.inputs.T
-        predicted[rows], simulated[rows] = own.ahead, np.nan if system.unstable else own.simulation
-        with np.errstate(divide="ignore", invalid="ignore"):
-            errors[rows] = np.where(own.spread > 0, (measured[rows] - own.mean) / own.spread, np.nan)
+    for piece in samples.pieces:
+        rows, system = samples.rows(piece), systems[piece.table]
+        ahead, simulation = forecast(piece)
+        unknown = 0 if result else _within_dead_time(piece, system)
+        ahead[:unknown] = simulation[:unknown] = np.nan
+        predicted[rows], simulated[rows] = ahead, np.nan if system.unstable else simulation
+    signals = result.signals.to_numpy() if result and result.signals.shape == measured.shape else predicted
+    with one_blas_thread():
+        model = error_model(samples, objective, [system.values for system in systems], signals.T)
+        errors = gather(model)
+        examination = examine(samples, faulty := find_faulty(model, errors), fitted=result is not None)
+    dropped = (np.isnan(samples.outputs) & ~np.isnan(everything.outputs) & (result is not None)).T
 
     shown = {n.name: i for i, n in enumerate(network.nodes) if np.isfinite(measured[:, i]).any()}
-    index, breaks = _index(found), starts[1:-1]
+    sensors = {network.nodes[i].name: i for i in samples.measured.tolist()}
+    index, breaks, kept = _index(found), samples.starts[1:-1], np.where(dropped, np.nan, measured)
 
     def table(values: np.ndarray, columns: Mapping[str, int] = shown) -> pd.DataFrame:
         return pd.DataFrame(values[:, list(columns.values())], index=index, columns=list(columns))
 
     def fits(values: np.ndarray) -> dict[str, float | None]:
-        return {name: fit_percent(measured[:, i], values[:, i], breaks) for name, i in shown.items()}
+        return {name: fit_percent(kept[:, i], values[:, i], breaks) for name, i in shown.items()}
 
     return Comparison(
         measured=table(measured),
@@ -118,8 +132,10 @@ def compare(
         simulation=table(simulated),
         prediction_fit=fits(predicted),
         simulation_fit=fits(simulated),
-        residuals=_tests(network, inputs, measured, errors, breaks, fitted),
-        errors=table(errors, {network.nodes[i].name: i for i in sensors.tolist()}),
+        residuals=examination.nodes,
+        together=examination.together,
+        errors=table(errors.size.T, sensors),
+        outliers=table((faulty.outliers | faulty.stuck).T | dropped),
         horizon=horizon,
         times=_times(found, tables, systems[0].unit),
     )
@@ -146,79 +162,17 @@ def _forecaster(
     return lambda piece: sparse.forecast(piece, network.initial == "zero" and not piece.first_row, horizon)
 
 
+def _after_dead_time(piece: Experiment, system: System) -> Experiment:
+    early = np.arange(piece.outputs.shape[1]) < _within_dead_time(piece, system)
+    return replace(piece, outputs=np.where(early, np.nan, piece.outputs))
+
+
 def _within_dead_time(piece: Experiment, system: System) -> int:
     """How many of the first rows still feel inputs from before the stretch."""
     if piece.times is None:
         return 0
     delays = (read_expression(link.delay).value(system.values) for link in system.network.links)
     return int(np.searchsorted(piece.times, piece.times[0] + max(delays, default=0.0)))
-
-
-def _tests(
-    network: Network,
-    inputs: np.ndarray,
-    measured: np.ndarray,
-    errors: np.ndarray,
-    breaks: np.ndarray,
-    fitted: bool,
-) -> dict[str, ResidualTest]:
-    sensors = {node.name: i for i, node in enumerate(network.nodes) if node.measured}
-    signals = {signal.name: (inputs[:, i], 0) for i, signal in enumerate(network.inputs)}
-    signals |= {name: (measured[:, i], 1) for name, i in sensors.items()}
-    graph, tests = influences(network), {}
-    for name, i in sensors.items():
-        node = network.nodes[i]
-        # In continuous time rows are no clock, so the lags count the node's own samples.
-        own = np.isfinite(measured[:, i]) if network.is_continuous else None
-        sources = {
-            source: (_by_lag(signals[source][0], breaks, own), signals[source][1])
-            for source in _sources(network, graph, name)
-            if source in signals
-        }
-        # Only a node with noise of its own can whiten its errors by its coefficients.
-        order = sum(isinstance(a, str) for a in node.a) if fitted and node.noise else 0
-        tests[name] = examine(
-            _by_lag(errors[:, i], breaks, own), sources, order, len(sensors), network.is_continuous
-        )
-    return tests
-
-
-def _by_lag(signal: np.ndarray, breaks: np.ndarray, rows: np.ndarray | None) -> np.ndarray:
-    """The signal with a gap between tables that no lag crosses.
-
-    With `rows`, only those are kept, each as the mean of the signal since the one before.
-    """
-    parts = np.split(signal, breaks)
-    if rows is not None:
-        parts = list(map(_means_up_to, parts, np.split(rows, breaks)))
-    gap = np.full(LAGS, np.nan)
-    return np.concatenate([piece for part in parts for piece in (gap, part)][1:])
-
-
-def _means_up_to(signal: np.ndarray, rows: np.ndarray) -> np.ndarray:
-    group, known, count = np.cumsum(rows) - rows, np.isfinite(signal), int(rows.sum())
-    sums, sizes = (np.bincount(group[known], x, count + 1)[:count] for x in (signal[known], None))
-    return np.divide(sums, sizes, out=np.full(count, np.nan), where=sizes > 0)
-
-
-def influences(network: Network) -> nx.MultiDiGraph:
-    """An edge from each signal to the nodes that it acts on. An exchange between nodes acts both ways."""
-    nodes = {node.name for node in network.nodes}
-    back = [(link.target, link.source) for link in network.links if link.exchange and link.source in nodes]
-    if not back:
-        return network.graph
-    graph = nx.MultiDiGraph(network.graph)
-    graph.add_edges_from(back)
-    return graph
-
-
-def _sources(network: Network, graph: nx.MultiDiGraph, name: str) -> list[str]:
-    """The signals to test a node against: its own sources, then the inputs, nearest first."""
-    upstream = (source for _, source in islice(nx.bfs_edges(graph, name, reverse=True), 100))
-    near = [source for source in upstream if isinstance(graph.nodes[source]["part"], Input)]
-    others = (signal.name for signal in network.inputs[:_SOURCES])
-    ranked = dict.fromkeys(chain(graph.predecessors(name), near, others))
-    return [source for source in ranked if source != name][: max(_SOURCES, graph.in_degree(name))]
 
 
 def _index(found: Experiments) -> pd.Index:

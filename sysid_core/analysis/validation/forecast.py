@@ -7,22 +7,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-NOISE_FLOOR = 1e-6
-"""No noise level counts as less than this share of its signal's spread, so exact data stays solvable."""
-
 
 class Forecast(NamedTuple):
     """Each is (rows, nodes), as the sensors would read it. NaN in the first rows, which only set the state.
 
     Attributes:
-        mean: The expected value, given the inputs and the measurements of all earlier rows.
-        spread: The standard deviation of a measurement about `mean`.
         ahead: The expected value, given the inputs and the measurements up to a horizon of rows before.
         simulation: From the first state and the inputs alone.
     """
 
-    mean: np.ndarray
-    spread: np.ndarray
     ahead: np.ndarray
     simulation: np.ndarray
 

@@ -10,7 +10,8 @@ from scipy import sparse
 from scipy.sparse.linalg import spsolve
 
 from sysid_core import limits
-from sysid_core.analysis.validation.forecast import NOISE_FLOOR, Forecast, carried
+from sysid_core.analysis.residuals.errors import NOISE_FLOOR
+from sysid_core.analysis.validation.forecast import Forecast, carried
 from sysid_core.data.experiments import Experiment, Experiments, extract
 from sysid_core.engine.problem.prepare import Data
 from sysid_core.errors import InputError
@@ -106,7 +107,7 @@ class Predictor:
             drive = np.pad(self._drive(piece)[1:], ((0, 0), (0, len(self.age) - nodes)))
             ahead = carried(found.states, lambda x: (self.F @ x.T).T + drive, horizon - 1)[:, :nodes]
             ahead[horizon - 1 :][np.isnan(mean)[: 1 - horizon]] = np.nan
-        return Forecast(mean, found.spread, ahead, self.simulate(piece, at_rest, found.state))
+        return Forecast(ahead, self.simulate(piece, at_rest, found.state))
 
     def predict(self, piece: Experiment, at_rest: bool, keep_states: bool = False) -> OneStepPrediction:
         """Filter a stretch of data, from rest or from a state that its first rows reveal."""

@@ -36,7 +36,7 @@ class Validation:
     @property
     def passed(self) -> bool | None:
         """Whether the residual tests pass, on the held-out data if there is any. None without a test."""
-        tests = [test.passed for test in (self.held_out or self.estimation).residuals.values()]
+        tests = [test.passed for test in (self.held_out or self.estimation).tests.values()]
         return None if all(passed is None for passed in tests) else False not in tests
 
     @property
@@ -48,7 +48,7 @@ class Validation:
             return (
                 f"The model passes the residual tests on the {where} data: its errors look like pure noise."
             )
-        failed = [name for name, test in self.comparisons[where].residuals.items() if test.passed is False]
+        failed = [name for name, test in self.comparisons[where].tests.items() if test.passed is False]
         return (
             f"On the {where} data, the errors of {listed(failed)} hold a pattern that the model misses. "
             "It may still be useful, but its standard errors are likely too small."
@@ -101,13 +101,13 @@ def validate(
     notes += leaning(result.network, tables[0])
     if any(system.unstable for system in systems):
         notes.append("The model is unstable, so free simulation runs away. Judge it by one-step prediction.")
-    estimation, unseen = compare(systems, tables, result.objective, int(horizon), fitted=True), None
+    estimation, unseen = compare(systems, tables, result.objective, int(horizon), result), None
     if held_out is not None and (not isinstance(held_out, Sized) or len(held_out)):
         others = as_frames(held_out)
         _check_sample_time(systems[0], System.from_result(result, others))
         try:
             own = _held_out_systems(result, tables, others, experiments, notes)
-            unseen = compare(own, others, result.objective, int(horizon), fitted=False)
+            unseen = compare(own, others, result.objective, int(horizon))
         except InputError as error:
             raise InputError(f"Held-out data: {error}") from None
     return Validation(systems[0], estimation, unseen, tuple(notes))

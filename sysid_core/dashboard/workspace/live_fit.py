@@ -108,7 +108,7 @@ class LiveFit:
         self._on_change()
 
     def _fit(self, job: Job) -> None:
-        from sysid_core.engine.fit import fit
+        from sysid_core.analysis.checks.checked_fit import fit
 
         try:
             data = self.run.data

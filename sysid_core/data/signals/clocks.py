@@ -26,10 +26,14 @@ _KEEP = ReadOptions(irregular="keep")
 
 
 class Clocked(NamedTuple):
-    """`values` has a row for each signal, and a column for each entry of `index` and `times`."""
+    """`values` has a row for each signal, and a column for each entry of `index`, `rows` and `times`.
+
+    `rows` are the positions of the table's nearest rows.
+    """
 
     values: np.ndarray
     index: pd.Index
+    rows: np.ndarray
     pace: Pace
     times: np.ndarray | None = None
 
@@ -41,7 +45,7 @@ def on_ticks(
     time = find_time(table, _DETECT, set(used), notes=notes)
     counted = time is None
     if not (time := time or _from_labels(table.index, values, notes)):
-        return Clocked(values, table.index, settled(_noted(table), stated))
+        return Clocked(values, table.index, np.arange(len(table)), settled(_noted(table), stated))
     values, index, times, step = _mended(table, values, used, time, _DETECT, notes)
     if counted and table.index.dtype.kind in "iu" and index is not table.index:
         index = pd.Index(np.round(times).astype(int))
@@ -52,7 +56,7 @@ def on_ticks(
         own = Pace(noted.sample_time * (1 if agree(ratio, 1) else ratio), noted.time_unit)
     else:
         own = Pace(None if counted else step, time.unit)
-    return Clocked(values, index, settled(own, stated))
+    return Clocked(values, index, _nearest_rows(time.values, times), settled(own, stated))
 
 
 def at_stamps(
@@ -68,7 +72,7 @@ def at_stamps(
     values, index, times, step = _mended(table, values, used, time, _KEEP, said)
     notes += [] if has_own_stamps(table) and index is table.index else said  # or else the reader has said it
 
-    noted = _noted(table)
+    noted, rows = _noted(table), _nearest_rows(time.values, times)
     unit = time.unit if time.origin is not None else noted.time_unit or time.unit
     if time.origin is not None:
         times = times - times[0]
@@ -76,7 +80,16 @@ def at_stamps(
         scale = noted.sample_time / table.attrs.get("stamp_step", 1)  # the stamps may only count the samples
         times, counted = times * scale, False
     times, unit = _in_stated_unit(times, unit, counted, stated)
-    return Clocked(values, index, Pace(step and spacing.nominal(times, np.arange(len(times))), unit), times)
+    return Clocked(
+        values, index, rows, Pace(step and spacing.nominal(times, np.arange(len(times))), unit), times
+    )
+
+
+def _nearest_rows(stamps: np.ndarray, times: np.ndarray) -> np.ndarray:
+    order = np.argsort(stamps, kind="stable")[: np.count_nonzero(~np.isnan(stamps))]
+    if np.array_equal(stamps[order], times):
+        return order
+    return order[np.rint(np.interp(times, stamps[order], np.arange(len(order)))).astype(int)]
 
 
 def _in_stated_unit(

@@ -243,3 +243,26 @@ def smooth_rows(
                 stacks[k, i, j] -= narrowing[i, j] if i < n else change[i, j]
                 if i < n:
                     adjoint[i, j] = turned[i, j]
+
+
+@_compiled
+def rotate_rows(rows: np.ndarray, size: int, ridge: float) -> np.ndarray:
+    """Recursive least squares on the first `size` columns, by Givens rotations.
+
+    Each row's other columns become their standardised residuals, given the rows before. Returns the share
+    of each residual's deviation that is not due to the unknown coefficients.
+    """
+    triangle, shares = np.zeros((size, rows.shape[1])), np.ones(len(rows))
+    for i in range(size):
+        triangle[i, i] = ridge
+    for j in range(len(rows)):
+        for i in range(size):
+            if rows[j, i] != 0.0:
+                length = np.hypot(triangle[i, i], rows[j, i])
+                cosine, sine = triangle[i, i] / length, rows[j, i] / length
+                shares[j] *= cosine
+                for k in range(i, rows.shape[1]):
+                    old = triangle[i, k]
+                    triangle[i, k] = cosine * old + sine * rows[j, k]
+                    rows[j, k] = cosine * rows[j, k] - sine * old
+    return shares

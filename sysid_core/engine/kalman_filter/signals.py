@@ -14,7 +14,7 @@ from sysid_core.engine.kalman_filter.record import Record
 
 
 class Signals(NamedTuple):
-    """`mean` and `deviation` are (the data's rows, the part's nodes), without the sensors' noise and offset.
+    """`mean` and `deviation` are (the data's rows, the part's nodes).
 
     `states` is (the filter's rows, states), so it begins with the first state.
     """
@@ -24,15 +24,21 @@ class Signals(NamedTuple):
     states: np.ndarray
 
 
-def predicted(record: Record, values: np.ndarray) -> Signals:
-    """Each row from the rows before it, and from the best first state. NaN in the lead rows."""
+def readings(record: Record, values: np.ndarray) -> Signals:
+    """What the sensors will read, with their noise and offset. NaN in the lead rows.
+
+    Each row is predicted from the rows before it, and from the best first state.
+    """
     filtered = run_filter(record, values, keep_states=True)
-    n, z = filtered.stacks.shape[2], Likelihood(filtered, record.given).first_state
-    return _signals(record, filtered, filtered.stacks, z, np.zeros((len(z), 0)), n)
+    model, z = filtered.model, Likelihood(filtered, record.given).first_state
+    sensors = model.sensors[0, : len(record.nodes)]
+    found = _signals(record, filtered, sensors, z, np.zeros((len(z), 0)))
+    deviation = np.sqrt(found.deviation**2 + model.sensor_noise[0] ** 2 + record.floors)
+    return Signals(found.mean + model.sensor_offset[0], deviation, found.states)
 
 
 def smoothed(record: Record, values: np.ndarray) -> Signals:
-    """Each row from all rows.
+    """Each row from all rows, without the sensors' noise and offset.
 
     Under a flat prior, a state that hardly shows would begin wildly. So here the first state is taken to
     lie within a few times the range that it has later on.
@@ -60,16 +66,15 @@ def smoothed(record: Record, values: np.ndarray) -> Signals:
         basis, triangle = qr(np.vstack([errors[:, 1:] * width, np.eye(len(z))]), mode="economic")
         root = width[:, None] * solve_triangular(triangle, np.eye(len(z)))
         z = centre - root @ (basis[: len(errors)].T @ (errors[:, 0] + errors[:, 1:] @ centre))
-    signals = _signals(record, filtered, stacks, z, root, n)
+    signals = _signals(record, filtered, filtered.model.C[0], z, root)
     _fill_lead(record, signals, stacks[0], root)
     return signals
 
 
-def _signals(
-    record: Record, filtered: Filtered, stacks: np.ndarray, z: np.ndarray, root: np.ndarray, n: int
-) -> Signals:
+def _signals(record: Record, filtered: Filtered, C: np.ndarray, z: np.ndarray, root: np.ndarray) -> Signals:
     """The first state is z, with the covariance ``root rootᵀ``."""
-    C, states = filtered.model.C[0], stacks[:, n] + z @ stacks[:, n + 1 :]
+    stacks, n = filtered.stacks, filtered.stacks.shape[2]
+    states = stacks[:, n] + z @ stacks[:, n + 1 :]
     seen = stacks[1:] @ C.T
     variance = np.einsum("kin,ni->kn", seen[:, :n], C) + ((root.T @ seen[:, n + 1 :]) ** 2).sum(axis=1)
     mean, deviation = np.full((2, *record.outputs.shape), np.nan)

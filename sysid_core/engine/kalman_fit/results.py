@@ -89,7 +89,6 @@ def build_result(network: Network, cost: BlockCost, solution: Solution) -> FitRe
                 [n for n in at_bound if noise.get(n) == 0],
             ),
             *_bound_warnings([name for name in at_bound if noise.get(name) != 0]),
-            *_excess_warnings(cost, solution),
             *_added_noise_warnings(network, cost, solution),
             *words.optimum_warnings(solution, rivals, parameters, stderr),
         ),
@@ -132,18 +131,6 @@ def _bound_warnings(names: list[str]) -> list[str]:
         "errors take it as known. If that value is not plausible, the model lacks something."
     )
     return [text] if names else []
-
-
-def _excess_warnings(cost: BlockCost, solution: Solution) -> list[str]:
-    """A free noise level follows the errors, but a known or bounded one cannot."""
-    with np.errstate(all="ignore"):
-        point = cost.evaluate(solution.variables) if solution.status == "converged" else None
-    ratio = math.sqrt(max(point.energy, 0) / cost.observations) if point else 0.0
-    text = (
-        f"The errors are {ratio:,.1f} times as large as the noise levels allow, so the standard errors are "
-        "too small. Let the fit estimate the noise, or check the model."
-    )
-    return [text] if ratio > tuning.EXCESS_ERRORS else []
 
 
 def _added_noise_warnings(network: Network, cost: BlockCost, solution: Solution) -> list[str]:

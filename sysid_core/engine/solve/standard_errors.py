@@ -55,7 +55,7 @@ def assess(fit: SparseRun) -> Uncertainty:
             covariance = _sandwich(fit, covariance)
         variances, covariance = covariance.diagonal().copy(), covariance[:named, :named]
     else:
-        variances, lost = _by_windows(sparse.csr_array(information), sparse.csr_array(report))
+        variances, lost = variances_by_windows(sparse.csr_array(information), sparse.csr_array(report))
     lost |= abs(jacobian) @ (fit.undetermined | silent) > 0
     # A scale is settled by the node's added level alone, and no standard error describes a vague one.
     unsettled = lost[named:] | (variances[named:] > tuning.VAGUE_SCALE**2) | ~parameters.noise.added
@@ -150,7 +150,9 @@ def _sandwich(fit: SparseRun, covariance: np.ndarray) -> np.ndarray:
     return covariance
 
 
-def _by_windows(information: sparse.csr_array, report: sparse.csr_array) -> tuple[np.ndarray, np.ndarray]:
+def variances_by_windows(
+    information: sparse.csr_array, report: sparse.csr_array
+) -> tuple[np.ndarray, np.ndarray]:
     """Variances of very many variables.
 
     The few that touch most others (hubs) are treated exactly. For the rest, a window of neighbouring

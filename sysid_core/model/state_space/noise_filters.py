@@ -57,8 +57,8 @@ def with_filters(
             column, noises = noises, noises + 1
             taps = np.column_stack([np.eye(count, 1), c[:, : len(noise.c)]])
             taps = product(sensor_noise[:, i, None, None], taps[:, None])[:, 0]
-            lagged = len(nodes) + sum(orders[:i]) + np.arange(orders[i])
-            for row, lag in [(i, 0), *zip(lagged, range(orders[i]), strict=True)]:
+            lagged = len(nodes) + sum(orders[:i])
+            for row, lag in [(i, 0), *((lagged + lag, lag) for lag in range(orders[i]))]:
                 sensors[:, row, first + lag : first + lag + taps.shape[1]] = taps
             sensor_noise[:, i] = 0
         else:
@@ -80,7 +80,7 @@ def coloured_noise(
         raise Undefined(f"The noise filter with {noise.field('d')} = {D[1:].tolist()} is not stable.")
     state = np.zeros(0)
     if noise.d:
-        past = random.multivariate_normal(np.zeros(len(noise.d)), _steady_covariance(D[None, 1:])[0])
+        past = np.linalg.cholesky(_steady_covariance(D[None, 1:])[0]) @ random.standard_normal(len(noise.d))
         state = lfiltic([1.0], D, past)
     w, _ = lfilter([1.0], D, random.standard_normal(samples + len(noise.c)), zi=state)
     return np.convolve(w, C, "valid")

@@ -1,0 +1,118 @@
+"""The checks of a model on its own, with no measurement to correct it: is it stable, and does it follow?"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import chdtri
+
+from sysid_core.analysis.residuals import levels
+from sysid_core.analysis.residuals.errors import ErrorModel, Errors, Samples, centred, gather, means, rms
+from sysid_core.analysis.residuals.kalman_errors import KalmanErrors
+from sysid_core.analysis.validation.filtering import Filter
+from sysid_core.analysis.validation.prediction import Predictor
+from sysid_core.analysis.validation.system import System
+from sysid_core.engine.result import Finding
+from sysid_core.errors import InputError, listed
+
+_POOR = 50.0
+"""A simulation's fit, in percent, below which the verdict speaks of it."""
+_NAMED = 3
+_RUNAWAY = 10.0
+"""An unstable mode matters if, over the record, it grows by this factor more than the measurements do."""
+
+
+class Simulated(NamedTuple):
+    """A poor simulation that the model's noise accounts for is no finding, but gets a `remark`.
+
+    That is the start of a sentence.
+    """
+
+    findings: list[Finding]
+    remark: str = ""
+
+
+def check_simulation(
+    model: ErrorModel, systems: Sequence[System], signals: np.ndarray, errors: Errors
+) -> Simulated:
+    """Only the readings that have `errors` count. `signals` give the first state."""
+    samples, dense = model.samples, isinstance(model, KalmanErrors)
+    measured = np.where(np.isnan(errors.size), np.nan, samples.outputs)
+    with np.errstate(all="ignore"):
+        misses = measured - (_by_filter(samples, systems) if dense else _sparse(samples, systems[0], signals))
+        misses[np.isnan(misses) & ~np.isnan(measured)] = np.inf
+        moves = np.hstack([centred(own) for own in np.split(measured, samples.starts[1:-1], axis=1)])
+        fits = 100 * (1 - rms(misses) / rms(moves))
+        poor = [node for node in np.argsort(fits).tolist() if fits[node] < _POOR and rms(moves[node]) > 0]
+        # The filter's first state can cancel an unstable mode, and then its simulation does not show it.
+        if (poor or dense) and (unstable := _unstable(samples, systems)):
+            return Simulated([unstable])
+        beyond = _beyond_noise(model, errors, misses, poor)
+    if not (beyond or (poor and samples.network.inputs)):
+        return Simulated([])
+    names = [samples.network.nodes[node].name for node in beyond or poor]
+    told = (f"{name} ({max(fits[node], 0):.0f}%)" for name, node in zip(names, beyond or poor, strict=True))
+    text = f"A simulation from the inputs alone explains little of {listed(told, _NAMED)}"
+    if not beyond:
+        return Simulated([], text)
+    advice = "and misses by more than the model's noise can. Try an offset, another input or other noise."
+    return Simulated([Finding(kind="simulation", nodes=tuple(names), text=f"{text}, {advice}")])
+
+
+def _by_filter(samples: Samples, systems: Sequence[System]) -> np.ndarray:
+    found, kalman = np.full_like(samples.outputs, np.nan), Filter(samples.network, samples.skip_rows)
+    for piece in samples.pieces:
+        try:
+            found[:, samples.rows(piece)] = kalman.forecast(
+                piece, systems[piece.table].values, 1
+            ).simulation.T
+        except InputError:  # it overflows
+            continue
+    return found
+
+
+def _sparse(samples: Samples, system: System, signals: np.ndarray) -> np.ndarray:
+    found, predictor = np.full_like(samples.outputs, np.nan), Predictor(samples.network, system.values)
+    for piece in samples.pieces:
+        rows, at_rest = samples.rows(piece), samples.at_rest(piece)
+        state = np.zeros(len(predictor.age))
+        if lead := predictor.first_row(at_rest):
+            state = np.nan_to_num(signals[predictor.node, rows.start + lead - 1 - predictor.age])
+        found[:, rows] = predictor.simulate(piece, at_rest, state).T
+    return found
+
+
+def _unstable(samples: Samples, systems: Sequence[System]) -> Finding | None:
+    for piece in samples.pieces:
+        system = systems[piece.table]
+        if not system.unstable:
+            continue
+        if piece.times is None:
+            growth = math.log(system.radius) * piece.outputs.shape[1]
+        else:
+            growth = float(system.poles.real.max() * np.ptp(piece.times))
+        quarters = np.array_split(piece.outputs, 4, axis=1)
+        seen = np.fmax.reduce(rms(centred(quarters[-1])) / rms(centred(quarters[0])))
+        if growth > np.log(_RUNAWAY * np.fmax(seen, 1.0)):
+            text = (
+                "The model is unstable, though the record does not run away. Unless a controller held it, "
+                "try an offset, other noise, or bounds that keep it stable."
+            )
+            return Finding(kind="unstable", nodes=(), text=text)
+    return None
+
+
+def _beyond_noise(model: ErrorModel, errors: Errors, misses: np.ndarray, poor: list[int]) -> list[int]:
+    """Those of the worst nodes whose simulation misses by more than the noise makes it wander.
+
+    A mean of squares of Gaussians has no heavier tail than a single square, however slow the noise is.
+    """
+    limit, squares = chdtri(1, levels.SIMULATION / len(model.samples.measured)), means(misses**2)
+    least = means(errors.deviation**2)
+    if not (doubted := [node for node in poor if squares[node] > limit * least[node]][:_NAMED]):
+        return []
+    wander = gather(model, np.sort(doubted), ~np.isnan(errors.size)).deviation
+    return [node for node in doubted if squares[node] > limit * means(wander[node] ** 2)]

@@ -1,0 +1,189 @@
+"""Tests of the one-step errors: are they white, of one size, and unrelated to other signals?"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+from scipy.special import ndtri
+
+from sysid_core.analysis.residuals import levels, wording
+from sysid_core.analysis.residuals.correlations import LAGS, Correlation, OwnSamples, Products, lagged_sums
+from sysid_core.analysis.residuals.errors import Samples, centred, rms
+from sysid_core.analysis.residuals.faulty import Faulty
+from sysid_core.analysis.residuals.sources import Sources
+from sysid_core.analysis.residuals.spread import chance_of_change, chance_of_excess
+from sysid_core.analysis.residuals.wording import Fault
+from sysid_core.engine.result import FindingKind
+from sysid_core.errors import listed
+
+_SAMPLES_AT_ONCE = 200_000
+_WINDOW_SLACK = 0.005
+"""The correlation that cutting a large network into windows may leave in its errors."""
+
+
+@dataclass(frozen=True, eq=False)
+class ResidualTest:
+    """`passed` is None where nothing can be tested; `verdict` then says why.
+
+    Attributes:
+        cross: By signal. For another node, lag 0 is the correlation with its error in the same row.
+        faults: What failed.
+        misfit: The strongest test's score over its limit, so above 1 where a test fails.
+    """
+
+    passed: bool | None
+    verdict: str
+    auto: Correlation | None
+    cross: dict[str, Correlation]
+    faults: dict[FindingKind, Fault] = field(default_factory=dict)
+    misfit: float = 0.0
+
+
+@dataclass(frozen=True, eq=False)
+class Examination:
+    """A test for each measured node, and one of their errors `together` if there are several."""
+
+    nodes: dict[str, ResidualTest]
+    together: ResidualTest | None
+
+    @property
+    def passed(self) -> bool | None:
+        tests = [test.passed for test in (*self.nodes.values(), self.together) if test]
+        return None if all(passed is None for passed in tests) else False not in tests
+
+
+def examine(samples: Samples, faulty: Faulty, *, fitted: bool) -> Examination:
+    """Only errors that the model was `fitted` to must have the size of its noise."""
+    return _Examiner(samples, faulty, fitted).examination()
+
+
+def _score(chance: float, level: float) -> float:
+    """Both as deviations of a Gaussian, and the one over the other."""
+    return float(ndtri(max(chance, 1e-300) / 2) / ndtri(level / 2))
+
+
+class _Examiner:
+    def __init__(self, samples: Samples, faulty: Faulty, fitted: bool) -> None:
+        self._samples, self._faulty, self._fitted = samples, faulty, fitted
+        self._sources, (self._size, deviation) = Sources(samples.network), faulty.errors
+        self._predicted = samples.outputs - self._size * deviation
+        self._count = np.count_nonzero(~np.isnan(self._size), axis=1)
+        exact = rms(self._size * deviation) <= levels.EXACT * samples.spread
+        self._rms = rms(self._size)
+        enough = (self._count >= levels.FEWEST_SAMPLES) & (self._rms > levels.NEGLIGIBLE)
+        self._tested = np.flatnonzero(enough & ~exact)
+        self._signals = centred(np.vstack([samples.outputs, samples.inputs]))
+        self._varies = np.fmax.reduce(self._signals, axis=1) > np.fmin.reduce(self._signals, axis=1)
+        self._autos: list[Products] = []
+
+    def examination(self) -> Examination:
+        step = max(_SAMPLES_AT_ONCE // self._size.shape[1], 1)
+        chunks = (self._tested[first : first + step] for first in range(0, len(self._tested), step))
+        tests = {node: test for nodes in chunks for node, test in zip(nodes, self._test(nodes), strict=True)}
+        found = {
+            self._sources.names[node]: self._completed(node, tests.get(node) or self._untested(node))
+            for node in self._samples.measured.tolist()
+        }
+        return Examination(found, self._together() if len(self._tested) > 1 else None)
+
+    def _untested(self, node: int) -> ResidualTest:
+        if self._count[node] < levels.FEWEST_SAMPLES:
+            return ResidualTest(None, f"There are too few samples to test ({self._count[node]}).", None, {})
+        return ResidualTest(None, wording.EXACT, None, {})
+
+    def _test(self, nodes: np.ndarray) -> Iterator[ResidualTest]:
+        own, among = OwnSamples(self._size[nodes]), len(self._tested)
+        self._autos.append(products := Products.of(own.errors, own.errors, own.count, 1))
+        autos = products.correlations(levels.WHITE / among, white=True)
+        coloured = np.array([auto.flagged.any() for auto in autos])
+        crosses = self._crosses(nodes, own, products.sums / products.norms[:, None] * coloured[:, None])
+        rising = np.argsort(own.take(self._predicted[nodes], np.inf), axis=1)
+        in_time = chance_of_change(own.errors, own)
+        by_level = chance_of_change(np.take_along_axis(own.errors, rising, axis=1), own)
+        for i, (auto, cross) in enumerate(zip(autos, crosses, strict=True)):
+            related = {name: each for name, each in cross.items() if each.flagged.any()}
+            least = min((each.p_value * len(cross) for each in cross.values()), default=1.0)
+            faults: dict[FindingKind, Fault] = {
+                "correlated": Fault(_score(auto.p_value, levels.WHITE / among)),
+                "related": Fault(_score(min(least, 1.0), levels.RELATED / among), wording.sources(related)),
+            }
+            if not coloured[i]:  # this test takes the errors as independent
+                how = "over time" if in_time[i] <= by_level[i] else "with the signal's level"
+                chance = min(in_time[i], by_level[i])
+                faults["changing"] = Fault(_score(chance, levels.CHANGING / 2 / among), how)
+            misfit = max(fault.score for fault in faults.values())
+            faults = {kind: fault for kind, fault in faults.items() if fault.score > 1}
+            yield ResidualTest(not faults, "", auto, cross, faults, misfit)
+
+    def _crosses(
+        self, nodes: np.ndarray, own: OwnSamples, colour: np.ndarray
+    ) -> list[dict[str, Correlation]]:
+        """`colour` is the autocorrelation of the errors that are not white."""
+        found: list[dict[str, Correlation]] = [{} for _ in nodes]
+        pairs = [
+            (i, s) for i, node in enumerate(nodes.tolist()) for s in self._sources.of(node) if self._varies[s]
+        ]
+        if not pairs:
+            return found
+        node, source = np.array(pairs).T
+        errors, signals = own.errors[node], own.means_since(self._signals[source], node)
+        products = Products.of(errors, signals, own.count[node], 0)
+        # Bartlett's variance, so that coloured errors alone do not count as a missing link.
+        smooth = colour[node].any(axis=1) & (products.norms > 0)
+        theirs = lagged_sums(signals[smooth], signals[smooth], range(LAGS + 1))
+        factors = 1 + 2 * np.vecdot(colour[node[smooth]], theirs[:, 1:] / theirs[:, :1])
+        products.variances[smooth] *= np.maximum(factors, 1.0)[:, None]
+        # A node's reading may rightly follow this one's noise in the same row. Its error may not.
+        peer = source < len(self._size)
+        others = self._size[source[peer, None], own.rows[node[peer]]] * np.isin(
+            source[peer, None], self._tested
+        )
+        both = errors[peer] * np.nan_to_num(others) * rms(signals[peer])[:, None]
+        both /= np.maximum(rms(others), levels.NEGLIGIBLE)[:, None]
+        alike = 1 + 2 * np.vecdot(colour[node[peer]], colour[node[peer]])
+        products.sums[peer, 0], products.variances[peer, 0] = both.sum(axis=1), np.vecdot(both, both) * alike
+        useful = (products.variances > 0).any(axis=1)
+        shares = levels.RELATED / len(self._tested) / np.maximum(np.bincount(node, useful), 1)[node]
+        for (i, signal), correlation in zip(pairs, products.correlations(shares, white=False), strict=True):
+            if len(correlation.lags):
+                found[i][self._sources.names[signal]] = correlation
+        return found
+
+    def _completed(self, node: int, test: ResidualTest) -> ResidualTest:
+        """The test with what needs no correlations, and with its verdict."""
+        outliers, stuck = (np.flatnonzero(each[node]) for each in (self._faulty.outliers, self._faulty.stuck))
+        score = max(float(self._faulty.excess[node]), 1.0)
+        faults: dict[FindingKind, Fault] = {}
+        if len(stuck):
+            faults["stuck"] = Fault(score, wording.stretches(self._samples, node, stuck))
+        if len(outliers):
+            faults["outliers"] = Fault(score, wording.rows(self._samples, outliers), len(outliers))
+        faults |= test.faults
+        level, excess = levels.LARGE / len(self._samples.measured), self._rms[node]
+        if self._fitted and (chance := chance_of_excess(excess, self._count[node])) < level:
+            faults["large"] = Fault(_score(chance, level), f"{excess:,.1f}")
+        if not faults:
+            unrelated = f" and unrelated to {listed(test.cross, 4)}" if test.cross else ""
+            return replace(test, verdict=test.verdict or f"The errors look white{unrelated}.")
+        continuous = self._samples.network.is_continuous
+        verdict = " ".join(wording.told(kind, {"": fault}, continuous) for kind, fault in faults.items())
+        misfit = max(fault.score for fault in faults.values())
+        return ResidualTest(False, verdict, test.auto, test.cross, faults, misfit)
+
+    def _together(self) -> ResidualTest:
+        """A tied parameter sums the pull of all nodes, so a pattern that none shows alone can mislead it."""
+        network, autos = self._samples.network, self._autos
+        sums = np.concatenate([each.sums * (each.variances > 0) for each in autos]).sum(axis=0)
+        variances = np.concatenate([each.variances for each in autos]).sum(axis=0)
+        norm = np.concatenate([each.norms for each in autos]).sum(keepdims=True)
+        # Each value that was fitted takes about one sample's worth out of a correlation.
+        taken = (len(network.parameters) + len(self._tested)) / self._count[self._tested].sum()
+        pooled = Products(autos[0].lags, sums[None], variances[None], norm)
+        (auto,) = pooled.correlations(levels.TOGETHER, white=True, slack=taken + _WINDOW_SLACK)
+        fault = Fault(_score(auto.p_value, levels.TOGETHER))
+        if not auto.flagged.any():
+            return ResidualTest(True, "Together, the nodes' errors look white.", auto, {}, misfit=fault.score)
+        verdict = wording.told("correlated", {wording.ALL_NODES: fault}, network.is_continuous)
+        return ResidualTest(False, verdict, auto, {}, {"correlated": fault}, fault.score)

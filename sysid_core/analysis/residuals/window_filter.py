@@ -1,0 +1,104 @@
+"""The Kalman filter of one window, in NumPy, since loading Numba would take longer than a small fit.
+
+It works on δ, the signals less a reference that is exact wherever they are known. If the reference leaves
+the misfit r in the equations, then δ obeys them with ``e - r`` for noise and with no inputs. So only the
+uncertain signals are states.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+from scipy.linalg import lapack
+
+_SETTLED = 1e-7
+"""A covariance that changes by less than this share is not computed again."""
+_LONGEST_RUN = 512
+"""Rows that are filtered in one go. It only bounds the memory."""
+
+
+class Gain(NamedTuple):
+    """What the filter does on some `rows`, in which the same nodes are `seen`.
+
+    Attributes:
+        whitener: The inverse of the Cholesky factor of their errors' covariance.
+        update: From their errors to the next state.
+        spread: For every node, the deviation of a measurement about the prediction from the earlier rows.
+    """
+
+    rows: slice
+    seen: np.ndarray
+    whitener: np.ndarray
+    update: np.ndarray
+    spread: np.ndarray
+
+
+class WindowFilter:
+    """``[δ(k); s(k)] = J s(k-1) + N (e(k) - r(k))``, where the state s holds the recent δ of some nodes.
+
+    It is built from the terms that hold an uncertain signal, by their places in the window.
+
+    Attributes:
+        age, node: Of each state.
+        slots: For each of those terms, the place of its signal in ``[s(k-1); δ(k)]``.
+    """
+
+    def __init__(
+        self, size: int, equation: np.ndarray, signal: np.ndarray, lag: np.ndarray, gain: np.ndarray
+    ) -> None:
+        depth = np.zeros(size, dtype=np.intp)
+        np.maximum.at(depth, signal, lag)
+        self.age, self.node = np.nonzero(np.arange(depth.max())[:, None] < depth)
+        states, place = len(self.age), np.zeros((depth.max() + 1, size), dtype=np.intp)
+        place[self.age, self.node] = np.arange(states)
+        self.slots = np.where(lag > 0, place[lag - 1, signal], states + signal)
+        gains = np.zeros((size, states + size))
+        np.add.at(gains, (equation, self.slots), gain)
+        instant = np.linalg.inv(np.eye(size) - gains[:, states:])
+        newest = np.hstack([instant @ gains[:, :states], instant])
+        older = np.where(self.age == 0, self.node, size + place[self.age - 1, self.node])
+        joint = np.vstack([newest, np.vstack([newest, np.eye(states, states + size)])[older]])
+        self.J, self.N, self._size = joint[:, :states], joint[:, states:], size
+
+    def gains(
+        self, present: np.ndarray, variances: np.ndarray, noise: np.ndarray, sensor: np.ndarray
+    ) -> Iterator[Gain]:
+        """`present` is (rows, nodes), and `variances` are the first state's. An overflow ends them."""
+        size, P, added = self._size, np.diag(variances), (self.N * noise**2) @ self.N.T
+        added[np.arange(size), np.arange(size)] += sensor**2
+        ends = np.append(np.flatnonzero((present[1:] != present[:-1]).any(axis=1)) + 1, len(present))
+        row = 0
+        while row < len(present):
+            seen, before = np.flatnonzero(present[row]), P.diagonal()
+            joint = self.J @ P @ self.J.T + added
+            whitener = joint[seen][:, seen]
+            if len(seen):
+                root, failed = lapack.dpotrf(whitener, lower=True)
+                if failed:
+                    return
+                whitener = lapack.dtrtri(root, lower=True)[0]
+            gain = joint[size:, seen] @ whitener.T
+            P = (joint[size:, size:] + joint[size:, size:].T) / 2 - gain @ gain.T
+            settled = (np.abs(P.diagonal() - before) <= _SETTLED * joint.diagonal()[size:]).all()
+            end = min(ends[np.searchsorted(ends, row, "right")], row + _LONGEST_RUN) if settled else row + 1
+            yield Gain(slice(row, end), seen, whitener, gain @ whitener, np.sqrt(joint.diagonal()[:size]))
+            row = end
+
+    def run(
+        self, gain: Gain, state: np.ndarray, misfit: np.ndarray, measured: np.ndarray | float
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """The state before each row and after the last, and each row's predicted δ.
+
+        `misfit` is (rows, ..., nodes), and `measured` is δ at the nodes that are seen.
+        """
+        size, seen = self._size, gain.seen
+        driven = -(misfit.reshape(-1, size) @ self.N.T).reshape(*misfit.shape[:-1], -1)
+        pushes = driven[..., size:] + (measured - driven[..., seen]) @ gain.update.T
+        states, step = np.concatenate([state[None], pushes]), (self.J[size:] - gain.update @ self.J[seen]).T
+        if len(step):
+            for following in states[1:]:
+                following += state @ step
+                state = following
+        return states, states[:-1] @ self.J[:size].T + driven[..., :size]

@@ -12,7 +12,7 @@ from functools import cached_property
 import networkx as nx
 
 from sysid_core.model.domains import physics_of
-from sysid_core.model.elements import Slot, element_at, link_kind, slots
+from sysid_core.model.elements import Slot, element_at, is_slow_disturbance, link_kind, slots
 from sysid_core.model.expression import names_of, read_expression
 from sysid_core.model.network import Network
 from sysid_core.model.parts import Input, Link, Node
@@ -71,7 +71,8 @@ class Dimensions:
         """A coefficient of 1 has no unit, so it shows that of the flow."""
         graph, first = self.network.graph, nodes[0]
         for node in nodes:
-            if (not node.a and node.capacity == 1) or (not self.physics and node.a[-1:] == (1,)):
+            plain = not self.physics or is_slow_disturbance(self.network, node.name)
+            if (not node.a and node.capacity == 1) or (plain and node.a[-1:] == (1,)):
                 return self.signals[node.name]
         for source, _, link in graph.in_edges([node.name for node in nodes], data="part"):
             is_one = self._is_flow(link) if self.physics else link.b in ((1,), (-1,)) and not link.exchange

@@ -59,6 +59,8 @@ def element_at(network: Network, slot: Slot) -> Element:
         return element
     if slot.field == "noise":
         return Element("Disturbance", element.prefix, positive=False)
+    if isinstance(part, Node) and is_slow_disturbance(network, part.name):
+        physics = None
     if isinstance(part, Node) and physics and len(part.a) == physics.order:
         element = {"capacity": physics.store, "a": physics.loss[slot.position]}.get(slot.field, element)
     elif isinstance(part, Node) and slot.field == "capacity" and part.a == (1,):
@@ -122,6 +124,8 @@ def transfers(network: Network, node: Node) -> list[Link]:
     """The links that carry a compartment's content one way: each one's b is a part of the node's a."""
     if network.domain != "compartments" or not network.is_continuous or len(node.a) != 1:
         return []
+    if is_slow_disturbance(network, node.name):
+        return []
     rest, found = read_expression(node.a[0]).affine, []
     for _, target, link in network.graph.out_edges(node.name, data="part"):
         flow = read_expression(link.b[0]).affine
@@ -134,6 +138,16 @@ def transfers(network: Network, node: Node) -> list[Link]:
 
 def _is_not_negative(affine: Affine) -> bool:
     return affine.constant > -1e-12 and all(factor > 0 for _, factor in affine.factors)
+
+
+def is_slow_disturbance(network: Network, name: str) -> bool:
+    """Whether this is a hidden lag that only its noise drives, and that is added as it is to one node."""
+    graph = network.graph
+    node = graph.nodes[name]["part"]
+    if not (network.is_continuous and isinstance(node, Node) and node.noise and not node.measured):
+        return False
+    links = [(link.exchange, link.b) for _, _, link in graph.out_edges(name, data="part")]
+    return node.a == (1,) and not node.offset and not graph.in_degree(name) and links == [(False, (1,))]
 
 
 def link_kind(network: Network, link: Link) -> LinkKind:
@@ -176,7 +190,8 @@ def total_conductance(network: Network, name: str) -> float | str | None:
     while waiting:
         waiting += (new := [end for end in joined[waiting.pop()] if end and end not in reached])
         reached.update(new)
-    if any(not k.exchange and k.source in nodes and k.target in reached for k in network.links):
+    sources = (k.source for k in network.links if not k.exchange and k.target in reached)
+    if any(source in nodes and not is_slow_disturbance(network, source) for source in sources):
         return None
     inner = [node for node in nodes if node in reached and node != name]
     while removable := [node for node in inner if len(joined[node]) <= 2]:

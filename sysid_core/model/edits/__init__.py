@@ -5,6 +5,14 @@ Nodes and inputs are given by name, and links by their index in ``network.links`
 
 from sysid_core.model.edits.circuits import connect, emptied, set_kind, set_link_kind, set_noise
 from sysid_core.model.edits.columns import nodes_from_columns
+from sysid_core.model.edits.disturbances import (
+    DISTURBANCES,
+    disturbance_of,
+    disturbances_for,
+    slow_disturbance_of,
+    with_disturbance,
+    with_slow_disturbance,
+)
 from sysid_core.model.edits.equations import (
     make_identical,
     make_independent,
@@ -41,10 +49,13 @@ from sysid_core.model.edits.timing import set_time_unit
 from sysid_core.model.edits.values import set_element
 
 __all__ = [
+    "DISTURBANCES",
     "add_input",
     "add_link",
     "add_node",
     "connect",
+    "disturbance_of",
+    "disturbances_for",
     "duplicate",
     "emptied",
     "fix_parameter",
@@ -75,8 +86,11 @@ __all__ = [
     "set_subsystem",
     "set_time_unit",
     "set_units",
+    "slow_disturbance_of",
     "tie",
     "update_link",
     "update_signal",
     "uses",
+    "with_disturbance",
+    "with_slow_disturbance",
 ]

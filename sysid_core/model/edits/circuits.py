@@ -1,11 +1,13 @@
 """Edits in a circuit's terms: the kind of a network, of a node, of a link and of the noise."""
 
 from collections.abc import Iterable
+from functools import reduce
 from typing import Any, get_args
 
 from sysid_core.errors import InputError, listed
 from sysid_core.model.cues import FLOWS, POTENTIALS
 from sysid_core.model.domains import DOMAINS, kind_of, physics_of
+from sysid_core.model.edits.disturbances import with_disturbance, with_slow_disturbance
 from sysid_core.model.edits.fields import find_link, find_nodes, find_signal, require, update_parts
 from sysid_core.model.edits.labels import relabelled
 from sysid_core.model.edits.names import owners
@@ -13,6 +15,7 @@ from sysid_core.model.edits.new_parts import NewParts, Noise
 from sysid_core.model.edits.structure import add_link, check_new_link, remove, reverse_link
 from sysid_core.model.elements import (
     LinkKind,
+    is_slow_disturbance,
     link_kind,
     link_kinds,
     total,
@@ -38,7 +41,10 @@ def keeps_equations(network: Network, kind: str) -> bool:
 
 
 def set_kind(network: Network, kind: str) -> Network:
-    """Make the network one of KINDS. Its signals and what is linked to what stay, with new equations."""
+    """Make the network one of KINDS. Its signals and what is linked to what stay, with new equations.
+
+    A slow disturbance stays one: a filter in discrete time, and a hidden node in continuous time.
+    """
     if kind not in KINDS:
         raise InputError(f"A network is one of {listed(KINDS)}.")
     domain = next((key for key in DOMAINS if key == kind), None)
@@ -55,6 +61,10 @@ def set_kind(network: Network, kind: str) -> Network:
         time_unit=stated or (DOMAINS[domain].time_unit if domain else None),
         inputs=[signal.replace(hold="step") for signal in network.inputs],
     )
+    drifts = [node.name for node in network.nodes if is_slow_disturbance(network, node.name)]
+    disturbed = [link.target for link in network.links if link.source in drifts]
+    disturbed += [node.name for node in network.nodes if node.d]
+    network = remove(network, drifts)
     new, kept = NewParts(result), {"column", "unit", "position", "subsystem"}
     nodes = [
         new.node(node.name, measured=node.measured) | node.model_dump(include=kept) for node in network.nodes
@@ -68,7 +78,10 @@ def set_kind(network: Network, kind: str) -> Network:
         pairs |= dict.fromkeys(
             (k.target, k.source) for k in network.links if k.exchange and k.source in names
         )
-    return relabelled(Network(), connect_all(result, pairs))
+    result = relabelled(Network(), connect_all(result, pairs))
+    if result.is_continuous:
+        return reduce(with_slow_disturbance, disturbed, result)
+    return with_disturbance(result, disturbed, "slow")
 
 
 def emptied(network: Network) -> Network:

@@ -8,7 +8,7 @@ from sysid_core import limits
 from sysid_core.errors import InputError
 from sysid_core.model.domains import physics_of
 from sysid_core.model.edits.fields import find_link, find_nodes, update_link, update_parts, update_signal
-from sysid_core.model.edits.names import PREFIXES, owners, use_counts
+from sysid_core.model.edits.names import FILTERS, PREFIXES, owners, use_counts
 from sysid_core.model.edits.new_parts import NewParts
 from sysid_core.model.edits.tables import inherited, replaced, tables_of
 from sysid_core.model.elements import transfers
@@ -110,15 +110,17 @@ def set_measured(network: Network, names: str | Iterable[str], measured: bool) -
     the identifiability check offers it.
 
     In a physical domain an offset is a real flow, so it neither comes nor goes. In continuous time a node
-    that becomes measured gets sensor noise, unless the others do without.
+    that becomes measured gets sensor noise, unless the others do without. So does any node that has no noise
+    of its own.
     """
     nodes = [node for node in find_nodes(network, names) if node.measured != measured]
     changes: dict[str, dict[str, Any]] = {node.name: {"measured": measured} for node in nodes}
     counts = use_counts(network)
-    if measured and network.is_continuous:
+    if measured:
         new = NewParts(network)
+        usual = network.is_continuous and new.usual_noise != "disturbances"
         for node in nodes:
-            if not node.sensor_noise and (new.usual_noise != "disturbances" or not node.noise):
+            if not node.sensor_noise and (usual or not node.noise):
                 changes[node.name]["sensor_noise"] = new.fresh("sensor", node.name)
     if physics_of(network):
         return update_parts(network, changes)
@@ -161,12 +163,15 @@ def make_identical(network: Network, names: Sequence[str]) -> Network:
     if len(nodes) < 2:
         raise InputError("Select at least two nodes to make them identical.")
     _refuse_transfers(network, nodes)
+    sensed = next((node for node in nodes if node.measured), Node(name=nodes[0].name))
     shared = {
         "capacity": nodes[0].capacity,
         "a": nodes[0].a,
         "noise": nodes[0].noise,
         "offset": next((node.offset for node in nodes if node.offset), 0.0),
-        "sensor_noise": next((node.sensor_noise for node in nodes if node.measured), None),
+        "c": nodes[0].c,
+        "d": nodes[0].d,
+        **{field: getattr(sensed, field) for field in ("sensor_noise", "sensor_c", "sensor_d")},
     }
     models: dict[object, Link] = {}
     links = {}
@@ -248,6 +253,10 @@ def make_independent(network: Network, names: Iterable[str]) -> Network:
         node.name: {
             "a": [own(a, f"a{i}", node) for i, a in enumerate(node.a, 1)],
             **{field: own(getattr(node, field), prefix, node) for field, prefix in PREFIXES.items()},
+            **{
+                field: [own(each, f"{prefix}{i}", node) for i, each in enumerate(getattr(node, field), 1)]
+                for field, prefix in FILTERS.items()
+            },
         }
         for node in reversed(nodes.values())
     }

@@ -26,6 +26,15 @@ def changed(part: Part, **changes: Any) -> dict[str, Any]:
     return part.model_dump(by_alias=True) | changes
 
 
+def _changed_node(node: Node, changes: Mapping[str, Any]) -> dict[str, Any]:
+    """A noise that is taken away takes its filter along."""
+    fields = changed(node, **changes)
+    for level, filters in (("noise", ("c", "d")), ("sensor_noise", ("sensor_c", "sensor_d"))):
+        if level in changes and not changes[level]:
+            fields |= {name: () for name in filters if name not in changes}
+    return fields
+
+
 def require(network: Network, names: Iterable[str]) -> None:
     known = signal_names(network)
     if missing := [repr(name) for name in names if name not in known]:
@@ -64,7 +73,7 @@ def update_parts(
     links = links or {}
     return rebuilt(
         network,
-        nodes=[changed(n, **signals[n.name]) if n.name in signals else n for n in network.nodes],
+        nodes=[_changed_node(n, signals[n.name]) if n.name in signals else n for n in network.nodes],
         inputs=[changed(u, **signals[u.name]) if u.name in signals else u for u in network.inputs],
         links=[changed(k, **links[i]) if i in links else k for i, k in enumerate(network.links)],
         **changes,

@@ -17,6 +17,8 @@ PREFIXES = {
     "sensor_offset": "bias",
     "capacity": "C",
 }
+FILTERS = {"c": "c", "d": "d", "sensor_c": "sc", "sensor_d": "sd"}
+"""The fields of a node's noise filters, and the prefixes that the coefficients' numbers follow."""
 
 
 def entries(part: Node | Link) -> Iterator[tuple[str, float | str]]:
@@ -27,6 +29,8 @@ def entries(part: Node | Link) -> Iterator[tuple[str, float | str]]:
         return
     yield from ((f"a{i}", a) for i, a in enumerate(part.a, 1))
     yield from ((prefix, getattr(part, field) or 0.0) for field, prefix in PREFIXES.items())
+    for field, prefix in FILTERS.items():
+        yield from ((f"{prefix}{i}", each) for i, each in enumerate(getattr(part, field), 1))
 
 
 def names_in(part: Node | Link) -> list[str]:
@@ -36,7 +40,10 @@ def names_in(part: Node | Link) -> list[str]:
 def use_counts(network: Network) -> Counter[str]:
     """In how many coefficients or noise fields each name stands."""
     counts = Counter(name for c in coefficients_of(network.nodes, network.links) for name in names_of(c))
-    counts.update(name for n in network.nodes if not n.measured for name in names_of(n.sensor_offset))
+    idle = (
+        each for n in network.nodes if not n.measured for each in (n.sensor_offset, *n.sensor_c, *n.sensor_d)
+    )
+    counts.update(name for each in idle for name in names_of(each))
     counts.update(
         level for n in network.nodes for level in (n.noise, n.sensor_noise) if isinstance(level, str)
     )

@@ -4,7 +4,7 @@ from collections.abc import Iterable
 from typing import Any, Literal
 
 from sysid_core.model.domains import Element, physics_of
-from sysid_core.model.elements import GAIN, TIME_CONSTANT, LinkKind
+from sysid_core.model.elements import GAIN, TIME_CONSTANT, LinkKind, is_slow_disturbance
 from sysid_core.model.naming import Fresh
 from sysid_core.model.network import Network
 from sysid_core.model.parts import Node
@@ -30,7 +30,8 @@ class NewParts:
 
     def __init__(self, network: Network) -> None:
         self.network, self.physics, self.fresh = network, physics_of(network), Fresh(network)
-        self.usual_noise: Noise = noise_of(network.nodes) or "both"
+        drawn = (node for node in network.nodes if not is_slow_disturbance(network, node.name))
+        self.usual_noise: Noise = noise_of(drawn) or "both"
         self.bounds: dict[str, tuple[float, None]] = {}
 
     def coefficient(self, element: Element, *owners: str) -> str:

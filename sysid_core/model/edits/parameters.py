@@ -5,7 +5,7 @@ from typing import Any
 
 from sysid_core.errors import InputError, listed
 from sysid_core.model.edits.fields import rebuilt, update_parts
-from sysid_core.model.edits.names import PREFIXES, names_in
+from sysid_core.model.edits.names import FILTERS, PREFIXES, names_in
 from sysid_core.model.edits.tables import renamed, replaced, tables_of
 from sysid_core.model.expression import is_name
 from sysid_core.model.naming import Fresh
@@ -29,11 +29,14 @@ def uses(network: Network) -> dict[str, tuple[list[str], list[int]]]:
 
 
 def substituted(part: Node | Link, replacements: Mapping[str, float | str]) -> dict[str, Any]:
-    """The part's coefficient fields, with names replaced."""
+    """The part's coefficient fields, with names replaced. Lists of a node that do not change are left out."""
     if isinstance(part, Link):
         return {"b": [replaced(b, replacements) for b in part.b], "delay": replaced(part.delay, replacements)}
     fields = {field: replaced(getattr(part, field), replacements) for field in PREFIXES}
-    return {"a": [replaced(a, replacements) for a in part.a], **fields}
+    lists = {
+        field: [replaced(each, replacements) for each in getattr(part, field)] for field in ("a", *FILTERS)
+    }
+    return {field: value for field, value in lists.items() if value != list(getattr(part, field))} | fields
 
 
 def substitute(network: Network, replacements: Mapping[str, float | str], **tables: Any) -> Network:

@@ -14,18 +14,20 @@ SHOWING = (None, "fit", "inspector", "results")
 class PageClient:
     """`polls` holds the seconds that each progress poll took, and `errors` the messages of that tone."""
 
-    def __init__(self, port: int) -> None:
+    def __init__(self, port: int, token: str | None = None) -> None:
         self.polls: list[float] = []
         self.errors: list[str] = []
         self._connection = http.client.HTTPConnection("127.0.0.1", port, timeout=120)
-        self._cookie = ""
+        self._cookies: dict[str, str] = {}
         self._have: dict[str, Any] = {"epoch": "", "notice": 0, "graphs": -1}
         self._fired: dict[str, int] = {}
         self._components: dict[str, dict[str, Any]] = {}
         self._commands = 0
-        self._send("/")
-        self._collect(json.loads(self._send("/_dash-layout")))
-        dependencies = json.loads(self._send("/_dash-dependencies"))
+        if token:
+            self.send(f"/?{urlencode({'token': token})}")
+        self.send("/")
+        self._collect(json.loads(self.send("/_dash-layout")))
+        dependencies = json.loads(self.send("/_dash-dependencies"))
         self._callbacks = [each for each in dependencies if not each["clientside_function"]]
         self.poll()
 
@@ -36,7 +38,7 @@ class PageClient:
         return [self._call(each, trigger) for each in self._callbacks if trigger in each["inputs"]]
 
     def upload(self, key: str, name: str, content: bytes) -> None:
-        self._send(f"/api/upload/{key}?{urlencode({'name': name})}", content)
+        self.send(f"/api/upload/{key}?{urlencode({'name': name})}", content)
         self.change(f"uploaded-{key}", "data", time.time())
         self.poll()
 
@@ -49,7 +51,7 @@ class PageClient:
 
     def fit(self) -> dict[str, Any]:
         """Press Run, watch to the end, and download the result."""
-        self._send("/api/run/run", b"")
+        self.send("/api/run/run", b"")
         deadline = time.monotonic() + 300
         while (status := self.poll(timed=True))["state"] in IN_PROGRESS:
             if time.monotonic() > deadline:
@@ -63,7 +65,7 @@ class PageClient:
     def poll(self, timed: bool = False) -> dict[str, str]:
         """Poll once, and redraw the panels on screen whose topics have changed."""
         began = time.perf_counter()
-        content = self._send(f"/api/poll?{urlencode(self._have)}")
+        content = self.send(f"/api/poll?{urlencode(self._have)}")
         if timed:
             self.polls.append(time.perf_counter() - began)
         answer = json.loads(content)
@@ -97,16 +99,21 @@ class PageClient:
             "state": [filled(wanted) for wanted in callback["state"]],
             "changedPropIds": [f"{trigger['id']}.{trigger['property']}"],
         }
-        return json.loads(self._send("/_dash-update-component", json.dumps(body).encode()) or "null")
+        return json.loads(self.send("/_dash-update-component", json.dumps(body).encode()) or "null")
 
-    def _send(self, path: str, body: bytes | None = None) -> bytes:
-        headers = {"Cookie": self._cookie, "Content-Type": "application/json"}
+    def send(self, path: str, body: bytes | None = None) -> bytes:
+        headers = {
+            "Cookie": "; ".join(map("=".join, self._cookies.items())),
+            "Content-Type": "application/json",
+        }
         self._connection.request("GET" if body is None else "POST", path, body, headers)
         response = self._connection.getresponse()
         content = response.read()
-        if response.status not in (200, 204):
-            raise RuntimeError(f"{path} answered {response.status}")
-        self._cookie = response.getheader("Set-Cookie", self._cookie).split(";")[0]
+        if response.status not in (200, 204, 302):
+            raise RuntimeError(f"{path} answered {response.status}: {content[:500].decode(errors='replace')}")
+        self._cookies.update(
+            line.split(";")[0].split("=", 1) for line in response.headers.get_all("Set-Cookie", [])
+        )
         return content
 
     def _collect(self, part: Any) -> None:

@@ -6,6 +6,8 @@ Only the names in `__all__` are public. Each is imported on first use, so a prog
 import importlib
 import typing
 
+from sysid_core.version import __version__ as __version__
+
 if typing.TYPE_CHECKING:
     from sysid_core.analysis.checks.checked_fit import fit
     from sysid_core.analysis.design.identifiability import check

@@ -12,14 +12,14 @@ import pytest
 
 PACKAGE = Path(__file__).resolve().parents[1] / "sysid_core"
 LAYERS = {
-    **dict.fromkeys(["errors", "limits", "time_units"], -1),
+    **dict.fromkeys(["errors", "limits", "memory", "time_units", "version"], -1),
     "syntax": 0,
     **dict.fromkeys(["model", "data"], 1),
     "engine": 2,
     "analysis": 3,
     "__init__": 4,
     "dashboard": 5,
-    "cli": 6,
+    **dict.fromkeys(["cli", "wsgi"], 6),
     "__main__": 7,
 }
 # The folders and modules directly inside a package. Each imports only those before it.
@@ -29,7 +29,7 @@ ORDERS = {
     "engine": "lazy tuning settings result run_channel linalg information problem kalman_filter likelihood "
     "admm newton multistart solve cluster reporting regional sparse_fit kalman_fit fit by_hand",
     "analysis": "residuals validation checks design selection teaching storage export",
-    "dashboard": "workspace example ui panels web app server",
+    "dashboard": "workspace example ui panels web app data_folder http_server server deployment",
     "dashboard.panels": "run solver results data editor validation orders projects export explore learn",
 }
 PAGE_LIBRARIES = ("dash", "plotly", "flask", "waitress")

@@ -17,6 +17,10 @@
   let working = true;
   let commands = Promise.resolve();
 
+  // Behind a proxy, every address of the server begins with a prefix.
+  const prefix = JSON.parse(byId("_dash-config").textContent).requests_pathname_prefix;
+  sysid.url = (path) => prefix + path.slice(1);
+
   sysid.pending = 0;
   sysid.isSettled = () => !working && !polling && !wanted && !callbacks && !sysid.pending;
 
@@ -55,7 +59,7 @@
     try {
       const query = new URLSearchParams(have);
       if (document.hidden || sysid.showing.view === "explore") query.delete("graphs");
-      const response = await plainFetch(`/api/poll?${query}`, { signal: AbortSignal.timeout(30000) }).catch(() => null);
+      const response = await plainFetch(sysid.url(`/api/poll?${query}`), { signal: AbortSignal.timeout(30000) }).catch(() => null);
       const answer = response?.ok && (await response.json().catch(() => null));
       if (answer) wait = await apply(answer);
       else disconnect(response?.status);
@@ -158,7 +162,7 @@
     sysid.pending += 1;
     commands = commands
       .then(() => edits())
-      .then(() => plainFetch(path, { method: "POST" }))
+      .then(() => plainFetch(sysid.url(path), { method: "POST" }))
       .catch(() => disconnect())
       .finally(() => {
         sysid.pending -= 1;

@@ -1,6 +1,7 @@
 // Uploads: any element with data-upload opens a file chooser on a click, and accepts dropped files.
 (function () {
   "use strict";
+  const UNCHANGED = "Your work is unchanged.";
   const megabytes = (bytes) => `${Math.ceil(bytes / 1e5) / 10} MB`;
   const zone = (event) => event.target.closest?.("[data-upload]");
   const progress = Object.assign(document.createElement("div"), { id: "upload-progress", role: "status" });
@@ -35,7 +36,8 @@
       for (const [index, file] of files.entries()) await send(key, file, index);
       sysid.set(`uploaded-${key}`, { data: Date.now() });
     } catch (error) {
-      if (error.name !== "AbortError") sysid.notify({ text: `${error.message} Your work is unchanged.`, tone: "error" });
+      const text = error.message.includes(UNCHANGED) ? error.message : `${error.message} ${UNCHANGED}`;
+      if (error.name !== "AbortError") sysid.notify({ text, tone: "error" });
     } finally {
       if (!sending.size) progress.replaceChildren();
       sysid.pending -= 1;
@@ -46,7 +48,7 @@
     return new Promise((resolve, reject) => {
       const request = new XMLHttpRequest();
       const fail = () => reject(new Error(request.response?.error || `${file.name} did not reach the server.`));
-      request.open("POST", `/api/upload/${key}?${new URLSearchParams({ name: file.name, index })}`);
+      request.open("POST", sysid.url(`/api/upload/${key}?${new URLSearchParams({ name: file.name, index })}`));
       request.responseType = "json";
       request.setRequestHeader("Content-Type", "application/octet-stream");
       const show = ({ loaded, total }) => {
@@ -75,7 +77,7 @@
     if (!event.target.closest?.(".cancel-upload")) return;
     for (const request of [...sending]) request.abort();
     sysid.set("data-reading", { hidden: true });
-    const answer = await fetch("/api/upload", { method: "DELETE" }).catch(() => null);
+    const answer = await fetch(sysid.url("/api/upload"), { method: "DELETE" }).catch(() => null);
     if (answer?.ok) sysid.notify({ text: "The upload was cancelled.", tone: "info" });
   });
 

@@ -4,13 +4,13 @@ from __future__ import annotations
 
 from argparse import ArgumentParser, Namespace
 from collections.abc import Callable, Sequence
-from importlib.metadata import version
 
 from sysid_core.analysis.export.registry import EXPORTS
 from sysid_core.cli import designing, fitting
 from sysid_core.data.options import OPTION_HELP
 from sysid_core.data.preparation.step_syntax import STEP_HELP
 from sysid_core.engine.settings import PRESETS
+from sysid_core.version import __version__
 
 
 def parse(argv: Sequence[str] | None) -> Namespace:
@@ -20,7 +20,7 @@ def parse(argv: Sequence[str] | None) -> Namespace:
         epilog="Exit status: 0 done, 1 did not converge, 2 bad input.",
         allow_abbrev=False,
     )
-    parser.add_argument("--version", action="version", version=f"%(prog)s {version('sysid-network')}")
+    parser.add_argument("--version", action="version", version=f"%(prog)s {__version__}")
     commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
 
     def command(run: Callable[[Namespace], int], *groups: Callable[[ArgumentParser], None]) -> ArgumentParser:
@@ -35,6 +35,12 @@ def parse(argv: Sequence[str] | None) -> Namespace:
     add("--port", type=int, default=8050, help="default 8050; 0 takes any free port")
     add("--no-browser", action="store_true", help="do not open a browser")
     add("--data-dir", metavar="FOLDER", help="where the workspaces are kept")
+    add("--prefix", metavar="PATH", help="the page's path behind a proxy; it makes a token necessary")
+    add(
+        "--memory-mb", metavar="MB", help="for all fits and uploads in progress (default: half the machine's)"
+    )
+    add("--disk-mb", metavar="MB", help="for all workspaces (default 20000)")
+    add("--workspace-mb", metavar="MB", help="the disk for one workspace (default 2000)")
 
     add = command(designing.template).add_argument
     add("name", nargs="?", metavar="NAME", help="leave it out to list the templates and their options")

@@ -8,7 +8,7 @@ from sysid_core.analysis.design import identifiability
 from sysid_core.analysis.design.assumptions import sampled_every
 from sysid_core.analysis.export.csv_tables import format_csv
 from sysid_core.cli.files import check_outputs, read_network, write, write_network
-from sysid_core.cli.terminal import DONE, print_json
+from sysid_core.cli.terminal import DONE, print_json, print_json_text
 from sysid_core.errors import InputError, listed
 from sysid_core.model.file import format_network
 from sysid_core.model.network import Network
@@ -30,8 +30,17 @@ _TEMPLATES = {"columns": _COLUMNS} | TEMPLATES
 def serve(arguments: Namespace) -> int:
     """Open the dashboard."""
     from sysid_core.dashboard import server
+    from sysid_core.dashboard.workspace.budgets import Budgets
 
-    server.serve(arguments.host, arguments.port, not arguments.no_browser, arguments.data_dir)
+    budgets = Budgets.chosen(arguments.memory_mb, arguments.disk_mb, arguments.workspace_mb)
+    server.serve(
+        arguments.host,
+        arguments.port,
+        not arguments.no_browser,
+        arguments.data_dir,
+        arguments.prefix,
+        budgets,
+    )
     return DONE
 
 
@@ -53,7 +62,7 @@ def template(arguments: Namespace) -> int:
     if arguments.output:
         write_network(arguments.output, network)
     else:
-        print(format_network(network), end="")
+        print_json_text(format_network(network))
     return DONE
 
 

@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import codecs
 import json
 import math
+import re
 import signal
 import sys
 import threading
@@ -33,6 +35,13 @@ def progress(text: str) -> None:
 
 def print_json(content: Mapping[str, object]) -> None:
     print(json.dumps(_strict(content), indent=2, allow_nan=False))
+
+
+def print_json_text(text: str) -> None:
+    """Unless the output is UTF-8, letters beyond ASCII become JSON's escapes, which suit any code page."""
+    if codecs.lookup(sys.stdout.encoding or "utf-8").name != "utf-8":
+        text = re.sub(r"[^\x00-\x7f]+", lambda letters: json.dumps(letters[0])[1:-1], text)
+    print(text, end="")
 
 
 def _strict(value: object) -> object:

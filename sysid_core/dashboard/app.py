@@ -1,5 +1,6 @@
 """Puts the dashboard together."""
 
+import mimetypes
 from pathlib import Path
 from typing import Any
 
@@ -18,11 +19,16 @@ from sysid_core.dashboard.panels.solver import panel as solver
 from sysid_core.dashboard.panels.validation import panel as validation
 from sysid_core.dashboard.ui.page import Page
 from sysid_core.dashboard.ui.session import current
-from sysid_core.dashboard.web import frame, routes, security
+from sysid_core.dashboard.web import frame, routes
+from sysid_core.dashboard.web.prefix import mounted
+from sysid_core.dashboard.web.security import Guard
 from sysid_core.dashboard.workspace.jobs import explain
 from sysid_core.dashboard.workspace.store import Store
 
 PANELS = (run_bar, solver, results, editor, data, validation, orders, export, projects, explore, learn)
+
+# Windows takes these from its registry, where other programs leave wrong ones, and browsers then refuse.
+_TYPES = {".js": "text/javascript", ".css": "text/css", ".svg": "image/svg+xml", ".json": "application/json"}
 
 
 def assets_folder() -> Path:
@@ -31,13 +37,19 @@ def assets_folder() -> Path:
     return here / "assets" if (here / "assets").is_dir() else here.parents[1] / "assets"
 
 
-def create_app(store: Store, token: str | None = None) -> Dash:
+def create_app(store: Store, guard: Guard | None = None) -> Dash:
+    guard = guard or Guard()
+    for ending, kind in _TYPES.items():
+        mimetypes.add_type(kind, ending)
     server: Any = flask.Flask(__name__, static_folder=None)
     server.extensions["sysid-store"] = store
-    security.protect(server, token)
+    server.wsgi_app = mounted(server.wsgi_app, guard.prefix)
+    guard.install(server)
     app = Dash(
         __name__,
         server=server,
+        routes_pathname_prefix="/",
+        requests_pathname_prefix=guard.prefix,
         title="sysid",
         update_title=None,
         assets_folder=str(assets_folder()),
@@ -49,7 +61,7 @@ def create_app(store: Store, token: str | None = None) -> Dash:
         add_log_handler=False,
     )
     app.index_string = app.index_string.replace("<html>", '<html lang="en" data-view="fit">').replace(
-        "{%favicon%}", '<link rel="icon" href="/assets/icon.svg">'
+        "{%favicon%}", f'<link rel="icon" href="{guard.prefix}assets/icon.svg">'
     )
     page = Page()
     for panel in PANELS:

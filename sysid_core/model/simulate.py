@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from sysid_core import limits
+from sysid_core import limits, memory
 from sysid_core.errors import InputError, listed
 from sysid_core.model import continuous
 from sysid_core.model.dynamics import MARGIN, Dynamics
@@ -167,6 +167,7 @@ def _checked_request(network: Network, samples: int | None, seed: object, noise_
         raise InputError("The seed must be a whole number, 0 or more.")
     if not 0 <= noise_scale < np.inf:
         raise InputError("The noise scale must be a finite number, 0 or more.")
+    memory.expect(32 * int(samples) * (len(network.nodes) + len(network.inputs)))
     return int(samples)
 
 

@@ -8,10 +8,12 @@ import pytest
 
 from sysid_core import InputError, limits
 from sysid_core.dashboard.app import create_app
+from sysid_core.dashboard.data_folder import DataFolder, default_directory
 from sysid_core.dashboard.server import address, serve
-from sysid_core.dashboard.ui.session import COOKIE, safe_filename
-from sysid_core.dashboard.web.security import token_for
-from sysid_core.dashboard.workspace.store import Store, default_directory
+from sysid_core.dashboard.ui.session import safe_filename
+from sysid_core.dashboard.web.security import WORKSPACE_COOKIE as COOKIE
+from sysid_core.dashboard.web.security import Guard
+from sysid_core.dashboard.workspace.store import Store
 from tests.browser.harness import Server
 from tests.dashboard.support import small_work
 
@@ -23,7 +25,7 @@ def local(tmp_path_factory):
 
 @pytest.fixture(scope="module")
 def shared(tmp_path_factory):
-    return create_app(Store(tmp_path_factory.mktemp("shared"), small_work), token="secret").server
+    return create_app(Store(tmp_path_factory.mktemp("shared"), small_work), Guard("secret")).server
 
 
 def visitor(server, path="/"):
@@ -78,14 +80,14 @@ def test_a_server_on_another_host_prints_a_token_and_demands_it(tmp_path):
     assert len(token) >= 32
 
 
-def test_only_the_default_hosts_need_no_token_and_a_restart_keeps_it(tmp_path, monkeypatch):
+def test_only_a_shared_server_needs_a_token_and_a_restart_keeps_it(tmp_path, monkeypatch):
     monkeypatch.delenv("SYSID_TOKEN", raising=False)
-    assert token_for("127.0.0.1", tmp_path) is None
-    token = token_for("0.0.0.0", tmp_path)
-    assert token and token_for("127.0.0.2", tmp_path) == token
-    assert address("::1", 80, "a&b") == "http://[::1]:80/?token=a%26b"
+    assert DataFolder(tmp_path).guard(shared=False).token is None
+    guard = DataFolder(tmp_path).guard(shared=True)
+    assert guard.token and DataFolder(tmp_path).guard(shared=True) == guard
+    assert address("::1", 80, Guard("a&b", "/lab/")) == "http://[::1]:80/lab/?token=a%26b"
     monkeypatch.setenv("SYSID_TOKEN", "mine")
-    assert token_for("127.0.0.1", tmp_path) == "mine"
+    assert DataFolder(tmp_path).guard(shared=False).token == "mine"
 
 
 @pytest.mark.parametrize(
@@ -142,7 +144,7 @@ def test_files_past_the_upload_limit_are_refused_together(local, monkeypatch):
     assert client.post("/api/upload/data?index=0", data=b"123456").status_code == 200
     refusal = client.post("/api/upload/data?index=1", data=b"123456")
     assert refusal.status_code == 413 and "at most" in refusal.json["error"]
-    assert not workspace_of(client).memory
+    assert workspace_of(client).inbox.take("data") is None
 
 
 def test_a_busy_port_gets_a_clear_message(tmp_path):
@@ -152,8 +154,8 @@ def test_a_busy_port_gets_a_clear_message(tmp_path):
 
 @pytest.mark.slow
 def test_a_data_directory_has_one_server_and_is_free_once_that_is_killed(tmp_path, monkeypatch, capsys):
-    monkeypatch.setattr("waitress.create_server", Mock())  # so that a server which may start ends at once
-    monkeypatch.setattr("sys.setswitchinterval", Mock())
+    for name in ("HttpServer", "take_over_process"):  # so that a server which may start ends at once
+        monkeypatch.setattr(f"sysid_core.dashboard.server.{name}", Mock())
     with Server(tmp_path), pytest.raises(InputError, match=r"Another dashboard.*--data-dir"):
         serve(port=0, open_browser=False, data_dir=tmp_path)
     assert not capsys.readouterr().out

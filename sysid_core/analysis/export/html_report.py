@@ -14,6 +14,7 @@ from sysid_core.analysis.validation.validation import Validation
 from sysid_core.errors import InputError
 from sysid_core.model.file import format_network
 from sysid_core.model.network import Network
+from sysid_core.version import RELEASE
 
 _PLOTTED_NODES, _PLOTTED_PAIRS, _PLOTTED_EXPERIMENTS, _DRAWN_NODES, _ROWS = 12, 6, 4, 200, 200
 
@@ -71,6 +72,7 @@ def format_report(project: Project) -> str:
         "<h2>Dynamics</h2>",
         *_or_reason(_dynamics(project)),
         *_data(project),
+        _paragraph(f"Written by {RELEASE}."),
     ]
     return (
         '<!doctype html>\n<html lang="en"><head><meta charset="utf-8">'

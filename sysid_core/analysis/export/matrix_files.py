@@ -1,12 +1,18 @@
 """A system's state-space matrices, as files for MATLAB and NumPy."""
 
 import io
+import struct
+import sys
 from typing import Any
 
 import numpy as np
 
 from sysid_core.analysis.validation.system import System
 from sysid_core.time_units import known_unit
+
+# The codes of a Level 5 MAT-file: of its data elements, and of its classes of array.
+_INT8, _INT32, _UINT32, _MATRIX, _UTF16, _UTF32 = 1, 5, 6, 14, 17, 18
+_CELL, _CHAR = 1, 4
 
 _MATLAB_UNITS = {
     "ns": "nanoseconds",
@@ -33,10 +39,35 @@ def format_mat(system: System) -> bytes:
         usage = [
             f"ss(A, B, C, D, {options}) * input_map is the system, with exact dead times and no offsets."
         ]
-    texts = {key: np.array(own, dtype=object).reshape(-1, 1) for key, own in _texts(system, usage).items()}
+    words = {key: time.pop(key) for key in ("time_unit", "TimeUnit") if key in time}
     file = io.BytesIO()
-    savemat(file, _matrices(system) | texts | time, oned_as="column")
+    savemat(file, _matrices(system) | time, oned_as="column")
+    for key, text in words.items():
+        file.write(_mat_text(key, text))
+    for key, lines in _texts(system, usage).items():
+        file.write(_mat_array(key, _CELL, (len(lines), 1), b"".join(_mat_text("", line) for line in lines)))
     return file.getvalue()
+
+
+def _mat_text(name: str, text: str) -> bytes:
+    """In UTF-16, as MATLAB writes text. SciPy writes UTF-8, which Octave cuts to as many bytes as letters.
+
+    Readers disagree on the length of a letter that takes two units of UTF-16, so such a text is in UTF-32.
+    """
+    kind, codec = (_UTF16, "utf-16") if all(letter <= "\uffff" for letter in text) else (_UTF32, "utf-32")
+    content = text.encode(f"{codec}-{sys.byteorder[0]}e", "replace")
+    return _mat_array(name, _CHAR, (1, len(text)) if text else (0, 0), _mat_element(kind, content))
+
+
+def _mat_array(name: str, kind: int, shape: tuple[int, int], content: bytes) -> bytes:
+    head = _mat_element(_UINT32, struct.pack("=II", kind, 0)) + _mat_element(
+        _INT32, struct.pack("=ii", *shape)
+    )
+    return _mat_element(_MATRIX, head + _mat_element(_INT8, name.encode()) + content)
+
+
+def _mat_element(kind: int, content: bytes) -> bytes:
+    return struct.pack("=II", kind, len(content)) + content + bytes(-len(content) % 8)
 
 
 def format_npz(system: System) -> bytes:

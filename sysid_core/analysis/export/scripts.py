@@ -11,6 +11,9 @@ from string import Template
 from sysid_core.analysis.storage.project import Project
 from sysid_core.analysis.validation.pade import PADE_ORDER
 from sysid_core.analysis.validation.system import System
+from sysid_core.version import RELEASE
+
+_SIGNATURE = f"# Written by {RELEASE}.\n"
 
 _FIT = Template('''\
 """Repeat a fit with sysid-network.
@@ -139,7 +142,7 @@ def format_script(project: Project) -> str:
     files = ""
     for key, content in project.data.files.items():
         files += f'    {key!r}: """\n{base64.encodebytes(zlib.compress(content, 3)).decode()}""",\n'
-    return _FIT.substitute(
+    return _SIGNATURE + _FIT.substitute(
         network=_literal(project.fitted_network.to_dict()),
         objective=_literal(project.objective),
         settings=_literal(asdict(project.settings)),
@@ -156,7 +159,7 @@ def format_control(system: System) -> str:
         for name, matrix in system.matrices().items()
     )
     template = _CONTINUOUS_CONTROL if system.network.is_continuous else _CONTROL
-    return template.substitute(
+    return _SIGNATURE + template.substitute(
         notes=_literal(list(system.notes)),
         step=_literal(float(system.sample_time or 1)),
         unit=_literal(system.unit),

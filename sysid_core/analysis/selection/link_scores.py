@@ -10,7 +10,7 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from sysid_core import limits
+from sysid_core import limits, memory
 from sysid_core.analysis.selection.fit_scores import (
     Score,
     first_rows,
@@ -64,8 +64,9 @@ class LeastSquares:
             signals = [np.pad(block, ((0, 0), (lag, 0))) for block in signals]
         self.rows = sum(block.shape[1] - lag for block in signals)
         bounds = np.searchsorted(terms.equation, np.arange(len(full.nodes) + 1))
-        if 32 * self.rows * np.diff(bounds).max() > limits.FIT_BYTES:
+        if (needed := 32 * self.rows * np.diff(bounds).max()) > limits.FIT_BYTES:
             raise InputError("The search would need too much memory. Use fewer candidates or fewer rows.")
+        memory.expect(needed)
         link_of = {name: links[0] for name, (nodes, links) in edits.uses(full).items() if links and not nodes}
         self.into = [
             frozenset(i for i, link in enumerate(full.links) if link.target == node.name)

@@ -22,6 +22,7 @@ from sysid_core.engine.settings import Objective, Settings, from_stored, to_stor
 from sysid_core.errors import InputError
 from sysid_core.model.network import Network
 from sysid_core.model.parts import Number
+from sysid_core.version import RELEASE
 
 FORMAT = "sysid-project"
 VERSION = 1
@@ -97,6 +98,7 @@ class Project:
         writer = Writer()
         writer.members.update({f"data/{digest}": content for digest, content in self.data.files.items()})
         content = {
+            "written_by": RELEASE,
             "network": self.network.to_dict(),
             "data": self.data.to_dict(),
             "objective": self.objective,

@@ -8,15 +8,13 @@ from dash import dcc, set_props
 
 from sysid_core.dashboard.workspace.workspace import Workspace
 
-COOKIE = "sysid_workspace"
-ID_PATTERN = re.compile(r"[\w-]{43}", re.ASCII)
+LOCAL_HOSTS = ("127.0.0.1", "localhost", "::1")
 
 
 def current() -> Workspace:
     """This browser's workspace."""
     if "workspace" not in flask.g:
-        workspace_id = flask.request.cookies.get(COOKIE, "")
-        if not ID_PATTERN.fullmatch(workspace_id):
+        if not (workspace_id := flask.g.get("workspace_id")):
             flask.abort(401, "This browser has no workspace. Allow cookies for this page, and reload it.")
         flask.g.workspace = flask.current_app.extensions["sysid-store"].workspace(workspace_id)
         flask.g.clock = flask.g.workspace.feed.clock
@@ -41,4 +39,7 @@ def download(filename: str, content: bytes | str) -> None:
 
 def take_uploads(key: str) -> list[tuple[str, bytes]]:
     """The name and content of each file just uploaded through `Page.upload(key)`."""
-    return current().memory.pop(("uploads", key), [])
+    if (upload := current().inbox.take(key)) is None:
+        return []
+    flask.g.held.callback(upload.claim.release)
+    return upload.files

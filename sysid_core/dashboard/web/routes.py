@@ -1,53 +1,108 @@
 """The few routes beside Dash's own. They are the page's, and no public interface."""
 
+from collections.abc import Callable
+from contextlib import ExitStack
+from functools import partial
 from typing import Any
 
 import flask
+from werkzeug.exceptions import RequestEntityTooLarge
 
-from sysid_core import limits
+from sysid_core import limits, memory
 from sysid_core.dashboard.panels.data.actions import CANCEL
 from sysid_core.dashboard.panels.run import live_graphs, run_bar
 from sysid_core.dashboard.ui.session import current
+from sysid_core.dashboard.web.turns import Turns
+from sysid_core.dashboard.workspace.budgets import OverBudget
 from sysid_core.dashboard.workspace.jobs import Job, Pool
+from sysid_core.dashboard.workspace.uploads import READING, Upload
 from sysid_core.errors import InputError
 
 UPLOAD_FILES = 100
+REQUEST_BYTES = limits.UPLOAD_BYTES + limits.MEGABYTE
 IDLE_SECONDS = 2.0
 BUSY_SECONDS = 0.1
 POLLS_PER_SECOND = 60
 
+_CALLBACK = "/_dash-update-component"
+
+
+def is_heavy(path: str) -> bool:
+    """Whether a request may compute for long. Polls and the run bar's commands do not."""
+    return "/api/upload/" in path or "/api/" not in path
+
 
 def install(server: flask.Flask, upload_keys: set[str]) -> None:
+    server.config["MAX_CONTENT_LENGTH"] = REQUEST_BYTES
     server.add_url_rule("/api/poll", view_func=poll)
     server.add_url_rule("/api/run/<command>", view_func=control, methods=["POST"])
     server.add_url_rule("/api/cancel/<key>", view_func=cancel, methods=["POST"])
+    server.add_url_rule("/api/upload", view_func=cancel_upload, methods=["DELETE"])
+    server.add_url_rule("/api/upload/<key>", "upload", partial(receive, upload_keys), methods=["POST"])
+    server.view_functions[_CALLBACK] = _rationed(server.ensure_sync(server.view_functions[_CALLBACK]))
     server.after_request(_announce_changes)
 
-    @server.post("/api/upload/<key>")
-    def upload(key: str) -> tuple[dict[str, str], int]:
-        """One file as the request's body; `index` counts the files that were chosen together."""
-        request, memory = flask.request, current().memory
-        if key not in upload_keys:
-            flask.abort(404)
-        earlier = memory.pop(("uploads", key), [])
-        earlier = earlier if request.args.get("index", 0, type=int) else []
-        size = sum(len(content) for _, content in earlier) + (request.content_length or 0)
-        if size > limits.UPLOAD_BYTES or len(earlier) >= UPLOAD_FILES:
+
+def _rationed(dispatch: Callable[..., Any]) -> Callable[[], Any]:
+    """A callback waits for its turn, and holds the memory that it needs until it ends."""
+    turns = Turns()
+
+    def call() -> Any:
+        claim = current().claim()
+        with ExitStack() as flask.g.held, memory.kept_by(claim.demand):
+            flask.g.held.callback(claim.release)
+            try:
+                if (size := flask.request.content_length or 0) > limits.MEGABYTE:
+                    claim.demand(READING * size)
+            except OverBudget as error:
+                current().notify(str(error), "error")
+                return "", 204
+            flask.request.get_data()  # a slow sender must not use up a turn
+            with turns.turn():
+                return dispatch()
+
+    return call
+
+
+def receive(keys: set[str], key: str) -> tuple[dict[str, str], int]:
+    """One file as the request's body; `index` counts the files that were chosen together."""
+    request, workspace = flask.request, current()
+    if key not in keys:
+        flask.abort(404)
+    earlier = workspace.inbox.take(key) or Upload(workspace.claim())
+    files = earlier.files if request.args.get("index", 0, type=int) else []
+    upload = Upload(earlier.claim, files)
+
+    def make_room(size: int) -> None:
+        if upload.size + size > limits.UPLOAD_BYTES or len(files) >= UPLOAD_FILES:
+            raise RequestEntityTooLarge
+        workspace.check_room(upload.size + size)
+        upload.claim.demand(READING * (upload.size + size))
+
+    with ExitStack() as undone:
+        undone.callback(upload.claim.release)
+        try:
+            make_room(request.content_length or 0)
+            content = request.get_data(cache=False)
+            make_room(len(content))  # a body that comes in chunks has declared no length
+        except RequestEntityTooLarge:
             most = limits.UPLOAD_BYTES // limits.MEGABYTE
             return {"error": f"One upload can hold at most {most} MB, in {UPLOAD_FILES} files."}, 413
-        name = request.args.get("name", "upload")[-limits.NAME_LENGTH :]
-        memory["uploads", key] = [*earlier, (name, request.get_data(cache=False))]
-        return {}, 200
+        except OverBudget as error:
+            return {"error": str(error)}, 413
+        undone.pop_all()
+    files.append((request.args.get("name", "upload")[-limits.NAME_LENGTH :], content))
+    workspace.inbox.put(key, upload)
+    return {}, 200
 
-    @server.delete("/api/upload")
-    def cancel_upload() -> dict[str, str]:
-        """Forget the files that have arrived, and those that are being read."""
-        memory = current().memory
-        for key in upload_keys:
-            memory.pop(("uploads", key), None)
-        if reading := memory.get(CANCEL):
-            reading.set()
-        return {}
+
+def cancel_upload() -> dict[str, str]:
+    """Forget the files that have arrived, and those that are being read."""
+    workspace = current()
+    workspace.inbox.clear()
+    if reading := workspace.memory.get(CANCEL):
+        reading.set()
+    return {}
 
 
 def poll() -> flask.Response:
@@ -84,7 +139,7 @@ def control(command: str) -> dict[str, str]:
         flask.abort(404)
     try:
         run_bar.obey(current(), command)
-    except InputError as error:
+    except (InputError, OverBudget) as error:
         current().notify(str(error), "error")
     return {}
 
@@ -104,6 +159,8 @@ def _describe(job: Job) -> dict[str, Any]:
     text = job.text or "Working…"
     if job.cancel.is_set():
         text = "Stopping…"
+    elif job.short_of_memory:
+        text = run_bar.MEMORY_TEXT
     elif not job.returning and (place := job.place_in_line):
         text = run_bar.queue_text(place)
     return {"active": job.active, "text": job.error or text, "fraction": job.fraction, "state": job.state}

@@ -1,7 +1,7 @@
 """A workspace on disk: workspace.json, and the files that it names, each called after its content.
 
-A save writes the new files, then replaces workspace.json in one step, then removes what is no longer
-named. Whenever it is cut short, the folder holds either the old work or the new.
+A save asks the quota, writes the new files, replaces workspace.json in one step, and then removes what is
+no longer named. Whenever it is cut short, the folder holds either the old work or the new.
 """
 
 import hashlib
@@ -15,6 +15,7 @@ from typing import Any
 
 from sysid_core.analysis.storage import result_codec
 from sysid_core.dashboard.workspace.lazy_value import Kept
+from sysid_core.dashboard.workspace.quota import Quota, file_sizes
 from sysid_core.dashboard.workspace.state import Context, RunRecord, UndoStep, Work, WorkingData
 from sysid_core.engine.result import FitResult
 from sysid_core.engine.settings import from_stored, to_stored
@@ -44,20 +45,26 @@ def write_atomically(path: Path, content: bytes) -> None:
 
 
 class Folder:
-    def __init__(self, path: Path) -> None:
+    def __init__(self, path: Path, quota: Quota | None = None) -> None:
         self.path = path
+        self.quota = quota or Quota(path.parent)
         self._named: set[str] = set()
+        self._sizes: dict[str, int] = {}
+        self._unwritten: dict[str, bytes] = {}
+
+    def holds(self, kept: Kept[Any]) -> bool:
+        return bool(kept.files) and all(name in self._sizes for name in kept.files)
 
     def save(self, work: Work) -> None:
-        """Raises OSError, and leaves the earlier work in place, when the disk refuses."""
-        self.path.mkdir(mode=0o700, parents=True, exist_ok=True)
-        present = set(os.listdir(self.path))
+        """Raises OSError or OverQuota, and leaves the earlier work in place, when there is no room."""
+        self._sizes, self._unwritten = file_sizes(self.path, self._sizes), {}
+        present = set(self._sizes)
         named: set[str] = set()
 
         def files(kept: Kept[Any]) -> tuple[str, ...]:
             if not kept.files:
                 self._write(kept)
-            elif not present.issuperset(kept.files):
+            elif any(name not in present and name not in self._unwritten for name in kept.files):
                 with suppress(InputError):  # lost from both disk and memory: the rest must still be saved
                     self._write(kept)
             named.update(kept.files)
@@ -93,10 +100,25 @@ class Folder:
             "redo": [step(value) for value in work.redo],
             "extras": work.extras,
         }
-        write_atomically(self.path / INDEX, json.dumps(index).encode())
-        for name in self._named - named:
-            (self.path / name).unlink(missing_ok=True)
-        self._named = named
+        self._commit(json.dumps(index).encode(), named)
+
+    def _commit(self, index: bytes, named: set[str]) -> None:
+        new, self._unwritten = self._unwritten | {INDEX: index}, {}
+        unnamed = self._named - named
+        sizes = {name: size for name, size in self._sizes.items() if name not in unnamed}
+        sizes |= {name: len(content) for name, content in new.items()}
+        self.quota.reserve(self.path, sum(sizes.values()))
+        self._named |= new.keys() - {INDEX}
+        try:
+            self.path.mkdir(mode=0o700, parents=True, exist_ok=True)
+            for name, content in new.items():
+                write_atomically(self.path / name, content)
+            for name in unnamed:
+                (self.path / name).unlink(missing_ok=True)
+        except OSError:
+            self.quota.recount(self.path)
+            raise
+        self._named, self._sizes = named, sizes
 
     def load(self) -> Work | None:
         """The saved work, if there is any. Raises InputError where it cannot be read."""
@@ -173,9 +195,8 @@ class Folder:
 
     def _put(self, content: bytes) -> str:
         name = _name(content)
-        if not (self.path / name).exists():
-            write_atomically(self.path / name, content)
-        self._named.add(name)
+        if name not in self._sizes:
+            self._unwritten[name] = content
         return name
 
     def _get(self, name: str) -> bytes:

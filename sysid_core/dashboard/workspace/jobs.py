@@ -9,6 +9,9 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any, Literal
 
+from sysid_core import memory
+from sysid_core.dashboard.workspace.budgets import OverBudget
+from sysid_core.dashboard.workspace.memory_budget import Claim, MemoryBudget
 from sysid_core.data.options import Ambiguous
 from sysid_core.errors import ClusterError, InputError
 
@@ -28,7 +31,7 @@ def explain(error: BaseException) -> str:
     if isinstance(error, InputError) and isinstance(doubt := error.__context__, Ambiguous):
         # The library met a question about a table's stamps, and says how to answer it in Python.
         return f"{doubt.cause} Choose how to read them, at the top of the Data tab."
-    if isinstance(error, InputError | ClusterError):
+    if isinstance(error, InputError | ClusterError | OverBudget):
         return str(error)
     if isinstance(error, MemoryError):
         return "The server ran out of memory. Use fewer rows or a smaller network."
@@ -45,7 +48,8 @@ class Pool:
     A job that rested before its turn was used up returns ahead of the others, so a paced fit flows.
     """
 
-    def __init__(self, places: int = 2) -> None:
+    def __init__(self, places: int = 2, memory: MemoryBudget | None = None) -> None:
+        self.memory = memory or MemoryBudget()
         self.active: set[Job] = set()
         self._free = places
         self._line: list[Job] = []
@@ -84,9 +88,14 @@ class Pool:
 
 
 class Job:
-    """Calls `work(job)` in a thread once the pool has room. `changed` is called at its start and end."""
+    """Calls `work(job)` in a thread once the pool has room. `changed` is called at its start and end.
+
+    The memory that the work expects to need is held by `claim` until the job ends.
+    """
 
     def __init__(self, pool: Pool, work: Callable[[Job], Any], changed: Callable[[], None]) -> None:
+        self.claim = Claim(pool.memory, owner=self)
+        self.waited = 0.0
         self.state: State = "queued"
         self.result: Any = None
         self.error: str | None = None
@@ -112,7 +121,13 @@ class Job:
     def place_in_line(self) -> int | None:
         return self._pool.place_in_line(self)
 
-    def start(self) -> None:
+    @property
+    def short_of_memory(self) -> bool:
+        return self.claim.waiting
+
+    def start(self, owner: object = None) -> None:
+        """The jobs of one owner share one part of the memory budget."""
+        self.claim.owner = owner or self
         self._pool.active.add(self)
         self._pool.enter(self)
         self._thread.start()
@@ -151,6 +166,16 @@ class Job:
         self._pool.enter(self)
         self._await_turn()
 
+    def _await_memory(self, size: float) -> None:
+        if self.claim.ask(size):
+            return
+        began = time.monotonic()
+        with self.resting():
+            while not self.claim.ask(size):
+                if self.cancel.wait(0.1):
+                    raise Cancelled
+        self.waited += time.monotonic() - began
+
     def _await_turn(self) -> None:
         while not self.turn.wait(0.1) and not self.cancel.is_set():
             pass
@@ -162,13 +187,15 @@ class Job:
             self._await_turn()
             if not self.cancel.is_set():
                 self.state = "running"
-                self.result = work(self)
+                with memory.kept_by(self._await_memory):
+                    self.result = work(self)
                 state = "cancelled" if self.cancel.is_set() else "done"
         except Cancelled:
             pass
         except Exception as error:
             self.error, state = explain(error), "failed"
         finally:
+            self.claim.release()
             self._pool.leave(self)
             self._pool.active.discard(self)
             self.state = state

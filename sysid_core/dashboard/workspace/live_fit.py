@@ -7,7 +7,8 @@ import time
 from collections.abc import Callable
 from dataclasses import replace
 
-from sysid_core.dashboard.workspace.jobs import Job, Pool, explain
+from sysid_core.dashboard.workspace.budgets import OverBudget
+from sysid_core.dashboard.workspace.jobs import Cancelled, Job, Pool, explain
 from sysid_core.dashboard.workspace.state import RunRecord, WorkingData
 from sysid_core.engine.result import FitResult, Iteration
 from sysid_core.engine.settings import Settings
@@ -125,9 +126,11 @@ class LiveFit:
                 cancel=job.cancel,
                 notify=self._announce,
             )
-            self._end(replace(result, seconds=max(result.seconds - self._waited, 0.0)))
+            self._end(replace(result, seconds=max(result.seconds - self._waited - job.waited, 0.0)))
+        except Cancelled:
+            raise
         except Exception as error:
-            status = "refused" if isinstance(error, InputError) else "failed"
+            status = "refused" if isinstance(error, InputError | OverBudget) else "failed"
             self._end(None, replace(self.run, status=status, message=explain(error)))
 
     def _job_changed(self) -> None:

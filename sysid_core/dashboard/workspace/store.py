@@ -3,7 +3,6 @@
 import hashlib
 import os
 import shutil
-import sys
 import threading
 import time
 from collections.abc import Callable
@@ -12,8 +11,10 @@ from dataclasses import replace
 from pathlib import Path
 
 from sysid_core.dashboard.workspace import run_list
+from sysid_core.dashboard.workspace.budgets import Budgets
 from sysid_core.dashboard.workspace.disk import INDEX, Folder
 from sysid_core.dashboard.workspace.jobs import Pool
+from sysid_core.dashboard.workspace.quota import Quota
 from sysid_core.dashboard.workspace.state import Work
 from sysid_core.dashboard.workspace.workspace import Workspace
 from sysid_core.errors import InputError
@@ -23,22 +24,19 @@ IDLE_SECONDS = 15 * 60
 EXPIRY_DAYS = 30
 
 
-def default_directory() -> Path:
-    """SYSID_DATA_DIR, or the place where this system keeps a user's application data."""
-    if chosen := os.environ.get("SYSID_DATA_DIR"):
-        return Path(chosen)
-    if sys.platform == "win32":
-        return Path(os.environ.get("LOCALAPPDATA") or Path.home() / "AppData/Local") / "sysid"
-    if sys.platform == "darwin":
-        return Path.home() / "Library/Application Support/sysid"
-    return Path(os.environ.get("XDG_DATA_HOME") or Path.home() / ".local/share") / "sysid"
-
-
 class Store:
     """`first_work` makes what a new browser opens on."""
 
-    def __init__(self, directory: Path, first_work: Callable[[], Work], pool: Pool | None = None) -> None:
+    def __init__(
+        self,
+        directory: Path,
+        first_work: Callable[[], Work],
+        pool: Pool | None = None,
+        budgets: Budgets | None = None,
+    ) -> None:
         self._directory = directory / "workspaces"
+        budgets = budgets or Budgets()
+        self._quota = Quota(self._directory, budgets.disk, budgets.workspace)
         self._first_work = first_work
         self._pool = pool or Pool()
         self._open: dict[str, Workspace] = {}
@@ -67,6 +65,8 @@ class Store:
         for workspace_id, workspace in list(self._open.items()):
             if workspace.unsaved:
                 workspace.save()
+            if _away(workspace) > ABANDONED_SECONDS:
+                workspace.inbox.clear()
             if workspace.busy and _away(workspace) > ABANDONED_SECONDS:
                 workspace.stop_all()
                 minutes = ABANDONED_SECONDS // 60
@@ -81,16 +81,20 @@ class Store:
                 used = (path / INDEX if (path / INDEX).exists() else path).stat().st_mtime
                 if time.time() - used > EXPIRY_DAYS * 86_400:
                     shutil.rmtree(path)
+        with suppress(OSError):
+            self._quota.survey()
 
     def _load(self, path: Path) -> Workspace:
         with suppress(OSError):
             os.utime(path / INDEX)
-        folder = Folder(path)
+        folder = Folder(path, self._quota)
         try:
             workspace = Workspace(folder.load() or self._first_work(), folder, self._pool)
         except InputError as error:
             aside = path.rename(path.with_name(f"{path.name}-unreadable-{time.time_ns()}"))
-            workspace = Workspace(self._first_work(), Folder(path), self._pool)
+            for each in (path, aside):
+                self._quota.recount(each)
+            workspace = Workspace(self._first_work(), Folder(path, self._quota), self._pool)
             workspace.notify(f"{error} Its files are kept on the server, in {aside.name}.", "error")
         try:
             if workspace.run:

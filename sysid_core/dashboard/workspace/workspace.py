@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import threading
 from collections.abc import Callable, Iterable
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
@@ -13,6 +14,8 @@ from sysid_core.dashboard.workspace.disk import Folder
 from sysid_core.dashboard.workspace.jobs import Job, Pool
 from sysid_core.dashboard.workspace.lazy_value import Kept
 from sysid_core.dashboard.workspace.live_fit import DEFAULT_PACE, LiveFit
+from sysid_core.dashboard.workspace.memory_budget import Claim
+from sysid_core.dashboard.workspace.quota import OverQuota
 from sysid_core.dashboard.workspace.state import (
     Context,
     Mark,
@@ -23,6 +26,7 @@ from sysid_core.dashboard.workspace.state import (
     WorkingData,
     same_model,
 )
+from sysid_core.dashboard.workspace.uploads import Inbox
 from sysid_core.engine.result import FitResult
 from sysid_core.engine.settings import Objective, Settings
 from sysid_core.model.network import Network
@@ -49,6 +53,8 @@ class Workspace:
         self.unsaved: str | None = None
         self.memory: dict[Any, Any] = {}
         self.jobs: dict[str, Job] = {}
+        self.inbox = Inbox()
+        self._over_quota: OverQuota | None = None
         self._marks: dict[str, tuple[Mark, ...]] = {}
         self._folder = folder
         self._work = work or Work.of(Network(), WorkingData())
@@ -178,6 +184,7 @@ class Workspace:
     def start_fit(self, paused: bool = False) -> LiveFit:
         """Fit the network to the data, in place of any fit in progress."""
         with self.lock:
+            self._check_results_saved()
             self._drop_fit()
             live = self.live = LiveFit(
                 self.change(run_list.begin).runs[-1],
@@ -189,7 +196,7 @@ class Workspace:
                 on_end=self._end_fit,
             )
             self.trouble = None
-            live.job.start()
+            live.job.start(self)
             return live
 
     def start_job(self, key: str, work: Callable[[Job], Any]) -> Job:
@@ -198,11 +205,20 @@ class Workspace:
             if earlier := self.jobs.get(key):
                 earlier.cancel.set()
             job = self.jobs[key] = Job(self.pool, work, lambda: self.touch(f"job:{key}"))
-            job.start()
+            job.start(self)
             return job
 
     def job(self, key: str) -> Job | None:
         return self.jobs.get(key)
+
+    def claim(self) -> Claim:
+        """On this browser's part of the server's memory. The caller releases it."""
+        return Claim(self.pool.memory, self)
+
+    def check_room(self, size: int) -> None:
+        """Raise OverQuota if so many bytes could not be kept even alone."""
+        if self._folder:
+            self._folder.quota.check(size)
 
     @property
     def busy(self) -> bool:
@@ -215,14 +231,20 @@ class Workspace:
             job.cancel.set()
 
     def change(self, change: Callable[[Work], Work]) -> Work:
-        """Replace the work by `change(work)`, save it, and touch the topics that differ."""
+        """Replace the work by `change(work)`, save it, and touch the topics that differ.
+
+        Past the quota, new data raises OverQuota and changes nothing. Any other change stays in memory.
+        """
         with self.lock:
             old = self._work
             new = change(old)
             if new == old:
                 return old
             topics = _differences(old, new)
-            self._save(new)
+            if _brings_data(old, new):
+                new = self._save_new_data(old, new)
+            else:
+                self._save(new)
             self._work = new
             if not self.unsaved:
                 _release_unused(new)
@@ -241,11 +263,36 @@ class Workspace:
 
     def _save(self, work: Work) -> None:
         try:
+            self._write(work)
+        except OverQuota as error:
+            self.unsaved, self._over_quota = error.cause, error.with_traceback(None)
+
+    def _save_new_data(self, old: Work, new: Work) -> Work:
+        """Earlier data that only the undo steps hold makes room, since nothing else could free it."""
+        with suppress(OverQuota):
+            self._write(new)
+            return new
+        stale = [place for place, step in enumerate(new.undo) if step.context and step in old.undo]
+        lighter = replace(new, undo=new.undo[max(stale, default=-1) + 1 :])
+        self._write(lighter)
+        if stale:
+            self.notify("To make room on the server, Undo has forgotten what was open earlier.")
+        return lighter
+
+    def _write(self, work: Work) -> None:
+        try:
             if self._folder:
                 self._folder.save(work)
-            self.unsaved = None
+            self.unsaved = self._over_quota = None
         except OSError as error:
             self.unsaved = error.strerror or str(error)
+
+    def _check_results_saved(self) -> None:
+        """One result may wait in memory for room on the disk. More would fill the memory instead."""
+        if self._over_quota and (folder := self._folder):
+            self.save()
+            if self._over_quota and any(r.kept_result and not folder.holds(r.kept_result) for r in self.runs):
+                raise OverQuota(self._over_quota.cause, "Delete runs under Explore, Runs, and run again.")
 
     def _set_context(self, **changes: Any) -> None:
         self.change(lambda work: replace(work, context=replace(work.context, **changes)))
@@ -255,14 +302,13 @@ class Workspace:
         self._take(step, undo=undo, redo=())
 
     def _take(self, step: UndoStep, undo: tuple[UndoStep, ...], redo: tuple[UndoStep, ...]) -> None:
-        if step.context:
-            self._drop_fit()
         self.change(
             lambda work: replace(
                 work, network=step.network, context=step.context or work.context, undo=undo, redo=redo
             )
         )
         if step.context:
+            self._drop_fit()
             self.trouble = None
             self.touch("opened")
 
@@ -291,6 +337,11 @@ class Workspace:
 
 def _way_back(work: Work, step: UndoStep) -> UndoStep:
     return UndoStep(work.network, work.context if step.context else None)
+
+
+def _brings_data(old: Work, new: Work) -> bool:
+    known = [step.context.data for step in (*old.undo, *old.redo) if step.context]
+    return new.context.data not in (old.context.data, *known, *(run.kept_data for run in old.runs))
 
 
 def _is_stale(work: Work) -> bool:

@@ -13,6 +13,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from sysid_core.engine import tuning
+from sysid_core.engine.cluster.main_guard import check_main_guard
 from sysid_core.engine.cluster.partition import WorkerPart, split
 from sysid_core.engine.cluster.worker import Message, Worker
 from sysid_core.engine.problem.problem import Problem
@@ -27,6 +28,7 @@ Answer = TypeVar("Answer")
 
 def local_cluster(workers: int) -> Any:
     """A LocalCluster of one-thread worker processes, on loopback."""
+    check_main_guard()
     import dask
     from distributed import LocalCluster
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from sysid_core import limits
+from sysid_core import limits, memory
 from sysid_core.engine import tuning
 from sysid_core.engine.kalman_filter.noise_paths import has_exact_dynamics, with_needed_noise
 from sysid_core.engine.kalman_fit.cost import BlockCost
@@ -75,6 +75,8 @@ def prepare_blocks(
             f"{len(parameters.names)} unknown values. Use more rows, lower the orders, or tie or fix some "
             "parameters."
         )
+    # The filter tells what one block needs. The slopes of all blocks are kept, at two points.
+    memory.expect(48 * sum(record.observations * (len(places) + 2) for record, places in cost.blocks))
     return cost
 
 

@@ -6,7 +6,7 @@ from typing import TypeAlias
 import numpy as np
 import pandas as pd
 
-from sysid_core import limits
+from sysid_core import limits, memory
 from sysid_core.data.arrangement.frames import as_frames
 from sysid_core.data.experiments import Experiments, extract
 from sysid_core.engine.problem.compile import Compiled, Options, compile_problem
@@ -79,3 +79,4 @@ def _check_memory(network: Network, rows: int) -> None:
             f"This fit would need about {needed / 1e9:,.0f} GB of memory, and the limit is "
             f"{limits.FIT_BYTES / 1e9:.0f} GB. Choose a range of rows, decimate, or lower the orders."
         )
+    memory.expect(needed)

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from sysid_core import limits
+from sysid_core import limits, memory
 from sysid_core.errors import InputError
 from sysid_core.model.expression import Undefined, no_values, read_expression
 from sysid_core.model.network import Network
@@ -169,3 +169,4 @@ def check_memory(numbers: int) -> None:
             f"This state-space model would need about {needed / 1e9:,.0f} GB of memory, and the limit is "
             f"{limits.FIT_BYTES / 1e9:.0f} GB. Use fewer states, parameters or rows."
         )
+    memory.expect(needed)

@@ -99,16 +99,18 @@ def state_of(dataset: Dataset, truth: dict[str, float] | None = None) -> Working
 
 def _history(workspace: Workspace) -> list[WorkingData]:
     """Earlier data, as long as nothing but this panel has changed the data since."""
-    current, earlier = workspace.memory.get("data-history", (None, []))
-    return earlier if current is workspace.data else []
+    with workspace.lock:
+        current, earlier = workspace.memory.get("data-history", (None, []))
+        return earlier if current is workspace.data else []
 
 
 def _remember(workspace: Workspace, data: WorkingData) -> None:
     before = workspace.data
     # Tables that a recipe can make again are not kept.
     slim = replace(before, tables=(), held_out=()) if before.recipe else before
-    workspace.memory["data-history"] = (data, [*_history(workspace), slim][-_UNDO_DEPTH:])
-    workspace.set_data(data)
+    earlier = [*_history(workspace), slim][-_UNDO_DEPTH:]
+    workspace.set_data(data)  # first, since the quota may refuse
+    workspace.memory["data-history"] = (data, earlier)
 
 
 def can_undo(workspace: Workspace) -> bool:
@@ -125,9 +127,9 @@ def undo(workspace: Workspace) -> None:
         dataset = replace(dataset, sources=tuple(already_read.get(each, each) for each in dataset.sources))
         data = state_of(dataset, data.truth)
     with workspace.lock:
-        workspace.memory["data-history"] = (data, earlier[:-1])
         workspace.memory["data-recipe"] = None if dataset is None else (data, dataset)
         workspace.set_data(data)
+        workspace.memory["data-history"] = (data, earlier[:-1])
 
 
 def refused(workspace: Workspace) -> Refused | None:

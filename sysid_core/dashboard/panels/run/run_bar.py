@@ -14,6 +14,7 @@ from sysid_core.dashboard.workspace.workspace import Workspace
 
 COMMANDS = ("run", "pause", "step", "stop")
 PACES = {"slow": "Slow", "normal": "Watch", "full": "Full speed"}
+MEMORY_TEXT = "Waiting for the server: other work has its memory"
 
 HEADLINES = {
     "converged": "Converged",
@@ -95,6 +96,8 @@ def status(workspace: Workspace) -> dict[str, Any]:
 def _in_progress(live: LiveFit) -> dict[str, Any]:
     if live.job.cancel.is_set():
         return _status("stopping", "Stopping", "")
+    if live.job.short_of_memory:
+        return _status("queued", "Queued", MEMORY_TEXT)
     history = live.history
     if not (live.job.returning or live.paused) and (place := live.job.place_in_line):
         return _status("queued", "Queued", queue_text(place))

@@ -3,13 +3,20 @@ PYTHON ?= python3
 BIN := .venv/bin
 WORKERS ?= 2
 
-.PHONY: run quick test lint bench
+FLOORS := .venv-floors
+
+.PHONY: run quick floors test lint bench
 
 run: .venv/installed
 	$(BIN)/python app.py $(ARGS)
 
 quick: lint
 	$(BIN)/python -m pytest -n $(WORKERS) --dist worksteal --doctest-modules -m "not slow" $(or $(ARGS),tests sysid_core)
+
+# The quick tests again, with the lowest version of each dependency. Numba's cache is of one version only.
+floors: $(FLOORS)/installed
+	SYSID_AT_FLOORS=1 NUMBA_CACHE_DIR=$(FLOORS)/numba $(FLOORS)/bin/python -m pytest -n $(WORKERS) --dist worksteal \
+		--doctest-modules -m "not slow" --ignore tests/test_layers.py $(or $(ARGS),tests sysid_core)
 
 test: .venv/installed-test
 	$(BIN)/python -m tests.install_browser
@@ -22,6 +29,12 @@ lint: .venv/installed-test
 
 bench: .venv/installed-bench
 	$(BIN)/python -m benchmarks.peers $(ARGS)
+
+$(FLOORS)/installed: pyproject.toml .venv/installed-test
+	$(BIN)/uv venv --quiet --clear --python $(BIN)/python $(FLOORS)
+	$(BIN)/python -m tests.floors > $(FLOORS)/floors.txt
+	$(BIN)/uv pip install --quiet --python $(FLOORS) --constraints $(FLOORS)/floors.txt -e ".[test]"
+	@touch $@
 
 $(BIN)/pip:
 	@$(PYTHON) -c 'import sys; sys.version_info >= (3, 11) or sys.exit("Python 3.11 or later is needed. Name one, as in: make run PYTHON=python3.12")'

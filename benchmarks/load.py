@@ -1,15 +1,19 @@
-"""A class on one server: python -m benchmarks.load [--clients 30] [--runs 500]
+"""A class on one server: python -m benchmarks.load [--clients 100] [--runs 500]
 
 It starts its own server on a free loopback port. Each client opens a network, renames a parameter,
-uploads data of its own, fits it, and must get the answer that `fit` gives here for that data.
+uploads data of its own, fits it, and must get the answer that `fit` gives here for that data. Half of
+them fit a physical model. Meanwhile one more client asks for fits and uploads past the server's budgets.
 """
 
 import argparse
 import os
 import re
+import secrets
 import subprocess
 import sys
 import tempfile
+import threading
+from collections import Counter
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
@@ -22,34 +26,41 @@ from benchmarks.page_client import PageClient
 from sysid_core.dashboard.example import first_work
 from sysid_core.engine.fit import fit
 from sysid_core.model.file import format_network
+from sysid_core.model.network import Network
 from sysid_core.model.simulate import simulate
+from sysid_core.model.templates import building
 
 POLL_RATIO = 10
 GROWTH = 0.05
 POLLS_ALONE = 200
+TOKEN = secrets.token_urlsafe(24)
+BUDGETS = ("--memory-mb=1000", "--workspace-mb=10", "--disk-mb=1000")
+GREEDY_PAUSE = 1.0
 
 
 @dataclass
 class Student:
     number: int
+    renamed: str
     network: bytes
     data: bytes
     expected: dict[str, float]
 
     @classmethod
     def make(cls, number: int) -> "Student":
-        network = first_work().network.value
-        table = simulate(network.replace(start=network.start | {"heat": 0.5 + number / 20}), 400, number)
+        network, name = (building(), "Re") if number % 2 else (first_work().network.value, "heat")
+        table = simulate(network.replace(start=network.start | {name: 0.5 + number / 50}), 400, number)
         network = network.replace(start={})
         expected = fit(network, table).parameters
-        expected[f"heat_{number}"] = expected.pop("heat")
-        return cls(number, format_network(network).encode(), table.to_csv(index=False).encode(), expected)
+        expected[f"{name}_{number}"] = expected.pop(name)
+        data = table.to_csv(index=network.is_continuous).encode()
+        return cls(number, name, format_network(network).encode(), data, expected)
 
     def prepare(self, port: int, pace: str) -> PageClient:
-        client = PageClient(port)
+        client = PageClient(port, TOKEN)
         client.change("pace", "value", pace)
-        client.upload("network", "rod.json", self.network)
-        client.edit(do="rename_parameter", name="heat", value=f"heat_{self.number}")
+        client.upload("network", "network.json", self.network)
+        client.edit(do="rename_parameter", name=self.renamed, value=f"{self.renamed}_{self.number}")
         client.upload("data", f"student {self.number}.csv", self.data)
         return client
 
@@ -61,6 +72,52 @@ class Student:
         if client.errors or not right:
             raise RuntimeError(f"Client {self.number} got {found}, not {self.expected}. {client.errors}")
         return client
+
+
+class Greedy:
+    """Asks for too much, again and again. Each time it must be told why not, and keep its work."""
+
+    def __init__(self, port: int) -> None:
+        self.refusals: Counter[str] = Counter()
+        self.stop = threading.Event()
+        self._client = PageClient(port, TOKEN)
+        network = Network(
+            inputs=[{"name": "u"}],
+            nodes=[{"name": "y", "a": [f"a{lag}" for lag in range(300)]}],
+            links=[{"from": "u", "to": "y", "b": ["b"]}],
+        )
+        self._client.upload("network", "long.json", format_network(network).encode())
+        self._client.upload("data", "kept.csv", self._table(50_000))
+        self._too_large, self._unpacks_too_large = self._table(5_000_000), self._table(700_000)
+
+    def run(self) -> None:
+        while not self.stop.is_set():
+            for ask, cause in [(self._fit, "of memory"), (self._upload, "quota"), (self._unpack, "quota")]:
+                if cause not in (answer := ask()):
+                    raise RuntimeError(f"A request past the budgets got: {answer!r}")
+                self.refusals["fits" if ask == self._fit else "uploads"] += 1
+                self.stop.wait(GREEDY_PAUSE)
+
+    @staticmethod
+    def _table(rows: int) -> bytes:
+        return b"u,y\n" + b"1,2\n3,5\n" * (rows // 2)
+
+    def _fit(self) -> str:
+        try:
+            return str(self._client.fit())
+        except RuntimeError as error:
+            return str(error)
+
+    def _upload(self) -> str:
+        try:
+            self._client.upload("data", "large.csv", self._too_large)
+        except RuntimeError as error:
+            return str(error)
+        return "It was taken."
+
+    def _unpack(self) -> str:
+        self._client.upload("data", "dense.csv", self._unpacks_too_large)
+        return self._client.errors.pop() if self._client.errors else "It was taken."
 
 
 @contextmanager
@@ -75,8 +132,9 @@ def server() -> Iterator[tuple[int, psutil.Process]]:
             "--no-browser",
             "--data-dir",
             folder,
+            *BUDGETS,
         ]
-        environment = {name: value for name, value in os.environ.items() if name != "SYSID_TOKEN"}
+        environment = os.environ | {"SYSID_TOKEN": TOKEN, "SYSID_PREFIX": ""}
         with subprocess.Popen(
             command, stdout=subprocess.PIPE, stderr=log, text=True, env=environment
         ) as process:
@@ -92,16 +150,26 @@ def server() -> Iterator[tuple[int, psutil.Process]]:
 
 
 def compare_polls(port: int, students: list[Student], pace: str) -> bool:
-    alone = students[0].fit(students[0].prepare(port, pace))
-    alone.polls.clear()
-    while len(alone.polls) < POLLS_ALONE:
-        students[0].fit(alone)
-    with ThreadPoolExecutor(len(students)) as pool:
-        clients = list(pool.map(lambda student: student.fit(student.prepare(port, pace)), students))
+    alone: list[float] = []
+    for student in students[:2]:  # one of each kind, whose first fit loads what it needs
+        client = student.fit(student.prepare(port, pace))
+        client.polls.clear()
+        while len(client.polls) < POLLS_ALONE / 2:
+            student.fit(client)
+        alone += client.polls
+    greedy = Greedy(port)
+    with ThreadPoolExecutor(len(students) + 1) as pool:
+        asking = pool.submit(greedy.run)
+        try:
+            clients = list(pool.map(lambda student: student.fit(student.prepare(port, pace)), students))
+        finally:
+            greedy.stop.set()
+        asking.result()
     polls = [seconds for client in clients for seconds in client.polls]
-    single, together = np.percentile(alone.polls, 95), np.percentile(polls, 95)
+    single, together = np.percentile(alone, 95), np.percentile(polls, 95)
     print(
-        f"Pace {pace}: {len(clients)} right answers. 95th percentile of a poll: "
+        f"Pace {pace}: {len(clients)} right answers, while {greedy.refusals['fits']} fits and "
+        f"{greedy.refusals['uploads']} uploads were refused. 95th percentile of a poll: "
         f"{1000 * single:.1f} ms alone, "
         f"{1000 * together:.1f} ms together ({len(polls)} polls), "
         f"ratio {together / single:.1f} (target: at most {POLL_RATIO})."
@@ -124,7 +192,7 @@ def follow_memory(port: int, process: psutil.Process, students: list[Student], r
 
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--clients", type=int, default=30)
+    parser.add_argument("--clients", type=int, default=100)
     parser.add_argument(
         "--runs", type=int, default=500, help="fits over which memory is followed; 0 for none"
     )

@@ -97,7 +97,8 @@ def test_free_simulation_finds_the_first_state_of_masses_behind_dead_times():
     network = with_nodes(
         MACHINE, m1={"noise": 0}, m2={"column": "m2", "noise": 0}, speed={"sensor_noise": 0.1}
     )
-    held_out = validate(at_truth(network, data[:100]), data[:100], data[100:]).held_out
+    first, rest = data.iloc[:100], data.iloc[100:]
+    held_out = validate(at_truth(network, first), first, rest).held_out
     assert min(held_out.simulation_fit.values()) > 99.9
     assert set(held_out.simulation_fit) == {"m1", "m2", "speed", "command"}
 

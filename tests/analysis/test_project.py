@@ -98,7 +98,9 @@ def test_the_stored_samples_open():
     assert len(project.data.steps) == 3
     assert_same_result(result_codec.load_result((FORMATS / "result-v1.zip").read_bytes()), project.result)
     table = result_codec.load_table((FORMATS / "table-v1.zip").read_bytes())
-    pd.testing.assert_frame_equal(table, project.data.prepare().estimation[0], check_freq=False)
+    prepared = project.data.prepare().estimation[0]
+    prepared = prepared.set_axis(prepared.index.as_unit(table.index.unit))  # pandas 2 reads nanoseconds
+    pd.testing.assert_frame_equal(table, prepared, check_freq=False)
 
 
 @pytest.mark.parametrize(

@@ -1,4 +1,4 @@
-"""The package works when it is installed outside the checkout, from a wheel and from a git URL."""
+"""The package works when it is installed outside the checkout, from a wheel or a git URL, and read-only."""
 
 import json
 import os
@@ -8,16 +8,22 @@ import subprocess
 import sys
 import sysconfig
 import venv
+from contextlib import contextmanager
 from pathlib import Path
 from urllib.parse import urljoin
 
 import pytest
 from playwright.sync_api import expect
 
-from sysid_core import save_network
+from sysid_core import __version__, save_network
 from sysid_core.model.simulate import simulate
-from sysid_core.model.templates import chain
+from sysid_core.model.templates import building
 from tests.browser.harness import ROOT
+from tests.browser.helpers import open_tab, run_fit, settle
+from tests.browser.uploading import upload
+
+# Root writes anywhere, unless it gives that right up.
+AS_USER = ["setpriv", "--bounding-set=-dac_override"] if sys.platform == "linux" and not os.geteuid() else []
 
 
 def run(*command, cwd):
@@ -33,7 +39,7 @@ def install(kind, folder):
     """
     source = folder / "source"
     # Other tests write to the caches meanwhile.
-    ignored = shutil.ignore_patterns(".git", ".venv", ".hypothesis", ".*_cache", "__pycache__")
+    ignored = shutil.ignore_patterns(".git", ".venv*", ".hypothesis", ".*_cache", "__pycache__")
     shutil.copytree(ROOT, source, ignore=ignored)
     if kind == "wheel":
         run(sys.executable, "-m", "build", "--no-isolation", "--outdir", folder / "dist", cwd=source)
@@ -68,21 +74,45 @@ def contents(package):
     return {path.relative_to(package): path.read_bytes() for path in files}
 
 
-def test_fit_and_serve_work_outside_the_checkout(tmp_path, new_page, monkeypatch):
-    for name in ("PYTHONPATH", "SYSID_TOKEN"):
+@contextmanager
+def read_only(package):
+    folders = [package, *filter(Path.is_dir, package.rglob("*"))]
+    for folder in folders:
+        folder.chmod(0o555)
+    try:
+        yield
+    finally:
+        for folder in folders:
+            folder.chmod(0o755)
+
+
+@pytest.fixture
+def installed(tmp_path, monkeypatch):
+    """The `sysid` commands of a wheel and of a git URL, whose packages cannot be written to."""
+    for name in ("PYTHONPATH", "SYSID_TOKEN", "NUMBA_CACHE_DIR"):
         monkeypatch.delenv(name, raising=False)
+    monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path / "cache"))
     sysid, package = install("wheel", tmp_path / "wheel")
     cloned_sysid, cloned = install("git", tmp_path / "git")
     # So what works from one works from the other.
     assert contents(cloned) == contents(package)
+    assert (package / "py.typed").is_file()
+    assert (package.parent / f"sysid_network-{__version__}.dist-info").is_dir()
+    with read_only(package), read_only(cloned):
+        yield [*AS_USER, sysid], [*AS_USER, cloned_sysid]
+    if os.name != "nt":
+        assert [*package.rglob("__pycache__"), *cloned.rglob("__pycache__")] == []
 
-    network = chain(1)
-    save_network(network.replace(start={}), tmp_path / "chain.json")
-    simulate(network, 500, seed=0).to_csv(tmp_path / "chain.csv", index=False)
-    answer = json.loads(run(cloned_sysid, "fit", "chain.json", "chain.csv", "--json", cwd=tmp_path))
-    assert answer["parameters"]["a1"]["value"] == pytest.approx(network.start["a1"], abs=0.04)
 
-    command = [sysid, "serve", "--port", "0", "--no-browser", "--data-dir", "work"]
+def test_a_physical_fit_and_the_page_work_outside_the_checkout(tmp_path, new_page, installed):
+    sysid, cloned_sysid = installed
+    network = building(1)
+    save_network(network.replace(start={}), tmp_path / "house.json")
+    simulate(network, 300, seed=0).to_csv(tmp_path / "house.csv")
+    answer = json.loads(run(*cloned_sysid, "fit", "house.json", "house.csv", "--json", cwd=tmp_path))
+    assert answer["parameters"]["Ri"]["value"] == pytest.approx(network.start["Ri"], rel=0.05)
+
+    command = [*sysid, "serve", "--port", "0", "--no-browser", "--data-dir", "work"]
     with subprocess.Popen(command, cwd=tmp_path, stdout=subprocess.PIPE, text=True) as server:
         try:
             url = re.search(r"http://\S+", server.stdout.readline())[0]
@@ -96,6 +126,12 @@ def test_fit_and_serve_work_outside_the_checkout(tmp_path, new_page, monkeypatch
             for asset in assets:
                 served = page.request.get(urljoin(url, asset.as_posix()))
                 assert served.body() == (moved / asset).read_bytes()
+            page.set_input_files("#upload-network", tmp_path / "house.json")
+            settle(page)
+            upload(page, tmp_path / "house.csv")
+            assert run_fit(page) == "converged"
+            open_tab(page, "Results")
+            expect(page.locator("#results-derived")).to_contain_text("heat_loss")
             page.close()
         finally:
             server.kill()

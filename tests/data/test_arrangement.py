@@ -208,7 +208,7 @@ def test_an_arrow_table():
         tables.append(importlib.import_module("pyarrow").table(COLUMNS))
     for table in tables:
         assert estimates(table) == WITH_GAP
-    with pytest.raises(InputError, match="no column 'u'"):
+    with pytest.raises(InputError, match=r"no column 'u'|cannot be made a table"):  # by DuckDB's version
         estimates(pl.Series([1.0, 2.0]))
 
 

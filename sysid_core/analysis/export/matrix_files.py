@@ -42,8 +42,7 @@ def format_mat(system: System) -> bytes:
     words = {key: time.pop(key) for key in ("time_unit", "TimeUnit") if key in time}
     file = io.BytesIO()
     savemat(file, _matrices(system) | time, oned_as="column")
-    for key, text in words.items():
-        file.write(_mat_text(key, text))
+    file.writelines(_mat_text(name, text) for name, text in words.items())
     for key, lines in _texts(system, usage).items():
         file.write(_mat_array(key, _CELL, (len(lines), 1), b"".join(_mat_text("", line) for line in lines)))
     return file.getvalue()

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from sysid_core.dashboard.workspace.memory_budget import Claim
 
 READING = 16
-"""The bytes of memory that reading takes at its peak, for each byte of a CSV file of short numbers."""
+"""Bytes of memory for each byte that is read. A CSV file took 7 with six digits a cell, and 34 with one."""
 
 
 @dataclass

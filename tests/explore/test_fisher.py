@@ -22,7 +22,7 @@ from tests.shared_files import case
 @pytest.mark.parametrize("seed", range(8))
 def test_information_per_sample_equals_that_of_the_dense_gaussian(seed):
     network = assorted(seed)
-    expected = (dense_information(network, 80) - dense_information(network, 60)) / 20
+    expected = (dense_information(network, 110) - dense_information(network, 90)) / 20
     values = np.array(list(network.start.values()))
     matrix, settled = information(ModelStructure.of(network), values, 10**8)
     chain_rule = np.where(np.arange(len(values)) < len(network.parameters), 1, 2 * values)

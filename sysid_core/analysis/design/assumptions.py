@@ -5,7 +5,9 @@ from collections.abc import Collection, Iterator, Mapping
 from sysid_core.engine.information.experiments import experiments_in, numbered
 from sysid_core.errors import InputError, listed
 from sysid_core.model.continuous import stable_poles
+from sysid_core.model.domains import physics_of
 from sysid_core.model.dynamics import MARGIN, Dynamics
+from sysid_core.model.edits.names import use_counts
 from sysid_core.model.network import Network
 from sysid_core.model.plausible import plausible_values
 from sysid_core.model.quantities import interval, split_experiment
@@ -20,13 +22,25 @@ _NEAR_BOUND = 2
 
 def true_values(network: Network) -> dict[str, float]:
     """The starting values, completed, by the names that a fit reports."""
-    values = plausible_values(network)
+    values = plausible_values(network) | dict.fromkeys(_passing_offsets(network), 0.0)
     experiments = experiments_in(network, values)
     keys = numbered(network, (*network.parameters, *network.noise_names), values)
     return {
         key: experiments[(number or 1) - 1][name]
         for key, (name, number) in zip(keys, map(split_experiment, keys), strict=True)
     }
+
+
+def _passing_offsets(network: Network) -> list[str]:
+    """The made-up offsets that come and go with their nodes' sensors. At 0, that moves no signal's level."""
+    if physics_of(network):
+        return []
+    counts, settled = (
+        use_counts(network),
+        {*network.start, *network.priors, *network.bounds, *network.per_experiment},
+    )
+    offsets = (node.offset for node in network.nodes if isinstance(node.offset, str))
+    return [name for name in offsets if counts[name] == 1 and name not in settled]
 
 
 def sampled_every(network: Network, step: object) -> Network:

@@ -67,7 +67,7 @@ def rank_sensors(
     True
     """
     hidden = [node.name for node in network.nodes if not node.measured]
-    return _rank(network, samples, _chosen(nodes, hidden, "hidden node"), with_sensor, progress)
+    return _rank(network, samples, chosen_nodes(nodes, hidden, "hidden node"), with_sensor, progress)
 
 
 def rank_inputs(
@@ -79,7 +79,7 @@ def rank_inputs(
 ) -> list[Placement]:
     """All nodes, or `nodes`, with the best place for the input of `with_input` first."""
     every = [node.name for node in network.nodes]
-    return _rank(network, samples, _chosen(nodes, every, "node"), with_input, progress)
+    return _rank(network, samples, chosen_nodes(nodes, every, "node"), with_input, progress)
 
 
 def with_sensor(network: Network, node: str) -> Network:
@@ -161,6 +161,20 @@ def propose_sensors(network: Network, *, progress: Progress | None = None) -> Se
     return SensorSet(tuple(chosen), True, remaining)
 
 
+def with_truth(network: Network) -> Network:
+    """With its true values written down, so that all its variants share them."""
+    if not network.parameters:
+        raise InputError("The network has no parameters to estimate, so there is nothing to improve.")
+    require_stable(network, values := true_values(network))
+    # The sensor of a hidden node may have values too, which count once it is measured.
+    return network.replace(start=network.start | values)
+
+
+def errors_of(variant: Network, samples: int) -> dict[str, float | None]:
+    """The predicted standard errors of an edit of a network `with_truth`."""
+    return standard_errors(variant, true_values(variant), samples).stderr
+
+
 def _beside(network: Network, names: set[str]) -> set[str]:
     near: set[str] = set()
     for name, (nodes, links) in edits.uses(network).items():
@@ -169,7 +183,7 @@ def _beside(network: Network, names: set[str]) -> set[str]:
     return near
 
 
-def _chosen(nodes: Iterable[str] | None, allowed: list[str], what: str) -> list[str]:
+def chosen_nodes(nodes: Iterable[str] | None, allowed: list[str], what: str) -> list[str]:
     chosen = allowed if nodes is None else list(dict.fromkeys([nodes] if isinstance(nodes, str) else nodes))
     if wrong := sorted(set(chosen) - set(allowed)):
         raise InputError(f"The network has no {what} named {listed(wrong)}.")
@@ -192,19 +206,13 @@ def _rank(
     extend: Callable[[Network, str], Network],
     progress: Progress | None,
 ) -> list[Placement]:
-    samples, values = checked_samples(samples), true_values(network)
-    if not network.parameters:
-        raise InputError("The network has no parameters to estimate, so there is nothing to improve.")
-    require_stable(network, values)
-    network, names = network.replace(start=values), numbered(network, network.parameters, values)
-    before = standard_errors(network, values, samples).stderr
+    samples, network = checked_samples(samples), with_truth(network)
+    names, before = numbered(network, network.parameters, network.start), errors_of(network, samples)
     placements = []
     for done, node in enumerate(nodes):
         if progress:
             progress(done, len(nodes), f"Trying {node}")
-        extended = extend(network, node)
-        new = dict.fromkeys(extended.parameters, 0.0) | dict.fromkeys(extended.noise_names, 1.0)
-        after = standard_errors(extended, new | extended.start, samples).stderr
+        after = errors_of(extend(network, node), samples)
         errors = {name: after[name] for name in names}
         logs = [math.log(now / was) for name, now in errors.items() if now and (was := before[name])]
         resolved = tuple(name for name, error in errors.items() if error and not before[name])

@@ -18,7 +18,7 @@ from sysid_core.dashboard.ui.session import current
 from sysid_core.dashboard.workspace.jobs import Job
 from sysid_core.dashboard.workspace.state import same_model
 from sysid_core.dashboard.workspace.workspace import Workspace
-from sysid_core.errors import InputError
+from sysid_core.errors import InputError, listed
 from sysid_core.model import edits
 from sysid_core.model.network import Network
 from sysid_core.model.quantities import split_experiment
@@ -91,6 +91,17 @@ def _previous(workspace: Workspace, result: CheckResult) -> CheckResult | None:
     return before
 
 
+def _redrawn(result: CheckResult, before: CheckResult) -> list[str]:
+    """The names whose values were made up both times, and differently: a loop may have had to weaken."""
+    return [
+        name
+        for name, value in result.values.items()
+        if is_made_up(result.network, name)
+        and is_made_up(before.network, name)
+        and not math.isclose(value, before.values.get(name, value), rel_tol=1e-6)
+    ]
+
+
 def report(result: CheckResult, before: CheckResult | None, fitted: bool) -> html.Div:
     errors = result.predicted_stderr | result.predicted_noise_stderr
     values, units = result.values | result.derived, units_of(result.network)
@@ -98,6 +109,8 @@ def report(result: CheckResult, before: CheckResult | None, fitted: bool) -> htm
         name: math.inf if error is None else error / abs(values[name]) if values[name] else None
         for name, error in errors.items()
     }
+    if redrawn := _redrawn(result, before) if before else []:
+        before = None
     names = list(errors)
     if len(names) > pieces.ROWS:
         names = sorted(names, key=lambda name: -(shares[name] or 0))[: pieces.ROWS]
@@ -114,6 +127,12 @@ def report(result: CheckResult, before: CheckResult | None, fitted: bool) -> htm
         f"With {result.experiment}, and random ±1 inputs",
         widgets.table(head, rows, numeric=(1, 2, 3, 5), id="explore-errors") if rows else None,
         pieces.cut_short(len(errors), "the least certain"),
+        widgets.note(
+            f"The last edit also changed the made-up value of {listed(redrawn, 4)}, so the errors are not "
+            "compared. Starting values stay as they are."
+        )
+        if redrawn
+        else None,
     )
     finite = {n: s for n in result.predicted_stderr if (s := shares[n]) is not None and s < math.inf}
     figures = []

@@ -13,6 +13,7 @@ if typing.TYPE_CHECKING:
     from sysid_core.analysis.design.identifiability import check
     from sysid_core.analysis.design.monte_carlo import monte_carlo
     from sysid_core.analysis.design.placement import propose_sensors, rank_inputs, rank_sensors
+    from sysid_core.analysis.design.sensor_choice import choose_sensors
     from sysid_core.analysis.export.registry import export
     from sysid_core.analysis.selection.links import search_links
     from sysid_core.analysis.selection.orders import suggest
@@ -41,6 +42,7 @@ __all__ = [
     "Solver",
     "System",
     "check",
+    "choose_sensors",
     "export",
     "fit",
     "load_network",
@@ -68,6 +70,7 @@ _HOMES = {
     "Solver": "engine.by_hand.solver",
     "System": "analysis.validation.system",
     "check": "analysis.design.identifiability",
+    "choose_sensors": "analysis.design.sensor_choice",
     "export": "analysis.export.registry",
     "fit": "analysis.checks.checked_fit",
     "load_network": "model.file",

@@ -190,7 +190,7 @@ def test_the_module_runs_on_a_console_without_unicode(files):
 def test_every_flag_is_in_the_manual(sysid):
     manual = (DOCS / "command-line.md").read_text(encoding="utf-8")
     commands = re.findall(r"^    (\w+) ", sysid("--help").out, re.MULTILINE)
-    assert len(commands) == 9
+    assert len(commands) == 10
     for command in commands:
         usage = sysid(f"{command} --help").out.split("\n\n")[0]
         assert f"sysid {command}" in manual
@@ -207,3 +207,12 @@ def test_a_physical_model_is_checked_and_simulated_at_a_chosen_sample_time(sysid
     assert "above 0" in sysid("check house.json --sample-time nan", 2).err
     sysid("template chain -o chain.json")
     assert "one sample time only" in sysid("check chain.json --sample-time 2", 2).err
+
+
+def test_the_best_sensors_are_chosen_and_written(sysid):
+    sysid("template tree nodes=4 hidden=2 -o tree.json")
+    choice = strict(sysid("sensors tree.json --count 3 --move --json -o best.json").out)
+    assert [node.name for node in load_network("best.json").nodes if node.measured] == choice["nodes"]
+    assert (len(choice["nodes"]), choice["proven"], choice["tried"]) == (3, True, 4)
+    assert sysid("sensors tree.json --count 1 --among y2").out.startswith("Measure y2.")
+    assert "from 1 to 2" in sysid("sensors tree.json --count 3", 2).err

@@ -50,6 +50,13 @@ def parse(argv: Sequence[str] | None) -> Namespace:
     add = command(designing.check, _network, _sample_time, _json).add_argument
     add("--samples", type=int, default=1000, metavar="N", help="the length of the experiment (default 1000)")
 
+    add = command(designing.sensors, _network, _sample_time, _json).add_argument
+    add("--count", type=int, required=True, metavar="K", help="how many hidden nodes to measure")
+    add("--move", action="store_true", help="choose among all nodes, in place of the present sensors")
+    add("--among", action="append", metavar="NODE", help="a place that may be chosen; can be repeated")
+    add("--samples", type=int, default=1000, metavar="N", help="the length of the experiment (default 1000)")
+    add("-o", "--output", metavar="OUT.json", help="write the network with those sensors")
+
     add = command(designing.simulate, _network, _sample_time).add_argument
     add("--samples", type=int, required=True, metavar="N")
     add("--seed", type=int, metavar="S", help="the same seed gives the same file")

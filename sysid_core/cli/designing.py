@@ -6,9 +6,10 @@ from argparse import Namespace
 
 from sysid_core.analysis.design import identifiability
 from sysid_core.analysis.design.assumptions import sampled_every
+from sysid_core.analysis.design.sensor_choice import choose_sensors
 from sysid_core.analysis.export.csv_tables import format_csv
 from sysid_core.cli.files import check_outputs, read_network, write, write_network
-from sysid_core.cli.terminal import DONE, print_json, print_json_text
+from sysid_core.cli.terminal import DONE, print_json, print_json_text, progress
 from sysid_core.errors import InputError, listed
 from sysid_core.model.file import format_network
 from sysid_core.model.network import Network
@@ -77,6 +78,28 @@ def check(arguments: Namespace) -> int:
         print_json(result.to_dict())
     else:
         print(result)
+    return DONE
+
+
+def sensors(arguments: Namespace) -> int:
+    """Choose the best places for a number of sensors."""
+    check_outputs(arguments, [arguments.output])
+    network = read_network(arguments.network)
+    choice = choose_sensors(
+        sampled_every(network, arguments.sample_time),
+        arguments.count,
+        arguments.samples,
+        nodes=arguments.among,
+        move=arguments.move,
+        progress=lambda done, total, text: progress(f"{text}: {done:,} of {total:,}"),
+    )
+    progress("")
+    if arguments.output:
+        write_network(arguments.output, choice.applied_to(network))
+    if arguments.json:
+        print_json(choice.to_dict())
+    else:
+        print(choice)
     return DONE
 
 

@@ -85,12 +85,13 @@ def _time_unit(default: str) -> Option:
     )
 
 
-def _random(nodes: int, links_per_node: float, seed: int) -> Network:
+def _random(nodes: int, links_per_node: float, seed: int, hidden: int) -> Network:
     links = min(max(round(min(links_per_node, limits.LINKS) * nodes), nodes - 1), nodes * (nodes - 1))
-    return random_network(nodes, links, seed)
+    return random_network(nodes, links, seed, hidden)
 
 
 _SEED = Option("seed", "Seed", "integer", 0, "The same seed gives the same network.")
+_HIDDEN = Option("hidden", "Hidden nodes", "integer", 0, "How many have no sensor, chosen at random.")
 _SENSORS = (
     Option(
         "columns", "Data columns", "columns", "", "One for each position, in order.", cue=cues.TEMPERATURE
@@ -250,7 +251,7 @@ TEMPLATES = {
         "Random network",
         "Random links, such that the input reaches every node.",
         _random,
-        (_nodes(8), Option("links_per_node", "Links per node", "number", 1.5, "On average."), _SEED),
+        (_nodes(8), Option("links_per_node", "Links per node", "number", 1.5, "On average."), _HIDDEN, _SEED),
     ),
     "small_world": Template(
         "Small world",
@@ -260,6 +261,7 @@ TEMPLATES = {
             _nodes(10),
             Option("neighbours", "Neighbours", "integer", 2, "Of each node on the ring; an even number."),
             Option("rewiring", "Rewiring", "number", 0.2, "The share of links moved, from 0 to 1."),
+            _HIDDEN,
             _SEED,
         ),
     ),
@@ -267,6 +269,6 @@ TEMPLATES = {
         "Tree",
         "A tree that the input feeds at its root.",
         tree,
-        (_nodes(7), Option("branching", "Branching", "integer", 2, "Children of each node."), _SEED),
+        (_nodes(7), Option("branching", "Branching", "integer", 2, "Children of each node."), _HIDDEN, _SEED),
     ),
 }

@@ -1,6 +1,6 @@
 """The Design tab: where the next sensor or input should go, and other topologies to try."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import dash_mantine_components as dmc
 from dash import ALL, Dash, Input, Output, State, html
@@ -9,7 +9,8 @@ from sysid_core.analysis.design import placement
 from sysid_core.analysis.design.identifiability import checked_samples
 from sysid_core.analysis.design.placement import Placement, SensorSet
 from sysid_core.analysis.design.remedies import with_sensors
-from sysid_core.dashboard.panels.explore import pieces, questions
+from sysid_core.analysis.design.sensor_choice import SensorChoice, choose_sensors
+from sysid_core.dashboard.panels.explore import best_sensors, pieces, questions
 from sysid_core.dashboard.ui import widgets
 from sysid_core.dashboard.ui.page import Page
 from sysid_core.dashboard.ui.session import current
@@ -22,9 +23,10 @@ from sysid_core.model.network import Network
 from sysid_core.model.templates import TEMPLATES
 
 KEY = "placement"
-MODES = {"sensor": "Next sensor", "input": "Next input", "set": "Sensor set"}
+MODES = {"sensor": "Next sensor", "best": "Best k", "input": "Next input", "set": "Sensor set"}
 _HINTS = {
     "sensor": "How far the predicted errors fall, on average, if a hidden node is measured.",
+    "best": "The sensors that together determine the most parameters, with the least errors.",
     "input": "How far the predicted errors fall, on average, with one more input of typical strength.",
     "set": "Few sensors that make the network identifiable.",
 }
@@ -33,13 +35,24 @@ _TERMS_UNASKED = 200
 _LISTED = 20
 _MARKED = 5
 
-_Options = tuple[str, int, float | None]
-"""The mode, the samples and the sample time."""
+_Answer = list[Placement] | SensorSet | SensorChoice
+
+
+class _Options(NamedTuple):
+    mode: str
+    samples: int
+    step: float | None
+    sensors: Any
+    move: bool
 
 
 def install(app: Dash, page: Page) -> None:
     page.tab("side", "design", "Design", _layout(page), views=(pieces.VIEW,), order=0)
-    settings = ("explore-mode", "value"), ("explore-samples", "value"), ("explore-step", "value")
+    settings = [(f"explore-{name}", "value") for name in ("mode", "samples", "step", "count")]
+    settings.append(("explore-move", "checked"))
+    app.clientside_callback(
+        "(mode) => mode !== 'best'", Output("explore-best-fields", "hidden"), Input("explore-mode", "value")
+    )
 
     @app.callback(
         Output("explore-step-field", "hidden"),
@@ -62,10 +75,10 @@ def install(app: Dash, page: Page) -> None:
         page.changed("model", f"job:{KEY}", view=pieces.VIEW),
         *(Input(*setting) for setting in settings),
     )
-    def draw(_: Any, mode: str, samples: Any, step: Any) -> tuple[Any, bool]:
+    def draw(_: Any, mode: str, *typed: Any) -> tuple[Any, bool]:
         workspace = current()
         try:
-            options = _options(workspace, mode, samples, step)
+            options = _options(workspace, mode, *typed)
         except InputError as error:
             workspace.set_marks(KEY, [])
             return widgets.note(str(error), "error"), True
@@ -74,8 +87,8 @@ def install(app: Dash, page: Page) -> None:
         return [html.P(_HINTS[mode], className="muted"), html.Div(body)], not waiting
 
     @app.callback(Input("explore-rank", "n_clicks"), *(State(*setting) for setting in settings))
-    def rank(_: int, mode: str, samples: Any, step: Any) -> None:
-        _ask(current(), _options(current(), mode, samples, step))
+    def rank(_: int, *typed: Any) -> None:
+        _ask(current(), _options(current(), *typed))
 
     @app.callback(Input({"explore-place": ALL, "token": ALL, "mode": ALL}, "n_clicks"))
     def apply(_: list[int]) -> None:
@@ -98,14 +111,20 @@ def install(app: Dash, page: Page) -> None:
     )
 
 
-def _options(workspace: Workspace, mode: str, samples: Any, step: Any) -> _Options:
-    return mode, checked_samples(pieces.whole(samples)), pieces.sampled(workspace.network, step).sample_time
+def _options(workspace: Workspace, mode: str, samples: Any, step: Any, count: Any, move: bool) -> _Options:
+    network = workspace.network
+    move = bool(move) or all(node.measured for node in network.nodes)
+    step = pieces.sampled(network, step).sample_time
+    return _Options(mode, checked_samples(pieces.whole(samples)), step, pieces.whole(count), move)
 
 
 def _ask(workspace: Workspace, options: _Options) -> questions.Question:
-    mode, samples, step = options
+    mode, samples, step, count, move = options
 
-    def work(network: Network, job: Job) -> list[Placement] | SensorSet:
+    def work(network: Network, job: Job) -> _Answer:
+        if mode == "best":
+            network = pieces.sampled(network, step)
+            return choose_sensors(network, count, samples, move=move, progress=job.progress)
         if mode == "set":
             return placement.propose_sensors(network, progress=job.progress)
         rank = placement.rank_sensors if mode == "sensor" else placement.rank_inputs
@@ -116,7 +135,7 @@ def _ask(workspace: Workspace, options: _Options) -> questions.Question:
 
 def _state(workspace: Workspace, options: _Options) -> tuple[Any, list[Mark], bool]:
     """What to show, what to mark, and whether the user has to ask for the answer."""
-    network, mode = workspace.network, options[0]
+    network, mode = workspace.network, options.mode
     question = questions.asked(workspace, KEY)
     if question and (question.options != options or not question.is_about(network)):
         question.job.cancel.set()
@@ -126,17 +145,23 @@ def _state(workspace: Workspace, options: _Options) -> tuple[Any, list[Mark], bo
         return widgets.note("Draw a network with parameters to estimate, or generate one."), [], False
     if mode == "sensor" and all(node.measured for node in network.nodes):
         return widgets.note("Every node is measured. Hide some to see which sensors matter most."), [], False
-    if question is None and pieces.effort(network) <= _TERMS_UNASKED:
+    rankings = best_sensors.rankings(network, options.sensors, options.move) if mode == "best" else 1
+    if question is None and pieces.effort(network) * rankings <= _TERMS_UNASKED:
         question = _ask(workspace, options)
     if question is None or (found := question.job.result) is None:
         return None, [], question is None or question.job.state == "cancelled"
+    if isinstance(found, SensorChoice):
+        button = _button("Use these sensors", 0, mode, question.token)
+        return best_sensors.report(found, button), best_sensors.marks(found), False
     if isinstance(found, SensorSet):
         marks = [Mark(node=n, text="measure", tone="good", weight=1, view=pieces.VIEW) for n in found.nodes]
         return sensor_set(found, question.token), marks, False
     return ranking(found, mode, question.token), ranking_marks(found), False
 
 
-def _applied(network: Network, found: list[Placement] | SensorSet, mode: str, index: int) -> Network:
+def _applied(network: Network, found: _Answer, mode: str, index: int) -> Network:
+    if isinstance(found, SensorChoice):
+        return found.applied_to(network)
     if isinstance(found, SensorSet):
         return with_sensors(network, found.nodes)
     extend = placement.with_sensor if mode == "sensor" else placement.with_input
@@ -225,6 +250,7 @@ def _layout(page: Page) -> html.Div:
             html.Div([samples, menu], className="explore-samples"),
             html.Div(step, id="explore-step-field", hidden=True),
             dmc.SegmentedControl(id="explore-mode", data=modes, value="sensor", fullWidth=True, mt="sm"),
+            best_sensors.fields(),
             html.Div(id="explore-places"),
             html.Div(dmc.Button("Compute", id="explore-rank"), id="explore-rank-row", hidden=True),
             page.job_status(KEY),

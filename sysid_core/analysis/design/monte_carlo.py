@@ -36,6 +36,7 @@ class Study:
         stderr: The standard errors that the fits reported, likewise.
         statuses: Of each run's fit.
         predicted: The standard errors that `check` predicts for maximum likelihood.
+        settings: Those of the fits. `use_start` says whether they began at the truth.
     """
 
     network: Network
@@ -46,6 +47,8 @@ class Study:
     stderr: pd.DataFrame
     statuses: tuple[str, ...]
     predicted: dict[str, float | None]
+    seed: int
+    settings: Settings
 
     @property
     def experiment(self) -> str:
@@ -124,26 +127,40 @@ def monte_carlo(
     step = prediction.sample_time or network.sample_time
     network, settings = network.replace(start=prediction.values, sample_time=step), resolve(settings)
     settings = replace(settings, use_start=from_truth, search=settings.search and not from_truth)
-    one = partial(
-        _run, network, columns, samples, seed, objective, settings, cancel if client is None else None
+    nothing = pd.DataFrame(columns=columns, dtype=float)
+    study = Study(
+        network=network,
+        samples=samples,
+        runs=runs,
+        objective=objective,
+        estimates=nothing,
+        stderr=nothing,
+        statuses=(),
+        predicted=prediction.predicted_stderr,
+        seed=seed,
+        settings=settings,
     )
-    numbers = np.full((2, runs, len(columns)), np.nan)
-    statuses: list[str] = []
+    return continued(study, progress, cancel, client)
+
+
+def continued(
+    study: Study,
+    progress: Callable[[Study], object] | None = None,
+    cancel: threading.Event | None = None,
+    client: Any = None,
+) -> Study:
+    """Make the runs that a study lacks. They are those that it would have made without a stop."""
+    columns, statuses = list(study.estimates), list(study.statuses)
+    common = study.network, columns, study.samples, study.seed, study.objective, study.settings
+    one = partial(_run, *common, cancel if client is None else None)
+    numbers = np.full((2, study.runs, len(columns)), np.nan)
+    numbers[:, : len(statuses)] = study.estimates, study.stderr
 
     def so_far() -> Study:
         estimates, stderr = (pd.DataFrame(n[: len(statuses)], columns=columns, copy=False) for n in numbers)
-        return Study(
-            network=network,
-            samples=samples,
-            runs=runs,
-            objective=objective,
-            estimates=estimates,
-            stderr=stderr,
-            statuses=tuple(statuses),
-            predicted=prediction.predicted_stderr,
-        )
+        return replace(study, estimates=estimates, stderr=stderr, statuses=tuple(statuses))
 
-    for status, values, errors in each(one, range(runs), client):
+    for status, values, errors in each(one, range(len(statuses), study.runs), client):
         if cancel is not None and cancel.is_set():
             break
         if status == "converged":

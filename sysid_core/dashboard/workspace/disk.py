@@ -13,10 +13,11 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from sysid_core.analysis.storage import result_codec
+from sysid_core.analysis.design.monte_carlo import Study
+from sysid_core.analysis.storage import result_codec, study_codec
 from sysid_core.dashboard.workspace.lazy_value import Kept
 from sysid_core.dashboard.workspace.quota import Quota, file_sizes
-from sysid_core.dashboard.workspace.state import Context, RunRecord, UndoStep, Work, WorkingData
+from sysid_core.dashboard.workspace.state import Context, RunRecord, StudyRecord, UndoStep, Work, WorkingData
 from sysid_core.engine.result import FitResult
 from sysid_core.engine.settings import from_stored, to_stored
 from sysid_core.errors import InputError
@@ -100,6 +101,8 @@ class Folder:
             "redo": [step(value) for value in work.redo],
             "extras": work.extras,
         }
+        if work.study:
+            index["study"] = {"drawing": files(work.study.drawing), "study": files(work.study.study)}
         self._commit(json.dumps(index).encode(), named)
 
     def _commit(self, index: bytes, named: set[str]) -> None:
@@ -166,6 +169,9 @@ class Folder:
                 kept_result=fields["result"] and kept(fields["result"], self._result),
             )
 
+        def study(fields: dict[str, Any]) -> StudyRecord:
+            return StudyRecord(kept(fields["drawing"], self._network), kept(fields["study"], self._study))
+
         return Work(
             network=kept(index["network"], self._network),
             context=context(index["context"]),
@@ -174,6 +180,7 @@ class Folder:
             undo=tuple(map(step, index["undo"])),
             redo=tuple(map(step, index["redo"])),
             extras=index["extras"],
+            study=study(index["study"]) if "study" in index else None,
         )
 
     def _write(self, kept: Kept[Any]) -> None:
@@ -183,6 +190,8 @@ class Folder:
             files, read = [self._put(format_network(value).encode())], self._network
         elif isinstance(value, FitResult):
             files, read = [self._put(result_codec.dump_result(value))], self._result
+        elif isinstance(value, Study):
+            files, read = [self._put(study_codec.dump_study(value))], self._study
         else:
             tables = [self._put(result_codec.dump_table(table)) for table in value.tables]
             held_out = [self._put(result_codec.dump_table(table)) for table in value.held_out]
@@ -210,6 +219,9 @@ class Folder:
 
     def _result(self, name: str) -> FitResult:
         return result_codec.load_result(self._get(name))
+
+    def _study(self, name: str) -> Study:
+        return study_codec.load_study(self._get(name))
 
     def _data(self, name: str) -> WorkingData:
         fields = json.loads(self._get(name))

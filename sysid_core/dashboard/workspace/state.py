@@ -8,6 +8,7 @@ from typing import Any, Literal
 
 import pandas as pd
 
+from sysid_core.analysis.design.monte_carlo import Study
 from sysid_core.dashboard.workspace.lazy_value import Kept
 from sysid_core.engine.result import FitResult
 from sysid_core.engine.settings import Objective, Settings
@@ -93,6 +94,14 @@ class RunRecord:
         return self.network, self.data, self.result
 
 
+@dataclass(frozen=True)
+class StudyRecord:
+    """A Monte Carlo study, and the drawing that it was started from."""
+
+    drawing: Kept[Network]
+    study: Kept[Study]
+
+
 @dataclass(frozen=True, kw_only=True)
 class Mark:
     """A badge, and with `weight` (0 to 1) a halo, on a node or a link of the drawing."""
@@ -134,6 +143,7 @@ class Work:
     undo: tuple[UndoStep, ...] = ()
     redo: tuple[UndoStep, ...] = ()
     extras: dict[str, Any] = field(default_factory=dict)
+    study: StudyRecord | None = None
 
     @classmethod
     def of(cls, network: Network, data: WorkingData) -> Work:

@@ -20,6 +20,7 @@ from sysid_core.dashboard.workspace.state import (
     Context,
     Mark,
     RunRecord,
+    StudyRecord,
     Tone,
     UndoStep,
     Work,
@@ -85,6 +86,11 @@ class Workspace:
         """The run whose results are shown."""
         work = self._work
         return work.find(work.context.shown)
+
+    @property
+    def study(self) -> StudyRecord | None:
+        """The latest Monte Carlo study, as far as it has been saved."""
+        return self._work.study
 
     @property
     def can_undo(self) -> bool:

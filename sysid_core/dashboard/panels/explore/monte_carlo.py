@@ -1,24 +1,26 @@
 """The Monte Carlo tab: many simulated experiments, with the estimates against the truth."""
 
-import time
+from functools import partial
 from typing import Any
 
 import dash_mantine_components as dmc
 import numpy as np
 import pandas as pd
-from dash import Dash, Input, Output, State, html
+from dash import ALL, Dash, Input, Output, State, html
 
 from sysid_core.analysis.design.monte_carlo import Study, monte_carlo
+from sysid_core.analysis.export.csv_tables import format_csv
 from sysid_core.analysis.export.estimates import units_of
-from sysid_core.dashboard.panels.explore import pieces, questions
+from sysid_core.analysis.export.study_tables import run_table, summary_table
+from sysid_core.dashboard.panels.explore import pieces, study_job
+from sysid_core.dashboard.panels.explore.study_job import KEY
 from sysid_core.dashboard.ui import theme, widgets
 from sysid_core.dashboard.ui.page import Page
-from sysid_core.dashboard.ui.session import current
-from sysid_core.dashboard.workspace.jobs import Job
-from sysid_core.model.network import Network
+from sysid_core.dashboard.ui.session import current, download
+from sysid_core.dashboard.workspace.state import same_model
+from sysid_core.errors import InputError
 
-KEY = "study"
-_REDRAW_SECONDS = 0.5
+_DOWNLOADS = {"summary": ("Summary", summary_table), "runs": ("Every run", run_table)}
 _PLOTTED = 20
 _DOTS = 300
 _BIASED = 4
@@ -37,31 +39,23 @@ def install(app: Dash, page: Page) -> None:
     )
     def start(_: int, samples: Any, step: Any, runs: Any, seed: Any, guess: str) -> None:
         workspace = current()
-        objective, settings = workspace.objective, workspace.settings
+        network, options = (
+            workspace.network,
+            {"objective": workspace.objective, "settings": workspace.settings},
+        )
+        numbers = [pieces.whole(number) for number in (samples, runs, seed)]
+        work = partial(monte_carlo, pieces.sampled(network, step), *numbers, from_truth=guess == "truth")
+        study_job.start(workspace, network, partial(work, **options))
 
-        def work(network: Network, job: Job) -> Study:
-            drawn = time.monotonic()
+    @app.callback(Input("explore-study-resume", "n_clicks"))
+    def resume(_: int) -> None:
+        study_job.resume(current())
 
-            def progress(study: Study) -> None:
-                nonlocal drawn
-                job.result = study
-                if time.monotonic() - drawn > _REDRAW_SECONDS:
-                    drawn = time.monotonic()
-                    job.publish(study)
-                job.progress(len(study.statuses), study.runs, f"Run {len(study.statuses)} of {study.runs}")
-
-            job.progress(0, 1, "Fitting the first run")
-            return monte_carlo(
-                pieces.sampled(network, step),
-                *map(pieces.whole, (samples, runs, seed)),
-                objective=objective,
-                settings=settings,
-                from_truth=guess == "truth",
-                progress=progress,
-                cancel=job.cancel,
-            )
-
-        questions.ask(workspace, KEY, None, work)
+    @app.callback(Input({"explore-study-download": ALL}, "n_clicks"))
+    def send(_: list[int]) -> None:
+        if (button := pieces.pressed()) and (record := study_job.latest(current())):
+            kind = button["explore-study-download"]
+            download(f"study-{kind}.csv", format_csv(_DOWNLOADS[kind][1](record.study.value)))
 
     @app.callback(
         Output("explore-study", "className"),
@@ -69,19 +63,26 @@ def install(app: Dash, page: Page) -> None:
         Output("explore-study-table", "children"),
         Output("explore-study-graph", "figure"),
         Output("explore-study-graph", "style"),
+        Output("explore-study-downloads", "hidden"),
+        Output("explore-study-unfinished", "hidden"),
         page.changed("model", f"job:{KEY}", tab=KEY),
     )
-    def draw(_: Any) -> tuple[str, Any, Any, Any, Any]:
-        workspace = current()
-        question = questions.asked(workspace, KEY)
-        if question is None or (study := question.job.result) is None or not study.statuses:
-            return "explore-idle", None, None, theme.blank(), {"height": 200}
+    def draw(_: Any) -> tuple[Any, ...]:
+        workspace, nothing = current(), (None, theme.blank(), {"height": 200}, True, True)
+        running = study_job.is_running(workspace)
+        if (record := study_job.latest(workspace)) is None:
+            return "explore-idle", None, *nothing
+        try:
+            study, drawing = record.study.value, record.drawing.value
+        except InputError as error:
+            return "explore-idle", widgets.note(f"{error}, so the last study is lost.", "error"), *nothing
         summary, said = study.to_pandas(), []
-        if stale := not question.is_about(workspace.network):
+        if stale := not same_model(drawing, workspace.network, ignore=("title",)):
             said.append(widgets.note("The drawing has changed since this study. Run it again.", "warning"))
-        said += notes(study, summary, question.job.active)
-        height = 110 + 32 * max(min(len(summary), _PLOTTED), 4)
-        return "is-stale" * stale, said, table(study, summary), figure(study, summary), {"height": height}
+        said += notes(study, summary, running)
+        size = {"height": 110 + 32 * max(min(len(summary), _PLOTTED), 4)}
+        complete = running or len(study.statuses) == study.runs
+        return "is-stale" * stale, said, table(study, summary), figure(study, summary), size, False, complete
 
 
 def _biased(summary: pd.DataFrame) -> pd.Series:
@@ -125,7 +126,7 @@ def table(study: Study, summary: pd.DataFrame) -> html.Section:
         rows.append([pieces.parameter(str(name), units), widgets.number(row["truth"]), *cells])
     head = ["Parameter", "Truth", "Mean", "Bias", "Spread", "Predicted", "Coverage"]
     return widgets.section(
-        f"{len(study.statuses)} runs of {study.experiment}",
+        f"{len(study.statuses)} runs of {study.experiment}, seed {study.seed}",
         widgets.table(head, rows, numeric=range(1, 7), id="explore-study-summary"),
         pieces.cut_short(len(summary), "the first"),
         hint="Coverage: how often the 95% interval held the truth. A real bias is too large to be chance.",
@@ -185,6 +186,16 @@ def figure(study: Study, summary: pd.DataFrame) -> dict[str, Any]:
 
 def _layout(page: Page) -> html.Div:
     guesses: Any = [{"value": "none", "label": "No guess"}, {"value": "truth", "label": "The truth"}]
+    downloads = [
+        dmc.Button(
+            f"{label} (CSV)",
+            id={"explore-study-download": kind},
+            variant="default",
+            leftSection=widgets.icon("download"),
+        )
+        for kind, (label, _) in _DOWNLOADS.items()
+    ]
+    resume = dmc.Button("Continue study", id="explore-study-resume", variant="default")
     controls = [
         dmc.NumberInput(id="explore-study-runs", label="Runs", value=50, min=2, allowDecimal=False, w=90),
         dmc.NumberInput(id="explore-study-seed", label="Seed", value=0, min=0, allowDecimal=False, w=90),
@@ -197,7 +208,9 @@ def _layout(page: Page) -> html.Div:
             w=130,
         ),
         dmc.Button("Run study", id="explore-study-start", leftSection=widgets.icon("play")),
+        html.Div(resume, id="explore-study-unfinished", hidden=True),
         page.job_status(KEY),
+        html.Div(downloads, id="explore-study-downloads", hidden=True),
     ]
     hint = (
         "A study simulates this drawing many times, with its starting values as the truth and the samples "

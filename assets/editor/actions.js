@@ -12,6 +12,9 @@
     r: "reverse",
     a: "arrange",
     f: "fit",
+    o: "around",
+    c: "colour",
+    "/": "find",
     "+": "zoom-in",
     "=": "zoom-in",
     "-": "zoom-out",
@@ -128,7 +131,10 @@
       editor.say("Kept in the selection. Step on to the next part with the . and , keys.", "info");
     },
     all: () => editor.select(cy.nodes().map((node) => node.id())),
-    cancel: () => (editor.tool ? editor.setTool(null) : editor.select([])),
+    cancel: () => (editor.tool ? editor.setTool(null) : editor.selection.length ? editor.select([]) : editor.closeAround()),
+    find: () => editor.togglePopup("find"),
+    colour: () => editor.togglePopup("colour"),
+    around: () => selectedSignals().length && editor.openAround(selectedSignals().at(-1).data("name")),
     rename: () => selectedSignals().length && editor.rename(selectedSignals().at(-1)),
     edit() {
       editor.inspect();
@@ -180,7 +186,7 @@
       if (isTool) button.onpointerdown = () => editor.setTool(editor.tool === action ? null : action);
       button.onclick = ({ detail: byPointer }) => {
         if (!(isTool && byPointer) && button.getAttribute("aria-disabled") !== "true") act(action);
-        if (byPointer || action === "link") editor.focus();
+        if ((byPointer && !button.hasAttribute("aria-controls")) || action === "link") editor.focus();
       };
     }
     for (const button of byId("editor-kinds").children) {

@@ -6,12 +6,14 @@
   const MARGIN = 30;
   const CONTROLS = 36;
   const CAPTION = 30;
+  const MOST_ENLARGED_MARKS = 12;
   let cy;
   let starting;
   let current = { signals: [], links: [] };
   let opened;
   let gains = { links: {}, source: "" };
   let marks = [];
+  let colours = {};
   let fitted = false;
   let layerFrame;
 
@@ -27,19 +29,18 @@
     editor.cy = cy;
     // dash-cytoscape would copy every gesture and element into Dash's properties, and from there back.
     cy.off("tap mouseover mouseout select unselect add remove dragfree resize viewport");
-    const restyle = () => cy.style(editor.stylesheet());
-    restyle();
-    new MutationObserver(restyle).observe(document.documentElement, {
+    editor.restyle();
+    new MutationObserver(editor.restyle).observe(document.documentElement, {
       attributeFilter: ["data-theme"],
     });
-    cy.on("viewport", moveLayer).on("zoom", editor.sizeNames).on("position", drawLayerSoon);
+    cy.on("zoom", editor.styleForZoom).on("viewport", moveLayer).on("position", drawLayerSoon);
     cy.on("dragpan pinchzoom drag", () => (fitted = false));
     let before = { width: 0, height: 0 };
     new ResizeObserver(([{ contentRect }]) => {
       const now = { width: contentRect.width, height: contentRect.height - CONTROLS };
       const clipped = inView(cy.nodes(), before) && !inView(cy.nodes(), now);
       cy.resize();
-      if (clipped || (fitted && now.width !== before.width)) editor.fit();
+      if (!editor.isHeld() && (clipped || (fitted && now.width !== before.width))) editor.fit();
       before = { ...now, height: contentRect.height };
     }).observe(byId("editor-stage"));
     window.addEventListener("sysid:parameter", (event) => editor.highlight(event.detail));
@@ -48,10 +49,16 @@
       editor.flag("aimed", cy.nodes().filter((node) => node.data("name") === name));
     });
     document.addEventListener("click", ({ target }) => {
+      if (target.closest?.("[data-toggle=brief]")) {
+        editor.release();
+        byId("editor-issues").removeAttribute("data-brief");
+      }
       const toggle = target.closest?.("[data-toggle=issues]");
       if (toggle && byId("editor-issues").firstChild) byId("editor-issues").toggleAttribute("hidden");
       else if (toggle) editor.say(toggle.title, "info");
     });
+    editor.startSteadiness();
+    editor.startFinding();
     editor.startGestures();
     editor.startActions();
     editor.startContextMenu();
@@ -76,11 +83,25 @@
     return nodes.empty() || (box.x1 >= 0 && box.x2 <= width && box.y1 >= 0 && box.y2 <= height);
   }
 
+  /** Whether the middle of each node shows. One that was put down at the very edge is where it should be. */
+  const inSight = (nodes) =>
+    nodes.every((node) => {
+      const { x, y } = node.renderedPosition();
+      return x >= -5 && x <= cy.width() + 5 && y >= -5 && y <= byId("editor").offsetHeight + 5;
+    });
+
   editor.reveal = (nodes) => inView(nodes) || cy.center(nodes);
 
   editor.fit = () => {
     cy.resize();
-    const box = cy.elements().boundingBox({ includeOverlays: false, includeUnderlays: false });
+    const dots = editor.showsDots();
+    fitOnce();
+    if (dots || editor.showsDots()) fitOnce(); // a dot's size follows the zoom
+    fitted = cy.nodes().nonempty();
+  };
+
+  function fitOnce() {
+    const box = cy.elements().boundingBox({ includeOverlays: false, includeUnderlays: false, includeLabels: !editor.showsDots() });
     if (current.kind && current.kind !== "discrete") {
       Object.assign(box, { y1: box.y1 - CAPTION / 2, y2: box.y2 + CAPTION, h: box.h + 1.5 * CAPTION });
     }
@@ -90,8 +111,7 @@
     const zoom = cy.nodes().empty() ? 1 : Math.max(cy.minZoom(), Math.min(room, 1.3));
     const pan = { x: width / 2 - (zoom * (box.x1 + box.x2)) / 2, y: height / 2 - (zoom * (box.y1 + box.y2)) / 2 };
     cy.viewport({ zoom, pan: cy.nodes().empty() ? { x: 120, y: 100 } : pan });
-    fitted = cy.nodes().nonempty();
-  };
+  }
 
   editor.zoom = (factor, renderedPosition = { x: cy.width() / 2, y: cy.height() / 2 }) => {
     cy.zoom({ level: cy.zoom() * factor, renderedPosition });
@@ -128,10 +148,12 @@
       }
     });
     editor.placeLabels();
-    editor.sizeNames();
+    drawColours();
     drawMarks();
     editor.showSelection();
-    if (token !== opened || (gone.nodes().length > 1 && placed.length > 1) || !inView(placed)) editor.fit();
+    const replaced = gone.nodes().length > 1 && placed.length > 1;
+    if (token !== opened) editor.release();
+    if (token !== opened || (!editor.inGesture() && (replaced || !inSight(placed)))) editor.fit();
     opened = token;
     editor.showHandles();
   };
@@ -177,6 +199,24 @@
     byId("editor").dataset.gains = Object.keys(given.links).length > 0;
   };
 
+  editor.showColours = async ({ nodes, legend }) => {
+    await editor.ready();
+    colours = nodes;
+    editor.showColourKeys(legend);
+    drawColours();
+    editor.placeLabels();
+    drawLayer();
+  };
+
+  function drawColours() {
+    cy.batch(() => {
+      for (const { id } of current.signals) {
+        const { fill = "", grade = null, text = "" } = colours[id] ?? {};
+        put("nodes", { id, fill, grade, value: text });
+      }
+    });
+  }
+
   editor.showMarks = async (given) => {
     await editor.ready();
     marks = given;
@@ -185,10 +225,8 @@
 
   editor.showVerdict = async ({ badge, issues }) => {
     await editor.ready();
-    const before = byId("editor-issues").textContent;
     editor.render("editor-badge", badge);
-    editor.render("editor-issues", issues);
-    if (byId("editor-issues").textContent !== before) byId("editor-issues").hidden = false;
+    editor.showIssues(issues);
   };
 
   function marked({ ends }) {
@@ -210,12 +248,16 @@
         marked(mark).data({ tone: mark.tone, halo: 6 + 16 * (mark.weight ?? 0) });
       }
     });
+    moveLayer();
     drawLayer();
   }
 
   function moveLayer() {
     const [{ x, y }, zoom] = [cy.pan(), cy.zoom()];
     byId("editor-layer").style.transform = `translate(${x}px, ${y}px) scale(${zoom})`;
+    const enlarged = marks.length <= MOST_ENLARGED_MARKS && editor.showsDots();
+    byId("editor-layer").style.setProperty("--mark-scale", enlarged ? 0.85 / zoom : 1);
+    byId("editor").dataset.dots = editor.showsDots();
     const dots = 20 * zoom * 2 ** Math.max(0, Math.ceil(Math.log2(0.7 / zoom)));
     Object.assign(byId("editor-stage").style, {
       backgroundPosition: `${x - dots / 2}px ${y - dots / 2}px`,
@@ -239,8 +281,18 @@
     return ["div", { className: "editor-subsystem", style }, label];
   }
 
-  /** What stands under a signal. A drawing with too many links to label has none. */
-  editor.caption = (id) => (current.links.length <= MOST_LABELLED && gains.signals?.[id]) || { label: "" };
+  /** What stands under a signal: the value behind its colour, and unless there are too many links, its parameters. */
+  editor.caption = (id) => {
+    const { label, warns } = (current.links.length <= MOST_LABELLED && gains.signals?.[id]) || {};
+    return { label: [colours[id]?.text, label].filter(Boolean).join("\n"), warns };
+  };
+
+  function beyondBadge({ id, name, beyond }) {
+    const node = cy.getElementById(id);
+    const style = { left: node.position("x") + node.data("width") / 2, top: node.position("y") - 19 };
+    const title = `${beyond} more linked to ${name}. Click to open its neighbourhood.`;
+    return ["div", { className: "editor-beyond", style, title, onClick: () => editor.openAround(name) }, `+${beyond}`];
+  }
 
   function drawLayer() {
     const subsystems = new Map();
@@ -248,6 +300,7 @@
       subsystems.set(subsystem, (subsystems.get(subsystem) ?? cy.collection()).merge(cy.getElementById(id)));
     }
     const pieces = [...subsystems].map(subsystemBox);
+    pieces.push(...current.signals.filter(({ beyond }) => beyond).map(beyondBadge));
     const stacked = new Map();
     for (const { id } of current.signals) {
       const { label, warns } = editor.caption(id);

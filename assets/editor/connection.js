@@ -106,7 +106,8 @@
     for (const name of ["undo", "redo"]) {
       root.querySelector(`[data-action=${name}]`).setAttribute("aria-disabled", !reply[name]);
     }
-    editor.draw(reply.drawing ?? { signals: [], links: [] }, reply.opened);
+    editor.showAround(reply.around);
+    editor.draw(reply.drawing ?? { signals: [], links: [] }, `${reply.opened} ${reply.around?.token}`);
     editor.render("editor-inspector", reply.inspector);
     const body = document.querySelector("#editor-inspector > * > *");
     if (body !== inspected) body.closest("[role=tabpanel]").scrollTop = 0;

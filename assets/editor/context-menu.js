@@ -21,6 +21,7 @@
     const grouped = labels.size === 1 && !labels.has(null);
     return [
       signals.length === 1 && action("Rename", "F2", "rename"),
+      signals.length === 1 && action("Open its neighbourhood", "O", "around"),
       signals.length && action(signals.length > 1 ? "Link in order" : "Link to…", "L", "link"),
       nodes.length && action(hidden ? "Mark as measured" : "Mark as hidden", "H", "measured"),
       nodes.length > 1 && action("Make identical", "T", "identical"),

@@ -112,13 +112,15 @@
     editor.aim(null, null);
     editor.showActions();
     editor.showHandles();
+    if (!tool) setTimeout(editor.endGesture);
   };
 
   editor.showHandles = (node = hovered) => {
     hovered = node?.inside() ? node : null;
     const handles = byId("editor-handles");
-    handles.hidden = !hovered || Boolean(editor.tool || editor.dragging);
-    stage.title = hovered && hovered.data("label") !== hovered.data("name") ? hovered.data("name") : "";
+    handles.hidden = !hovered || Boolean(editor.tool || editor.dragging) || editor.showsDots();
+    const unread = hovered && (editor.showsDots() || hovered.data("label") !== hovered.data("name"));
+    stage.title = unread ? [hovered.data("name"), hovered.data("value")].filter(Boolean).join(": ") : "";
     if (handles.hidden) return;
     const { x, y } = onScreen(hovered.position());
     const [width, height] = [hovered.renderedOuterWidth(), hovered.renderedOuterHeight()];
@@ -232,7 +234,7 @@
   }
 
   editor.rename = (node) => {
-    editor.reveal(node);
+    if (node !== signalHere()) editor.reveal(node);
     const { x, y } = onScreen(node.position());
     const input = Object.assign(document.createElement("input"), { id: "editor-rename", value: node.data("name") });
     input.setAttribute("aria-label", "New name");

@@ -1,7 +1,6 @@
-// Keeps the canvas readable: links' labels clear of one another, and names large in a small drawing.
+// Keeps the canvas readable: links' labels and nodes' captions clear of one another.
 (() => {
   const { editor } = sysid;
-  const FAR_ZOOM = 0.65;
   const ALONG = [0, -0.2, 0.2, -0.3, 0.3];
   const ASIDE = [[0, -30], [0, 30], [0, -42]];
 
@@ -49,6 +48,4 @@
     });
     cy.batch(() => edges.forEach((edge, i) => void edge.data({ dx: places[i][0], dy: places[i][1] })));
   };
-
-  editor.sizeNames = () => editor.flag("far", editor.cy.zoom() < FAR_ZOOM ? editor.cy.nodes() : editor.cy.collection());
 })();

@@ -1,6 +1,6 @@
 """Real mouse gestures on the editor's canvas, and what the canvas then shows.
 
-Each gesture ends on a settled page: the verdict on an edit may resize the canvas, and move what is on it.
+Each gesture ends on a settled page, where the verdict on its edit has arrived.
 """
 
 import json

@@ -19,11 +19,11 @@ KEEP_MESSAGES = """() => {
     new MutationObserver(() => (said += line.textContent)).observe(line, {childList: true});
 }"""
 # The canvas hears of a new network only after the heat map has been drawn, as may happen on a busy server.
-FIRST_HEAT_MAP = """() => {
+FIRST_OVERVIEW = """() => {
     const {receive} = sysid.editor;
     window.firstBox = new Promise(function look(found) {
-        const image = document.querySelector("#editor-overview .heatmaplayer image");
-        image ? found(image.getBoundingClientRect().toJSON()) : requestAnimationFrame(() => look(found));
+        const area = document.querySelector("#editor-overview .nsewdrag");
+        area ? found(area.getBoundingClientRect().toJSON()) : requestAnimationFrame(() => look(found));
     });
     sysid.editor.receive = (reply) => firstBox.then(() => receive(reply));
 }"""
@@ -196,17 +196,33 @@ def test_a_template_s_options_and_the_overview_of_a_large_one(page):
     dialog.get_by_role("button", name="Create").click()
     expect(dialog).to_contain_text("odd number")
     settle(page)
-    page.evaluate(FIRST_HEAT_MAP)
+    page.evaluate(FIRST_OVERVIEW)
     dialog.get_by_label("Nodes").fill("401")
     press(page, "Enter")
-    heat_map = page.locator("#editor-overview .heatmaplayer image")
-    expect(heat_map).to_be_visible()
+    dots = page.locator("#editor-overview .point")
+    expect(dots).to_have_count(401)
     expect(dialog).to_be_hidden()
     assert draw.signals(page) == {}
 
-    box = heat_map.bounding_box()
-    first = page.evaluate("firstBox")
+    box, first = page.locator("#editor-overview .nsewdrag").bounding_box(), page.evaluate("firstBox")
     assert box == pytest.approx({side: first[side] for side in box}, abs=0.1)
+    dot = dots.first.bounding_box()
+    for _ in range(2):  # the same node opens again
+        page.mouse.move(dot["x"] + dot["width"] / 2, dot["y"] + dot["height"] / 2)
+        expect(page.locator("#editor-overview .hovertext")).to_be_visible()
+        named = page.locator("#editor-overview .hovertext .line").first.text_content().split(",")[0]
+        page.mouse.down()
+        page.mouse.up()
+        expect(page.locator("#editor-around")).to_contain_text(f"Around {named}")
+        settle(page)
+        assert named in draw.signals(page) and len(draw.signals(page)) == 6
+        page.get_by_role("button", name="Whole network").click()
+        settle(page)
+
+    page.locator("#editor-overview-kind").get_by_text("Signals").click()
+    settle(page)
+    heat_map = page.locator("#editor-overview .heatmaplayer image")
+    box = heat_map.bounding_box()
     page.mouse.move(box["x"] + 100, box["y"] + box["height"] / 2)
     named = page.locator("#editor-overview .hovertext .line").first.text_content()
     assert named in ("y199", "y201", "y203")  # the middle row, to a pixel: each is two pixels high

@@ -1,10 +1,14 @@
 """The Explore view, used as a researcher would."""
 
+import re
+
+import pandas as pd
 import pytest
 from playwright.sync_api import expect
 
 from sysid_core.analysis.design.identifiability import check
 from sysid_core.analysis.design.placement import rank_sensors
+from sysid_core.analysis.design.sensor_choice import choose_sensors
 from sysid_core.dashboard.example import first_work
 from sysid_core.model import edits, templates
 from sysid_core.model.file import format_network
@@ -47,6 +51,15 @@ def test_errors_follow_the_samples_and_the_best_sensor(page):
     assert drawing.signals(page)[best.node] == "measured"
     assert errors(page) == pytest.approx(best.errors, rel=0.05)
 
+    page.locator("#explore-mode").get_by_text("Best k").click()
+    page.get_by_label("Move the present ones too").check()
+    settle(page)
+    chosen = set(choose_sensors(edits.set_measured(network, best.node, True), 2, 4000, move=True).nodes)
+    assert drawing.flagged(page, "[tone = 'good']") == chosen
+    page.get_by_role("button", name="Use these sensors").click()
+    settle(page)
+    assert drawing.flagged(page, "[kind = 'measured']") == chosen
+
     page.locator("#explore-mode").get_by_text("Next input").click()
     settle(page)
     page.get_by_role("button", name="Add input").first.click()
@@ -88,6 +101,16 @@ def test_a_study_shows_progress_and_keeps_its_runs_when_cancelled(page):
     expect(page.locator("#explore-study-notes")).to_contain_text("Stopped after")
     _, truth, mean, *_ = cells(page, "explore-study-summary")[0]
     assert float(mean) == pytest.approx(float(truth), rel=0.15)
+    with page.expect_download() as download:
+        page.get_by_role("button", name="Every run").click()
+    runs = pd.read_csv(download.value.path())
+    assert runs["alpha"].mean() == pytest.approx(float(mean), rel=1e-3)
+
+    page.get_by_role("button", name="Continue study").click()
+    expect(page.locator("#explore-study h3")).not_to_have_text(re.compile(f"^{len(runs)} runs"))
+    page.locator("[data-job=study] .job-cancel").click()
+    settle(page)
+    assert int(page.locator("#explore-study h3").text_content().split()[0]) > len(runs)
 
 
 def test_the_search_mends_a_topology_and_runs_are_compared_and_restored(page):

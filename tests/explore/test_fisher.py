@@ -14,6 +14,7 @@ from sysid_core.engine.information.modular import PRIME, echelon, null_space, pr
 from sysid_core.engine.information.network_arrays import ModelStructure
 from sysid_core.engine.information.spectral import information
 from sysid_core.model import edits, templates
+from sysid_core.model.dynamics import Dynamics
 from tests.explore.networks import assorted, build, hidden_chain, untied
 from tests.explore.references import dense_information, derivatives
 from tests.shared_files import case
@@ -22,7 +23,8 @@ from tests.shared_files import case
 @pytest.mark.parametrize("seed", range(8))
 def test_information_per_sample_equals_that_of_the_dense_gaussian(seed):
     network = assorted(seed)
-    expected = (dense_information(network, 110) - dense_information(network, 90)) / 20
+    rows = 110 if Dynamics.build(network, network.start).radius() > 0.9 else 80  # for the start to fade
+    expected = (dense_information(network, rows) - dense_information(network, rows - 20)) / 20
     values = np.array(list(network.start.values()))
     matrix, settled = information(ModelStructure.of(network), values, 10**8)
     chain_rule = np.where(np.arange(len(values)) < len(network.parameters), 1, 2 * values)

@@ -6,6 +6,7 @@ import dash_cytoscape
 import dash_mantine_components as dmc
 from dash import html
 
+from sysid_core.dashboard.panels.editor.colouring import MEASURES
 from sysid_core.dashboard.panels.editor.inspector.whole import KINDS
 from sysid_core.dashboard.ui import widgets
 
@@ -32,6 +33,20 @@ _EDITING = [
     ),
 ]
 _HISTORY = [("undo", "", "Undo (Ctrl+Z)", "undo"), ("redo", "", "Redo (Ctrl+Shift+Z)", "redo")]
+_READING = [
+    (
+        "find",
+        "Find",
+        "Find a node and open its neighbourhood (/)",
+        "M10.5 4a6.5 6.5 0 1 0 0 13a6.5 6.5 0 0 0 0-13M15.5 15.5L21 21",
+    ),
+    (
+        "colour",
+        "Colour",
+        "Colour the nodes by misfit or uncertainty (C)",
+        "M12 3q7 8 7 11.5a7 6.5 0 0 1-14 0Q5 11 12 3z",
+    ),
+]
 _VIEWING = [
     ("zoom-out", "", "Zoom out (-)", "M5 12h14"),
     ("zoom-in", "", "Zoom in (+)", "plus"),
@@ -55,6 +70,9 @@ _GESTURES = [
     ("Delete", "Right-click, or the Delete tool", "Delete"),
     ("Undo, redo", "The arrows at the top right", "Ctrl+Z, Ctrl+Shift+Z"),
     ("Arrange", "The Arrange tool", "A"),
+    ("Find a node", "The magnifier at the top right", "/"),
+    ("Open a neighbourhood", "Right-click a node, or click its +n", "O; Esc leaves"),
+    ("Colour the nodes", "The drop at the top right", "C"),
     ("Pan, zoom", "Drag the canvas; click it, then the wheel", "Arrows, +, -, F"),
 ]
 
@@ -81,7 +99,29 @@ def _legend() -> html.Div:
         html.Span(id="editor-gain-source"),
     ]
     kinds = [key(kind, kind) for kind in ("measured", "hidden", "input")]
-    return html.Div([*kinds, html.Span(gains, className="editor-gain-keys")], className="editor-legend")
+    keys = [html.Span(id="editor-colour-keys"), *kinds, html.Span(gains, className="editor-gain-keys")]
+    return html.Div(keys, className="editor-legend")
+
+
+def _reading() -> list[html.Div]:
+    """The search box and the choice of colours, after the buttons that open them."""
+
+    def choice(key: str, title: str, meaning: str) -> html.Button:
+        properties: dict[str, Any] = {"data-colour": key, "aria-checked": "false"}
+        return html.Button([html.Strong(title), html.Small(meaning)], role="menuitemradio", **properties)
+
+    buttons = [
+        button
+        for tool in _READING
+        for button in _buttons([tool], **{"aria-controls": f"editor-{tool[0]}", "aria-expanded": "false"})
+    ]
+    colours = [choice("", "Plain", ""), *(choice(key, m.title, m.meaning) for key, m in MEASURES.items())]
+    search = [html.Div(id="editor-find-field"), html.Div(id="editor-matches")]
+    return [
+        html.Div(buttons, className="editor-corner reading"),
+        html.Div(search, id="editor-find", className="editor-popup", role="search", hidden=True),
+        html.Div(colours, id="editor-colour", className="editor-popup", role="menu", hidden=True),
+    ]
 
 
 def _stage() -> html.Div:
@@ -91,7 +131,7 @@ def _stage() -> html.Div:
         layout={"name": "preset", "fit": False},
         autoRefreshLayout=False,
         boxSelectionEnabled=True,
-        minZoom=0.05,
+        minZoom=0.01,
         maxZoom=3,
         style={"position": "absolute", "inset": 0},
     )
@@ -132,6 +172,7 @@ def card(overview: Any) -> html.Div:
         html.Div([blank, html.Div(kinds, id="editor-kinds", role="group")], className="editor-blank"),
         html.Div(id="editor-derived"),
         _legend(),
+        *_reading(),
         html.Div(_buttons(_HISTORY), className="editor-corner history"),
         html.Div(_buttons(_VIEWING), className="editor-corner viewing"),
         html.Div(id="editor-context"),
@@ -139,7 +180,8 @@ def card(overview: Any) -> html.Div:
         html.Div(id="editor-announcement", role="status"),
     ]
     body = html.Div(
-        [html.Div(area, className="editor-area"), html.Div(id="editor-issues")], className="editor-body"
+        [html.Div(id="editor-around"), html.Div(area, className="editor-area"), html.Div(id="editor-issues")],
+        className="editor-body",
     )
     return html.Div([tools, body], id="editor")
 

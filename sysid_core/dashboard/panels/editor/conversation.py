@@ -13,11 +13,11 @@ from collections.abc import Collection, Mapping
 from typing import Any
 
 from sysid_core.dashboard.panels.data.signal_units import other_units, with_data_units
-from sysid_core.dashboard.panels.editor import identifiability
+from sysid_core.dashboard.panels.editor import colouring, finding, identifiability, neighbourhood
 from sysid_core.dashboard.panels.editor.commands import COMMANDS
 from sysid_core.dashboard.panels.editor.drawing import is_drawn
 from sysid_core.dashboard.panels.editor.opening import open_network, set_timing
-from sysid_core.dashboard.panels.editor.selection import Selection, renamed
+from sysid_core.dashboard.panels.editor.selection import Selection, renamed, signal_id
 from sysid_core.dashboard.workspace.workspace import Workspace
 from sysid_core.errors import InputError, listed
 from sysid_core.model.dimensions import Dimensions
@@ -106,6 +106,16 @@ class Conversation:
                 logging.getLogger(__name__).exception("The editor could not apply a command")
                 self.errors.append((self.done, "That edit could not be made. The drawing is unchanged."))
 
+    def _open_around(self, workspace: Workspace, value: str | None = None, steps: int = 1) -> None:
+        """Draw the neighbourhood of the signal that best matches `value`, or with none, the whole network."""
+        if value is None:
+            neighbourhood.close(workspace)
+            return
+        with workspace.lock:
+            name = finding.best_match(workspace.network, value)
+            neighbourhood.open_around(workspace, name, steps)
+        self.selection = [signal_id(name)]
+
     def _apply(
         self,
         workspace: Workspace,
@@ -124,6 +134,12 @@ class Conversation:
         if do in ("mend", "find_fixes"):
             getattr(identifiability, do)(workspace, **arguments)
             return
+        if do == "colour":
+            colouring.choose(workspace, **arguments)
+            return
+        if do == "around":
+            self._open_around(workspace, **arguments)
+            return
         if do == "rename":
             arguments["columns"] = data_columns(workspace)
         for when, old, new in self._renames:
@@ -132,6 +148,9 @@ class Conversation:
                 arguments |= {key: new for key in ("source", "target") if arguments.get(key) == old}
                 if old in arguments.get("to", ()):
                     arguments["to"] = {new if n == old else n: at for n, at in arguments["to"].items()}
+        if do in ("move", "arrange") and neighbourhood.of(workspace):
+            getattr(neighbourhood, do)(workspace, **arguments)
+            return
 
         def edit(network: Network) -> Network:
             parts = Selection.find(network, self.selection if on is None else on)

@@ -1,4 +1,4 @@
-"""What stands in for the canvas when a network is too large to draw: a heat map of nodes over time."""
+"""The signals of a large network: a heat map of nodes over time."""
 
 import base64
 import math
@@ -8,12 +8,8 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from dash import Dash, Input, Output, State, ctx, html, no_update
 
-from sysid_core.dashboard.panels.editor.drawing import DRAWN_LINKS, DRAWN_SIGNALS, is_drawn
 from sysid_core.dashboard.ui import theme, widgets
-from sysid_core.dashboard.ui.page import Page
-from sysid_core.dashboard.ui.session import current
 from sysid_core.dashboard.workspace.workspace import Workspace
 from sysid_core.data.tables.columns import Finder
 
@@ -101,41 +97,3 @@ def overview(workspace: Workspace, window: Window) -> tuple[dict[str, Any], str]
         return theme.blank("Simulate or upload data in the Data tab to see the nodes over time."), ""
     thinned = len(nodes) > MOST_NODES or len(table) > MOST_SAMPLES
     return heat_map(table, nodes, window), what + (", thinned: drag a box for detail." if thinned else ".")
-
-
-def layout() -> html.Div:
-    limit = (
-        f"Above {DRAWN_SIGNALS} nodes and inputs or {DRAWN_LINKS:,} links there is no drawing: "
-        "edit under Network table. "
-    )
-    caption = html.P([html.Strong("Overview "), limit, html.Span(id="editor-overview-caption")])
-    return html.Div([caption, html.Div(id="editor-overview-host")], className="editor-overview")
-
-
-def install(app: Dash, page: Page) -> None:
-    @app.callback(
-        Output("editor-overview-host", "children"),
-        Output("editor-overview-caption", "children"),
-        page.changed("model", "data", "result"),
-        State("editor-overview-caption", "children"),
-    )
-    def show(_: object, caption_before: str | None) -> tuple[Any, Any]:
-        if is_drawn((workspace := current()).network):
-            return (no_update, no_update) if caption_before is None else (None, None)
-        figure, caption = overview(workspace, {})
-        return theme.graph("editor-overview", figure, height="100%"), caption
-
-    @app.callback(Output("editor-overview", "figure"), Input("editor-overview", "relayoutData"))
-    def zoom(window: Window | None) -> Any:
-        if not ctx.triggered_id or not any("range" in key for key in window or {}):
-            return no_update
-        return overview(current(), window or {})[0]
-
-    app.clientside_callback(
-        """(click, figure) => {
-            const name = figure.layout.meta?.nodes[click?.points[0].y];
-            if (name) sysid.editor.add({do: "select", value: name});
-        }""",
-        Input("editor-overview", "clickData"),
-        State("editor-overview", "figure"),
-    )

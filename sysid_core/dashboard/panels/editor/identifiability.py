@@ -6,7 +6,6 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from sysid_core.analysis.design.identifiability import LOCAL, Issue, about_priors, diagnose, resting_on_priors
-from sysid_core.dashboard.panels.editor.drawing import is_drawn
 from sysid_core.dashboard.panels.editor.markup import Tree, button, counted, tag
 from sysid_core.dashboard.workspace.state import Mark, same_model
 from sysid_core.dashboard.workspace.workspace import Workspace
@@ -45,7 +44,7 @@ def verdict(workspace: Workspace) -> dict[str, Any] | None:
         if not same_model(network, workspace.network):
             return None
         workspace.memory["editor-checked"] = checked
-        workspace.set_marks("identifiability", _marks(checked) if is_drawn(network) else [])
+        workspace.set_marks("identifiability", _marks(checked))
         return {"badge": _badge(checked), "issues": _explanation(checked)}
     except InputError as error:
         workspace.set_marks("identifiability", [])
@@ -125,7 +124,8 @@ def _explanation(checked: _Checked) -> Tree | None:
     rest = tag("p", "The rest are explained once these are settled.") if checked.issues[_EXPLAINED:] else None
     more = tag("details", tag("summary", title), *others, rest) if others else None
     close = tag("button.editor-close", "×", aria_label="Close the explanation", data_toggle="issues")
-    return tag("div.editor-issues", tag("div", first, more), close, role="status")
+    unfold = tag("button.editor-button.editor-unfold", "More", data_toggle="brief")
+    return tag("div.editor-issues", tag("div", first, more), unfold, close, role="status")
 
 
 def _with_parameters(issue: Issue) -> list[Any]:

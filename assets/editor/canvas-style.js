@@ -138,7 +138,7 @@
       'node[?fill][kind = "hidden"]': { "border-color": text },
     };
     if (editor.showsDots()) {
-      const size = Math.max(Math.min(pixels(8.5), 110), pixels(4));
+      const size = Math.max(Math.min(pixels(8.5), 72), pixels(4));
       const dot = (node) => size * (1 + 0.15 * (node.data("grade") ?? 0));
       rules["node[kind]"] = { width: dot, height: dot, label: "", "border-width": size / 6, "border-style": "solid" };
       rules['node[kind != "input"]'] = { shape: "ellipse" };

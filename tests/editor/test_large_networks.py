@@ -124,11 +124,14 @@ def fitted():
 
 
 def test_uncertainty_is_that_of_a_node_s_own_equation_and_signal(fitted):
-    _, result = fitted
+    result = replace(fitted[1], checks_passed=True)
     shares, signals = parameter_uncertainty(result), signal_uncertainty(result)
     assert shares["y1"] == max(result.stderr[name] / abs(result.parameters[name]) for name in ("a1", "b_u"))
     assert shares["y1"] < shares["y2"] < shares["y4"] == np.inf
-    error = (result.signals["y2"] - fitted[0].tables[0]["y2"]).std() / result.signals["y2"].std()
+    failed = replace(result, checks_passed=False, robust_stderr={"a1": 9 * abs(result.parameters["a1"])})
+    assert parameter_uncertainty(failed)["y1"] == pytest.approx(9)
+    true = fitted[0].tables[0]["y2"]
+    error = (result.signals["y2"] - true).std() / true.std()
     assert (signals["y1"], signals["y2"]) == (0, pytest.approx(error, rel=0.4))
 
 

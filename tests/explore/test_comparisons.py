@@ -75,6 +75,12 @@ def test_a_loop_that_had_to_be_weakened_is_not_compared():
     assert "also changed the made-up value of f0 and k" in shown and "Last change" not in shown
 
 
+@pytest.mark.parametrize("edit", ["hide", "rename"])
+def test_the_page_compares_only_errors_at_the_same_values(edit):
+    shown = text(predicted_errors.report(check(EDITS[edit](drawn())), check(drawn()), False))
+    assert ("Last change" in shown) == (edit == "hide") != ("also changed the made-up" in shown)
+
+
 def test_a_hidden_node_s_sensor_is_ranked_with_its_own_noise():
     whole = templates.building(2)
     whole = edits.set_measured(whole, [node.name for node in whole.nodes], True)

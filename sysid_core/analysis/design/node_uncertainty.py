@@ -3,8 +3,6 @@
 import math
 from collections import defaultdict
 
-import numpy as np
-
 from sysid_core.engine.result import FitResult
 from sysid_core.model.expression import names_of
 from sysid_core.model.quantities import split_experiment
@@ -14,15 +12,18 @@ def parameter_uncertainty(result: FitResult) -> dict[str, float]:
     """The largest standard error in each node's dynamics and incoming links, as a share of its estimate.
 
     It is infinite where one is undetermined. Offsets are left out, since an estimate near 0 is no fault
-    of theirs, and so are estimates at a bound.
+    of theirs, and so are estimates at a bound. Where the checks fail, a larger robust error counts.
     """
     shares: dict[str, list[float]] = defaultdict(list)
     lost, at_bound = set(result.undetermined), set(result.at_bound)
+    robust = result.robust_stderr if result.checks_passed is False else {}
     for key, value in result.parameters.items():
         if key in lost:
             shares[split_experiment(key)[0]].append(math.inf)
         elif (error := result.stderr.get(key)) and key not in at_bound:
-            shares[split_experiment(key)[0]].append(error / abs(value) if value else math.inf)
+            shares[split_experiment(key)[0]].append(
+                max(error, robust.get(key) or 0) / abs(value) if value else math.inf
+            )
     coefficients = {node.name: [node.capacity, *node.a] for node in result.network.nodes}
     for link in result.network.links:
         for end in (link.target, *[link.source] * (link.exchange and link.source in coefficients)):
@@ -35,10 +36,13 @@ def parameter_uncertainty(result: FitResult) -> dict[str, float]:
 
 
 def signal_uncertainty(result: FitResult) -> dict[str, float]:
-    """The RMS standard deviation of each node's samples, as a share of the spread of its fitted signal."""
-    errors, spreads = np.sqrt((result.signal_std**2).mean()), result.signals.std()
+    """The RMS standard deviation of each node's samples, as a share of its signal's: at most 1.
+
+    A reconstruction is a mean, so the signal's variance is that of the reconstruction plus that around it.
+    """
+    unknown, known = (result.signal_std**2).mean(), result.signals.var()
     return {
-        str(name): float(error / spreads[name]) if spreads[name] > 0 else math.inf if error else 0.0
-        for name, error in errors.items()
-        if not math.isnan(error)
+        str(name): math.sqrt(variance / (variance + known[name])) if variance else 0.0
+        for name, variance in unknown.items()
+        if math.isfinite(variance)
     }

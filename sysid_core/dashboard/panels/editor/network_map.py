@@ -53,7 +53,7 @@ def network_map(
     shown = shown[np.argsort(grades[shown], kind="stable")][-MOST_DOTS:]
     pairs = places.pairs[inside[places.pairs].any(axis=1)]
     pairs = pairs[np.sort(_some(len(pairs), MOST_LINES))]
-    size = min(max(0.42 * math.sqrt(_PIXELS / max(len(shown), 1)), 3), 11)
+    size = min(max(0.38 * math.sqrt(_PIXELS / max(len(shown), 1)), 3), 11)
 
     def lines(chosen: np.ndarray, strength: float) -> dict[str, Any]:
         x, y = np.concatenate([points[chosen], np.full((len(chosen), 1, 2), np.nan)], axis=1).reshape(-1, 2).T
@@ -72,7 +72,7 @@ def network_map(
         "customdata": [node.name for node in nodes],
         "text": [about(node.name, node.measured) for node in nodes],
         "marker": {
-            "size": size * (1 + 0.3 * grades[shown]),
+            "size": size * (1 + 0.17 * grades[shown]),
             "opacity": 1,
             "symbol": ["circle" if node.measured else "circle-open" for node in nodes],
             "color": [colours.colour(node.name) for node in nodes] if colours else theme.BLUE,

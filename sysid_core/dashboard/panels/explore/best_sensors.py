@@ -31,17 +31,20 @@ def rankings(network: Network, count: Any, move: bool) -> float:
     return sets / len(network.nodes)
 
 
-def report(choice: SensorChoice, button: dmc.Button) -> list[Any]:
+def report(choice: SensorChoice, network: Network, button: dmc.Button) -> list[Any]:
+    measured = {node.name for node in network.nodes if node.measured}
+    changes = bool(choice.given_up) or not measured.issuperset(choice.nodes)
     instead = f", and give up {listed(choice.given_up, 4)}" if choice.given_up else ""
-    parts: list[Any] = [widgets.note(f"Measure {listed(choice.nodes, 30)}{instead}. {choice.proof}", "good")]
-    figures = []
-    if choice.ratio:
-        change = pieces.percent(abs(choice.ratio - 1))
-        text = "the same" if abs(choice.ratio - 1) < 0.005 else f"{'−' if choice.ratio < 1 else '+'}{change}"
-        figures.append(widgets.stat("Errors", text))
-    if choice.ratio_to_everywhere:
-        figures.append(widgets.stat("Against all measured", f"× {choice.ratio_to_everywhere:.3g}"))
-    parts.append(html.Div([*figures, button], className="explore-choice"))
+    advice = f"{'Measure' if changes else 'Keep'} {listed(choice.nodes, 30)}{instead}. {choice.proof}"
+    ratios = {
+        "Errors against now": changes and choice.ratio,
+        "Against all measured": choice.ratio_to_everywhere,
+    }
+    figures = [widgets.stat(label, f"× {ratio:.2f}") for label, ratio in ratios.items() if ratio]
+    parts: list[Any] = [
+        widgets.note(advice, "good"),
+        html.Div([html.Div(figures), button if changes else None], className="explore-choice"),
+    ]
     if choice.undetermined:
         parts.append(widgets.note(f"They leave {listed(choice.undetermined, 4)} undetermined.", "warning"))
     elif choice.resolved:

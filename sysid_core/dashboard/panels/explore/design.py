@@ -152,7 +152,7 @@ def _state(workspace: Workspace, options: _Options) -> tuple[Any, list[Mark], bo
         return None, [], question is None or question.job.state == "cancelled"
     if isinstance(found, SensorChoice):
         button = _button("Use these sensors", 0, mode, question.token)
-        return best_sensors.report(found, button), best_sensors.marks(found), False
+        return best_sensors.report(found, network, button), best_sensors.marks(found), False
     if isinstance(found, SensorSet):
         marks = [Mark(node=n, text="measure", tone="good", weight=1, view=pieces.VIEW) for n in found.nodes]
         return sensor_set(found, question.token), marks, False

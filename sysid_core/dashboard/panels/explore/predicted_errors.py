@@ -92,13 +92,17 @@ def _previous(workspace: Workspace, result: CheckResult) -> CheckResult | None:
 
 
 def _redrawn(result: CheckResult, before: CheckResult) -> list[str]:
-    """The names whose values were made up both times, and differently: a loop may have had to weaken."""
+    """The names whose values were made up both times, and differently: in a weakened loop, or renamed."""
+    earlier = {name: name for name in result.values if name in before.values}
+    if len(result.values) == len(before.values):
+        pairs = zip(result.values, before.values, strict=True)
+        earlier |= {new: old for new, old in pairs if new not in before.values and old not in result.values}
     return [
         name
-        for name, value in result.values.items()
+        for name, old in earlier.items()
         if is_made_up(result.network, name)
-        and is_made_up(before.network, name)
-        and not math.isclose(value, before.values.get(name, value), rel_tol=1e-6)
+        and is_made_up(before.network, old)
+        and not math.isclose(result.values[name], before.values[old], rel_tol=1e-6)
     ]
 
 

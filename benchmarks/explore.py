@@ -5,10 +5,12 @@ import time
 import tracemalloc
 from collections.abc import Callable
 from functools import partial
+from unittest.mock import patch
 
 import numpy as np
 
 from benchmarks.networks import random_network as untied_with_hidden
+from sysid_core.analysis.design import sensor_choice
 from sysid_core.analysis.design.identifiability import check
 from sysid_core.analysis.design.monte_carlo import monte_carlo
 from sysid_core.analysis.design.placement import rank_sensors
@@ -52,6 +54,25 @@ def sensors(runs: int) -> bool:
         loss = max(loss, errors[top] / min(errors.values()) - 1)
     print(f"Best sensor agrees with brute force on {agreed} of {count} networks (largest loss {loss:.1%})")
     return agreed == count
+
+
+def sets(runs: int) -> bool:
+    """The search for the best sensors against trying every set."""
+    agreed, count, loss = 0, max(runs // 10, 1), 0.0
+    for seed in range(count):
+        choose = partial(sensor_choice.choose_sensors, random_network(9, seed=seed), 4, move=True)
+        exact = choose()
+        with patch.object(sensor_choice, "_ALL_SETS", 0):
+            found = choose()
+        agreed += found.nodes == exact.nodes
+        if found.undetermined == exact.undetermined:
+            loss = max(loss, found.ratio_to_everywhere / exact.ratio_to_everywhere - 1)
+        else:
+            loss = np.inf
+    print(
+        f"The search finds the best 4 of 9 sensors in {agreed} of {count} networks (largest loss {loss:.1%})"
+    )
+    return loss <= 0.1
 
 
 def links(runs: int) -> bool:
@@ -105,7 +126,7 @@ def growth(runs: int) -> bool:
 
 
 def main() -> int:
-    parts = {part.__name__: part for part in (spread, sensors, links, speed, growth)}
+    parts = {part.__name__: part for part in (spread, sensors, sets, links, speed, growth)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", metavar="PART", help=f"any of {', '.join(parts)}; default: all")
     parser.add_argument("--runs", type=int, default=100)

@@ -86,7 +86,7 @@ def _layers(count: int, pairs: np.ndarray, driven: set[int]) -> Iterator[list[in
 def _in_layers(layers: list[list[int]], count: int) -> np.ndarray:
     """A layer that is taller than the map takes several columns."""
     points, left = np.zeros((count, 2)), 0.0
-    height = min(max(map(len, layers), default=1), math.ceil(math.sqrt(count / _SHAPE) * 1.3))
+    height = min(max(map(len, layers), default=1), int(math.sqrt(count / _SHAPE) * 1.3) + 1)
     spare = _SHAPE * height - count / height
     gap = min(max(spare / max(len(layers), 1), 0), _LAYER_GAP)
     for layer in layers:

@@ -55,7 +55,7 @@ def reply(workspace: Workspace, request: Mapping[str, Any] | None, with_table: b
         "opened": opened,
         "undo": workspace.can_undo,
         "redo": workspace.can_redo,
-        "drawing": drawing.drawing(network, near and near.points)
+        "drawing": drawing.drawing(network, near.points if near else None)
         if near or drawing.is_drawn(network)
         else None,
         "around": near and _about(near),

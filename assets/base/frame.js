@@ -27,7 +27,7 @@
   }
 
   function firstTabs(view) {
-    const first = (place) => sysid.wiring.tabs.find((t) => t.place === place && t.views.includes(view)).key;
+    const first = (place) => sysid.wiring.tabs.find((t) => t.opens && t.place === place && t.views.includes(view)).key;
     return { view, side: first("side"), bottom: first("bottom") };
   }
 

@@ -81,20 +81,44 @@
     if (answer?.ok) sysid.notify({ text: "The upload was cancelled.", tone: "info" });
   });
 
-  // A file dropped beside a zone would replace the page, so every drop of files is caught.
+  // Files may be dropped anywhere. Away from a zone they go as "data", and the server tells what they are.
   const hasFiles = (event) => event.dataTransfer?.types.includes("Files");
-  document.addEventListener("dragover", (event) => {
-    if (!hasFiles(event)) return;
-    event.preventDefault();
-    zone(event)?.classList.add("dropping");
-  });
-  document.addEventListener("dragleave", (event) => zone(event)?.classList.remove("dropping"));
-  document.addEventListener("drop", (event) => {
-    if (!hasFiles(event)) return;
-    event.preventDefault();
-    zone(event)?.classList.remove("dropping");
-    const key = zone(event)?.dataset.upload;
-    if (!key) return sysid.notify({ text: "Drop data files on the Data tab, or use the Open menu.", tone: "info" });
-    upload(key, [...event.dataTransfer.files].slice(0, sysid.wiring.uploads[key].multiple ? undefined : 1));
+  const root = document.documentElement;
+  let entered = 0;
+
+  function mark(target, dragging) {
+    document.querySelector("[data-upload].dropping")?.classList.remove("dropping");
+    target?.classList.add("dropping");
+    root.toggleAttribute("data-dropping", dragging && !target);
+  }
+
+  const DRAGGING = {
+    dragenter: () => (entered += 1),
+    dragover: (event) => mark(zone(event), true),
+    dragleave() {
+      entered = Math.max(entered - 1, 0);
+      if (!entered) mark(null, false);
+    },
+    drop(event) {
+      entered = 0;
+      mark(null, false);
+      const key = zone(event)?.dataset.upload ?? "data";
+      upload(key, [...event.dataTransfer.files].slice(0, sysid.wiring.uploads[key].multiple ? undefined : 1));
+    },
+  };
+  for (const [type, handle] of Object.entries(DRAGGING)) {
+    const listener = (event) => {
+      if (!hasFiles(event)) return;
+      event.preventDefault();
+      if (sysid.wiring) handle(event);
+    };
+    document.addEventListener(type, listener, true);
+  }
+
+  // An element that is redrawn under a drag never reports that the drag has left it.
+  document.addEventListener("pointermove", () => {
+    if (!entered) return;
+    entered = 0;
+    mark(null, false);
   });
 })();

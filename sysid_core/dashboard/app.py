@@ -8,7 +8,7 @@ import flask
 from dash import Dash
 from werkzeug.exceptions import HTTPException
 
-from sysid_core.dashboard.panels import export, orders, projects
+from sysid_core.dashboard.panels import export, more, orders, projects
 from sysid_core.dashboard.panels.data import panel as data
 from sysid_core.dashboard.panels.editor import panel as editor
 from sysid_core.dashboard.panels.explore import panel as explore
@@ -16,6 +16,7 @@ from sysid_core.dashboard.panels.learn import panel as learn
 from sysid_core.dashboard.panels.results import panel as results
 from sysid_core.dashboard.panels.run import run_bar
 from sysid_core.dashboard.panels.solver import panel as solver
+from sysid_core.dashboard.panels.start import panel as start
 from sysid_core.dashboard.panels.validation import panel as validation
 from sysid_core.dashboard.ui.page import Page
 from sysid_core.dashboard.ui.session import current
@@ -25,7 +26,21 @@ from sysid_core.dashboard.web.security import Guard
 from sysid_core.dashboard.workspace.jobs import explain
 from sysid_core.dashboard.workspace.store import Store
 
-PANELS = (run_bar, solver, results, editor, data, validation, orders, export, projects, explore, learn)
+PANELS = (
+    run_bar,
+    solver,
+    results,
+    editor,
+    data,
+    validation,
+    orders,
+    export,
+    projects,
+    start,
+    explore,
+    learn,
+    more,
+)
 
 # Windows takes these from its registry, where other programs leave wrong ones, and browsers then refuse.
 _TYPES = {".js": "text/javascript", ".css": "text/css", ".svg": "image/svg+xml", ".json": "application/json"}

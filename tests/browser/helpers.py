@@ -21,7 +21,16 @@ def fill(field, text):
 
 
 def open_tab(page, label):
-    page.get_by_role("tab", name=label, exact=True).click()
+    """A folded tab is reached through More."""
+    tab = page.get_by_role("tab", name=label, exact=True)
+    card = page.locator("#more-tabs").get_by_text(label, exact=True)
+    if card.count():
+        settle(page)
+    if card.count() and not tab.count():
+        page.get_by_role("tab", name="More", exact=True).click()
+        card.click()
+    else:
+        tab.click()
     settle(page)
 
 

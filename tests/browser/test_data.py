@@ -150,7 +150,9 @@ def test_soil_from_the_heat_rod_template(page):
     file = shared("data/soil_utah/21031_Statistics_AmeriFlux37.dat")
     heat_rod(page, "5, 10, 20, 30, 40, 50", "20")
     upload(page, file)
-    map_columns(page, {f"T{depth}": f"T_1_{n}_1" for n, depth in enumerate((5, 10, 20, 30, 40, 50), 1)})
+    page.get_by_placeholder("Assign columns in order").click()
+    page.get_by_role("option").first.click()
+    expect(column_of(page, "T50")).to_have_value("T_1_6_1")
     assert run_fit(page) == "converged"
     assert round(parameter_table(page)["alpha"], 1) == 15.4
     assert hidden_error(page) <= 0.15

@@ -35,3 +35,15 @@ def add_step(page, title, *values):
         fill(page.locator(f"#prepare-field-{number}"), value)
     page.click("#prepare-apply")
     settle(page)
+
+
+def drop(page, selector, *files):
+    """Drag paths from the desktop, and let go over an element."""
+    box = page.locator(selector).bounding_box()
+    place = {"x": box["x"] + box["width"] / 2, "y": box["y"] + box["height"] / 2}
+    data = {"items": [], "files": [str(file) for file in files], "dragOperationsMask": 1}
+    session = page.context.new_cdp_session(page)
+    for kind in ("dragEnter", "dragOver", "drop"):
+        session.send("Input.dispatchDragEvent", {"type": kind, "data": data, **place})
+    session.detach()
+    settle(page)

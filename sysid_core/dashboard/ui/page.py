@@ -6,7 +6,7 @@ from typing import Any, Literal
 
 from dash import Input, html
 
-VIEWS = ("fit", "learn", "explore")
+VIEWS = ("fit", "explore", "learn")
 
 Slot = Literal["canvas", "menu", "open", "save", "header", "badge", "hidden"]
 Place = Literal["side", "bottom"]
@@ -20,6 +20,7 @@ class Tab:
     content: Any
     views: tuple[str, ...]
     order: int
+    opens: bool
 
 
 class Page:
@@ -28,6 +29,7 @@ class Page:
     def __init__(self) -> None:
         self._slots: dict[Slot, list[tuple[int, Any]]] = defaultdict(list)
         self._tabs: list[Tab] = []
+        self.folded: dict[str, tuple[str, ...]] = {}
         self.watchers: dict[str, dict[str, Any]] = {}
         self.uploads: dict[str, dict[str, Any]] = {}
 
@@ -42,8 +44,10 @@ class Page:
         content: Any,
         views: tuple[str, ...] = VIEWS,
         order: int = 50,
+        opens: bool = True,
     ) -> None:
-        self._tabs.append(Tab(place, key, label, content, tuple(views), order))
+        """Tabs stand in the `order` of the work. A view starts on its first one that `opens`."""
+        self._tabs.append(Tab(place, key, label, content, tuple(views), order, opens))
 
     def changed(self, *topics: str, tab: str | None = None, view: str | None = None) -> Input:
         """Fires on load and when a topic changes; with `tab` or `view`, only while that is showing."""

@@ -68,8 +68,7 @@ CONFIG: Any = {
     "displaylogo": False,
     "showSendToCloud": False,
     "showTips": False,
-    "modeBarButtons": [["toImage", "autoScale2d"]],
-    "toImageButtonOptions": {"scale": 2},
+    "modeBarButtons": [["autoScale2d"]],  # assets/base/plot-tools.js adds maximising and saving
 }
 
 

@@ -8,7 +8,7 @@ from dash import ClientsideFunction, Dash, Input, dcc, html
 from sysid_core import limits
 from sysid_core.dashboard.panels.run import live_graphs, run_bar
 from sysid_core.dashboard.ui import theme, widgets
-from sysid_core.dashboard.ui.page import VIEWS, Page, Place, Slot
+from sysid_core.dashboard.ui.page import VIEWS, Page, Place, Slot, Tab
 
 _PLACES: tuple[Place, ...] = ("side", "bottom")
 
@@ -53,7 +53,11 @@ def _wiring(page: Page) -> dict[str, Any]:
         "watchers": page.watchers,
         "uploads": page.uploads,
         "uploadBytes": limits.UPLOAD_BYTES,
-        "tabs": [{"key": t.key, "place": t.place, "views": t.views} for p in _PLACES for t in page.tabs(p)],
+        "tabs": [
+            {"key": t.key, "place": t.place, "views": t.views, "opens": t.opens}
+            for p in _PLACES
+            for t in page.tabs(p)
+        ],
     }
 
 
@@ -80,15 +84,17 @@ def _header(page: Page) -> html.Header:
     )
 
 
+def _classes(page: Page, tab: Tab) -> str:
+    folded = [f"folded-{view}" for view in page.folded.get(tab.key, ())]
+    return " ".join([*(f"in-{view}" for view in ("view", *tab.views)), *folded])
+
+
 def _tabs(page: Page, place: Place) -> dmc.Tabs:
     tabs = page.tabs(place)
-    heads = [
-        dmc.TabsTab(tab.label, value=tab.key, className=" ".join(f"in-{v}" for v in ("view", *tab.views)))
-        for tab in tabs
-    ]
+    heads = [dmc.TabsTab(tab.label, value=tab.key, className=_classes(page, tab)) for tab in tabs]
     return dmc.Tabs(
         [dmc.TabsList(heads), *(dmc.TabsPanel(tab.content, value=tab.key) for tab in tabs)],
         id=f"{place}-tabs",
-        value=next(tab.key for tab in tabs if "fit" in tab.views),
+        value=next(tab.key for tab in tabs if tab.opens and "fit" in tab.views),
         className=f"card tabs {place}",
     )

@@ -108,6 +108,15 @@ class Workspace:
             if (network := change(self.network)) != self.network:
                 self._go(UndoStep(Kept(network)))
 
+    def checkpoint(self) -> None:
+        """Let Undo come back to the present data, settings and result, as well as to the network."""
+
+        def noted(work: Work) -> Work:
+            undo = (*work.undo, UndoStep(work.network, work.context))
+            return replace(work, undo=undo[-UNDO_STEPS:], redo=())
+
+        self.change(noted)
+
     def undo(self) -> None:
         with self.lock:
             if (work := self._work).undo:

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 from sysid_core import limits
-from sysid_core.dashboard.panels.data import own_stamps
+from sysid_core.dashboard.panels.data import arrival, own_stamps
 from sysid_core.dashboard.panels.data.signal_units import with_data_units
 from sysid_core.dashboard.workspace.state import WorkingData
 from sysid_core.dashboard.workspace.workspace import Workspace
@@ -141,6 +141,10 @@ def dismiss(workspace: Workspace) -> None:
         workspace.touch(UPLOAD)
 
 
+def sources_of(files: Sequence[tuple[str, bytes]]) -> list[Source]:
+    return [Source(name[-limits.NAME_LENGTH :] or "data", content) for name, content in files]
+
+
 def upload(
     workspace: Workspace,
     sources: Sequence[Source],
@@ -161,6 +165,9 @@ def upload(
         dataset.prepare()
         if cancelled.is_set():
             return
+        replaced = workspace.data.label if role is None and workspace.data.recipe else None
+        if replaced:
+            workspace.checkpoint()
         commit(workspace, dataset)
     except InputError as error:
         if cancelled.is_set():
@@ -172,8 +179,11 @@ def upload(
         workspace.touch(UPLOAD)
     else:
         dismiss(workspace)
+        if replaced and workspace.can_undo:  # a full disk may have cost the step
+            workspace.notify(f"This replaces {replaced}. Undo brings that back, with its steps.")
         if role is None:
             workspace.edit(lambda network: with_data_units(_match_by_name(network, dataset), workspace.data))
+            arrival.announce(workspace)
 
 
 def answer(workspace: Workspace, options: ReadOptions) -> None:

@@ -2,37 +2,33 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from typing import Any
 
 import dash_mantine_components as dmc
 from dash import ALL, Dash, Input, Output, State, ctx, dcc, html, no_update
 
+from sysid_core.dashboard.panels.data import in_order
 from sysid_core.dashboard.panels.data.labels import choices, measurements
 from sysid_core.dashboard.panels.data.signal_units import with_data_units
 from sysid_core.dashboard.ui import widgets
 from sysid_core.dashboard.ui.page import Page
 from sysid_core.dashboard.ui.session import current
+from sysid_core.dashboard.workspace.columns import is_hidden, matches
 from sysid_core.dashboard.workspace.state import WorkingData
-from sysid_core.data.tables.columns import Finder, numeric_columns
+from sysid_core.dashboard.workspace.workspace import Workspace
+from sysid_core.data.tables.columns import numeric_columns
 from sysid_core.errors import listed
 from sysid_core.model import edits
 from sysid_core.model.network import Network
-from sysid_core.model.parts import Node, Signal
+from sysid_core.model.parts import Node
 
 _MOST_ROWS = 40
 
 
-def matches(network: Network, data: WorkingData) -> dict[str, str | None]:
-    """Each signal's column in the first table, as a fit would find it; None where there is none."""
-    finder = Finder(data.tables[0].columns if data.tables else ())
-    found = {
-        signal.name: finder.candidates(signal.data_column) for signal in (*network.inputs, *network.nodes)
-    }
-    return {name: finder.names[places[0]] if len(places) == 1 else None for name, places in found.items()}
-
-
-def _is_hidden(signal: Signal) -> bool:
-    return isinstance(signal, Node) and not signal.measured
+def assign(workspace: Workspace, columns: Mapping[str, str | None]) -> None:
+    workspace.edit(lambda network: with_data_units(edits.set_columns(network, columns), workspace.data))
+    workspace.touch("model")
 
 
 def layout() -> Any:
@@ -63,10 +59,14 @@ def install(app: Dash, page: Page) -> None:
             return
         changed = {str(name): new for (name, old), new in zip(shown or (), values, strict=True) if new != old}
         if changed:
-            current().edit(
-                lambda network: with_data_units(edits.set_columns(network, changed), current().data)
-            )
-            current().touch("model")
+            assign(current(), changed)
+
+    @app.callback(Input({"type": "data-in-order", "of": ALL}, "value"))
+    def choose_run(values: list[str | None]) -> None:
+        workspace = current()
+        for run in in_order.runs(workspace.network, workspace.data) if any(values) else ():
+            if _key(run) in values:
+                assign(workspace, run.mapping)
 
     @app.callback(
         Output("data-make-dialog", "opened"),
@@ -119,25 +119,25 @@ def install(app: Dash, page: Page) -> None:
 
 def _rows(network: Network, data: WorkingData) -> tuple[Any, list[list[str | None]]]:
     """The selects, and the signal and column that each starts with."""
-    signals = (*network.inputs, *network.nodes)
+    signals = in_order.ordered(network)
     if not signals:
         return html.P("The drawing is empty. Draw it, or start from the columns.", className="muted"), []
     found = matches(network, data)
-    lacking = [signal for signal in signals if not found[signal.name] and not _is_hidden(signal)]
-    shown = signals if len(signals) <= _MOST_ROWS else tuple(lacking[:_MOST_ROWS])
+    lacking = [signal for signal in signals if not found[signal.name] and not is_hidden(signal)]
+    shown = signals if len(signals) <= _MOST_ROWS else lacking[:_MOST_ROWS]
     columns = numeric_columns(data.tables[0])
     rows = []
     for number, signal in enumerate(shown):
-        role = "hidden" if _is_hidden(signal) else "measured" if isinstance(signal, Node) else "input"
+        role = "hidden" if is_hidden(signal) else "measured" if isinstance(signal, Node) else "input"
         name: dict[str, Any] = {"data-signal": signal.name, "title": signal.name}
         select = dmc.Select(
             id={"type": "data-column", "row": number},
             data=choices(columns, [found[signal.name]]),
             value=found[signal.name],
-            placeholder="Optional, to compare with" if _is_hidden(signal) else "Choose a column",
-            error=not found[signal.name] and not _is_hidden(signal),
+            placeholder="Optional, to compare with" if is_hidden(signal) else "Choose a column",
+            error=not found[signal.name] and not is_hidden(signal),
             searchable=True,
-            allowDeselect=_is_hidden(signal),
+            allowDeselect=is_hidden(signal),
             limit=200,
             nothingFoundMessage="No such column",
             **{"aria-label": f"Column for {signal.name}"},
@@ -156,7 +156,35 @@ def _rows(network: Network, data: WorkingData) -> tuple[Any, list[list[str | Non
         verdict = html.P(f"Still without a column: {names}.", className="data-warning")
     else:
         verdict = html.P("Every input and measured node has its column.", className="muted")
-    return [verdict, *rows], [[signal.name, found[signal.name]] for signal in shown]
+    return [verdict, *_in_order(in_order.runs(network, data)), *rows], [
+        [signal.name, found[signal.name]] for signal in shown
+    ]
+
+
+def _key(run: in_order.Run) -> str:
+    return repr((run.columns[0], run.columns[-1], run.numbered))
+
+
+def _in_order(runs: list[in_order.Run]) -> list[dmc.Select]:
+    """One choice that fills every select below it."""
+    if not runs:
+        return []
+    groups: dict[str, list[dict[str, str]]] = {}
+    for run in runs:
+        ends = " to ".join(widgets.shortened(name, 24) for name in (run.columns[0], run.columns[-1]))
+        title = "Columns that are numbered alike" if run.numbered else "Neighbours in the file"
+        groups.setdefault(title, []).append({"value": _key(run), "label": ends})
+    data: Any = [{"group": title, "items": items} for title, items in groups.items()]
+    select = dmc.Select(
+        id={"type": "data-in-order", "of": 0},
+        data=data,
+        value=None,
+        placeholder="Assign columns in order…",
+        searchable=True,
+        className="data-in-order",
+        **{"aria-label": "Assign columns in order"},
+    )
+    return [select]
 
 
 def _dialog() -> dmc.Modal:

@@ -16,14 +16,13 @@ from sysid_core.dashboard.ui import session, widgets
 from sysid_core.dashboard.ui.page import Page
 from sysid_core.dashboard.ui.session import current
 from sysid_core.dashboard.workspace.workspace import Workspace
-from sysid_core.data.dataset import Dataset, Role, Source
+from sysid_core.data.dataset import Dataset, Role
 from sysid_core.data.options import Ambiguous
 from sysid_core.data.summary import show_sample_time
 from sysid_core.data.tables.axis import own_rows
 from sysid_core.errors import InputError
 
-_UPLOADS: dict[str, Role | None] = {
-    "data": None,
+_UPLOADS: dict[str, Role] = {
     "data-join": "join",
     "data-experiment": "experiment",
     "data-validation": "validation",
@@ -38,9 +37,12 @@ _ADD = {
 
 
 def install(app: Dash, page: Page) -> None:
-    zones = {key: page.upload(key, multiple=True) for key in _UPLOADS}
-    page.tab("side", "data", "Data", _layout(zones), order=20)
-    page.add("open", dmc.MenuItem("Data file…", **zones["data"]), order=30)
+    # Files that come as "data", which any drop does, are taken by the start panel.
+    zones = {key: page.upload(key, multiple=True) for key in ("data", *_UPLOADS)}
+    page.tab("side", "data", "Data", _layout(zones), order=5, opens=False)
+    words = [html.Div("Data file…"), html.Small("Measurements. Or drop any file on the page.")]
+    item = dmc.MenuItem(words, className="editor-example", **zones["data"])
+    page.add("open", item, order=0)
     for module in (column_mapping, read_dialog, prepare_tab):
         module.install(app, page)
     for key, role in _UPLOADS.items():
@@ -105,16 +107,12 @@ def install(app: Dash, page: Page) -> None:
             _act(current(), ctx.triggered_id["do"], ctx.triggered_id["on"])
 
 
-def _install_upload(app: Dash, page: Page, key: str, role: Role | None) -> None:
+def _install_upload(app: Dash, page: Page, key: str, role: Role) -> None:
     @app.callback(page.uploaded(key), running=[(Output("data-reading", "hidden"), False, True)])
     def take(_: Any) -> None:
         session.show(tab="data")
         cancelled = current().memory[actions.CANCEL] = threading.Event()
-        sources = [
-            Source(name[-limits.NAME_LENGTH :] or "data", content)
-            for name, content in session.take_uploads(key)
-        ]
-        if sources:
+        if sources := actions.sources_of(session.take_uploads(key)):
             actions.upload(current(), sources, role, cancelled)
 
 
@@ -153,7 +151,7 @@ def _layout(zones: dict[str, dict[str, Any]]) -> html.Div:
             html.Span(f"Text, workbook, MAT or Parquet, to {limits.UPLOAD_BYTES // limits.MEGABYTE} MB"),
         ],
         className="data-drop",
-        title="Choose files, or drop them here. They replace the present data.",
+        title="Choose files, or drop them anywhere on the page. They replace the present data.",
         **zones["data"],
     )
     add = [

@@ -9,11 +9,11 @@ import dash_mantine_components as dmc
 from dash import ALL, Dash, Input, Output, State, ctx, html, no_update
 
 from sysid_core.dashboard.panels.data import actions, figures, formula_form
-from sysid_core.dashboard.panels.data.column_mapping import matches
 from sysid_core.dashboard.panels.data.labels import choices, measurements
 from sysid_core.dashboard.ui import theme, widgets
 from sysid_core.dashboard.ui.page import Page
 from sysid_core.dashboard.ui.session import current
+from sysid_core.dashboard.workspace.columns import matches
 from sysid_core.data.dataset import Dataset
 from sysid_core.data.preparation.step_syntax import build_step
 from sysid_core.data.summary import show_sample_time
@@ -153,7 +153,7 @@ def _layout() -> html.Div:
 
 
 def install(app: Dash, page: Page) -> None:
-    page.tab("bottom", "prepare", "Prepare", _layout(), views=("fit",), order=25)
+    page.tab("bottom", "prepare", "Prepare", _layout(), views=("fit",), order=5, opens=False)
     formula_form.install(app)
 
     @app.callback(

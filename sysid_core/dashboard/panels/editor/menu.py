@@ -19,7 +19,7 @@ from sysid_core.model.network import Network
 from sysid_core.model.templates import TEMPLATES
 
 
-def open_file(workspace: Workspace, name: str, content: bytes) -> None:
+def open_file(workspace: Workspace, name: str, content: bytes, data_follows: bool = False) -> None:
     """Open a network file or GraphML, whichever the content is."""
     is_xml = content[:200].lstrip(b"\xef\xbb\xbf\xff\xfe\x00 \t\r\n").startswith(b"<")
     try:
@@ -27,7 +27,7 @@ def open_file(workspace: Workspace, name: str, content: bytes) -> None:
     except InputError as error:
         raise InputError(f"{name} was not opened, and your drawing is unchanged. {error}") from None
     open_network(workspace, network)
-    advice = "" if workspace.data.tables else " Simulate or upload data in the Data tab."
+    advice = "" if workspace.data.tables or data_follows else " Simulate or upload data in the Data tab."
     workspace.notify(f"Opened {name}.{advice}", "good")
 
 

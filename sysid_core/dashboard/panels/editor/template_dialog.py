@@ -7,18 +7,18 @@ import dash_mantine_components as dmc
 import pandas as pd
 from dash import ALL, Dash, Input, Output, State, ctx, dcc, html, set_props
 
-from sysid_core.dashboard.panels.data.column_mapping import matches
 from sysid_core.dashboard.panels.data.labels import choices
 from sysid_core.dashboard.panels.data.signal_units import with_data_units
 from sysid_core.dashboard.panels.editor.opening import has_own_data, open_network
 from sysid_core.dashboard.ui import widgets
 from sysid_core.dashboard.ui.page import Page
 from sysid_core.dashboard.ui.session import current
+from sysid_core.dashboard.workspace.columns import unmapped
 from sysid_core.dashboard.workspace.state import WorkingData
 from sysid_core.dashboard.workspace.workspace import Workspace
 from sysid_core.data.tables.columns import numeric_columns
 from sysid_core.errors import InputError, listed
-from sysid_core.model.templates import TEMPLATES, Option
+from sysid_core.model.templates import TEMPLATES, Option, Template
 
 _SAMPLES = 500
 _SAMPLES_OF_LARGE = 200
@@ -36,9 +36,12 @@ def own_signals(workspace: Workspace) -> pd.DataFrame:
 def open_template(workspace: Workspace, key: str, typed: Mapping[str, object], simulate: bool) -> None:
     template = TEMPLATES[key]
     lists = {option.name for option in template.options if option.kind == "columns"}
-    network = template.build(
-        **{name: str(text).split(_BETWEEN_COLUMNS) if name in lists else text for name, text in typed.items()}
-    )
+    given: dict[str, Any] = {
+        name: str(text).split(_BETWEEN_COLUMNS) if name in lists else text for name, text in typed.items()
+    }
+    if spare := _without_position(template, given):
+        given["columns"] = given["columns"][: -len(spare)]
+    network = template.build(**given)
     if simulate:
         samples = _SAMPLES_OF_LARGE if len(network.nodes) > _LARGE else _SAMPLES
         workspace.open(network, WorkingData.simulated(network, samples))
@@ -47,10 +50,17 @@ def open_template(workspace: Workspace, key: str, typed: Mapping[str, object], s
         # The example's values say nothing about this data, and would look like results on the drawing.
         network = with_data_units(network.replace(start={}), workspace.data)
     open_network(workspace, network)
-    found = matches(network, workspace.data)
-    needed = (*network.inputs, *(node for node in network.nodes if node.measured))
-    if workspace.data.tables and (lacking := [signal.name for signal in needed if not found[signal.name]]):
+    if spare:
+        workspace.notify(f"Left out, for want of a position: {listed(spare, 4)}.", "warning")
+    if workspace.data.tables and (lacking := unmapped(workspace)):
         workspace.notify(f"Choose the columns of {listed(lacking, 4)} in the Data tab.")
+
+
+def _without_position(template: Template, given: Mapping[str, Any]) -> list[str]:
+    """The last columns of a rod that has fewer positions: the guess takes every sensor in the file."""
+    option = next((option for option in template.options if option.name == "positions"), None)
+    count = len(option.read(given.get("positions"))) if option else 0
+    return given.get("columns", [])[count:] if count else []
 
 
 def _field(option: Option, value: object, columns: list[str]) -> Any:
@@ -69,6 +79,9 @@ def _field(option: Option, value: object, columns: list[str]) -> Any:
         case "columns":
             shared["hiddenInputValuesDivider"] = _BETWEEN_COLUMNS
             return html.Div(dmc.MultiSelect(value=value or [], **from_file, **shared), className="wide")
+    if option.default and not value:  # the file does not tell, and the example's value would be wrong
+        shared |= {"placeholder": f"Such as {option.default}", "withAsterisk": True}
+        shared["inputProps"] = {"data-autofocus": True}
     return dmc.TextInput(value=value, **shared)
 
 
@@ -81,12 +94,29 @@ def fields(key: str, signals: pd.DataFrame) -> list[Any]:
         is_column = option.kind in ("column", "columns")
         if columns or not is_column:
             groups[not is_column].append(_field(option, guess.get(option.name, option.default), columns))
-    hint = html.P("The columns are guessed from their names. Check them.", className="muted wide")
+    words = "The columns are guessed from their names. Check them."
+    if "positions" in guess:
+        words += " Any after the last position are left out."
+    hint = html.P(words, className="muted wide")
     return [
         html.P(template.description, className="muted"),
         *([html.Div([*groups[0], hint], className="editor-dialog-columns")] if groups[0] else []),
         html.Div(groups[1], className="editor-dialog-settings"),
     ]
+
+
+def ask(workspace: Workspace, key: str) -> None:
+    """Open a template's dialog; or the template itself, if there is nothing to ask."""
+    template, own = TEMPLATES[key], has_own_data(workspace)
+    if not template.options and not own:
+        open_template(workspace, key, {}, simulate=True)
+        return
+    effect = "This replaces the data that you uploaded." if own else "So that it is ready to run."
+    set_props("editor-template", {"data": key})
+    set_props("editor-dialog-options", {"children": fields(key, own_signals(workspace))})
+    set_props("editor-dialog-simulate", {"checked": not own, "description": effect})
+    set_props("editor-dialog-error", {"children": None})
+    set_props("editor-dialog", {"opened": True, "title": template.title})
 
 
 def _dialog() -> dmc.Modal:
@@ -108,17 +138,7 @@ def install(app: Dash, page: Page) -> None:
 
     @app.callback(Input({"editor-template": ALL}, "n_clicks"))
     def choose(_: list[int]) -> None:
-        workspace, key = current(), ctx.triggered_id["editor-template"]
-        template, own = TEMPLATES[key], has_own_data(workspace)
-        if not template.options and not own:
-            open_template(workspace, key, {}, simulate=True)
-            return
-        effect = "This replaces the data that you uploaded." if own else "So that it is ready to run."
-        set_props("editor-template", {"data": key})
-        set_props("editor-dialog-options", {"children": fields(key, own_signals(workspace))})
-        set_props("editor-dialog-simulate", {"checked": not own, "description": effect})
-        set_props("editor-dialog-error", {"children": None})
-        set_props("editor-dialog", {"opened": True, "title": template.title})
+        ask(current(), ctx.triggered_id["editor-template"])
 
     # The fields tell Dash of a change only after a delay, so a quick Enter would get the values before it.
     app.clientside_callback(

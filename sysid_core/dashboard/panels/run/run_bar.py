@@ -8,9 +8,11 @@ from dash import Dash, Input, Output, html
 from sysid_core.dashboard.ui import widgets
 from sysid_core.dashboard.ui.page import Page
 from sysid_core.dashboard.ui.session import current
+from sysid_core.dashboard.workspace.columns import unmapped
 from sysid_core.dashboard.workspace.live_fit import DEFAULT_PACE, LiveFit
 from sysid_core.dashboard.workspace.state import RunRecord
 from sysid_core.dashboard.workspace.workspace import Workspace
+from sysid_core.errors import listed
 
 COMMANDS = ("run", "pause", "step", "stop")
 PACES = {"slow": "Slow", "normal": "Watch", "full": "Full speed"}
@@ -83,14 +85,24 @@ def status(workspace: Workspace) -> dict[str, Any]:
     if run := workspace.trouble:
         return _status(run.status, HEADLINES[run.status], "", run.message)
     if (run := workspace.run) is None:
-        ready = workspace.network.nodes and workspace.data.tables
-        hint = "Upload or simulate data in the Data tab" if workspace.network.nodes else "Draw a network"
-        return _status("idle", "Ready", workspace.data.label) if ready else _status("idle", "Not ready", hint)
+        missing = _missing(workspace)
+        return _status("idle", "Not ready" if missing else "Ready", missing or workspace.data.label)
     if workspace.stale:
-        return _status("stale", "Out of date", "The network or the data has changed")
+        return _status("stale", "Out of date", _missing(workspace) or "The network or the data has changed")
     # The first sentence of the message is in the headline. The others say what help ADMM had.
     advice = {"converged": run.message.partition(". ")[2], "cancelled": ""}.get(run.status, run.message)
     return _status(run.status, HEADLINES[run.status], _effort(run), advice)
+
+
+def _missing(workspace: Workspace) -> str | None:
+    """What a fit still needs."""
+    if not workspace.network.nodes:
+        return "Draw a network"
+    if not workspace.data.tables:
+        return "Upload or simulate data in the Data tab"
+    if not (lacking := unmapped(workspace)):
+        return None
+    return f"No column for {widgets.shortened(listed(lacking, 3), 50)}: see the Data tab"
 
 
 def _in_progress(live: LiveFit) -> dict[str, Any]:

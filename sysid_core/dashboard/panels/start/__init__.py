@@ -1,0 +1,1 @@
+"""From a file that has just arrived to a first model."""

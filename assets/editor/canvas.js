@@ -105,11 +105,12 @@
     if (current.kind && current.kind !== "discrete") {
       Object.assign(box, { y1: box.y1 - CAPTION / 2, y2: box.y2 + CAPTION, h: box.h + 1.5 * CAPTION });
     }
-    const [width, height] = [cy.width(), cy.height() - CONTROLS / 2];
+    const top = editor.showsDots() ? CONTROLS / 2 : 0; // a dot could hide whole under the buttons
+    const [width, height] = [cy.width(), cy.height() - CONTROLS / 2 - top];
     const margin = width < 15 * MARGIN ? MARGIN / 3 : MARGIN;
     const room = Math.min((width - 2 * margin) / box.w, (height - 2 * MARGIN) / box.h);
     const zoom = cy.nodes().empty() ? 1 : Math.max(cy.minZoom(), Math.min(room, 1.3));
-    const pan = { x: width / 2 - (zoom * (box.x1 + box.x2)) / 2, y: height / 2 - (zoom * (box.y1 + box.y2)) / 2 };
+    const pan = { x: width / 2 - (zoom * (box.x1 + box.x2)) / 2, y: top + height / 2 - (zoom * (box.y1 + box.y2)) / 2 };
     cy.viewport({ zoom, pan: cy.nodes().empty() ? { x: 120, y: 100 } : pan });
   }
 

@@ -27,11 +27,15 @@ GAIN = Element("Gain", "gain", positive=False)
 
 
 class Slot(NamedTuple):
-    """The place of one coefficient or noise level. `position` counts within a or b."""
+    """The place of one coefficient or noise level. `position` counts within a list, such as a or b."""
 
     part: Node | Link
     field: str
     position: int = 0
+
+    @property
+    def is_listed(self) -> bool:
+        return isinstance(getattr(self.part, self.field), tuple)
 
     @property
     def coefficient(self) -> Any:
@@ -49,7 +53,9 @@ def slots(part: Node | Link) -> list[Slot]:
 def bare_element(slot: Slot) -> Element:
     """The coefficient itself, with no physical meaning."""
     label = f"{slot.field}{slot.position + 1}"
-    return _FIELDS.get(slot.field) or Element(label, label, positive=False)
+    return _FIELDS.get(slot.field) or Element(
+        label.replace("_", " "), label.replace("sensor_", "s"), positive=False
+    )
 
 
 def element_at(network: Network, slot: Slot) -> Element:

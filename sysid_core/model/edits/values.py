@@ -35,7 +35,7 @@ def set_element(
     """
     found = find_nodes(network, part)[0] if isinstance(part, str) else find_link(network, part)
     slot = Slot(found, field, position)
-    if field in ("a", "b") and not 0 <= position < len(getattr(found, field)):
+    if slot.is_listed and not 0 <= position < len(getattr(found, field)):
         raise InputError("That coefficient is no longer in the equation.")
     element = bare_element(slot) if bare else element_at(network, slot)
     before = slot.coefficient if bare else value_at(network, slot)
@@ -78,7 +78,7 @@ def _put(network: Network, slot: Slot, part: str | int, value: Any, bare: bool) 
     if isinstance(found, Link) and slot.field == "b" and not bare and link_kind(network, found) == "transfer":
         loss = without(find_nodes(network, found.source)[0].a[0], [found])
         signals[found.source] = {"a": [total([loss, value])]}
-    if slot.field in ("a", "b"):
+    if slot.is_listed:
         value = [value if i == slot.position else old for i, old in enumerate(getattr(found, slot.field))]
     if isinstance(part, str):
         return update_parts(network, {part: {slot.field: value}})

@@ -267,8 +267,20 @@ def static(network: Network, on: Selection, value: bool) -> Outcome:
 
 @command
 def noise(network: Network, on: Selection, value: Noise) -> Outcome:
-    """With nothing selected, of every node."""
-    return edits.set_noise(network, on.nodes or [node.name for node in network.nodes], value)
+    """With nothing selected, of every node. A slow disturbance is nothing but its noise, and keeps it."""
+    names = on.nodes or [node.name for node in network.nodes]
+    return edits.set_noise(network, [n for n in names if not elements.is_slow_disturbance(network, n)], value)
+
+
+@command
+def disturbance(network: Network, on: Selection, kind: str, value: str | int = 1) -> Outcome:
+    """`value` is the number of coefficients in each of its polynomials."""
+    return edits.with_disturbance(network, _nodes(on), kind, checked_order(_number(value), 1))
+
+
+@command
+def slow_disturbance(network: Network, on: Selection) -> Outcome:
+    return edits.with_slow_disturbance(network, _signal(on))
 
 
 @command

@@ -16,6 +16,7 @@ from sysid_core.model.parts import Link, Node
 
 _MOST_TIES = 60
 _MOST_ROWS = 40
+_WITH_ERROR = "The estimate ± its standard error, which is widened where the checks fail"
 
 
 def start_field(network: Network, name: str, placeholder: str = "auto") -> Tree:
@@ -35,7 +36,7 @@ def estimate(values: Values, name: str, unit: bool = True) -> Tree:
     text = (values.with_unit if unit else values.text)(name, error=True)
     if values.is_at_bound(name):
         return tag("span.editor-estimate.warning", f"{text}, {AT_BOUND}")
-    return tag("span.editor-estimate", text, title="The estimate ± its standard error")
+    return tag("span.editor-estimate", text, title=_WITH_ERROR)
 
 
 class Rows:
@@ -52,9 +53,10 @@ class Rows:
     def coefficients(self, *others: str) -> Tree:
         """The bare a or b as a table, followed by the fields in `others`."""
         name = "a" if isinstance(self.part, Node) else "b"
-        count = len(getattr(self.part, name))
-        slots = [Slot(self.part, name, i) for i in range(min(count, _MOST_ROWS))]
-        slots += [Slot(self.part, key) for key in others]
+        values = {key: getattr(self.part, key) for key in (name, *others)}
+        counts = {key: len(value) if isinstance(value, tuple) else 1 for key, value in values.items()}
+        slots = [Slot(self.part, key, i) for key in counts for i in range(min(counts[key], _MOST_ROWS))]
+        count = counts[name]
         head = tag("div.editor-heads", *(tag("span", text) for text in ("", "", "Name or value", "Start")))
         more = tag("small", f"The other {count - _MOST_ROWS} are under Network table.")
         return tag(
@@ -66,8 +68,9 @@ class Rows:
 
     def _coefficient(self, slot: Slot) -> Tree:
         label = bare_element(slot).title
-        if slot.field in ("a", "b"):
-            title = tag("span", tag("var", slot.field), tag("sub", label[1:]))
+        if slot.is_listed:
+            lead = "Sensor " * slot.field.startswith("sensor")
+            title = tag("span", lead, tag("var", slot.field[-1]), tag("sub", str(slot.position + 1)))
         else:
             title = tag("span", label)
         controls, hook = self._controls(slot, label, slot.coefficient, bare=True)
@@ -108,13 +111,14 @@ class Rows:
         others = network.noise_names if slot.field.endswith("noise") else network.parameters
         if not bare and (unit := self.dimensions.element_label(slot)):
             others = tuple(name for name in others if network.units.get(name, unit) == unit)
+        is_polynomial = bare and slot.is_listed and slot.field != "b"
         options = [
             *([("none", "None", command | {"value": ""})] if optional else []),
             ("free", "Free", command | {"value": None}),
             (
                 "known",
                 "Known",
-                command | {"value": self._number(value, "0" if bare and slot.field == "a" else "1")},
+                command | {"value": self._number(value, "0" if is_polynomial else "1")},
             ),
             *([("tied", "Tied", None)] if mode == "tied" else []),
             *((f"={n}", f"Tie to {n}", command | {"value": n}) for n in others[:_MOST_TIES] if n != value),

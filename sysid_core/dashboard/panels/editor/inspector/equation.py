@@ -9,7 +9,7 @@ from sysid_core.dashboard.panels.editor.markup import Tree, tag
 from sysid_core.dashboard.panels.editor.selection import signal_id
 from sysid_core.model.expression import read_expression
 from sysid_core.model.network import Network
-from sysid_core.model.parts import Link, Node
+from sysid_core.model.parts import Link, Node, NoiseFilter
 
 _MOST_TERMS = 16
 
@@ -41,6 +41,7 @@ def equation(network: Network, node: Node, stressed: int | None = None) -> Tree:
             *right or [tag("span.equation-term", "= 0")],
             role="math",
         ),
+        *(line for noise in node.filters for line in _filter_lines(node, noise)),
         tag("small", *_noise(network, node)),
         key="equation",
     )
@@ -62,7 +63,35 @@ def _difference(
         for link, stressed in links
         for lag, b in enumerate(link.b, link.delay)
     )
-    return own, drives, [Term(1.0, [tag("var", "e"), "(", tag("var", "k"), ")"])]
+    noise = _filtered(NoiseFilter(node.c, node.d, node.noise, on_sensor=False))
+    return own, drives, [Term(1.0, noise)] if node.noise else []
+
+
+def _polynomial(letter: str, noise: NoiseFilter) -> list[Any]:
+    return [tag("var", letter), *[tag("sub", "s")] * noise.on_sensor, "(", tag("var", "q"), ")"]
+
+
+def _filtered(noise: NoiseFilter) -> list[Any]:
+    """The white noise of a node or of its sensor, after C/D."""
+    white = [tag("var", "v" if noise.on_sensor else "e"), "(", tag("var", "k"), ")"]
+    above = _polynomial("C", noise) if noise.c else []
+    if noise.d:
+        return [fraction(above or ["1"], _polynomial("D", noise)), THIN, *white]
+    return [*above, THIN, *white] if above else white
+
+
+def _filter_lines(node: Node, noise: NoiseFilter) -> Iterator[Tree]:
+    """What the sensor reads, if the filter is its own, and the filter's polynomials."""
+    if noise.on_sensor:
+        true = [_signal(node.name), "(", tag("var", "k"), ")"]
+        terms = [Term(1.0, true), *[Term(node.sensor_offset, [])] * bool(node.sensor_offset)]
+        reading = _sum(iter([*terms, Term(1.0, _filtered(noise))]), 0, "reading = ")
+        yield tag("div.equation-line", *reading, role="math")
+    for letter, coefficients in (("C", noise.c), ("D", noise.d)):
+        if coefficients:
+            powers = (Term(c, [tag("var", "q"), tag("sup", f"−{i}")]) for i, c in enumerate(coefficients, 1))
+            left = tag("span.equation-term", *_polynomial(letter, noise), " = 1")
+            yield tag("div.equation-line", left, *_sum(powers, len(coefficients), None), role="math")
 
 
 def _differential(
@@ -116,13 +145,18 @@ def _noise(network: Network, node: Node) -> list[Any]:
         return typeset(read_expression(coefficient).tree)
 
     parts: list[Any] = []
-    if not network.is_continuous:
+    if node.noise and not network.is_continuous:
         parts += [tag("var", "e"), " is white noise of standard deviation ", *value(node.noise)]
     elif node.noise:
         parts += [tag("var", "w"), " is white noise of intensity ", *value(node.noise)]
-    if node.measured and node.sensor_noise:
+    if any(noise.on_sensor for noise in node.filters):
+        parts += ["; " * bool(parts), tag("var", "v"), " is white noise of standard deviation "]
+        parts += value(node.sensor_noise or 0.0)
+    elif node.measured and node.sensor_noise:
         parts += ["; the sensor adds its own, of " if parts else "The sensor adds noise of "]
         parts += value(node.sensor_noise)
     if node.measured and node.sensor_offset:
         parts += ["; it reads high by " if parts else "The sensor reads high by ", *value(node.sensor_offset)]
+    if node.filters:
+        parts += ["; ", tag("var", "q"), tag("sup", "−1"), " is a delay of one sample"]
     return [*parts, "."] if parts else ["It has no noise."]

@@ -1,11 +1,19 @@
 """The inspector's rows for the nodes, inputs and links of a continuous network."""
 
 from sysid_core.dashboard.panels.editor.inspector.coefficients import Rows
+from sysid_core.dashboard.panels.editor.inspector.disturbance import slow_row
 from sysid_core.dashboard.panels.editor.inspector.pieces import count, folded, link_words, noise_row
 from sysid_core.dashboard.panels.editor.markup import Tree, button, row, switch, tag
 from sysid_core.model.domains import physics_of
 from sysid_core.model.edits.labels import can_add_total
-from sysid_core.model.elements import Slot, bare_element, element_at, link_kind, link_kinds
+from sysid_core.model.elements import (
+    Slot,
+    bare_element,
+    element_at,
+    is_slow_disturbance,
+    link_kind,
+    link_kinds,
+)
 from sysid_core.model.network import Network
 from sysid_core.model.parts import Input, Link, Node
 
@@ -30,23 +38,25 @@ def total_button(network: Network, node: Node) -> Tree | None:
 def node_rows(rows: Rows, node: Node) -> tuple[list[Tree | None], list[Tree | None]]:
     """What most users need, and what stands folded below the node's data and links."""
     network, on = rows.network, {"on": [rows.id]}
-    physics, stores = physics_of(network), _has_meaning(network, Slot(node, "capacity"))
+    is_drift, stores = is_slow_disturbance(network, node.name), _has_meaning(network, Slot(node, "capacity"))
+    physics = None if is_drift else physics_of(network)
     losses = [rows.element("a", i) for i in range(len(node.a))] if stores and physics else []
     rare = network.domain == "thermal" and not any(node.a)
     first = [
         rows.element("capacity") if stores else None,
         *([] if rare else losses),
-        None if physics else rows.element("offset"),
-        noise_row([node]) if node.a else None,
+        None if physics else rows.element("noise" if is_drift else "offset"),
+        noise_row([node]) if node.a and not is_drift else None,
+        None if is_drift else slow_row(network, node),
     ]
     sensor = [rows.element("sensor_noise"), rows.element("sensor_offset")] if node.measured else []
     types = [(False, physics.node if physics else "Dynamic"), (True, "Sum of its links")]
     rest: list[Tree | None] = [
         folded(
             "Offsets and noise levels",
-            rows.element("offset") if physics else None,
+            rows.element("offset") if physics or is_drift else None,
             *(losses if rare else []),
-            rows.element("noise") if node.a else None,
+            rows.element("noise") if node.a and not is_drift else None,
             *sensor,
         ),
         folded(

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from sysid_core.dashboard.panels.editor.inspector import physical
+from sysid_core.dashboard.panels.editor.inspector import disturbance, physical
 from sysid_core.dashboard.panels.editor.inspector.coefficients import Rows
 from sysid_core.dashboard.panels.editor.inspector.equation import equation
 from sysid_core.dashboard.panels.editor.inspector.pieces import (
@@ -85,10 +85,12 @@ def _signal(values: Values, signal: Node | Input) -> Tree:
             first, rest = physical.node_rows(rows, signal)
             own, offer = [*own, *first], physical.total_button(network, signal)
         else:
-            sensor = ("sensor_noise", "sensor_offset") if signal.measured else ()
+            sensor = ("sensor_noise", "sensor_c", "sensor_d", "sensor_offset") if signal.measured else ()
+            table = rows.coefficients("offset", "noise", "c", "d", *sensor)
             own += [
                 count("Order", [len(signal.a)], {"do": "order", **on}, 0, _ORDER),
-                section("Coefficients", rows.coefficients("offset", "noise", *sensor), hint=_COEFFICIENTS),
+                *disturbance.discrete_rows(network, [signal]),
+                section("Coefficients", table, hint=_COEFFICIENTS),
                 tag("small", _OFFSET_AND_NOISE),
             ]
     else:
@@ -204,7 +206,7 @@ def _several(network: Network, selection: Selection) -> Tree:
         label = common([node.subsystem for node in nodes])
         parts += [
             row("Sensors", switch("Sensors", state, _VISIBILITY, {"do": "measured", **on}), ""),
-            noise_row(nodes) if network.is_continuous else None,
+            *([noise_row(nodes)] if network.is_continuous else disturbance.discrete_rows(network, nodes)),
             count("Order", [len(node.a) for node in nodes], {"do": "order", **on}, 0, order),
             row("Subsystem", field("Subsystem", label, {"do": "subsystem", **on}), _SUBSYSTEM),
         ]

@@ -19,6 +19,7 @@ from sysid_core.dashboard.panels.editor.markup import (
 from sysid_core.dashboard.panels.editor.values import Values
 from sysid_core.model.dimensions import Dimensions
 from sysid_core.model.domains import DOMAINS, kind_of
+from sysid_core.model.elements import is_slow_disturbance
 from sysid_core.model.network import Network
 from sysid_core.time_units import SECONDS, known_unit
 
@@ -37,6 +38,7 @@ def whole(values: Values) -> Tree:
     network = values.network
     kinds = [(key, text, {"do": "kind", "value": key}) for key, (text, _) in KINDS.items()]
     conflicts = list(Dimensions(network).conflicts())[:_MOST_OFFERED] if network.is_continuous else []
+    drawn = [node for node in network.nodes if not is_slow_disturbance(network, node.name)]
     named = [_parameters(network), _derived(values) if network.parameters else None]
     return tag(
         "div",
@@ -44,7 +46,7 @@ def whole(values: Values) -> Tree:
         tag("p", _summary(network)),
         row("Kind", choice("Kind of network", kind_of(network), kinds), f"{KINDS[kind_of(network)][1]}."),
         _time_unit(network) if network.is_continuous else None,
-        noise_row(network.nodes, everywhere=True) if network.is_continuous and network.nodes else None,
+        noise_row(drawn, everywhere=True) if network.is_continuous and drawn else None,
         *(tag("p.editor-conflict", text, key=text) for text in conflicts),
         *(reversed(named) if network.is_continuous else named),
         _time(network),

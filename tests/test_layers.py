@@ -30,7 +30,7 @@ ORDERS = {
     "admm newton multistart solve cluster reporting regional sparse_fit kalman_fit fit by_hand",
     "analysis": "residuals validation checks design selection teaching storage export",
     "dashboard": "workspace example ui panels web app data_folder http_server server deployment",
-    "dashboard.panels": "run solver results data editor validation orders projects start export "
+    "dashboard.panels": "run solver results data editor validation outcome orders projects start export "
     "explore learn more",
 }
 PAGE_LIBRARIES = ("dash", "plotly", "flask", "waitress")

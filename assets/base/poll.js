@@ -130,6 +130,7 @@
 
   function showStatus(status) {
     state = document.documentElement.dataset.run = byId("run-status").dataset.state = status.state;
+    byId("run-status").dataset.passed = status.passed ?? "";
     setText(byId("run-status").firstChild, status.headline);
     setText(byId("run-status").lastChild, status.detail);
     setText(byId("run-advice"), status.advice);

@@ -13,6 +13,7 @@ from sysid_core.dashboard.panels.data import panel as data
 from sysid_core.dashboard.panels.editor import panel as editor
 from sysid_core.dashboard.panels.explore import panel as explore
 from sysid_core.dashboard.panels.learn import panel as learn
+from sysid_core.dashboard.panels.outcome import panel as outcome
 from sysid_core.dashboard.panels.results import panel as results
 from sysid_core.dashboard.panels.run import run_bar
 from sysid_core.dashboard.panels.solver import panel as solver
@@ -33,6 +34,7 @@ PANELS = (
     editor,
     data,
     validation,
+    outcome,
     orders,
     export,
     projects,

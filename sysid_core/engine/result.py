@@ -168,6 +168,12 @@ class FitResult:
         return self.parameters | self.noise
 
     @property
+    def honest_stderr(self) -> dict[str, float | None]:
+        """What the intervals are from: `stderr`, or where the checks fail a larger `robust_stderr`."""
+        robust = self.robust_stderr if self.checks_passed is False else {}
+        return {name: error and max(error, robust.get(name) or 0.0) for name, error in self.stderr.items()}
+
+    @property
     def correlation(self) -> pd.DataFrame:
         spread = np.sqrt(np.diag(self.covariance))
         return self.covariance / np.outer(spread, spread)

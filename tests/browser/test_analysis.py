@@ -67,7 +67,7 @@ def test_from_a_poor_model_to_a_validated_export(page):
     expect(page.locator("#validation-verdict")).to_contain_text(
         "passes the residual tests on the held-out data"
     )
-    for graph in ("estimation", "held-out", "correlation-1", "poles", "step", "magnitude", "phase"):
+    for graph in ("estimation", "held-out", "held-out-correlation-1", "poles", "step", "magnitude", "phase"):
         expect(page.locator(f"#validation-{graph} .trace").first).to_be_attached()
     assert points(page, "validation-held-out") == 180
     assert float(cell(page, "validation-fits", 4).inner_text().rstrip("%")) > 97

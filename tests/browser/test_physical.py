@@ -28,7 +28,7 @@ def case(name):
 def expect_heat_loss(page, expected):
     """The reference leaves the disturbances out, so its own error is too small: only its value is used."""
     row = page.locator("#results-derived tbody tr")
-    name, value, unit, _, interval, *_ = row.locator("td").all_text_contents()
+    name, value, unit, *_, interval = row.locator("td").all_text_contents()
     low, high = map(float, interval.split(" to "))
     assert (name, unit) == ("heat_loss", "kW/K")
     assert float(value) == pytest.approx(expected["ml"]["UA"], rel=0.05)

@@ -138,7 +138,7 @@ def test_the_run_bar_says_when_newton_steps_did_a_real_share():
     assert run_bar.status(workspace)["advice"] == ""
     workspace.set_solver(settings=Settings(absolute_tolerance=1e6))
     status = run_bar.status(fitted(workspace))
-    assert status["headline"] == "Converged"
+    assert status["headline"].startswith("Converged")
     assert re.fullmatch(
         r"ADMM stopped about \d+ standard errors from the answer, and Newton steps did the rest\.",
         status["advice"],

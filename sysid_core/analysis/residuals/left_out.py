@@ -25,3 +25,13 @@ def without(samples: Samples, readings: Iterable[Outlier]) -> list[pd.DataFrame]
         table, column = tables[number], origins[number].columns[node]
         table.isetitem(column, table.iloc[:, column].mask(np.isin(np.arange(len(table)), own)))
     return tables
+
+
+def marked(samples: Samples, readings: Iterable[Outlier], node: str) -> np.ndarray:
+    """Which of the samples' rows hold one of those readings of that node."""
+    rows = defaultdict(list)
+    for reading in readings:
+        if reading["node"] == node:
+            rows[reading["experiment"] - 1].append(reading["row"] - 1)
+    origins = samples.experiments.origins
+    return np.concatenate([np.isin(origin.rows, rows[number]) for number, origin in enumerate(origins)])

@@ -9,6 +9,7 @@ from dash import ALL, Dash, Input, Output, State, ctx, html
 
 from sysid_core.analysis.export import summaries
 from sysid_core.analysis.selection.orders import Candidate, Suggestion, suggest
+from sysid_core.dashboard.panels.results.remedies import fitted_tables, in_place_of
 from sysid_core.dashboard.ui import widgets
 from sysid_core.dashboard.ui.page import Page
 from sysid_core.dashboard.ui.session import current
@@ -16,7 +17,6 @@ from sysid_core.dashboard.workspace.jobs import Cancelled, Job
 from sysid_core.dashboard.workspace.state import same_model
 from sysid_core.dashboard.workspace.workspace import Workspace
 from sysid_core.errors import InputError
-from sysid_core.model import edits
 from sysid_core.model.network import Network
 
 JOB = "orders"
@@ -57,6 +57,7 @@ def install(app: Dash, page: Page) -> None:
     def start(_: int, max_order: Any, max_delay: Any, sensor_noise: bool) -> None:
         workspace = current()
         network, data = workspace.network, workspace.data
+        run = None if workspace.stale else workspace.run
         if not data.tables:
             raise InputError("There is no data yet. Upload a file or simulate some, in the Data tab.")
 
@@ -69,7 +70,7 @@ def install(app: Dash, page: Page) -> None:
             options = {} if network.is_continuous else lags
             found = suggest(
                 network,
-                data.tables,
+                fitted_tables(run) if run else data.tables,
                 **options,
                 sensor_noise=sensor_noise,
                 progress=progress,
@@ -110,8 +111,7 @@ def install(app: Dash, page: Page) -> None:
         def change(network: Network) -> Network:
             if not job.result.holds_for(network):
                 raise InputError(_CHANGED)
-            places = {s.name: s.position for s in (*network.nodes, *network.inputs) if s.position}
-            return edits.move(candidate.network.replace(title=network.title), places)
+            return in_place_of(network, candidate.network)
 
         workspace.edit(change)
         workspace.start_fit()

@@ -64,6 +64,7 @@ def project_of_run(run: state.RunRecord) -> Project:
 def open_project(workspace: Workspace, project: Project, label: str) -> None:
     """Whatever can fail comes first, so that a bad file leaves the work untouched."""
     data = replace(state_of(project.data, project.truth), simulation=project.simulation)
+    data = replace(data, drop_outliers=bool(project.result and project.result.dropped))
     with workspace.lock:
         workspace.open(project.network, data, project.objective, project.settings)
         if project.result:

@@ -18,7 +18,10 @@ def install(app: Dash, page: Page) -> None:
     drawing = html.Div(page.slot("canvas"), className="card drawing")
     main = [
         html.Div([drawing, _tabs(page, "side")], className="stage"),
-        html.Div([run_bar.layout(page.slot("badge")), live_graphs.layout()], className="card run"),
+        html.Div(
+            [run_bar.layout(page.slot("badge")), *page.slot("outcome"), live_graphs.layout()],
+            className="card run",
+        ),
         _tabs(page, "bottom"),
     ]
     app.layout = dmc.MantineProvider(

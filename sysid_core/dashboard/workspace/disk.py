@@ -198,6 +198,7 @@ class Folder:
             uploads = {key: self._put(content) for key, content in value.files.items()}
             fields = {name: getattr(value, name) for name in _DATA_FIELDS}
             fields |= {"tables": tables, "held_out": held_out, "files": uploads}
+            fields |= {"drop_outliers": True} if value.drop_outliers else {}
             files = [self._put(json.dumps(fields).encode()), *tables, *held_out, *uploads.values()]
             read = self._data
         kept.saved_as(tuple(files), lambda: read(files[0]))
@@ -230,6 +231,7 @@ class Folder:
             tables=tuple(result_codec.load_table(self._get(file)) for file in fields["tables"]),
             held_out=tuple(result_codec.load_table(self._get(file)) for file in fields["held_out"]),
             files={key: self._get(file) for key, file in fields["files"].items()},
+            drop_outliers=fields.get("drop_outliers", False),
         )
 
 

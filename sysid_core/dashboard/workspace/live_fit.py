@@ -125,6 +125,7 @@ class LiveFit:
                 settings=self._settings,
                 cancel=job.cancel,
                 notify=self._announce,
+                outliers="drop" if data.drop_outliers else "keep",
             )
             self._end(replace(result, seconds=max(result.seconds - self._waited - job.waited, 0.0)))
         except Cancelled:

@@ -43,6 +43,7 @@ def finish(work: Work, run: RunRecord, result: FitResult) -> Work:
         name: getattr(result, name)
         for name in ("iterations", "seconds", "log_likelihood", "aic", "bic", "cost", "observations")
     }
+    summary["checks_passed"] = result.checks_passed
     listed = require(work, run.id)
     run = replace(
         run,

@@ -30,6 +30,7 @@ class WorkingData:
         simulation: For simulated data, its samples, seed and noise_scale.
         files: The uploaded files as they came.
         recipe: How the Data panel makes the tables from the files, as JSON.
+        drop_outliers: Whether fits leave out the readings that the checks reject. New data starts without.
     """
 
     tables: tuple[pd.DataFrame, ...] = ()
@@ -39,6 +40,7 @@ class WorkingData:
     simulation: dict[str, Any] | None = None
     files: Mapping[str, bytes] = field(default_factory=dict)
     recipe: Any = None
+    drop_outliers: bool = False
 
     @classmethod
     def simulated(

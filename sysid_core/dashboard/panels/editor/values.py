@@ -59,7 +59,7 @@ class Values:
                 n: v for n, v in (result.values | result.derived).items() if n not in result.undetermined
             }
             source = "fitted" if result.status == "converged" else "unfinished fit"
-            errors = result.stderr | result.noise_stderr
+            errors = result.honest_stderr | result.noise_stderr
             return cls(network, numbers, source, result.at_bound, result.undetermined, errors)
         return cls(network, network.start)
 

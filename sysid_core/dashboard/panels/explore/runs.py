@@ -10,6 +10,7 @@ from dash import ALL, Dash, Input, Output, ctx, html
 
 from sysid_core.analysis.selection.fit_scores import first_rows, rescored
 from sysid_core.dashboard.panels.explore import pieces
+from sysid_core.dashboard.panels.run.run_bar import CHECKS
 from sysid_core.dashboard.ui import widgets
 from sysid_core.dashboard.ui.page import Page
 from sysid_core.dashboard.ui.session import current
@@ -80,9 +81,10 @@ def facts(run: RunRecord) -> Facts:
     if result is not None and result.status == "converged":
         if network.is_continuous:
             rows = first_rows(network, experiments_of(network, list(run.data.tables)).pieces, 0)
-        shares = [e / abs(v) for name, v in result.parameters.items() if v and (e := result.stderr[name])]
+        errors = result.honest_stderr
+        shares = [e / abs(v) for name, v in result.parameters.items() if v and (e := errors[name])]
     return Facts(
-        data=label,
+        data=label + ", without outliers" * bool(result and result.dropped),
         nodes=len(network.nodes),
         columns=tuple(sorted(node.data_column for node in network.nodes if node.measured)),
         links=frozenset(link.label for link in network.links),
@@ -170,7 +172,7 @@ def table(runs: Sequence[RunRecord], known: dict[str, Facts], shown: RunRecord |
         effort = [str(summary.get("iterations", "–")), html.Small(_outcome(run))]
         rows.append(
             [
-                _name(run),
+                [_name(run), _checks(run)],
                 topology,
                 source,
                 *scores,
@@ -200,6 +202,14 @@ def _outcome(run: RunRecord) -> str:
     if run.status != "converged":
         return run.status.replace("max_iterations", "not converged")
     return f"{run.summary['seconds']:.2g} s" + ", paper's cost" * (run.objective == "paper")
+
+
+def _checks(run: RunRecord) -> html.Small | None:
+    if run.status != "converged":
+        return None
+    passed = run.summary.get("checks_passed")
+    tones = {True: "explore-better", False: "undetermined", None: ""}
+    return html.Small(CHECKS[passed], className=tones[passed])
 
 
 def _difference(own: Facts, best: Facts) -> str:

@@ -71,11 +71,12 @@ def signals(
     experiment: int = 0,
     window: tuple[Any, Any] | None = None,
     noted: Mapping[Any, Any] | None = None,
+    rejected: Mapping[str, np.ndarray] | None = None,
 ) -> Figure:
     """One row for each node in `recorded`, which holds its data column over all experiments.
 
     Curves are thinned, within `window` (a range of the time axis) where one is given. `noted` holds the
-    attrs of the experiment's table, which say what its stamps count in.
+    attrs of the experiment's table, which say what its stamps count in. `rejected` marks the outliers.
     """
     rows, time, time_title = _rows(result, experiment, window, noted or {})
     nodes = {node.name: node for node in result.network.nodes}
@@ -85,6 +86,8 @@ def signals(
         node, suffix = nodes[name], position + 1 if position else ""
         estimate, spread = result.signals[name].to_numpy()[rows], result.signal_std[name].to_numpy()[rows]
         curves = _curves(node.measured, node.has_sensor_noise, time, column[rows], estimate, spread)
+        if rejected and (marked := rejected[name][rows]).any():
+            curves.append(_outliers(time[marked], column[rows][marked], bool(result.dropped)))
         traces += [curve | {"yaxis": f"y{suffix}"} for curve in curves]
         top = 1 - position / len(recorded)
         domain = [max(top - 0.84 / len(recorded), 0), top]
@@ -179,6 +182,13 @@ def _curves(
             else line("its column, unseen by the fit", column, theme.ORANGE, dash="dot")
         )
     return curves
+
+
+def _outliers(time: np.ndarray, readings: np.ndarray, dropped: bool) -> Figure:
+    kept = theme.thin(readings)
+    marker = {"symbol": "x-thin", "size": 9, "line": {"color": theme.RED, "width": 2}}
+    name = "outlier, left out" if dropped else "outlier"
+    return {"x": time[kept], "y": readings[kept], "name": name, "mode": "markers", "marker": marker}
 
 
 def _outline(time: np.ndarray, low: np.ndarray, high: np.ndarray) -> Figure:

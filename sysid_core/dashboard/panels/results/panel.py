@@ -7,7 +7,7 @@ import dash_mantine_components as dmc
 from dash import Dash, Input, Output, html
 
 from sysid_core.analysis.export import csv_tables
-from sysid_core.dashboard.panels.results import signals, views
+from sysid_core.dashboard.panels.results import remedies, signals, verdict, views
 from sysid_core.dashboard.ui import widgets
 from sysid_core.dashboard.ui.page import Page
 from sysid_core.dashboard.ui.session import current, download
@@ -25,8 +25,9 @@ DOWNLOADS = {
 
 
 def install(app: Dash, page: Page) -> None:
-    page.tab("bottom", "results", "Results", _layout(), order=10)
+    page.tab("bottom", "results", "Results", _layout(page), order=10)
     signals.install(app, page)
+    verdict.install(app)
     changed = page.changed("result", tab="results")
 
     @app.callback(
@@ -45,6 +46,21 @@ def install(app: Dash, page: Page) -> None:
         if result.status == "diverged":
             return "no-numbers", summary, notes, None
         return "is-stale" if stale else "", summary, notes, views.details(result)
+
+    @app.callback(
+        Output("results-verdict", "hidden"),
+        Output("results-headline", "children"),
+        Output("results-actions", "children"),
+        Output("results-findings", "children"),
+        page.changed(*verdict.TOPICS, tab="results"),
+    )
+    def show_verdict(_: Any) -> tuple[bool, Any, Any, Any]:
+        workspace = current()
+        run = workspace.run
+        if run is None or (result := run.result) is None or result.status != "converged":
+            return True, None, None, None
+        found = [*verdict.improvement(workspace, run, "results"), *verdict.findings(result)]
+        return False, verdict.headline(result), verdict.buttons(workspace, run, result, "results"), found
 
     @app.callback(
         Output("results-derived-section", "children"),
@@ -89,7 +105,7 @@ def _install_download(app: Dash, key: str) -> None:
         download(filename, write(result))
 
 
-def _layout() -> html.Div:
+def _layout(page: Page) -> html.Div:
     buttons = [
         dmc.Button(
             label, id=f"results-download-{key}", leftSection=widgets.icon("download"), variant="default"
@@ -110,9 +126,16 @@ def _layout() -> html.Div:
         widgets.section("Parameters", html.Div(finder, id="results-finder"), html.Div(id="results-table")),
         html.Div(id="results-noise-section"),
     ]
+    head = [
+        html.Div(id="results-headline"),
+        page.job_status(remedies.IMPROVE),
+        html.Div(id="results-actions", className="verdict-actions"),
+    ]
+    judged = [html.Div(head, className="verdict-head"), html.Div(id="results-findings")]
     return html.Div(
         [
             widgets.empty("No results yet", "Press Run. The estimates and their errors will appear here."),
+            html.Div(judged, id="results-verdict", hidden=True),
             html.Div([html.Div(id="results-summary"), *buttons], className="result-head"),
             html.Div(id="results-notes"),
             html.Div([html.Div(estimates), html.Div(id="results-details")], className="columns"),

@@ -7,6 +7,8 @@ import numpy as np
 from dash import Dash, Input, Output, State, ctx, html
 from dash.exceptions import PreventUpdate
 
+from sysid_core.analysis.residuals.errors import Samples
+from sysid_core.analysis.residuals.left_out import marked
 from sysid_core.analysis.validation.prediction import experiments_for
 from sysid_core.dashboard.panels.results import figures, views
 from sysid_core.dashboard.ui import theme, widgets
@@ -75,7 +77,8 @@ def install(app: Dash, page: Page) -> None:
         if run is None or result is None or not names:
             return theme.blank("Choose the nodes to plot"), {"height": 200}
         number = min(int(experiment or 0), len(run.data.tables) - 1)
-        figure = figures.signals(result, recorded(run, names), number, window, run.data.tables[number].attrs)
+        noted, outliers = run.data.tables[number].attrs, rejected(run, result, names)
+        figure = figures.signals(result, recorded(run, names), number, window, noted, outliers)
         return figure, {"height": 70 + figures.ROW_HEIGHT * max(len(names), 1.5)}
 
 
@@ -90,6 +93,14 @@ def recorded(run: RunRecord, names: list[str]) -> dict[str, np.ndarray]:
     nodes = [run.network.graph.nodes[name]["part"] for name in names]
     found = experiments_for(run.network, list(run.data.tables), 0, nodes)
     return dict(zip(names, found.references, strict=True))
+
+
+def rejected(run: RunRecord, result: FitResult, names: list[str]) -> dict[str, np.ndarray]:
+    """Each node's outliers, marked row for row beside the result's signals. Empty if there are none."""
+    if not result.outliers:
+        return {}
+    samples = Samples(run.network, experiments_for(run.network, list(run.data.tables), 0))
+    return {name: marked(samples, result.outliers, name) for name in names}
 
 
 def cautions(result: FitResult, stale: bool) -> list[str]:

@@ -8,7 +8,7 @@ from typing import Any
 from dash import html
 
 from sysid_core.analysis.export.estimates import Estimate, estimates
-from sysid_core.dashboard.panels.results import figures
+from sysid_core.dashboard.panels.results import figures, verdict
 from sysid_core.dashboard.panels.solver.fields import OBJECTIVES
 from sysid_core.dashboard.ui import theme, widgets
 from sysid_core.dashboard.workspace.state import RunRecord
@@ -20,6 +20,10 @@ from sysid_core.model.quantities import split_experiment, values_in
 ROWS = 30
 MOST_NOTES = 12
 STALE = "Out of date: the network or the data has changed since this run. Press Run to fit again."
+_WIDENED = (
+    "The standard error takes the model as right. The robust one allows for the pattern in its errors, and "
+    "the interval is from the larger of the two. It does not cover a wrong structure."
+)
 
 
 def summary(run: RunRecord, result: FitResult) -> list[Any]:
@@ -39,8 +43,9 @@ def notes(result: FitResult, stale: bool) -> list[Any]:
         found.append(widgets.note(result.message, "error"))
     elif result.status != "converged":
         found.append(widgets.note(f"The numbers below are not final. {result.message}", "warning"))
-    found += [widgets.note(text, "warning") for text in result.warnings[:MOST_NOTES]]
-    if (more := len(result.warnings) - MOST_NOTES) > 0:
+    warnings = verdict.other_warnings(result)
+    found += [widgets.note(text, "warning") for text in warnings[:MOST_NOTES]]
+    if (more := len(warnings) - MOST_NOTES) > 0:
         found.append(widgets.note(f"The JSON download has {more:,} more warnings."))
     return found
 
@@ -54,7 +59,28 @@ def parameters(result: FitResult, truth: Mapping[str, float] | None, names: list
         return html.P(
             "Every coefficient is known. The reconstructed signals are under Signals.", className="muted"
         )
-    return _table("Parameter", result, truth, names, "results-parameters")
+    table = _table("Parameter", result, truth, names, "results-parameters")
+    return [table, html.P(_WIDENED, className="muted")] if result.checks_passed is False else table
+
+
+def in_brief(result: FitResult, truth: Mapping[str, float] | None) -> Any:
+    """The derived quantities and the parameters, as many as a page of the Results tab, in few columns."""
+    names = [*result.derived, *result.parameters]
+    if not names:
+        return None
+    known, errors = estimates(result), result.honest_stderr
+    shown = [known[name]._replace(stderr=errors.get(name) or math.nan) for name in names[:ROWS]]
+    columns: dict[str, list[Any]] = {
+        f"First {ROWS} of {len(names):,}" if names[ROWS:] else "Parameter": list(map(_name, shown)),
+        "Estimate": [
+            [_value(each), html.Span(f" {each.unit}".rstrip(), className="muted")] for each in shown
+        ],
+        _interval_title(result): list(map(_interval, shown)),
+    }
+    if truth:
+        truth = {**truth, **_true_derived(result, truth)}
+        columns["True"] = [widgets.number(_true_value(truth, each.name)) for each in shown]
+    return widgets.table(list(columns), zip(*columns.values(), strict=True), range(1, 4))
 
 
 def derived(result: FitResult, truth: Mapping[str, float] | None, names: list[str]) -> Any:
@@ -101,7 +127,12 @@ def _table(
         columns["Unit"] = [each.unit for each in shown]
     columns["Standard error"] = [_error(each.stderr) for each in shown]
     if all(each.kind != "noise level" for each in shown):
-        columns["95% interval"] = list(map(_interval, shown))
+        if result.checks_passed is False:
+            columns["Robust error"] = [_error(result.robust_stderr.get(name) or math.nan) for name in names]
+        errors = result.honest_stderr
+        columns[_interval_title(result)] = [
+            _interval(each._replace(stderr=errors.get(each.name) or math.nan)) for each in shown
+        ]
     elif not set(names).isdisjoint(result.at_bound):
         columns[""] = [_interval(each) if each.name in result.at_bound else "" for each in shown]
     if truth:
@@ -109,6 +140,10 @@ def _table(
         columns["True value"] = list(map(widgets.number, values))
     numeric = [i for i, head in enumerate(columns) if head not in (title, "Unit")]
     return widgets.table(list(columns), zip(*columns.values(), strict=True), numeric, id=id)
+
+
+def _interval_title(result: FitResult) -> str:
+    return "95% interval, widened" if result.checks_passed is False else "95% interval"
 
 
 def _true_value(truth: Mapping[str, float], name: str) -> float | None:

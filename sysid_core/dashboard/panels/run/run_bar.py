@@ -27,6 +27,7 @@ HEADLINES = {
     "refused": "Cannot fit",
     "failed": "Failed",
 }
+CHECKS = {True: "checks pass", False: "checks fail", None: "unchecked"}
 
 
 def layout(badges: list[Any]) -> html.Div:
@@ -91,7 +92,10 @@ def status(workspace: Workspace) -> dict[str, Any]:
         return _status("stale", "Out of date", _missing(workspace) or "The network or the data has changed")
     # The first sentence of the message is in the headline. The others say what help ADMM had.
     advice = {"converged": run.message.partition(". ")[2], "cancelled": ""}.get(run.status, run.message)
-    return _status(run.status, HEADLINES[run.status], _effort(run), advice)
+    if run.status != "converged":
+        return _status(run.status, HEADLINES[run.status], _effort(run), advice)
+    passed = run.summary.get("checks_passed")
+    return _status(run.status, f"Converged, {CHECKS[passed]}", _effort(run), advice) | {"passed": passed}
 
 
 def _missing(workspace: Workspace) -> str | None:

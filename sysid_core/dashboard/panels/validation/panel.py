@@ -1,46 +1,25 @@
 """The Validation tab."""
 
-from typing import Any, NamedTuple
+from typing import Any
 
 import dash_mantine_components as dmc
-from dash import Dash, Input, Output, State, html
+from dash import ALL, Dash, Input, Output, State, ctx, dcc, html
 from dash.exceptions import PreventUpdate
 
 from sysid_core import limits
 from sysid_core.analysis.export import charts, summaries
-from sysid_core.analysis.validation.held_out import origins
-from sysid_core.analysis.validation.system import System, count_experiments
-from sysid_core.analysis.validation.validation import Validation, validate
-from sysid_core.dashboard.panels.data.actions import files_of
-from sysid_core.dashboard.panels.validation import views
+from sysid_core.analysis.validation.system import System
+from sysid_core.dashboard.panels.validation import against_data, job, views
 from sysid_core.dashboard.ui import widgets
 from sysid_core.dashboard.ui.page import Page
 from sysid_core.dashboard.ui.session import current
-from sysid_core.dashboard.workspace.state import Tone, WorkingData
-from sysid_core.dashboard.workspace.workspace import Workspace
-from sysid_core.engine.result import FitResult
+from sysid_core.dashboard.workspace.jobs import Job
 from sysid_core.errors import InputError
 
-JOB = "validation"
-_TONES: dict[bool | None, Tone] = {True: "good", False: "warning", None: "info"}
 _CHOICES = ("node", "input", "output", "experiment")
-_FIT_HINT = (
-    "Prediction uses the measurements up to so many steps before. Free simulation uses the inputs alone, and "
-    "is the harder test. 100% is exact; 0% is no better than the mean."
+_TOO_SMALL = (
+    "These standard errors take the model as right. It fails its checks, so they are likely too small."
 )
-
-
-class Validated(NamedTuple):
-    """`systems` are by the number of their experiment."""
-
-    validation: Validation
-    systems: dict[str, System]
-
-
-class _Begun(NamedTuple):
-    run: str
-    horizon: int
-    earlier: Validated | None
 
 
 def install(app: Dash, page: Page) -> None:
@@ -51,28 +30,41 @@ def install(app: Dash, page: Page) -> None:
         Output("validation-body", "hidden"),
         *(Output(f"validation-{key}", part) for key in _CHOICES for part in ("data", "value")),
         Output("validation-experiments", "hidden"),
-        page.changed("result", f"job:{JOB}", tab="validation"),
+        Output("validation-together", "children"),
+        Output("validation-run", "data"),
+        page.changed("result", f"job:{job.KEY}", tab="validation"),
         Input("validation-horizon", "value"),
+        State("validation-run", "data"),
         *(State(f"validation-{key}", "value") for key in _CHOICES),
     )
-    def draw(_: object, horizon: object, *chosen: str | None) -> tuple[Any, ...]:
+    def draw(_: object, horizon: object, drawn: str | None, *chosen: str | None) -> tuple[Any, ...]:
         workspace, rows = current(), horizon if isinstance(horizon, int) else 1
-        if (ready := _ready(workspace)) is None or ready.validation.estimation.horizon != rows:
-            waiting = _begin(workspace, rows)
-            if ready:  # only the horizon has changed, so its field must stay in sight
-                raise PreventUpdate
-            return waiting, True, *([], None) * len(_CHOICES), True
-        (node, source, target, experiment), system = chosen, ready.validation.system
+        with workspace.lock:
+            run, ready, begun = workspace.run, job.ready(workspace), job.begin(workspace, rows)
+        if ready is None or run is None or run.result is None:
+            return _waiting(begun), True, *([], None) * len(_CHOICES), True, None, None
+        validation, (node, source, target, experiment) = ready.validation, chosen
+        if validation.estimation.horizon != rows:  # the horizon's field must stay in sight meanwhile
+            raise PreventUpdate
+        system, nodes = validation.system, against_data.node_options(validation)
         pair = next(iter(charts.connected_pairs(system.network, 1)), (None, None))
         return (
-            _overview(ready.validation, workspace.stale),
+            against_data.overview(validation, run.result, workspace.stale),
             False,
-            *_choice(list(ready.validation.estimation.measured), node),
+            nodes,
+            node if node and drawn == run.id else nodes[0]["value"],
             *_choice(system.inputs, source, pair[0]),
             *_choice(system.outputs, target, pair[1]),
             *_choice(list(ready.systems), experiment),
             len(ready.systems) == 1,
+            against_data.together(validation),
+            run.id,
         )
+
+    @app.callback(Input({"hold-out": ALL}, "n_clicks"))
+    def hold_out(_: list[int | None]) -> None:
+        if len(ctx.triggered) == 1 and ctx.triggered[0]["value"]:
+            job.hold_out(current())
 
     @app.callback(
         Output("validation-dynamics", "children"),
@@ -80,17 +72,18 @@ def install(app: Dash, page: Page) -> None:
         Input("validation-experiment", "data"),
     )
     def draw_dynamics(experiment: str, _: object) -> list[Any]:
-        return _dynamics(_system(experiment))
+        run = current().run
+        return _dynamics(_system(experiment), bool(run and run.summary.get("checks_passed") is False))
 
     @app.callback(
         Output("validation-signals", "children"),
         Input("validation-node", "value"),
         Input("validation-node", "data"),
     )
-    def draw_node(node: str | None, _: object) -> list[Any]:
-        if (ready := _ready(current())) is None or node not in ready.validation.estimation.measured:
+    def draw_node(node: str | None, _: object) -> html.Div:
+        if (ready := job.ready(current())) is None or node not in ready.validation.estimation.measured:
             raise PreventUpdate
-        return _node(ready.validation, str(node))
+        return against_data.of_node(ready.validation, str(node))
 
     @app.callback(
         Output("validation-responses", "children"),
@@ -129,6 +122,7 @@ def _layout(page: Page) -> html.Div:
     body = [
         heading("Against the data", select("node", "Node"), horizon),
         html.Div(id="validation-signals"),
+        html.Div(id="validation-together"),
         heading("Dynamics of the whole network", experiments),
         html.Div(id="validation-dynamics"),
         heading("Response", select("input", "From"), select("output", "To")),
@@ -136,104 +130,40 @@ def _layout(page: Page) -> html.Div:
     ]
     return html.Div(
         [
-            page.job_status(JOB),
+            page.job_status(job.KEY),
+            dcc.Store(id="validation-run"),
             html.Div(id="validation-top"),
             html.Div(body, id="validation-body", hidden=True),
         ]
     )
 
 
-def _ready(workspace: Workspace) -> Validated | None:
-    """The latest validation of the shown run. It stands while one for another horizon is under way."""
-    with workspace.lock:
-        job, run = workspace.job(JOB), workspace.run
-        begun: _Begun | None = workspace.memory.get(JOB)
-        if not (job and run and begun and begun.run == run.id):
-            return None
-        return job.result or begun.earlier
-
-
 def _system(experiment: str) -> System:
-    if (ready := _ready(current())) is None or experiment not in ready.systems:
+    if (ready := job.ready(current())) is None or experiment not in ready.systems:
         raise PreventUpdate
     return ready.systems[experiment]
 
 
-def _begin(workspace: Workspace, horizon: int) -> Any:
-    """Start validating the shown run, unless that has been tried, and say where things stand."""
-    with workspace.lock:
-        run, job = workspace.run, workspace.job(JOB)
-        if run is None or (result := run.result) is None:
-            return widgets.empty("No fit yet", "Press Run. This tab then tests the model against the data.")
-        if job is None or workspace.memory.get(JOB, ())[:2] != (run.id, horizon):
-            workspace.memory[JOB] = _Begun(run.id, horizon, _ready(workspace))
-            data = run.data
-            job = workspace.start_job(JOB, lambda _: _validated(result, data, horizon))
-    if job.state in ("failed", "cancelled"):
+def _waiting(begun: Job | None) -> html.Div:
+    if begun is None:
+        return widgets.empty("No fit yet", "Press Run. This tab then tests the model against the data.")
+    if begun.state in ("failed", "cancelled"):
         return widgets.empty("This fit is not validated", "Press Run to fit and validate again.")
     return widgets.empty("Validating the model…")
-
-
-def _validated(result: FitResult, data: WorkingData, horizon: int) -> Validated:
-    needs_origins = result.network.per_experiment and data.held_out
-    experiments = origins(files_of(data).prepare()) if needs_origins else None
-    validation = validate(result, data.tables, data.held_out, horizon=horizon, experiments=experiments)
-    numbers = range(2, count_experiments(result) + 1)
-    others = {str(number): System.from_result(result, data.tables, number) for number in numbers}
-    return Validated(validation, {"1": validation.system, **others})
 
 
 def _choice(names: list[str], chosen: str | None, default: str | None = None) -> tuple[list[str], str | None]:
     return names, chosen if chosen in names else default or next(iter(names), None)
 
 
-def _overview(validation: Validation, stale: bool) -> list[Any]:
-    warnings = [*[views.STALE] * stale, *validation.notes]
-    advice = "For a fairer test, hold out a range (Prepare tab) or a file (Data tab), and fit again."
-    verdict = [
-        widgets.note(validation.verdict, _TONES[validation.passed]),
-        *([] if validation.held_out else [widgets.note(advice)]),
-    ]
-    sections = [
-        widgets.section("Fit", views.table(summaries.fits(validation), "validation-fits"), hint=_FIT_HINT),
-        widgets.section("Verdict", html.Div(verdict, id="validation-verdict")),
-    ]
-    return [
-        *(widgets.note(text, "warning") for text in warnings),
-        html.Div(sections, className="analysis-split"),
-    ]
-
-
-def _node(validation: Validation, node: str) -> list[Any]:
-    plots = [
-        views.plot(
-            charts.comparison_chart(comparison, node, validation.system, f"{label.capitalize()} data"),
-            f"validation-{label}",
-            280,
-        )
-        for label, comparison in validation.comparisons.items()
-        if node in comparison.measured
-    ]
-    parts = [html.Div(plots, className="columns")]
-    if (test := (validation.held_out or validation.estimation).residuals.get(node)) is None:
-        return [*parts, widgets.note("This node is hidden: the fit never saw the measurements shown here.")]
-    parts.append(widgets.note(test.verdict, _TONES[test.passed]))
-    shown = [("Autocorrelation of the errors", test.auto)] if test.auto else []
-    worst = sorted(test.cross, key=lambda source: test.cross[source].p_value)[:5]
-    shown += [(f"Cross-correlation with {source}", test.cross[source]) for source in worst]
-    plots = [
-        views.plot(charts.correlation_chart(correlation, title), f"validation-correlation-{i}", 190)
-        for i, (title, correlation) in enumerate(shown)
-    ]
-    return [*parts, html.Div(plots, className="analysis-thirds")]
-
-
-def _dynamics(system: System) -> list[Any]:
+def _dynamics(system: System, failed: bool) -> list[Any]:
     parts = [widgets.note(system.stability, "good" if system.stable else "warning")]
     try:
         modes, gains = summaries.modes(system), summaries.gains(system)
     except InputError as error:
         return [*parts, widgets.note(str(error))]
+    if failed:
+        parts.append(widgets.note(_TOO_SMALL, "warning"))
     still = "No node stores anything." if system.network.is_continuous else "There are only delays."
     tables = [
         widgets.section(

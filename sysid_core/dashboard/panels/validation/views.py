@@ -30,7 +30,7 @@ def figure(chart: Chart) -> dict[str, Any]:
     if chart.square:
         yaxis["scaleanchor"] = "x"
     return theme.figure(
-        map(_trace, chart.curves),
+        map(trace, chart.curves),
         xaxis=xaxis,
         yaxis=yaxis,
         barmode="overlay",
@@ -40,23 +40,23 @@ def figure(chart: Chart) -> dict[str, Any]:
     )
 
 
-def _trace(curve: Curve) -> dict[str, Any]:
+def trace(curve: Curve) -> dict[str, Any]:
     kept = theme.thin(curve.y)
     x, y = curve.x[kept], curve.y[kept]
-    trace = {"x": x, "y": y, "name": theme.plain(curve.name), "showlegend": bool(curve.name)}
+    drawn = {"x": x, "y": y, "name": theme.plain(curve.name), "showlegend": bool(curve.name)}
     if curve.kind == "bars":
-        return trace | {"type": "bar", "width": 0.55, "marker": {"color": curve.color}}
+        return drawn | {"type": "bar", "width": 0.55, "marker": {"color": curve.color}}
     if curve.kind == "crosses":
         marker = {"symbol": "x-thin", "size": 9, "line": {"color": curve.color, "width": 2}}
-        return trace | {"x": curve.x, "y": curve.y, "mode": "markers", "marker": marker}
+        return drawn | {"x": curve.x, "y": curve.y, "mode": "markers", "marker": marker}
     if curve.kind == "dots":
-        return trace | {"mode": "markers", "marker": {"size": 5, "color": curve.color}, "hoverinfo": "x+y"}
+        return drawn | {"mode": "markers", "marker": {"size": 5, "color": curve.color}, "hoverinfo": "x+y"}
     if curve.kind == "band":
         outline = {"x": np.r_[x, x[::-1]], "y": np.r_[y, -y[::-1]], "fill": "toself", "mode": "none"}
-        return trace | outline | {"fillcolor": theme.faded(curve.color, 0.2), "hoverinfo": "skip"}
+        return drawn | outline | {"fillcolor": theme.faded(curve.color, 0.2), "hoverinfo": "skip"}
     color = theme.faded(curve.color, 0.55) if curve.kind == "wide" else curve.color
     hover = "skip" if curve.kind == "guide" else "x+y"
-    return trace | {"mode": "lines", "line": _LINES[curve.kind] | {"color": color}, "hoverinfo": hover}
+    return drawn | {"mode": "lines", "line": _LINES[curve.kind] | {"color": color}, "hoverinfo": hover}
 
 
 def plot(chart: Chart, id: str, height: int = 230) -> html.Section:

@@ -1,0 +1,1 @@
+"""The result at a glance, under the run bar."""

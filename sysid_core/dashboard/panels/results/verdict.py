@@ -1,0 +1,106 @@
+"""The verdict of the checks, its findings, and the buttons that act on it."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import NamedTuple
+
+from dash import ALL, Dash, Input, ctx, html
+
+from sysid_core.dashboard.panels.results import remedies
+from sysid_core.dashboard.ui import widgets
+from sysid_core.dashboard.ui.session import current
+from sysid_core.dashboard.workspace.state import RunRecord, Tone
+from sysid_core.dashboard.workspace.workspace import Workspace
+from sysid_core.engine.result import FitResult
+
+TOPICS = ("result", remedies.IMPROVE)
+TONES: dict[bool | None, Tone] = {True: "good", False: "warning", None: "info"}
+_MOST_CHANGES = 12
+_NOTHING_BETTER = (
+    "The search found nothing better among the changes that it tries. What is missing may be a link, an "
+    "input or a further node, which you can draw."
+)
+
+
+class Remedy(NamedTuple):
+    act: Callable[[Workspace], object]
+    hint: str
+
+
+REMEDIES = {
+    "drop": Remedy(
+        partial(remedies.refit, drop_outliers=True),
+        "Fit again without the readings that the checks reject. The file stays as it is.",
+    ),
+    "keep": Remedy(partial(remedies.refit, drop_outliers=False), "Fit again with every reading."),
+    "improve": Remedy(
+        remedies.improve,
+        "Search noise models, offsets, orders and delays, and fit the best. It can be undone.",
+    ),
+    "undo": Remedy(remedies.undo_improvement, "Go back to the model and the result from before the search."),
+}
+
+
+def install(app: Dash) -> None:
+    @app.callback(Input({"remedy": ALL, "in": ALL}, "n_clicks"))
+    def act(_: list[int | None]) -> None:
+        if len(ctx.triggered) == 1 and ctx.triggered[0]["value"] and ctx.triggered_id:
+            REMEDIES[ctx.triggered_id["remedy"]].act(current())
+
+
+def headline(result: FitResult) -> html.Div:
+    """The verdict, with its first sentence in bold."""
+    first, stop, rest = result.verdict.partition(". ")
+    return widgets.note([html.Strong(first + stop), rest], TONES[result.checks_passed])
+
+
+def findings(result: FitResult) -> list[html.Div]:
+    return [widgets.note(finding.text, "warning") for finding in result.findings]
+
+
+def other_warnings(result: FitResult) -> list[str]:
+    told = {finding.text for finding in result.findings}
+    return [text for text in result.warnings if text not in told]
+
+
+def buttons(workspace: Workspace, run: RunRecord, result: FitResult, place: str) -> list[html.Button]:
+    """What can be done next, the likeliest first. `place` keeps the ids of two sets of buttons apart."""
+    if workspace.stale or result.status != "converged":
+        return []
+    searched = remedies.improvement_of(workspace, run)
+    offered = {}
+    if result.outliers and not result.dropped:
+        offered["drop"] = f"Fit without {_outliers(len(result.outliers))}"
+    if result.checks_passed is False and not (searched and not searched.changes):
+        offered["improve"] = "Improve the model"
+    first = next(iter(offered), None)
+    if result.dropped:
+        offered["keep"] = f"Put {_outliers(len(result.dropped))} back"
+    return [_button(key, label, place, key == first) for key, label in offered.items()]
+
+
+def improvement(workspace: Workspace, run: RunRecord, place: str) -> list[html.Div]:
+    """What "Improve the model" changed to give this run."""
+    if (searched := remedies.improvement_of(workspace, run)) is None:
+        return []
+    if not searched.changes:
+        return [widgets.note(_NOTHING_BETTER)]
+    changes = [html.Li(change) for change in searched.changes[:_MOST_CHANGES]]
+    if (more := len(searched.changes) - _MOST_CHANGES) > 0:
+        changes.append(html.Li(f"and {more:,} more"))
+    undo = None if workspace.stale else _button("undo", "Undo", place)
+    head = html.Div([html.Strong("What the search changed"), undo], className="verdict-changed")
+    return [widgets.note([head, html.Ul(changes, className="verdict-changes")])]
+
+
+def _button(key: str, label: str, place: str, first: bool = False) -> html.Button:
+    return html.Button(
+        label,
+        id={"remedy": key, "in": place},
+        title=REMEDIES[key].hint,
+        className=f"verdict-button {key}" + " first" * first,
+    )
+
+
+def _outliers(count: int) -> str:
+    return "the outlier" if count == 1 else f"the {count:,} outliers"

@@ -1,0 +1,72 @@
+"""Validating the shown run in the background, for the Validation tab and the result under the run bar."""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+from sysid_core.analysis.validation.held_out import origins
+from sysid_core.analysis.validation.system import System, count_experiments
+from sysid_core.analysis.validation.validation import Validation, validate
+from sysid_core.dashboard.panels.data import actions
+from sysid_core.dashboard.workspace.jobs import Job
+from sysid_core.dashboard.workspace.state import WorkingData
+from sysid_core.dashboard.workspace.workspace import Workspace
+from sysid_core.engine.result import FitResult
+
+KEY = "validation"
+HELD_PERCENT = 30
+
+
+class Validated(NamedTuple):
+    """`systems` are by the number of their experiment."""
+
+    validation: Validation
+    systems: dict[str, System]
+
+
+class _Begun(NamedTuple):
+    run: str
+    horizon: int
+    earlier: Validated | None
+
+
+def ready(workspace: Workspace) -> Validated | None:
+    """The latest validation of the shown run. It stands while one for another horizon is under way."""
+    with workspace.lock:
+        job, run = workspace.job(KEY), workspace.run
+        begun: _Begun | None = workspace.memory.get(KEY)
+        if not (job and run and begun and begun.run == run.id):
+            return None
+        return job.result or begun.earlier
+
+
+def begin(workspace: Workspace, horizon: int | None = None) -> Job | None:
+    """Start validating the shown run, unless that has been tried. With no `horizon`, any will do."""
+    with workspace.lock:
+        run, job = workspace.run, workspace.job(KEY)
+        if run is None or (result := run.result) is None:
+            return None
+        begun: _Begun | None = workspace.memory.get(KEY)
+        if job and begun and begun.run == run.id and horizon in (None, begun.horizon):
+            return job
+        data, rows = run.data, horizon or 1
+        workspace.memory[KEY] = _Begun(run.id, rows, ready(workspace))
+        return workspace.start_job(KEY, lambda _: _validated(result, data, rows))
+
+
+def _validated(result: FitResult, data: WorkingData, horizon: int) -> Validated:
+    needs_origins = result.network.per_experiment and data.held_out
+    experiments = origins(actions.files_of(data).prepare()) if needs_origins else None
+    validation = validate(result, data.tables, data.held_out, horizon=horizon, experiments=experiments)
+    numbers = range(2, count_experiments(result) + 1)
+    others = {str(number): System.from_result(result, data.tables, number) for number in numbers}
+    return Validated(validation, {"1": validation.system, **others})
+
+
+def hold_out(workspace: Workspace) -> None:
+    """Keep the end of the data back, as the Prepare tab does, and fit the rest."""
+    before = workspace.data
+    if not before.held_out:
+        actions.commit(workspace, actions.recipe(workspace).then(f"holdout {HELD_PERCENT}%"))
+        if before.drop_outliers:
+            workspace.set_data(replace(workspace.data, drop_outliers=True))
+    workspace.start_fit()

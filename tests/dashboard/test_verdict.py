@@ -1,0 +1,224 @@
+"""What the page says of a fit's checks, and what its buttons do about them."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from sysid_core.analysis.storage.project import Project
+from sysid_core.dashboard.panels import projects
+from sysid_core.dashboard.panels.editor.values import Values
+from sysid_core.dashboard.panels.explore import runs
+from sysid_core.dashboard.panels.outcome import figure
+from sysid_core.dashboard.panels.results import figures, remedies, signals, verdict, views
+from sysid_core.dashboard.panels.run import run_bar
+from sysid_core.dashboard.panels.validation import against_data, job
+from sysid_core.dashboard.workspace.disk import Folder
+from sysid_core.dashboard.workspace.state import Work, WorkingData
+from sysid_core.dashboard.workspace.workspace import Workspace
+from sysid_core.errors import InputError
+from sysid_core.model import edits
+from sysid_core.model.network import Network
+from sysid_core.model.simulate import simulate
+from tests.dashboard.support import finish, fitted, lag, until
+
+SPIKES = [40, 170]
+
+
+def walk(component):
+    if isinstance(component, list | tuple):
+        for child in component:
+            yield from walk(child)
+    elif component is not None:
+        yield component
+        yield from walk(getattr(component, "children", None))
+
+
+def text(component):
+    return "".join(part for part in walk(component) if isinstance(part, str))
+
+
+def work_on(network, table, **options):
+    return fitted(Workspace(Work.of(network.replace(start={}), WorkingData(tables=(table,))), **options))
+
+
+def spiked(**options):
+    table = simulate(lag(), 300, 1)
+    table.loc[table.index[SPIKES], "y"] += 20
+    return work_on(lag(), table, **options)
+
+
+def delayed():
+    """A fit with a delay of 1 to data with a delay of 3."""
+    return work_on(lag(), simulate(edits.update_link(lag(), 0, delay=3), 300, 1))
+
+
+def offered(workspace):
+    found = verdict.buttons(workspace, workspace.run, workspace.run.result, "here")
+    return {button.id["remedy"]: button.children for button in found}
+
+
+def press(workspace, key):
+    verdict.REMEDIES[key].act(workspace)
+    until(lambda: not workspace.busy)
+    return workspace.run.result
+
+
+def validated(workspace):
+    finish(job.begin(workspace))
+    return job.ready(workspace).validation
+
+
+def test_converged_is_said_with_the_outcome_of_the_checks():
+    good, bad = work_on(lag(), simulate(lag(), 300, 1)), delayed()
+    for workspace, words in ((good, "checks pass"), (bad, "checks fail")):
+        assert run_bar.status(workspace)["headline"] == f"Converged, {words}"
+        known = {run.id: runs.facts(run) for run in workspace.runs}
+        assert words in text(runs.table(workspace.runs, known, workspace.run))
+    good.add_result(replace(good.run.result, checks_passed=None))
+    assert run_bar.status(good)["headline"] == "Converged, unchecked"
+    assert "improve" not in offered(good) and "improve" in offered(bad)
+
+
+def test_a_finding_is_told_once_and_other_warnings_stay():
+    result = delayed().run.result
+    result = replace(result, warnings=(*result.warnings, "Another warning."))
+    assert text(verdict.findings(result)) == "".join(finding.text for finding in result.findings) != ""
+    assert text(views.notes(result, stale=False)) == "Another warning."
+
+
+def test_failed_checks_widen_every_interval_on_the_page_and_say_so():
+    workspace = delayed()
+    errors = {"stderr": {"a": 0.01, "b": 0.1}, "robust_stderr": {"a": 0.05, "b": 0.02}}
+    result = replace(workspace.run.result, parameters={"a": -0.5, "b": 2.0}, **errors)
+    for shown in (views.parameters(result, None, ["a", "b"]), views.in_brief(result, None)):
+        assert all(words in text(shown) for words in ("widened", "-0.598 to -0.402", "1.80 to 2.20"))
+    workspace.add_result(result)
+    assert Values.of(workspace).text("a", error=True) == "−0.500 ± 0.050"
+    passed = text(views.in_brief(replace(result, checks_passed=True), None))
+    assert "widened" not in passed and "-0.520 to -0.480" in passed
+
+
+def test_outliers_are_dropped_when_asked_and_can_be_put_back():
+    workspace = spiked()
+    first = workspace.run.result
+    assert not first.dropped and offered(workspace)["drop"] == "Fit without the 2 outliers"
+    without = press(workspace, "drop")
+    assert [each["row"] - 1 for each in without.dropped] == SPIKES and without.checks_passed
+    assert without.parameters["a"] == pytest.approx(-0.6, abs=0.02) != first.parameters["a"]
+    assert np.flatnonzero(remedies.fitted_tables(workspace.run)[0]["y"].isna()).tolist() == SPIKES
+    assert offered(workspace) == {"keep": "Put the 2 outliers back"}
+    assert press(workspace, "keep").parameters == first.parameters
+
+
+def test_the_choice_is_kept_with_the_run_the_workspace_and_the_project_but_not_for_new_data(tmp_path):
+    workspace = spiked(folder=Folder(tmp_path))
+    press(workspace, "drop")
+    reopened = Workspace()
+    projects.open_project(reopened, Project.load(projects.project_of(workspace).dump()), "work")
+    for other in (reopened, Workspace(Folder(tmp_path).load())):
+        assert not other.stale and len(fitted(other).run.result.dropped) == 2
+    for run, dropped in zip(workspace.runs, (0, 2), strict=True):
+        workspace.restore(run.id)
+        assert len(fitted(workspace).run.result.dropped) == dropped
+    workspace.set_data(WorkingData(tables=workspace.data.tables))
+    assert not fitted(workspace).run.result.dropped
+
+
+def test_outliers_are_marked_at_their_readings():
+    workspace = spiked()
+    run, readings = workspace.run, workspace.data.tables[0]["y"].iloc[SPIKES].tolist()
+    marks = signals.rejected(run, run.result, ["y"])
+    drawn = figures.signals(run.result, signals.recorded(run, ["y"]), rejected=marks)["data"]
+    assert [trace["y"].tolist() for trace in drawn if trace["name"] == "outlier"] == [readings]
+
+
+def test_holding_out_fits_again_and_plots_both_simulations():
+    workspace = spiked()
+    press(workspace, "drop")
+    job.hold_out(workspace)
+    until(lambda: not workspace.busy)
+    assert len(workspace.run.result.dropped) == 2
+    validation = validated(workspace)
+    drawn = figure.simulation(validation, "y")
+    simulated = {trace["xaxis"]: trace["y"] for trace in drawn["data"] if trace["name"] == "Simulated"}
+    assert len(simulated["x"]) == 210
+    np.testing.assert_array_equal(simulated["x2"], validation.held_out.simulation["y"])
+    assert f"{int(validation.held_out.simulation_fit['y'])}." in drawn["layout"]["annotations"][1]["text"]
+
+
+@pytest.mark.slow
+def test_improving_is_one_step_that_can_be_undone():
+    workspace = delayed()
+    network, before = workspace.network, workspace.run
+    assert press(workspace, "improve").checks_passed
+    assert workspace.network.links[0].delay == 3
+    assert "delay 3" in text(verdict.improvement(workspace, workspace.run, "here"))
+    after = workspace.run
+    workspace.undo()
+    assert (workspace.network, workspace.run, workspace.stale) == (network, before, False)
+    assert not verdict.improvement(workspace, before, "here")
+    workspace.redo()
+    assert workspace.run is after
+    press(workspace, "undo")
+    assert (workspace.network, workspace.run) == (network, before)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("meanwhile", ["edit", "cancel"])
+def test_a_search_applies_nothing_after_an_edit_or_a_cancel(meanwhile):
+    workspace = delayed()
+    with workspace.lock:
+        search = remedies.improve(workspace)
+        if meanwhile == "edit":
+            workspace.edit(lambda network: edits.set_order(network, ["y"], 2))
+        else:
+            search.cancel.set()
+        network = workspace.network
+    finish(search)
+    assert (workspace.network, len(workspace.runs), search.error) == (network, 1, None)
+
+
+def test_a_search_that_finds_nothing_says_so_and_is_not_offered_again():
+    workspace = delayed()
+    workspace.put(remedies.IMPROVE, remedies.Improvement(workspace.run.id, workspace.run.id, [])._asdict())
+    assert "nothing better" in text(verdict.improvement(workspace, workspace.run, "here"))
+    assert "improve" not in offered(workspace)
+
+
+def test_nothing_is_offered_for_a_result_that_is_out_of_date():
+    workspace = delayed()
+    workspace.edit(lambda network: edits.set_order(network, ["y"], 2))
+    assert offered(workspace) == {}
+    with pytest.raises(InputError, match="Press Run first"):
+        remedies.improve(workspace)
+
+
+def test_validation_opens_on_the_worst_node_and_each_verdict_agrees_with_its_bars():
+    def pair(delay):
+        links = [{"from": "u", "to": "y", "b": [1]}, {"from": "u", "to": "z", "b": ["b"], "delay": delay}]
+        nodes = [{"name": name, "a": [f"a{name}"], "noise": f"s{name}"} for name in "yz"]
+        start = {"ay": -0.5, "az": -0.7, "b": 1, "sy": 0.1, "sz": 0.1}
+        return Network(inputs=[{"name": "u"}], nodes=nodes, links=links, start=start)
+
+    validation = validated(work_on(pair(1), simulate(pair(3), 300, 1)))
+    assert [option["label"] for option in against_data.node_options(validation)] == ["z (fails)", "y"]
+    shown = [against_data.of_node(validation, node) for node in "zy"] + [against_data.together(validation)]
+    tones = []
+    for parts in map(list, map(walk, shown)):
+        traces = [trace for part in parts if hasattr(part, "figure") for trace in part.figure["data"]]
+        red = any(len(t["x"]) and t["marker"]["color"] == "#e5484d" for t in traces if t.get("type") == "bar")
+        (tone,) = (part.className for part in parts if getattr(part, "className", "").startswith("note"))
+        assert tone == ("note warning" if red else "note good")
+        tones.append(tone)
+    assert tones[:2] == ["note warning", "note good"]
+
+
+def test_the_verdict_on_held_out_rows_does_not_hide_checks_that_fail():
+    workspace = spiked()
+    result = workspace.run.result
+    clean = replace(workspace.run.data, held_out=(simulate(lag(), 15, 2),))
+    workspace.set_data(clean)
+    workspace.add_result(result)
+    said = text(against_data.overview(validated(workspace), result, stale=False))
+    assert said.index("fails its checks") < said.index("held-out data") and "rows 41" in said

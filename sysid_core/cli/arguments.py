@@ -153,4 +153,5 @@ def _solver(parser: ArgumentParser) -> None:
     add("--objective", choices=["ml", "paper"], help="maximum likelihood (default), or the paper's cost")
     add("--preset", choices=list(PRESETS), help="the solver's settings; textbook is the paper's")
     add("--max-iterations", type=int, metavar="N", help="the most ADMM iterations in one run")
+    add("--outliers", choices=["keep", "drop"], help="drop fits again without the readings that are rejected")
     _scheduler(parser)

@@ -3,17 +3,18 @@
 from __future__ import annotations
 
 from argparse import Namespace
+from collections.abc import Iterator
 from dataclasses import replace
 
 from sysid_core.analysis.export import registry, summaries
 from sysid_core.analysis.export.csv_tables import format_csv
 from sysid_core.analysis.selection import orders
 from sysid_core.analysis.storage.project import Project
-from sysid_core.analysis.validation.system import whose_values
+from sysid_core.analysis.validation.system import verdict_of, whose_values
 from sysid_core.cli.files import check_outputs, is_project, read_dataset, read_project, write, write_network
 from sysid_core.cli.terminal import DONE, UNFINISHED, cancellable, print_json, progress, say, warn
 from sysid_core.data.summary import describe, summarise
-from sysid_core.engine.result import Iteration
+from sysid_core.engine.result import FitResult, Iteration
 from sysid_core.engine.settings import PRESETS
 from sysid_core.errors import InputError, listed
 
@@ -84,7 +85,7 @@ def fit(arguments: Namespace) -> int:
     if arguments.json:
         print_json(result.to_dict() | {"warnings": [*project.data.prepare().notes, *result.warnings]})
     else:
-        print(result.message, summaries.parameters(result), sep="\n\n")
+        print(result.message, "\n".join(_verdict(result)), summaries.parameters(result), sep="\n\n")
         if result.bic is not None:
             criteria = f"AIC {result.aic:.2f}, BIC {result.bic:.2f}, on {result.observations:,} observations"
             print(f"\nLog-likelihood {result.log_likelihood:.2f}, {criteria}")
@@ -92,6 +93,18 @@ def fit(arguments: Namespace) -> int:
             size = f"{error:.3g} {result.network.graph.nodes[name]['part'].unit or ''}".rstrip()
             print(f"The hidden node {name} differs from its column by {size} RMS.")
     return _status(project)
+
+
+def _verdict(result: FitResult) -> Iterator[str]:
+    yield result.verdict
+    yield from (f"- {finding.text}" for finding in result.findings)
+    if result.dropped:
+        place = "{node} in row {row}" + " of experiment {experiment}" * (result.signals.index.nlevels > 1)
+        yield f"Dropped: {listed(place.format_map(each) for each in result.dropped)}."
+    elif result.outliers:
+        yield "To fit again without those readings, add --outliers drop."
+    if any(finding.kind not in ("outliers", "stuck") for finding in result.findings):
+        yield "To search for a better model, run sysid suggest."
 
 
 def validate(arguments: Namespace) -> int:
@@ -130,7 +143,7 @@ def export(arguments: Namespace) -> int:
     if project.require_result().status == "diverged":
         return UNFINISHED
     system = project.system(arguments.experiment)
-    warn(system.notes)
+    warn(note for note in system.notes if note not in verdict_of(project.require_result()))
     contents = {
         path: registry.export(project, key, experiment=arguments.experiment) for key, path in paths.items()
     }
@@ -157,11 +170,14 @@ def _fitted(arguments: Namespace, again: bool = False) -> Project:
         settings = replace(settings, max_iterations=arguments.max_iterations)
     project = replace(saved, objective=arguments.objective or saved.objective, settings=settings)
     warn(project.data.prepare().notes, "Note")
-    if again or project.result is None or (project.objective, settings) != (saved.objective, saved.settings):
+    outliers = arguments.outliers or saved.outliers
+    changed = (project.objective, settings, outliers) != (saved.objective, saved.settings, saved.outliers)
+    if again or project.result is None or changed:
         with cancellable() as cancel:
-            project = project.fit(callback=_show, cancel=cancel, notify=progress, client=arguments.scheduler)
+            options = {"cancel": cancel, "notify": progress, "client": arguments.scheduler}
+            project = project.fit(callback=_show, outliers=outliers, **options)
     result = project.require_result()
-    warn(result.warnings)
+    warn(result.warnings[len(result.findings) * (again and not arguments.json) :])
     if result.status != "converged" and (not again or arguments.json):
         say(result.message)
     return project

@@ -59,11 +59,12 @@ def comparison_chart(comparison: Comparison, node: str, system: System, title: s
     x, label = _time_axis(comparison, system)
     predicted = f"{comparison.steps.capitalize()} prediction ({percent(comparison.prediction_fit[node])})"
     simulated = f"Free simulation ({percent(comparison.simulation_fit[node])})"
-    measured = comparison.measured[node].to_numpy()
+    measured, rejected = comparison.measured[node].to_numpy(), comparison.outliers[node].to_numpy()
     curves = (
         Curve("Measured", x, measured, MEASURED, "dots" if is_scattered(measured) else "wide"),
         Curve(predicted, x, comparison.prediction[node].to_numpy(), PREDICTED),
         Curve(simulated, x, comparison.simulation[node].to_numpy(), SIMULATED),
+        Curve("Outliers", x[rejected], measured[rejected], FAULT, "crosses"),
     )
     unit = system.network.graph.nodes[node]["part"].unit
     drawn = tuple(curve for curve in curves if np.isfinite(curve.y).any())

@@ -10,6 +10,7 @@ import pandas as pd
 
 from sysid_core.analysis.export.estimates import estimates
 from sysid_core.analysis.validation.preparation import columns_of
+from sysid_core.analysis.validation.system import verdict_of
 from sysid_core.data.tables.trends import subtracted
 from sysid_core.engine.result import FitResult
 
@@ -46,13 +47,15 @@ def format_csv(table: pd.DataFrame, index: bool = False) -> str:
 def parameter_table(result: FitResult) -> pd.DataFrame:
     """Parameters, derived quantities, then noise levels. What the data does not determine has only a note.
 
-    A network that states units, or is in continuous time, has them in a last column.
+    A network that states units, or is in continuous time, has them in the next column. A checked fit then has
+    its robust standard errors, and its verdict in the first row of the last column.
     """
-    rows = [
-        (each.name, each.value, each.stderr, each.low, each.high, each.note, each.unit)
-        for each in estimates(result).values()
-    ]
+    found = estimates(result).values()
+    rows = [(each.name, each.value, each.stderr, each.low, each.high, each.note, each.unit) for each in found]
     table = pd.DataFrame(rows, columns=["parameter", "value", "stderr", "low", "high", "note", "unit"])
+    if result.robust_stderr:
+        table["robust_stderr"] = [each.robust_stderr for each in found]
+        table["verdict"] = [" ".join(verdict_of(result)), *[""] * (len(table) - 1)]
     return table if result.network.units or result.network.is_continuous else table.drop(columns="unit")
 
 

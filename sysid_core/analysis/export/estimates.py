@@ -7,6 +7,7 @@ from collections import defaultdict
 from typing import Literal, NamedTuple
 
 from sysid_core.engine.result import FitResult
+from sysid_core.model.expression import names_of
 from sysid_core.model.network import Network
 from sysid_core.model.quantities import interval, split_experiment
 
@@ -18,7 +19,8 @@ UNDETERMINED = "not determined by the data"
 class Estimate(NamedTuple):
     """NaN stands for a number that does not exist. `low` and `high` are the ends of the 95% interval.
 
-    `remark` says why there is no value, or no interval.
+    `remark` says why there is no value, or no interval. Where the fit fails its checks, the interval is from
+    the larger standard error.
     """
 
     name: str
@@ -29,6 +31,7 @@ class Estimate(NamedTuple):
     high: float
     unit: str
     remark: str
+    robust_stderr: float = math.nan
 
     @property
     def note(self) -> str:
@@ -60,12 +63,16 @@ def estimates(result: FitResult) -> dict[str, Estimate]:
             elif name in at_bound:
                 numbers[2:], remark = [math.nan] * 2, _bound(result.network, base, value)
             value, stderr, low, high = numbers
-            found[name] = Estimate(name, kind, value, stderr, low, high, units.get(base, ""), remark)
+            robust = result.robust_stderr.get(name) or math.nan
+            found[name] = Estimate(name, kind, value, stderr, low, high, units.get(base, ""), remark, robust)
     return found
 
 
 def _bound(network: Network, name: str, value: float) -> str:
     low, high = interval(network.bounds.get(name))
+    averaged = {n for node in network.nodes for noise in node.filters for c in noise.c for n in names_of(c)}
+    if name in averaged and value not in (low, high):
+        return "at its bound: C has a root on the unit circle"
     low = max(low, 0.0) if name in network.noise_names else low
     return "at its lower bound" if value - low <= high - value else "at its upper bound"
 

@@ -20,7 +20,7 @@ _PLOTTED_NODES, _PLOTTED_PAIRS, _PLOTTED_EXPERIMENTS, _DRAWN_NODES, _ROWS = 12, 
 
 _DISCRETE = (
     "Each node follows y(k) + a₁ y(k−1) + … = Σ over its links [b₁ s(k−delay) + b₂ s(k−delay−1) + …] "
-    "+ offset + noise."
+    "+ offset + noise. A c and a d colour a noise, by the filter (1 + c₁ q⁻¹ + …) / (1 + d₁ q⁻¹ + …)."
 )
 _CONTINUOUS = (
     "With p = d/dt, each node follows (capacity pⁿ + a₁ pⁿ⁻¹ + … + aₙ) y = Σ over its links "
@@ -38,6 +38,7 @@ h3 { font-size: 1rem; margin: 1.4rem 0 .3rem; }
 h4 { font-size: .9rem; margin: 1.2rem 0 .3rem; }
 table { border-collapse: collapse; margin: .8rem 0; font-variant-numeric: tabular-nums; font-size: 14px; }
 th, td { text-align: left; padding: .2rem .8rem; border-bottom: 1px solid var(--line); }
+.verdict { font-weight: 600; }
 .number { text-align: right; }
 .note { border-left: 3px solid #e8790c; padding: .3rem .8rem; background: #e8790c14; }
 .row { display: grid; grid-template-columns: repeat(3, 1fr); gap: .8rem; }
@@ -61,9 +62,10 @@ def format_report(project: Project) -> str:
     scores = "".join(f", {name} {number(value, 6)}" for name, value in measures.items() if value is not None)
     body = [
         f"<h1>{title}</h1>",
+        _paragraph(result.verdict, "verdict" if result.checks_passed else "verdict note"),
+        *(_paragraph(warning, "note") for warning in result.warnings),
         _paragraph(result.message, "" if result.status == "converged" else "note"),
         _paragraph(f"Fitted by {objective} to {result.observations:,} measured samples{scores}."),
-        *(_paragraph(warning, "note") for warning in result.warnings),
         *_model(project.network),
         "<h2>Parameters</h2>",
         _table(summaries.parameters(result), 2_000),
@@ -138,11 +140,15 @@ def _validation(project: Project) -> Iterator[str]:
         "One-step prediction uses all earlier measurements; free simulation uses the inputs alone. "
         "100% is exact, and 0% is no better than the mean."
     )
-    names = list(validation.estimation.measured)
+    judged, names = validation.held_out or validation.estimation, list(validation.estimation.measured)
+    if len(names) > _PLOTTED_NODES:
+        names.sort(key=lambda name: -judged.residuals[name].misfit if name in judged.residuals else 0)
+        yield _paragraph(f"The {_PLOTTED_NODES} worst of {len(names):,} nodes are plotted.")
     for name in names[:_PLOTTED_NODES]:
         yield from _node(validation, name)
-    if len(names) > _PLOTTED_NODES:
-        yield _paragraph(f"The first {_PLOTTED_NODES} of {len(names):,} nodes are plotted.")
+    if judged.together and judged.together.auto:
+        yield from ("<h3>All nodes together</h3>", _paragraph(judged.together.verdict))
+        yield _row([charts.correlation_chart(judged.together.auto, "Errors with their own past")])
 
 
 def _node(validation: Validation, name: str) -> Iterator[str]:

@@ -19,7 +19,11 @@ def describe(network: Network) -> list[Summary]:
             "a": _written(*node.a),
             "Offset": _written(node.offset),
             "Noise": _written(node.noise),
+            "c": _written(*node.c),
+            "d": _written(*node.d),
             "Sensor noise": _written(node.sensor_noise),
+            "Sensor c": _written(*node.sensor_c),
+            "Sensor d": _written(*node.sensor_d),
             "Sensor offset": _written(node.sensor_offset or None),
         }
         for node in network.nodes

@@ -34,6 +34,8 @@ OBJECTIVE = $objective
 
 SETTINGS = $settings
 
+OUTLIERS = $outliers
+
 DATA = $data
 
 
@@ -47,11 +49,11 @@ def main(paths):
 
     network = sysid.Network.from_dict(NETWORK)
     data = tables[0] if len(tables) == 1 else tables
-    result = sysid.fit(network, data, objective=OBJECTIVE, settings=sysid.Settings(**SETTINGS))
+    result = sysid.fit(network, data, OBJECTIVE, settings=sysid.Settings(**SETTINGS), outliers=OUTLIERS)
 
     if hasattr(sys.stdout, "reconfigure"):  # a console may lack some letters
         sys.stdout.reconfigure(errors="backslashreplace")
-    print(result.message, *result.warnings, sep="\\n")
+    print(result.message, result.verdict, *result.warnings, sep="\\n")
     table = result.to_pandas()
     if network.units:
         table["unit"] = [network.units.get(name.partition("[")[0], "") for name in table.index]
@@ -146,6 +148,7 @@ def format_script(project: Project) -> str:
         network=_literal(project.fitted_network.to_dict()),
         objective=_literal(project.objective),
         settings=_literal(asdict(project.settings)),
+        outliers=_literal(project.outliers),
         data=_literal(project.fitted_data.to_dict()),
         files=files,
     )

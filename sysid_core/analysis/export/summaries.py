@@ -75,12 +75,17 @@ def duration(value: float, unit: str) -> str:
 
 
 def parameters(result: FitResult) -> Summary:
-    head = ["Parameter", "Value", "Unit", _ERROR, "95% from", "to", ""]
+    """The robust standard errors appear where the checks fail, since the intervals then use them."""
+    head = ["Parameter", "Value", "Unit", _ERROR, "Robust", "95% from", "to", ""]
     rows = [
-        [x.name, number(x.value, 6), x.unit, number(x.stderr, 3), number(x.low, 5), number(x.high, 5), x.note]
+        [
+            *(x.name, number(x.value, 6), x.unit, number(x.stderr, 3)),
+            number(x.robust_stderr, 3) * (result.checks_passed is False),
+            *(number(x.low, 5), number(x.high, 5), x.note),
+        ]
         for x in estimates(result).values()
     ]
-    return Summary(head, rows, [1, 3, 4, 5]).without_empty("Unit")
+    return Summary(head, rows, [1, 3, 4, 5, 6]).without_empty("Unit").without_empty("Robust")
 
 
 def fits(validation: Validation) -> Summary:

@@ -10,7 +10,7 @@ from typing import Any
 from pydantic import NonNegativeInt, TypeAdapter
 
 from sysid_core import limits
-from sysid_core.analysis.checks.checked_fit import fit
+from sysid_core.analysis.checks.checked_fit import Outliers, fit
 from sysid_core.analysis.storage.archive import Writer, opened
 from sysid_core.analysis.storage.result_codec import decode_result, encode_result
 from sysid_core.analysis.validation.held_out import origins
@@ -49,11 +49,8 @@ class Project:
     simulation: dict[str, float] | None = None
 
     def fit(self, **options: Any) -> Project:
-        """A copy with a new result. The options are those of `sysid_core.fit`.
-
-        If the last result dropped outliers, so does this one, unless `outliers` says otherwise.
-        """
-        options = {"outliers": "drop" if self.result and self.result.dropped else "keep"} | options
+        """A copy with a new result. The options are those of `sysid_core.fit`."""
+        options = {"outliers": self.outliers} | options
         dataset = self.fitted_data
         tables = dataset.prepare().estimation if dataset else []
         if not tables:
@@ -61,6 +58,11 @@ class Project:
         data = tables[0] if len(tables) == 1 else tables
         result = fit(self.fitted_network, data, self.objective, settings=self.settings, **options)
         return replace(self, data=dataset, result=result)
+
+    @property
+    def outliers(self) -> Outliers:
+        """What its result did with them, and so what a new fit does unless it is told otherwise."""
+        return "drop" if self.result and self.result.dropped else "keep"
 
     @property
     def fitted_network(self) -> Network:

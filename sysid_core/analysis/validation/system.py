@@ -72,7 +72,8 @@ class System:
             raise InputError(f"There is no experiment {experiment!r}: the fit has values for 1 to {count}.")
         values = values_in(result.values, network.per_experiment, experiment)
         tables = [] if data is None or (isinstance(data, list | tuple) and not data) else as_frames(data)
-        notes = (*cautions(result), *whose_values(result, experiment))
+        verdict = verdict_of(result) if result.checks_passed is not None else ()
+        notes = (*verdict, *cautions(result), *whose_values(result, experiment))
         for table in tables[experiment - 1 : experiment] or tables[:1]:
             notes += tuple(preparation.describe(network, table, restored=restored))
             network = preparation.with_levels(network, values, table) if restored else network
@@ -279,6 +280,11 @@ class System:
         if node not in self.outputs:
             raise InputError(f"There is no node {node!r}. The nodes are: {listed(self.outputs)}.")
         return self.inputs.index(source), self.outputs.index(node)
+
+
+def verdict_of(result: FitResult) -> tuple[str, ...]:
+    """The verdict, and then each finding."""
+    return result.verdict, *(finding.text for finding in result.findings)
 
 
 def cautions(result: FitResult) -> tuple[str, ...]:

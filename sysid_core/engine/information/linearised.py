@@ -19,6 +19,7 @@ from sysid_core.engine.information.modular import PRIME, residue
 from sysid_core.engine.information.network_arrays import ModelStructure, signal_numbers
 from sysid_core.model.expression import Undefined, read_expression
 from sysid_core.model.network import Network
+from sysid_core.model.parts import NoiseFilter
 from sysid_core.model.tree import affine_form
 from sysid_core.syntax import Operation, Tree
 
@@ -121,12 +122,15 @@ def tangent(network: Network, point: np.ndarray, known: Collection[str] = ()) ->
     """The structure where the parameters and noise levels have the residues `point`.
 
     The names in `known` keep their place among the unknowns, but nothing depends on them. A sensor with
-    an offset becomes a static node of its own, after the network's nodes.
+    an offset or coloured noise becomes a static node of its own, after the network's nodes. After those, each
+    noise filter becomes a hidden node.
     """
     names = (*network.parameters, *network.noise_names)
     index, at = {name: i for i, name in enumerate(names)}, dict(zip(names, point.tolist(), strict=True))
-    shifted = [i for i, node in enumerate(network.nodes) if node.measured and node.sensor_offset]
-    terms = sorted(_terms(network, at, shifted), key=lambda term: term.equation)
+    apart = [n.measured and bool(n.sensor_offset or n.sensor_c or n.sensor_d) for n in network.nodes]
+    shifted = [i for i, own in enumerate(apart) if own]
+    filters = [(i, noise) for i, node in enumerate(network.nodes) for noise in node.filters]
+    terms = sorted(_terms(network, at, shifted, filters), key=lambda term: term.equation)
     entries = [
         (row, index[name], slope)
         for row, term in enumerate(terms)
@@ -136,10 +140,13 @@ def tangent(network: Network, point: np.ndarray, known: Collection[str] = ()) ->
     rows, columns, slopes = np.array(entries, dtype=np.intp).reshape(-1, 3).T
     equation, signal, lag = np.array([term[:3] for term in terms], dtype=np.intp).reshape(-1, 3).T.copy()
 
-    measured = [node.measured and not node.sensor_offset for node in network.nodes] + [True] * len(shifted)
-    nodes = [*network.nodes, *(network.nodes[i] for i in shifted)]
-    levels: list[float | str | None] = [*(node.noise for node in network.nodes), *[0.0] * len(shifted)]
-    levels += [node.sensor_noise if read else None for node, read in zip(nodes, measured, strict=True)]
+    plain = [node.measured and not own for node, own in zip(network.nodes, apart, strict=True)]
+    measured = plain + [True] * len(shifted) + [False] * len(filters)
+    levels: list[float | str | None] = [0.0 if node.c or node.d else node.noise for node in network.nodes]
+    levels += [*[0.0] * len(shifted), *(noise.level for _, noise in filters)]
+    sensors = [None if node.sensor_c or node.sensor_d else node.sensor_noise for node in network.nodes]
+    levels += [level if read else None for level, read in zip(sensors, plain, strict=True)]
+    levels += [*(sensors[i] for i in shifted), *[None] * len(filters)]
     return ModelStructure(
         measured=np.array(measured, dtype=bool),
         inputs=len(network.inputs),
@@ -159,9 +166,11 @@ def tangent(network: Network, point: np.ndarray, known: Collection[str] = ()) ->
     )
 
 
-def _terms(network: Network, point: Mapping[str, int], shifted: list[int]) -> Iterator[_Term]:
+def _terms(
+    network: Network, point: Mapping[str, int], shifted: list[int], filters: list[tuple[int, NoiseFilter]]
+) -> Iterator[_Term]:
     """As in `Terms`, each equation over its capacity. In continuous time a lag is a power of d/dt."""
-    count = len(network.nodes) + len(shifted)
+    count = len(network.nodes) + len(shifted) + len(filters)
     number, one, constant = signal_numbers(network, count), Dual(1, {}), count + len(network.inputs)
     shares = [evaluate(node.capacity, point, reciprocal=True) for node in network.nodes]
 
@@ -192,3 +201,7 @@ def _terms(network: Network, point: Mapping[str, int], shifted: list[int]) -> It
     for sensor, i in enumerate(shifted, len(network.nodes)):
         yield from (_Term(sensor, sensor, 0, one), _Term(sensor, i, 0, one.negative()))
         yield _Term(sensor, constant, 0, value(network.nodes[i].sensor_offset).negative())
+    for own, (i, noise) in enumerate(filters, count - len(filters)):
+        target = len(network.nodes) + shifted.index(i) if noise.on_sensor else i
+        yield from (_Term(own, own, lag, value(d)) for lag, d in enumerate((1.0, *noise.d)))
+        yield from (_Term(target, own, lag, value(c).negative()) for lag, c in enumerate((1.0, *noise.c)))

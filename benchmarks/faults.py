@@ -1,4 +1,4 @@
-"""Seeded data that its model gets wrong in one way. A problem is a network, with the truth in `start`, and data."""
+"""Seeded data that its model gets wrong in one way. Each model has the true values in `start`."""
 
 import numpy as np
 import pandas as pd
@@ -84,15 +84,16 @@ def spikes(own):
 
 
 def missing_link(own):
-    """Of a gain of 0.1 to 0.4, from another measured node, or else from an input that the model lacks."""
+    """Of a gain of 0.1 to 0.4, from another measured node, or else from an input that resembles the first."""
     truth, b = own.truth, [gain(own.random, 0.1, 0.4)]
     linked = {own.node, *truth.graph.predecessors(own.node)}
     for source in own.random.permutation([name for name in own.measured if name not in linked]).tolist():
         real = truth.replace(links=[*truth.links, {"from": source, "to": own.node, "b": b}])
         if Dynamics.build(real, real.start).radius() < 0.99:
             return truth, own.data(real)
-    own.noise[:, own.place] += b[0] * (held(own.random) + next(iter(own.inputs.values()))) / np.sqrt(2)
-    return right(own)
+    own.inputs["other"] = (held(own.random) + next(iter(own.inputs.values()))) / np.sqrt(2)
+    truth = truth.replace(inputs=[*truth.inputs, {"name": "other"}])
+    return truth, own.data(truth.replace(links=[*truth.links, {"from": "other", "to": own.node, "b": b}]))
 
 
 def wrong_delay(own):
@@ -115,7 +116,7 @@ def changing_variance(own):
 
 
 def output_error(own):
-    """No node has noise, and each sensor has some with a pole of 0.5 to 0.95. The model takes that as white."""
+    """Only the sensors have noise, with a pole of 0.5 to 0.95. The model takes it as white."""
     own.noise[:] = 0
     data, truth = own.data(), own.truth
     for name in own.measured:

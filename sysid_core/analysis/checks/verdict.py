@@ -47,9 +47,8 @@ def checked(result: FitResult, samples: Samples) -> FitResult:
     """The result with its verdict, findings, outliers and robust standard errors."""
     model = _model(result, samples)
     sandwich = Sandwich(model.errors)
-    faulty = find_faulty(model.errors, gather(model.errors, with_slopes=sandwich.add))
-    examination = examine(samples, faulty, fitted=True)
-    simulated = check_simulation(*model, faulty.errors)
+    examination = examine(model.errors, result, sandwich.add)
+    simulated = check_simulation(*model, examination.faulty.errors)
     findings = (*_findings(examination, result.network.is_continuous), *simulated.findings)
     exact = any(test.verdict == wording.EXACT for test in examination.nodes.values())
     passed = False if findings else examination.passed or exact or None
@@ -61,7 +60,7 @@ def checked(result: FitResult, samples: Samples) -> FitResult:
         checks_passed=passed,
         verdict=verdict,
         findings=findings,
-        outliers=_named(samples, faulty),
+        outliers=_named(samples, examination.faulty),
         misfit={name: test.misfit for name, test in examination.nodes.items()},
         robust_stderr=sandwich.stderr(result),
         warnings=(*(finding.text for finding in findings), *result.warnings),

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple, Protocol
 
 import numpy as np
@@ -109,7 +109,7 @@ def gather(
     model: ErrorModel,
     nodes: np.ndarray | None = None,
     blanks: np.ndarray | None = None,
-    with_slopes: Callable[[Batch], None] | None = None,
+    with_slopes: Sequence[Callable[[Batch], None]] = (),
 ) -> Errors:
     """Of all measured nodes, or at least of `nodes`. Slopes are large, so they are handed on and not kept."""
     samples = model.samples
@@ -117,10 +117,10 @@ def gather(
     nodes = samples.measured if nodes is None else nodes
     blanks = np.zeros(size.shape, dtype=bool) if blanks is None else blanks
     with np.errstate(all="ignore"):
-        for batch in model.batches(nodes, blanks, with_slopes is not None):
+        for batch in model.batches(nodes, blanks, bool(with_slopes)):
             size[batch.nodes], deviation[batch.nodes] = batch.errors
-            if with_slopes:
-                with_slopes(batch)
+            for take in with_slopes:
+                take(batch)
         floored = np.maximum(deviation, NOISE_FLOOR * samples.spread[:, None])
         size *= deviation / floored
     return Errors(np.where(np.isfinite(size), size, np.nan), floored)

@@ -2,20 +2,21 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, replace
 
 import numpy as np
 from scipy.special import ndtri
 
 from sysid_core.analysis.residuals import levels, wording
+from sysid_core.analysis.residuals.absorbed import Absorbed
 from sysid_core.analysis.residuals.correlations import LAGS, Correlation, OwnSamples, Products, lagged_sums
-from sysid_core.analysis.residuals.errors import Samples, centred, rms
-from sysid_core.analysis.residuals.faulty import Faulty
+from sysid_core.analysis.residuals.errors import Batch, ErrorModel, Errors, Samples, centred, gather, rms
+from sysid_core.analysis.residuals.faulty import Faulty, find_faulty
 from sysid_core.analysis.residuals.sources import Sources
 from sysid_core.analysis.residuals.spread import chance_of_change, chance_of_excess
 from sysid_core.analysis.residuals.wording import Fault
-from sysid_core.engine.result import FindingKind
+from sysid_core.engine.result import FindingKind, FitResult
 from sysid_core.errors import listed
 
 _SAMPLES_AT_ONCE = 200_000
@@ -45,6 +46,8 @@ class ResidualTest:
 class Examination:
     """A test for each measured node, and one of their errors `together` if there are several."""
 
+    errors: Errors
+    faulty: Faulty
     nodes: dict[str, ResidualTest]
     together: ResidualTest | None
 
@@ -54,9 +57,17 @@ class Examination:
         return None if all(passed is None for passed in tests) else False not in tests
 
 
-def examine(samples: Samples, faulty: Faulty, *, fitted: bool) -> Examination:
-    """Only errors that the model was `fitted` to must have the size of its noise."""
-    return _Examiner(samples, faulty, fitted).examination()
+def examine(
+    model: ErrorModel, result: FitResult | None, *with_slopes: Callable[[Batch], None]
+) -> Examination:
+    """`result` is the fit to these samples, if any. `with_slopes` are given each batch of errors."""
+    absorbed = Absorbed(model, result)
+    errors = gather(model, with_slopes=[*with_slopes, *[absorbed.add] * absorbed.wanted])
+    faulty = find_faulty(model, errors)
+    absorbed.settle(faulty.errors.size)
+    return Examination(
+        errors, faulty, *_Examiner(model.samples, faulty, absorbed, result is not None).tests()
+    )
 
 
 def _score(chance: float, level: float) -> float:
@@ -65,8 +76,8 @@ def _score(chance: float, level: float) -> float:
 
 
 class _Examiner:
-    def __init__(self, samples: Samples, faulty: Faulty, fitted: bool) -> None:
-        self._samples, self._faulty, self._fitted = samples, faulty, fitted
+    def __init__(self, samples: Samples, faulty: Faulty, absorbed: Absorbed, fitted: bool) -> None:
+        self._samples, self._faulty, self._absorbed, self._fitted = samples, faulty, absorbed, fitted
         self._sources, (self._size, deviation) = Sources(samples.network), faulty.errors
         self._predicted = samples.outputs - self._size * deviation
         self._count = np.count_nonzero(~np.isnan(self._size), axis=1)
@@ -78,7 +89,7 @@ class _Examiner:
         self._varies = np.fmax.reduce(self._signals, axis=1) > np.fmin.reduce(self._signals, axis=1)
         self._autos: list[Products] = []
 
-    def examination(self) -> Examination:
+    def tests(self) -> tuple[dict[str, ResidualTest], ResidualTest | None]:
         step = max(_SAMPLES_AT_ONCE // self._size.shape[1], 1)
         chunks = (self._tested[first : first + step] for first in range(0, len(self._tested), step))
         tests = {node: test for nodes in chunks for node, test in zip(nodes, self._test(nodes), strict=True)}
@@ -86,7 +97,7 @@ class _Examiner:
             self._sources.names[node]: self._completed(node, tests.get(node) or self._untested(node))
             for node in self._samples.measured.tolist()
         }
-        return Examination(found, self._together() if len(self._tested) > 1 else None)
+        return found, self._together() if len(self._tested) > 1 else None
 
     def _untested(self, node: int) -> ResidualTest:
         if self._count[node] < levels.FEWEST_SAMPLES:
@@ -96,6 +107,7 @@ class _Examiner:
     def _test(self, nodes: np.ndarray) -> Iterator[ResidualTest]:
         own, among = OwnSamples(self._size[nodes]), len(self._tested)
         self._autos.append(products := Products.of(own.errors, own.errors, own.count, 1))
+        self._absorbed.take_out(products, own.errors, np.arange(len(nodes)), own, nodes)
         autos = products.correlations(levels.WHITE / among, white=True)
         coloured = np.array([auto.flagged.any() for auto in autos])
         crosses = self._crosses(nodes, own, products.sums / products.norms[:, None] * coloured[:, None])
@@ -130,6 +142,7 @@ class _Examiner:
         node, source = np.array(pairs).T
         errors, signals = own.errors[node], own.means_since(self._signals[source], node)
         products = Products.of(errors, signals, own.count[node], 0)
+        self._absorbed.take_out(products, signals, node, own, nodes)
         # Bartlett's variance, so that coloured errors alone do not count as a missing link.
         smooth = colour[node].any(axis=1) & (products.norms > 0)
         theirs = lagged_sums(signals[smooth], signals[smooth], range(LAGS + 1))

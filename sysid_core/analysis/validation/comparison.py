@@ -10,9 +10,8 @@ import numpy as np
 import pandas as pd
 
 from sysid_core.analysis.residuals.error_models import error_model
-from sysid_core.analysis.residuals.errors import Samples, gather
+from sysid_core.analysis.residuals.errors import Samples
 from sysid_core.analysis.residuals.examine import ResidualTest, examine
-from sysid_core.analysis.residuals.faulty import find_faulty
 from sysid_core.analysis.residuals.left_out import without
 from sysid_core.analysis.residuals.wording import ALL_NODES
 from sysid_core.analysis.validation.clock import times_of
@@ -112,8 +111,8 @@ def compare(
     signals = result.signals.to_numpy() if result and result.signals.shape == measured.shape else predicted
     with one_blas_thread():
         model = error_model(samples, objective, [system.values for system in systems], signals.T)
-        errors = gather(model)
-        examination = examine(samples, faulty := find_faulty(model, errors), fitted=result is not None)
+        examination = examine(model, result)
+    errors, faulty = examination.errors, examination.faulty
     dropped = (np.isnan(samples.outputs) & ~np.isnan(everything.outputs) & (result is not None)).T
 
     shown = {n.name: i for i, n in enumerate(network.nodes) if np.isfinite(measured[:, i]).any()}

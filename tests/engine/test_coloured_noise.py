@@ -10,6 +10,7 @@ from statsmodels.tsa.arima_process import arma_acovf
 from statsmodels.tsa.statespace.sarimax import SARIMAX
 
 import sysid_core as sysid
+from sysid_core.model.graphml import format_graphml, parse_graphml
 from tests.engine.test_kalman import point_of
 
 TRUTH = {"a1": -1.2, "a2": 0.5, "b": 0.8, "c1": 0.5, "c2": -0.2, "d1": -0.8, "d2": 0.15, "s": 0.3}
@@ -104,6 +105,25 @@ def test_a_filter_of_zeros_changes_nothing():
     assert point_of(zeros, data).value == pytest.approx(point_of(white, data).value, abs=1e-6)
 
 
+@pytest.mark.parametrize("network", [single(c=["c1", "c2"]), box_jenkins()])
+def test_the_predicted_errors_of_a_coloured_model_are_those_of_a_fit(network):
+    result = sysid.fit(network, sysid.simulate(network, 2000, 0), settings=sysid.Settings(search=False))
+    assert sysid.check(network, samples=2000).to_dict()["predicted_stderr"] == pytest.approx(
+        result.stderr, rel=0.1
+    )
+    assert result.checks_passed
+
+
+def test_two_noises_with_one_spectrum_are_not_identifiable():
+    network = single(TRUTH | {"v": 0.2}, c=["c1", "c2"], sensor_noise="v")
+    (issue,) = sysid.check(network).issues
+    assert set(issue.parameters) == {"c1", "c2", "s", "v"}
+
+
+def test_filters_survive_graphml():
+    assert parse_graphml(format_graphml(loop())).nodes == loop().nodes
+
+
 def test_simulated_noise_has_its_covariance_from_the_first_row():
     node = {"noise": 0.5, "c": [0.4], "d": [-0.9]}
     sensor = {"noise": 0, "sensor_noise": 0.5, "sensor_c": [0.4], "sensor_d": [-0.9]}
@@ -113,6 +133,7 @@ def test_simulated_noise_has_its_covariance_from_the_first_row():
         np.testing.assert_allclose(found, toeplitz(arma_acovf([1, -0.9], [1, 0.4], 3, 0.25)), rtol=0.12)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("network", [single(c=["c1", "c2"]), single(d=["d1"]), box_jenkins(), loop()])
 def test_a_fit_with_gaps_and_no_guess_finds_the_truth(network):
     data = sysid.simulate(network, 600, seed=5)

@@ -79,7 +79,9 @@ class _Examiner:
     def __init__(self, samples: Samples, faulty: Faulty, absorbed: Absorbed, fitted: bool) -> None:
         self._samples, self._faulty, self._absorbed, self._fitted = samples, faulty, absorbed, fitted
         self._sources, (self._size, deviation) = Sources(samples.network), faulty.errors
-        self._predicted = samples.outputs - self._size * deviation
+        # Rounded, or predictions that are equal would be ordered by the rounding of their errors.
+        grain = levels.EXACT * np.where(samples.spread > 0, samples.spread, 1.0)[:, None]
+        self._predicted = np.round((samples.outputs - self._size * deviation) / grain)
         self._count = np.count_nonzero(~np.isnan(self._size), axis=1)
         exact = rms(self._size * deviation) <= levels.EXACT * samples.spread
         self._rms = rms(self._size)
@@ -111,15 +113,18 @@ class _Examiner:
         autos = products.correlations(levels.WHITE / among, white=True)
         coloured = np.array([auto.flagged.any() for auto in autos])
         crosses = self._crosses(nodes, own, products.sums / products.norms[:, None] * coloured[:, None])
-        rising = np.argsort(own.take(self._predicted[nodes], np.inf), axis=1)
+        rising = np.argsort(own.take(self._predicted[nodes], np.inf), axis=1, kind="stable")
         in_time = chance_of_change(own.errors, own)
         by_level = chance_of_change(np.take_along_axis(own.errors, rising, axis=1), own)
         for i, (auto, cross) in enumerate(zip(autos, crosses, strict=True)):
             related = {name: each for name, each in cross.items() if each.flagged.any()}
+            instant = not any(each.flagged[each.lags > 0].any() for each in related.values())
             least = min((each.p_value * len(cross) for each in cross.values()), default=1.0)
             faults: dict[FindingKind, Fault] = {
                 "correlated": Fault(_score(auto.p_value, levels.WHITE / among)),
-                "related": Fault(_score(min(least, 1.0), levels.RELATED / among), wording.sources(related)),
+                "related": Fault(
+                    _score(min(least, 1.0), levels.RELATED / among), wording.sources(related), instant=instant
+                ),
             }
             if not coloured[i]:  # this test takes the errors as independent
                 how = "over time" if in_time[i] <= by_level[i] else "with the signal's level"

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import ndtri, stdtrit
 
-from sysid_core.analysis.residuals.errors import ErrorModel, Errors, Samples, gather
+from sysid_core.analysis.residuals.errors import ErrorModel, Errors, Samples, gather, means
 from sysid_core.analysis.residuals.levels import FEWEST_SAMPLES, NEGLIGIBLE, OUTLIERS, STUCK
 from sysid_core.data.tables.arrays import runs
 
@@ -57,10 +57,10 @@ def find_faulty(model: ErrorModel, errors: Errors) -> Faulty:
         errors = Errors(*(np.where(done, *pair) for pair in zip(again, errors, strict=True)))
         far = limits.exceeded(errors)
     stuck = sure.copy()
-    for node in np.flatnonzero((doubtful & far).any(axis=1)).tolist():
+    for node in np.flatnonzero(doubtful.any(axis=1)).tolist():
         own = np.flatnonzero(~np.isnan(samples.outputs[node]))
         for first, last in runs(doubtful[node, own]):
-            stuck[node, own[first:last]] = far[node, own[first:last]].mean() > 0.5
+            stuck[node, own[first:last]] = limits.should_move(errors, node, own[first:last])
     outliers = far & ~stuck
     for (node, cause), effect in causes.items():
         outliers[node, cause] |= not far[node, effect]
@@ -97,6 +97,14 @@ class _Limits:
                 misses > _STEPS * _resolution(self._outputs[node])
             )
         return far
+
+    def should_move(self, errors: Errors, node: int, rows: np.ndarray) -> bool:
+        """Whether, over blanked rows of one reading, the prediction moves as far as an outlier lies."""
+        size, deviation = errors.size[node, rows], errors.deviation[node, rows]
+        moves = np.fmax.reduce(size * deviation) - np.fmin.reduce(size * deviation)
+        return bool(
+            moves > max(self.limit[node] * means(deviation), _STEPS * _resolution(self._outputs[node]))
+        )
 
     def possible_causes(
         self, errors: Errors, far: np.ndarray, taken: np.ndarray

@@ -19,11 +19,15 @@ _NAMED = 3
 
 
 class Fault(NamedTuple):
-    """`score` is above 1, and larger for a worse fault. `readings` counts the outliers."""
+    """`score` is above 1, and larger for a worse fault. `readings` counts the outliers.
+
+    A correlation is `instant` if it is at lag 0 alone.
+    """
 
     score: float
     detail: str = ""
     readings: int = 0
+    instant: bool = False
 
 
 def sources(related: Mapping[str, Correlation]) -> str:
@@ -65,6 +69,8 @@ def told(kind: FindingKind, faults: Mapping[str, Fault], continuous: bool) -> st
     if kind == "related":
         suspects = "dead time and hold" if continuous else "delay and order"
         advice = f"Check that link's {suspects}, or add the link."
+        if worst.instant:
+            advice = "Try a link with no delay, or a shared hidden node. A controller can also cause this."
         return f"The errors{of}{name} follow {worst.detail}.{also} {advice}"
     if kind == "changing":
         return (

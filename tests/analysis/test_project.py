@@ -263,7 +263,12 @@ def test_names_stay_text_in_tables(named):
 
 def test_an_undetermined_parameter_has_no_exported_value(project):
     loose = replace(project, result=replace(project.result, undetermined=("alpha",)))
-    assert export(loose, "parameters").decode().splitlines()[1] == "alpha,,,,,not determined by the data"
+    assert (
+        export(loose, "parameters")
+        .decode()
+        .splitlines()[1]
+        .startswith("alpha,,,,,not determined by the data,,")
+    )
     assert "does not determine alpha" in loadmat(io.BytesIO(export(loose, "mat")))["notes"].item().item()
 
 

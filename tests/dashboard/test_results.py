@@ -74,7 +74,7 @@ def test_the_tables_give_units_derived_quantities_experiments_and_bounds(workspa
     assert cells(views.derived(result, truth, ["heat_loss[1]"]).children[-1]) == [
         ["heat_loss[1]", "0.05260", "kW/K", "0.0010", "0.0506 to 0.0546", "0.05"]
     ]
-    assert format_csv(parameter_table(result)).splitlines()[3] == "Ri[2],0.0,,,,at its lower bound,K/kW"
+    assert format_csv(parameter_table(result)).splitlines()[3] == "Ri[2],0.0,,,,at its lower bound,K/kW,,"
 
 
 def test_an_undetermined_parameter_has_no_number():

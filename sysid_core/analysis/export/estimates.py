@@ -63,7 +63,7 @@ def estimates(result: FitResult) -> dict[str, Estimate]:
             elif name in at_bound:
                 numbers[2:], remark = [math.nan] * 2, _bound(result.network, base, value)
             value, stderr, low, high = numbers
-            robust = result.robust_stderr.get(name) or math.nan
+            robust = math.nan if math.isnan(stderr) else result.robust_stderr.get(name) or math.nan
             found[name] = Estimate(name, kind, value, stderr, low, high, units.get(base, ""), remark, robust)
     return found
 

@@ -72,7 +72,7 @@ def examine(
 
 def _score(chance: float, level: float) -> float:
     """Both as deviations of a Gaussian, and the one over the other."""
-    return float(ndtri(max(chance, 1e-300) / 2) / ndtri(level / 2))
+    return abs(float(ndtri(max(chance, 1e-300) / 2) / ndtri(level / 2)))
 
 
 class _Examiner:

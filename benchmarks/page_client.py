@@ -52,7 +52,7 @@ class PageClient:
     def fit(self) -> dict[str, Any]:
         """Press Run, watch to the end, and download the result."""
         self.send("/api/run/run", b"")
-        deadline = time.monotonic() + 300
+        deadline = time.monotonic() + 1200
         while (status := self.poll(timed=True))["state"] in IN_PROGRESS:
             if time.monotonic() > deadline:
                 raise TimeoutError("A fit did not end")

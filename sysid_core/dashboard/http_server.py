@@ -153,6 +153,12 @@ class _Channel(HTTPChannel):
     def parser_class(self, _: Adjustments) -> _Parser:
         return _Parser(self.server)
 
+    def writable(self) -> bool:
+        """A request's thread sends its own answer. Waitress would spin on its lock meanwhile."""
+        if self.requests and not self.will_close and self.total_outbufs_len <= self.adj.outbuf_high_watermark:
+            return False
+        return bool(super().writable())
+
 
 class HttpServer(TcpWSGIServer):
     channel_class = _Channel

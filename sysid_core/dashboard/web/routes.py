@@ -23,6 +23,7 @@ REQUEST_BYTES = limits.UPLOAD_BYTES + limits.MEGABYTE
 IDLE_SECONDS = 2.0
 BUSY_SECONDS = 0.1
 POLLS_PER_SECOND = 60
+QUEUED_SECONDS = 4.0
 
 _CALLBACK = "/_dash-update-component"
 
@@ -124,7 +125,7 @@ def poll() -> flask.Response:
         "jobs": jobs,
         "unsaved": workspace.unsaved,
         "working": working,
-        "wait": _wait(workspace.pool) if working else IDLE_SECONDS,
+        "wait": _wait(workspace.pool, [*begun.values(), *([fit.job] if fit else [])]) if working else IDLE_SECONDS,
     }
     drawn = max(revisions.get(topic, 0) for topic in live_graphs.TOPICS)
     if "graphs" in asked and (not known or asked.get("graphs", type=int) != drawn):
@@ -150,9 +151,11 @@ def cancel(key: str) -> dict[str, str]:
     return {}
 
 
-def _wait(pool: Pool) -> float:
-    """Pages poll less often when many watch at once, which leaves the server time for their fits."""
-    return min(max(BUSY_SECONDS, len(pool.active) / POLLS_PER_SECOND), IDLE_SECONDS)
+def _wait(pool: Pool, jobs: list[Job]) -> float:
+    """Pages poll less often when many watch at once, and far back in the queue, to leave time for fits."""
+    watching = min(max(BUSY_SECONDS, len(pool.active) / POLLS_PER_SECOND), IDLE_SECONDS)
+    place = min((0 if job.returning else job.place_in_line or 0 for job in jobs if job.active), default=0)
+    return max(watching, min(place * BUSY_SECONDS, QUEUED_SECONDS))
 
 
 def _describe(job: Job) -> dict[str, Any]:

@@ -30,6 +30,7 @@ if typing.TYPE_CHECKING:
     from sysid_core.model.file import load_network, save_network
     from sysid_core.model.network import Network
     from sysid_core.model.simulate import simulate
+    from sysid_core.notebook.serving import serve
 
 __all__ = [
     "ClusterError",
@@ -53,6 +54,7 @@ __all__ = [
     "read_table",
     "save_network",
     "search_links",
+    "serve",
     "simulate",
     "suggest",
     "templates",
@@ -81,6 +83,7 @@ _HOMES = {
     "read_table": "data.read",
     "save_network": "model.file",
     "search_links": "analysis.selection.links",
+    "serve": "notebook.serving",
     "simulate": "model.simulate",
     "suggest": "analysis.selection.orders",
     "templates": "model.templates",

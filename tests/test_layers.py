@@ -12,15 +12,16 @@ import pytest
 
 PACKAGE = Path(__file__).resolve().parents[1] / "sysid_core"
 LAYERS = {
-    **dict.fromkeys(["errors", "limits", "memory", "time_units", "version"], -1),
+    **dict.fromkeys(["display", "errors", "limits", "memory", "time_units", "version"], -1),
     "syntax": 0,
     **dict.fromkeys(["model", "data"], 1),
     "engine": 2,
     "analysis": 3,
-    "__init__": 4,
-    "dashboard": 5,
-    **dict.fromkeys(["cli", "wsgi"], 6),
-    "__main__": 7,
+    "dashboard": 4,
+    "notebook": 5,
+    "__init__": 6,
+    **dict.fromkeys(["cli", "wsgi"], 7),
+    "__main__": 8,
 }
 # The folders and modules directly inside a package. Each imports only those before it.
 ORDERS = {
@@ -29,7 +30,7 @@ ORDERS = {
     "engine": "lazy tuning settings result run_channel linalg information problem kalman_filter likelihood "
     "admm newton multistart solve cluster reporting regional sparse_fit kalman_fit fit by_hand",
     "analysis": "residuals validation checks design selection teaching storage export",
-    "dashboard": "workspace example ui panels web app data_folder http_server server deployment",
+    "dashboard": "workspace example ui panels web app data_folder http_server server deployment embedded",
     "dashboard.panels": "run solver results data editor validation outcome orders projects start export "
     "explore learn more",
 }
@@ -85,7 +86,8 @@ def against_the_order(graph, package, order):
 def allowed(layer, module):
     top, part, *_ = [*module.split("."), ""]
     if top != "sysid_core":
-        return layer == "dashboard" or not top.startswith(PAGE_LIBRARIES)
+        annotation = module == "plotly.graph_objects.Figure"  # of the plot methods; it is never loaded
+        return layer in ("dashboard", "notebook") or annotation or not top.startswith(PAGE_LIBRARIES)
     return part == layer or LAYERS.get(part, LAYERS["__init__"]) < LAYERS[layer]
 
 

@@ -78,3 +78,10 @@ def test_the_python_page(follow):
 def test_the_command_line_page(follow):
     follow("command-line.md")
     assert Path("signals.csv").read_text().startswith("T10,T20,T30,T40\n")
+
+
+@pytest.mark.slow
+def test_the_notebook_page(follow):
+    names = follow("notebooks.md")
+    assert names["project"].network == names["house"]
+    assert len(names["project"].data.prepare().estimation[0]) == len(names["data"])

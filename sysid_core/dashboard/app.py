@@ -2,7 +2,7 @@
 
 import mimetypes
 from pathlib import Path
-from typing import Any
+from typing import Any, Protocol
 
 import flask
 from dash import Dash
@@ -25,7 +25,7 @@ from sysid_core.dashboard.web import frame, routes
 from sysid_core.dashboard.web.prefix import mounted
 from sysid_core.dashboard.web.security import Guard
 from sysid_core.dashboard.workspace.jobs import explain
-from sysid_core.dashboard.workspace.store import Store
+from sysid_core.dashboard.workspace.workspace import Workspace
 
 PANELS = (
     run_bar,
@@ -48,13 +48,17 @@ PANELS = (
 _TYPES = {".js": "text/javascript", ".css": "text/css", ".svg": "image/svg+xml", ".json": "application/json"}
 
 
+class Workspaces(Protocol):
+    def workspace(self, workspace_id: str) -> Workspace: ...
+
+
 def assets_folder() -> Path:
     """A wheel has the assets beside this file, and a checkout at its top."""
     here = Path(__file__).resolve().parent
     return here / "assets" if (here / "assets").is_dir() else here.parents[1] / "assets"
 
 
-def create_app(store: Store, guard: Guard | None = None) -> Dash:
+def create_app(store: Workspaces, guard: Guard | None = None) -> Dash:
     guard = guard or Guard()
     for ending, kind in _TYPES.items():
         mimetypes.add_type(kind, ending)

@@ -1,17 +1,21 @@
 """What a run reports: while it goes, and at its end. Plain data only."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import asdict, dataclass, field
-from typing import Any, Literal
+from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 import pandas as pd
 from scipy.special import ndtri
 from typing_extensions import TypedDict  # pydantic needs this one before Python 3.12
 
+from sysid_core import display
 from sysid_core.engine.settings import Objective, Settings
 from sysid_core.model.network import Network
 from sysid_core.model.quantities import interval, split_experiment
+
+if TYPE_CHECKING:
+    from plotly.graph_objects import Figure
 
 Status = Literal["converged", "max_iterations", "diverged", "cancelled"]
 FindingKind = Literal[
@@ -157,6 +161,25 @@ class FitResult:
     def __repr__(self) -> str:
         said = "\n".join([self.verdict, *(f"- {finding.text}" for finding in self.findings)])
         return f"FitResult({self.status}, {self.iterations} iterations)\n{said}\n{self.to_pandas()}"
+
+    def _repr_html_(self) -> str:
+        return display.html(self)
+
+    def plot(
+        self,
+        data: Any = None,
+        *,
+        kind: Literal["signals", "correlations", "residuals", "penalty", "parameters"] = "signals",
+        nodes: str | Iterable[str] | None = None,
+        experiment: int = 1,
+    ) -> "Figure":
+        """One of the page's plots, as a Plotly figure. The last three kinds follow ADMM's iterations.
+
+        Args:
+            data: The data that was fitted, to draw its readings and outliers beside the signals.
+            nodes: Whose signals to draw. By default up to five, the hidden ones first.
+        """
+        return display.plots().result(self, data, kind, nodes, experiment)
 
     @property
     def iterations(self) -> int:

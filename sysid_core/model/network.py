@@ -4,12 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from functools import cached_property
-from typing import Annotated, Any, Literal, Self
+from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 
 import networkx as nx
 from numpy.typing import ArrayLike
 from pydantic import Field, ValidationError, model_validator
 
+from sysid_core import display
 from sysid_core.errors import InputError
 from sysid_core.model import graphs, matrices, rules
 from sysid_core.model.expression import names_of, read_expression
@@ -30,6 +31,9 @@ from sysid_core.model.parts import (
 )
 from sysid_core.model.quantities import Bounds, Prior, check_names, check_start
 from sysid_core.model.terms import Terms
+
+if TYPE_CHECKING:
+    from plotly.graph_objects import Figure
 
 FORMAT = "sysid-network"
 VERSIONS = (1, 2)
@@ -88,6 +92,28 @@ class Network(Part):
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Network) and all(
             getattr(self, name) == getattr(other, name) for name in Network.model_fields
+        )
+
+    def __repr__(self) -> str:
+        return f"Network({f'{self.title!r}: ' * bool(self.title)}{self.outline})"
+
+    __str__ = __repr__
+
+    def _repr_html_(self) -> str:
+        return display.html(self)
+
+    def plot(self) -> Figure:
+        """The drawing, as a Plotly figure."""
+        return display.plots().network(self)
+
+    @property
+    def outline(self) -> str:
+        """Its kind and size, in a line."""
+        hidden = sum(not node.measured for node in self.nodes)
+        nodes = display.counted(len(self.nodes), "node") + f" ({hidden:,} hidden)" * bool(hidden)
+        others = {"input": self.inputs, "link": self.links, "parameter": self.parameters}
+        return ", ".join(
+            [self.time, nodes, *(display.counted(len(own), noun) for noun, own in others.items())]
         )
 
     @property

@@ -8,6 +8,7 @@ from collections.abc import Callable
 from dataclasses import replace
 from typing import Any, Literal, get_args
 
+from sysid_core.analysis.checks.progress_line import ProgressLine
 from sysid_core.analysis.checks.verdict import checked, faulty_readings
 from sysid_core.analysis.residuals.errors import Samples
 from sysid_core.analysis.residuals.left_out import without
@@ -36,6 +37,7 @@ def fit(
     skip_rows: int = 0,
     client: Any = None,
     outliers: Outliers = "keep",
+    progress: bool = False,
 ) -> FitResult:
     """Estimate a network's parameters, noise levels and hidden signals, and check the model that they give.
 
@@ -49,12 +51,15 @@ def fit(
         skip_rows: Start the equations after this many rows, to compare models on identical rows.
         client: A dask Client, a scheduler's address or "local", to run on a cluster.
         outliers: "drop" fits again without the readings that the checks reject.
+        progress: Show what the fit is doing, in one line on standard error.
 
     Raises:
         InputError: The network, data or settings cannot be used. The message says why.
     """
     if outliers not in get_args(Outliers):
         raise InputError(f'outliers must be "keep" or "drop", not {outliers!r}.')
+    if line := ProgressLine(callback, notify) if progress else None:
+        callback, notify = line.callback, line.notify
     began, tell = time.perf_counter(), notify or (lambda _: None)
     earlier_runs = 0
 
@@ -96,6 +101,8 @@ def fit(
     if dropped:
         verdict = f"{result.verdict} It was fitted without {_readings(dropped)}."
         result = replace(result, verdict=verdict, dropped=dropped, outliers=dropped + result.outliers)
+    if line:
+        line.end(result.message.partition(". ")[0])
     return replace(result, seconds=time.perf_counter() - began)
 
 

@@ -4,9 +4,9 @@ import math
 import numbers
 from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-from sysid_core import limits
+from sysid_core import display, limits
 from sysid_core.analysis.design.assumptions import caveats, described, require_stable, true_values
 from sysid_core.analysis.design.diagnosis import Diagnosis, Issue, diagnose
 from sysid_core.analysis.design.remedies import Kind
@@ -16,6 +16,9 @@ from sysid_core.errors import InputError, listed
 from sysid_core.model.continuous import sample_step
 from sysid_core.model.network import Network
 from sysid_core.model.quantities import split_experiment
+
+if TYPE_CHECKING:
+    from plotly.graph_objects import Figure
 
 __all__ = ["CheckResult", "Issue", "check", "checked_samples", "diagnose"]
 
@@ -80,6 +83,13 @@ class CheckResult:
 
     def __repr__(self) -> str:
         return f"CheckResult({self.summary!r})"
+
+    def _repr_html_(self) -> str:
+        return display.html(self)
+
+    def plot(self) -> "Figure":
+        """The predicted errors as shares of their values, as a Plotly figure."""
+        return display.plots().check(self)
 
     def __str__(self) -> str:
         lines = [self.summary]

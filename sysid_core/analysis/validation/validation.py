@@ -5,11 +5,11 @@ from __future__ import annotations
 import numbers
 from collections.abc import Sequence, Sized
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any, Literal
 
 import pandas as pd
 
-from sysid_core import limits
+from sysid_core import display, limits
 from sysid_core.analysis.validation.comparison import Comparison, compare
 from sysid_core.analysis.validation.held_out import refitted
 from sysid_core.analysis.validation.preparation import leaning
@@ -18,6 +18,9 @@ from sysid_core.data.arrangement.frames import as_frames
 from sysid_core.engine.problem.prepare import Data
 from sysid_core.engine.result import FitResult
 from sysid_core.errors import InputError, listed
+
+if TYPE_CHECKING:
+    from plotly.graph_objects import Figure
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,6 +31,22 @@ class Validation:
     estimation: Comparison
     held_out: Comparison | None
     notes: tuple[str, ...]
+
+    def __repr__(self) -> str:
+        return f"Validation({self.verdict!r})\n{self.to_pandas().round(1)}"
+
+    def _repr_html_(self) -> str:
+        return display.html(self)
+
+    def plot(
+        self,
+        node: str | None = None,
+        *,
+        kind: Literal["prediction", "autocorrelation", "poles"] = "prediction",
+        held_out: bool | None = None,
+    ) -> Figure:
+        """One of the page's plots, as a Plotly figure: by default of the worst node, on held-out data if any."""
+        return display.plots().validation(self, node, kind, held_out)
 
     @property
     def comparisons(self) -> dict[str, Comparison]:

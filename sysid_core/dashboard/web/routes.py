@@ -125,7 +125,9 @@ def poll() -> flask.Response:
         "jobs": jobs,
         "unsaved": workspace.unsaved,
         "working": working,
-        "wait": _wait(workspace.pool, [*begun.values(), *([fit.job] if fit else [])]) if working else IDLE_SECONDS,
+        "wait": _wait(workspace.pool, [*begun.values(), *([fit.job] if fit else [])])
+        if working
+        else IDLE_SECONDS,
     }
     drawn = max(revisions.get(topic, 0) for topic in live_graphs.TOPICS)
     if "graphs" in asked and (not known or asked.get("graphs", type=int) != drawn):

@@ -1,0 +1,1 @@
+"""At home in a notebook: HTML, Plotly figures, and the dashboard beside a running kernel."""

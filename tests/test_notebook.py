@@ -1,5 +1,6 @@
 """Short reprs, HTML, plots, progress and `serve`, and the example notebook."""
 
+import json
 import re
 import socket
 from dataclasses import replace
@@ -84,7 +85,8 @@ def test_the_verdict_and_its_findings_stand_above_the_estimates(result):
 
 def test_a_result_s_plot_is_the_page_s(result, data):
     recorded = {"core": np.full(300, np.nan), AWKWARD: data[AWKWARD].to_numpy()}
-    assert result.plot(data).data == go.Figure(figures.signals(result, recorded)).data
+    drawn = go.Figure(figures.signals(result, recorded))
+    assert json.loads(result.plot(data).to_json())["data"] == json.loads(drawn.to_json())["data"]
     assert curves(result.plot(nodes=AWKWARD))["measured"].y == pytest.approx(data[AWKWARD].to_numpy())
     assert result.plot(kind="correlations").data[0].z[0][1] == round(result.correlation.iloc[0, 1], 3)
     assert curves(result.plot(kind="parameters"))["gain"].y[-1] == pytest.approx(
@@ -109,6 +111,7 @@ def test_the_plots_of_a_network_a_check_and_a_validation(network, validation):
     shares = dict(zip(figure.layout.yaxis.ticktext, figure.data[0].x, strict=True))
     assert shares["a2"] == pytest.approx(100 * check.predicted_stderr["a2"] / 0.3)
     loose = network.replace(links=[network.links[0], network.links[1].replace(b=["other"])])
+    loose = loose.replace(nodes=[network.nodes[0].replace(noise="own"), network.nodes[1]])
     assert "gain (not determined)" in sysid.check(loose).plot().layout.yaxis.ticktext
     assert [len(validation.plot(held_out=held).data[0].y) for held in (None, False)] == [100, 300]
     assert "bar" in {trace.type for trace in validation.plot(AWKWARD, kind="autocorrelation").data}

@@ -45,7 +45,7 @@ class Validation:
         kind: Literal["prediction", "autocorrelation", "poles"] = "prediction",
         held_out: bool | None = None,
     ) -> Figure:
-        """One of the page's plots, as a Plotly figure: by default of the worst node, on held-out data if any."""
+        """One of the page's plots, as a Plotly figure. By default the worst node's, on any held-out data."""
         return display.plots().validation(self, node, kind, held_out)
 
     @property

@@ -95,7 +95,7 @@ def predicted_errors(check: CheckResult) -> dict[str, Any]:
     title = theme.plain(f"Standard error as a share of the value, with {check.experiment}")
     return theme.figure(
         [bars],
-        xaxis={"type": "log", "ticksuffix": "%", "dtick": "D2", "tickformat": "~g", "title": {"text": title}},
+        xaxis={"ticksuffix": "%", "title": {"text": title}},
         yaxis={
             "tickvals": bars["y"],
             "ticktext": labels,

@@ -26,7 +26,7 @@ _STYLE = """
 .sysid .good { border-color: #12a37f; background: #12a37f14; }
 .sysid .warning { border-color: #e8790c; background: #e8790c14; }
 .sysid table { margin: .6em 0; font-variant-numeric: tabular-nums; }
-.sysid table th, .sysid table td { text-align: left; }
+.sysid table th, .sysid table td { text-align: left; padding: .3em .6em; }
 .sysid table .number { text-align: right; }
 .sysid summary { cursor: pointer; display: list-item; }
 .sysid svg { max-height: 22em; width: 100%; } .sysid svg text { font-size: 14px; fill: currentColor; }

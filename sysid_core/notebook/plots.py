@@ -42,7 +42,7 @@ def result(
     if kind == "correlations":
         return _figure(result_figures.correlations(shown) or theme.blank("Two standard errors are needed"))
     track = live_figures.Track("", [*shown.history, *shown.polish], shown.undetermined, idle=False)
-    return _figure(getattr(live_figures, kind)(track))
+    return _figure(getattr(live_figures, kind)(track)).update_xaxes(title="iteration", automargin=True)
 
 
 def validation(shown: Validation, node: str | None, kind: str, held_out: bool | None) -> go.Figure:

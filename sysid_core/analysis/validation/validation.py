@@ -33,7 +33,7 @@ class Validation:
     notes: tuple[str, ...]
 
     def __repr__(self) -> str:
-        return f"Validation({self.verdict!r})\n{self.to_pandas().round(1)}"
+        return f"Validation({self.verdict!r})\n{self.to_pandas().round(1).to_string(max_rows=12)}"
 
     def _repr_html_(self) -> str:
         return display.html(self)

@@ -96,6 +96,12 @@ def test_a_result_s_plot_is_the_page_s(result, data):
     assert len(result.plot(kind="residuals").data) > 1
 
 
+def test_the_plot_marks_outliers():
+    table = sysid.simulate(lag(), 300, seed=0)
+    table.loc[table.index[100], "y"] = 50.0
+    assert 50.0 in curves(sysid.fit(lag(), table, outliers="drop").plot(table))["outlier, left out"].y
+
+
 def test_each_experiment_can_be_plotted():
     tables = [sysid.simulate(lag(), rows, seed=rows) for rows in (50, 70)]
     result = sysid.fit(lag(), tables)

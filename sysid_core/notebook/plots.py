@@ -8,12 +8,14 @@ import plotly.graph_objects as go
 
 from sysid_core.analysis.design.identifiability import CheckResult
 from sysid_core.analysis.export import charts
+from sysid_core.analysis.residuals.errors import Samples
+from sysid_core.analysis.residuals.left_out import marked
 from sysid_core.analysis.validation.prediction import experiments_for
 from sysid_core.analysis.validation.validation import Validation
 from sysid_core.dashboard.panels.results import figures as result_figures
 from sysid_core.dashboard.panels.results import signals
 from sysid_core.dashboard.panels.run import live_figures
-from sysid_core.dashboard.panels.validation import views
+from sysid_core.dashboard.panels.validation import against_data, views
 from sysid_core.dashboard.ui import theme
 from sysid_core.data.arrangement.frames import as_frames
 from sysid_core.engine.problem.prepare import Data
@@ -52,13 +54,12 @@ def validation(shown: Validation, node: str | None, kind: str, held_out: bool | 
     if held_out and not shown.held_out:
         raise InputError("This validation has no held-out data. Give validate some.")
     comparison = shown.held_out if shown.held_out and held_out is not False else shown.estimation
-    tests = comparison.residuals
-    names = sorted(comparison.measured, key=lambda name: -tests[name].misfit if name in tests else 1)
+    names = [name for name in against_data.worst_first(shown) if name in comparison.measured]
     node = names[0] if node is None else _require(node, names, "node with measurements called")
     if kind == "prediction":
         title = f"{node}, {'estimation' if comparison is shown.estimation else 'held-out'} data"
         return _chart(charts.comparison_chart(comparison, node, shown.system, title))
-    if (test := tests.get(node)) is None or test.auto is None:
+    if (test := comparison.residuals.get(node)) is None or test.auto is None:
         raise InputError(f"The errors of {node!r} were not tested: it is hidden, or has too few samples.")
     return _chart(charts.correlation_chart(test.auto, f"Autocorrelation of the errors of {node}"))
 
@@ -78,7 +79,7 @@ def _signals(
         "experiment",
     )
     parts = [shown.network.graph.nodes[name]["part"] for name in names]
-    noted = shown.signals.attrs
+    noted, outliers = shown.signals.attrs, {}
     if data is None:  # a result holds only the readings that it took as exact
         exact = shown.signals[names].where(shown.signal_std[names] == 0)
         columns = [
@@ -93,10 +94,13 @@ def _signals(
         if experiment > len(tables) or any(len(column) != len(index) for column in columns):
             raise InputError("This is not the data that was fitted: its rows differ. Give that, or none.")
         noted = tables[experiment - 1].attrs
+        if shown.outliers:
+            samples = Samples(shown.network, experiments_for(shown.network, tables, 0))
+            outliers = {name: marked(samples, shown.outliers, name) for name in names}
     recorded = dict(zip(names, columns, strict=True))
     if not recorded:
         raise InputError("Name at least one node to plot.")
-    figure = result_figures.signals(shown, recorded, experiment - 1, None, noted)
+    figure = result_figures.signals(shown, recorded, experiment - 1, None, noted, outliers)
     return _figure(figure, 70 + result_figures.ROW_HEIGHT * max(len(recorded), 1.5))
 
 

@@ -23,6 +23,7 @@
   function announce() {
     root.dataset.view = sysid.showing.view;
     sessionStorage.setItem("sysid-showing", JSON.stringify(sysid.showing));
+    window.dispatchEvent(new Event("sysid:showing"));
     sysid.refresh();
   }
 

@@ -134,12 +134,7 @@
     setText(byId("run-status").firstChild, status.headline);
     setText(byId("run-status").lastChild, status.detail);
     setText(byId("run-advice"), status.advice);
-    const going = state === "running" || state === "queued";
-    setText(byId("run").lastChild, state === "paused" ? "Resume" : "Run");
-    byId("run").disabled = going || state === "stopping";
-    byId("pause").disabled = !going;
-    byId("step").disabled = state === "stopping";
-    byId("stop").disabled = !going && state !== "paused";
+    sysid.transport.show(state);
   }
 
   function showJobs(jobs) {
@@ -179,17 +174,11 @@
     }
   }
 
+  sysid.command = (name) => send(`/api/run/${name}`);
+
   document.addEventListener("click", (event) => {
-    const command = event.target.closest("[data-command]");
-    if (command?.closest(".run-buttons")) send(`/api/run/${command.dataset.command}`);
     const job = event.target.closest(".job-cancel")?.closest("[data-job]");
     if (job) send(`/api/cancel/${encodeURIComponent(job.dataset.job)}`);
-  });
-
-  document.addEventListener("keydown", (event) => {
-    if (event.key !== "Enter" || !(event.ctrlKey || event.metaKey)) return;
-    document.activeElement?.blur();
-    byId("run").click();
   });
 
   document.addEventListener("visibilitychange", () => sysid.refresh());

@@ -1,4 +1,5 @@
 // The player of the Steps tab. It holds a whole run, so stepping and scrubbing never wait for the server.
+// While it is on show, the run bar drives it.
 (function () {
   "use strict";
   const { learn } = sysid;
@@ -6,6 +7,7 @@
   const calm = () => matchMedia("(prefers-reduced-motion: reduce)").matches;
   const [CONSENSUS, SIGNALS, COPIES, DUALS] = ["consensus", "signals", "copies", "duals"];
   const SHORTEST_AXIS = 6;
+  const RATES = { slow: 0.6, normal: 1.6, full: 8 }; // sub-steps a second, at first
 
   let trace = null;
   let parts = null;
@@ -22,41 +24,29 @@
 
   function build() {
     const { make } = learn;
-    const button = (id, text, title, action) =>
-      make("button", { id: `learn-${id}`, className: "learn-button", title, onclick: action }, text);
     const slider = make("input", { id: "learn-scrub", type: "range", ariaLabel: "Sub-step" });
     slider.oninput = () => go(Number(slider.value), true);
-    const play = button("play", "Play", "Play the run", () => {
-      if (!playing && frame === last()) time = frame = 0;
-      playing = !playing;
-      update();
-    });
-    const bar = [
-      play,
-      button("back", "Back", "One sub-step back", () => go(frame - 1)),
-      button("next", "Next", "One sub-step on", () => go(frame + 1)),
-      slider,
-      make("output", { id: "learn-position" }),
-    ];
+    byId("timeline").replaceChildren(slider, make("span", { id: "learn-position" }));
     const equations = [0, 1, 2, 3].map((index) => {
       const onclick = () => go(4 * Math.max(Math.ceil(frame / 4) - 1, 0) + index + 1);
-      const children = [make("b", {}, index + 1), make("strong"), make("span")];
-      return make("button", { className: "learn-equation", onclick }, ...children);
+      const head = make("button", { onclick }, make("b", {}, index + 1), make("strong"));
+      return make("div", { className: "learn-equation" }, head, make("div", { className: "learn-math" }));
     });
+    const glossary = make("dl", { id: "learn-glossary", popover: "auto", tabIndex: 0, ariaLabel: "Symbols" });
+    const symbols = make("button", { className: "learn-button learn-quiet", popoverTargetElement: glossary }, "Symbols");
     const plots = ["copies", "estimate", "duals"].map((name) =>
       make("figure", { id: `learn-${name}` }, make("figcaption", {}, make("strong"), make("span")), make("div")),
     );
     const [words, key] = [make("p", { id: "learn-words" }), make("div", { id: "learn-key" })];
     byId("learn-player").replaceChildren(
-      make("div", { className: "learn-row" }, ...bar),
       make("div", { className: "learn-equations" }, ...equations),
       words,
       make("div", { className: "learn-plots" }, ...plots),
-      key,
+      make("div", { className: "learn-foot" }, key, symbols, glossary),
     );
     const observer = new ResizeObserver(resized);
     for (const element of [words, ...plots.map((plot) => plot.lastChild)]) observer.observe(element);
-    return { slider, play, equations, plots, words, key };
+    return { slider, glossary, equations, plots, words, key };
   }
 
   learn.load = function (loaded) {
@@ -67,11 +57,14 @@
     if (fresh) playing = false;
     frame = fresh ? 0 : atEnd ? last() : Math.min(frame, last());
     time = playing ? Math.min(time, frame) : frame;
-    // The equations are constants. Users' names only ever go into text nodes.
-    learn.substeps(trace).forEach(({ name, equation }, i) => {
-      parts.equations[i].title = parts.equations[i].children[1].textContent = name;
-      parts.equations[i].lastChild.innerHTML = equation(trace);
+    const steps = learn.substeps(trace);
+    steps.forEach(({ name, equation }, i) => {
+      const [head, math] = parts.equations[i].children;
+      head.title = head.lastChild.textContent = name;
+      head.ariaLabel = `${i + 1} ${name}`;
+      math.replaceChildren(...learn.typeset(equation(trace)));
     });
+    parts.glossary.replaceChildren(...learn.glossary(steps.map(({ equation }) => equation(trace))));
     const entry = (text, color, kind = "") => learn.make("span", { className: kind, style: `--color:${color}` }, text);
     const entries = trace.copies.map((label, i) => entry(label, color(i)));
     if (trace.parameter) entries.unshift(entry("consensus θ₀", "var(--text)", "bold"));
@@ -82,7 +75,23 @@
     parts.key.replaceChildren(...entries);
     parts.plots[0].hidden = parts.plots[2].hidden = !trace.parameter;
     parts.plots[1].hidden = !trace.signal;
+    const shown = parts.plots.filter((plot) => !plot.hidden);
+    const large = shown.find((plot) => plot.id === `learn-${trace.focus}`) ?? shown[0];
+    for (const plot of parts.plots) plot.classList.toggle("large", plot === large);
+    parts.plots[0].parentElement.dataset.count = shown.length;
     update();
+  };
+
+  const player = {
+    position: () => ({ playing, atStart: !frame, atEnd: frame === last() }),
+    obey(command) {
+      if (command !== "run") return go({ pause: frame, back: frame - 1, step: frame + 1, stop: 0 }[command]);
+      if (frame === last()) time = frame = 0;
+      // What plays may be a preview. The server then makes it a run, with results and live graphs.
+      learn.send({ do: "run" }, "run");
+      playing = true;
+      update();
+    },
   };
 
   function resized() {
@@ -114,7 +123,7 @@
 
   function tick(now) {
     // A run plays slowly while there is much to see, and then ever faster.
-    const rate = playing ? 1.6 * Math.max(1, (time / 8) ** 1.5) : 3;
+    const rate = playing ? (RATES[sysid.transport.pace()] ?? RATES.normal) * Math.max(1, (time / 8) ** 1.5) : 3;
     const step = (rate * Math.min(Math.max(now - clock, 0), 100)) / 1000;
     const goal = playing ? last() : frame;
     time = time < goal ? Math.min(time + step, goal) : Math.max(time - step, goal);
@@ -131,13 +140,14 @@
     const active = frame ? (frame - 1) % 4 : null;
     parts.slider.max = last();
     parts.slider.value = frame;
-    parts.play.textContent = playing ? "Pause" : "Play";
-    byId("learn-back").disabled = !frame;
-    byId("learn-next").disabled = frame === last();
-    parts.slider.ariaValueText = byId("learn-position").value = frame
+    sysid.transport.drive(visible ? player : null);
+    parts.slider.ariaValueText = byId("learn-position").textContent = frame
       ? `Iteration ${Math.ceil(frame / 4)} of ${last() / 4}`
       : "At the start";
-    parts.equations.forEach((element, index) => (element.ariaCurrent = index === active));
+    parts.equations.forEach((element, index) => {
+      element.ariaCurrent = index === active;
+      element.classList.toggle("shown", index === (active ?? 0));
+    });
     const lit = [[CONSENSUS, COPIES], [SIGNALS], [DUALS]];
     parts.plots.forEach((plot, index) => plot.classList.toggle("active", lit[index].map(place).includes(active)));
     parts.words.textContent = learn.narrate(trace, frame);

@@ -2,13 +2,11 @@
 (function () {
   "use strict";
   const { learn } = sysid;
-  const HALF = "½<i>ρ</i>";
-  const [SHARED, LOCAL] = ["<i>θ</i><sub>0</sub>", "<i>θ</i>"];
-  const GAP = `${LOCAL} − <i>E</i>${SHARED}`;
-  const SIGNAL_GAP = "<i>z</i> − <i>Ax</i> − <i>b</i>";
-  const ERRORS = "‖<i>e</i>‖<sup>2</sup>";
-  const square = (gap) => `${HALF}‖${gap}‖<sup>2</sup>`;
-  const set = (name) => `<mark>${name}</mark> ←`;
+  // assets/learn/symbols.js sets the equations, and explains what stands in braces.
+  const GAP = "{θ} − {E}{θ₀}";
+  const SIGNAL_GAP = "{z} − {A}{x} − {b}";
+  const ERRORS = "{‖}{e}{‖}²";
+  const square = (gap) => `½{ρ}{‖}${gap}{‖}²`;
 
   const ofParameter = (words) => (trace, k) =>
     trace.parameter ? words(trace, k) : "Every coefficient is known, so there is nothing to do.";
@@ -32,14 +30,14 @@
   }
 
   const penaltyIn = (trace, k) => learn.number(trace.iterations[k - 1].penalty);
-  const CONSENSUS_STEP = `${set(SHARED)} argmin ${square(GAP)} − <i>μ</i><sup>T</sup><i>E</i>${SHARED}`;
-  const DUAL_STEP = `${set("<i>μ</i>")} <i>μ</i> + <i>ρ</i>(${GAP})`;
+  const CONSENSUS_STEP = `{θ₀} {←} {argmin} | ${square(GAP)} | − {μ}{ᵀ}{E}{θ₀}`;
+  const DUAL_STEP = `{μ} {←} {μ} + {ρ}(${GAP})`;
 
   const SUBSYSTEMS = [
     {
       sets: "consensus",
       name: "Consensus",
-      equation: ({ likelihood }) => CONSENSUS_STEP + (likelihood ? " + ½ log det <i>H</i>" : ""),
+      equation: ({ likelihood }) => CONSENSUS_STEP + (likelihood ? " | + ½ log det {H}" : ""),
       words: ofParameter(
         (trace, k) => `The consensus becomes the mean of the copies, shifted by their duals: ${consensusMove(trace, k)}`,
       ),
@@ -47,8 +45,7 @@
     {
       sets: "signals",
       name: "Signals",
-      equation: () =>
-        `${set("<i>z</i>, <i>x</i>")} argmin ${ERRORS} + <i>λ</i><sup>T</sup>(<i>z</i> − <i>Ax</i>) + ${square(SIGNAL_GAP)}`,
+      equation: () => `{z}, {x} {←} {argmin} | ${ERRORS} | + {λ}{ᵀ}({z} − {A}{x}) | + ${square(SIGNAL_GAP)}`,
       words: (trace) =>
         trace.signal
           ? "With the parameters held, the unknown samples x and each subsystem's copy z of them are chosen " +
@@ -59,7 +56,7 @@
     {
       sets: "copies",
       name: "Copies",
-      equation: () => `${set(LOCAL)} argmin ${ERRORS} + <i>μ</i><sup>T</sup>${LOCAL} + ${square(GAP)}`,
+      equation: () => `{θ} {←} {argmin} | ${ERRORS} | + {μ}{ᵀ}{θ} | + ${square(GAP)}`,
       words: ofParameter((trace, k) => {
         const widest = Math.max(...trace.local.map((values) => Math.abs(values[k] - trace.consensus[k])));
         return (
@@ -71,7 +68,7 @@
     {
       sets: "duals",
       name: "Duals",
-      equation: () => `${DUAL_STEP}, &nbsp;${set("<i>λ</i>")} <i>λ</i> + <i>ρ</i>(${SIGNAL_GAP})`,
+      equation: () => `${DUAL_STEP}, | {λ} {←} {λ} + {ρ}(${SIGNAL_GAP})`,
       words: dualWords,
     },
   ];
@@ -80,21 +77,21 @@
     {
       sets: "signals",
       name: "Filter",
-      equation: () => `${set("<i>x</i>, <i>g</i>, <i>H</i>")} Kalman filter at ${SHARED}`,
+      equation: () => "{x}, {∇f}, {J} {←} | Kalman filter at {θ₀}",
       words: () =>
-        "Each block runs a Kalman filter over its own data. That gives its states x, and the gradient g and " +
-        "the information H of its likelihood.",
+        "Each block runs a Kalman filter over its own data. That gives its states x, and the gradient ∇f and " +
+        "the information J of its likelihood.",
     },
     {
       sets: "copies",
       name: "Copies",
-      equation: () => `${set(LOCAL)} <i>E</i>${SHARED} − (<i>H</i> + <i>ρ</i>)<sup>−1</sup>(<i>g</i> + <i>μ</i>)`,
+      equation: () => "{θ} {←} {E}{θ₀} | − ({J} + {ρ})⁻¹({∇f} + {μ})",
       words: (trace, k) => `Each block takes a Fisher-scoring step from the consensus, damped by ρ = ${penaltyIn(trace, k)}.`,
     },
     {
       sets: "consensus",
       name: "Consensus",
-      equation: () => `${CONSENSUS_STEP} + priors`,
+      equation: () => `${CONSENSUS_STEP} | + priors`,
       words: ofParameter(
         (trace, k) =>
           (trace.copyCount > 1
@@ -114,6 +111,6 @@
     const parts = trace.blocks
       ? "A block is a connected part in one experiment. It has its own copy θ of the parameters θ₀, and keeps its states to itself."
       : "Each subsystem has its own copy θ of the shared parameters θ₀, and its own copy z of the signals x.";
-    return `${parts} An iteration is these four sub-steps. Press Next.`;
+    return `${parts} An iteration is these four sub-steps. Press Step.`;
   };
 })();

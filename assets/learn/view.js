@@ -1,8 +1,7 @@
-// The Learn view's commands, knobs and clicks on figures; opening a share link; presentation mode.
+// The Learn view's commands and its clicks on figures, and opening a link.
 (function () {
   "use strict";
   const { learn } = sysid;
-  const root = document.documentElement;
   const byId = (id) => document.getElementById(id);
   const GIVE_UP_MS = 20000;
   const DRAG_MS = 400;
@@ -24,9 +23,11 @@
     const earlier = slot ? waiting.findIndex((other) => other.slot === slot) : -1;
     if (earlier >= 0) waiting.splice(earlier, 1);
     else sysid.pending += 1;
-    waiting.push({ command, slot });
+    waiting.push({ command: { ...command, tab: sysid.showing.bottom }, slot });
     next();
   };
+
+  learn.isWaiting = (slot) => waiting.some((other) => other.slot === slot);
 
   function next() {
     if (flying || !waiting.length) return;
@@ -47,56 +48,6 @@
     const command = event.target.closest?.("[data-learn]")?.dataset.learn;
     if (command) learn.send(JSON.parse(command));
   });
-
-  // Knobs. They are updated in place, so that one that is being dragged or has the focus keeps it.
-
-  const rows = new Map();
-  const short = (value) => (value && (value < 1e-3 || value >= 1e6) ? value.toExponential() : String(value));
-
-  function row({ name, label, hint, stops }) {
-    const input = make("input", { id: `learn-knob-${name}`, type: stops ? "range" : "checkbox" });
-    const output = make("output");
-    const element = make("label", { className: "learn-knob", title: hint }, make("span", {}, label), input, output);
-    const knob = { element, input, output, stops };
-    const value = () => (knob.stops ? knob.stops[input.value] : input.checked);
-    const turn = () => learn.send({ do: "turn", values: { [name]: value() } }, name);
-    input.addEventListener("input", () => {
-      if (!stops) return;
-      output.value = short(value());
-      if (root.dataset.run === "running") turn();
-    });
-    input.addEventListener("change", turn);
-    if (!stops) {
-      input.role = "switch";
-      output.value = hint;
-    }
-    return knob;
-  }
-
-  function knobs(described) {
-    const host = byId("learn-knobs");
-    if (!host.firstChild) host.append(make("div"), make("details", {}, make("summary", {}, "More settings"), make("div")));
-    const groups = [[], []];
-    for (const each of described) {
-      if (!rows.has(each.name)) rows.set(each.name, row(each));
-      const knob = rows.get(each.name);
-      groups[each.featured ? 0 : 1].push(knob.element);
-      knob.element.classList.toggle("idle", each.idle);
-      if (knob.input.matches(":active") || waiting.some(({ slot }) => slot === each.name)) continue;
-      if (each.stops) {
-        knob.stops = each.stops;
-        knob.input.max = each.stops.length - 1;
-        knob.input.value = each.stops.indexOf(each.value);
-        knob.input.ariaValueText = knob.output.value = short(each.value);
-      } else knob.input.checked = each.value;
-    }
-    [host.firstChild, host.lastChild.lastChild].forEach((group, index) => {
-      const wanted = groups[index];
-      if (wanted.length !== group.children.length || wanted.some((e, i) => e !== group.children[i])) {
-        group.replaceChildren(...wanted);
-      }
-    });
-  }
 
   // Clicks on figures. Plotly reports only clicks on its points, and a start may lie anywhere.
 
@@ -168,10 +119,11 @@
   // Share links. The address is cleared at once, so that a reload does not open the link over later work.
 
   function openLink() {
-    if (!location.hash.startsWith("#share=")) return;
     const link = location.hash;
+    const lesson = /^#lesson=(.*)/.exec(link)?.[1];
+    if (lesson === undefined && !link.startsWith("#share=")) return;
     history.replaceState(null, "", location.pathname + location.search);
-    learn.send({ do: "link", link });
+    learn.send(lesson === undefined ? { do: "link", link } : { do: "lesson", key: lesson });
   }
 
   document.addEventListener("click", async (event) => {
@@ -187,31 +139,17 @@
     sysid.notify(copied ? { text: "The link is copied.", tone: "good" } : { text: "Press Ctrl+C to copy it.", tone: "info" });
   });
 
-  // Presentation mode
-
-  function present(on) {
-    root.toggleAttribute("data-presenting", on);
-    sessionStorage.setItem("sysid-presenting", on ? "yes" : "");
-    byId("present")?.setAttribute("aria-pressed", on);
-    window.dispatchEvent(new Event("resize"));
-  }
-
-  document.addEventListener("click", (event) => {
-    if (event.target.closest?.("#present")) present(!root.hasAttribute("data-presenting"));
-  });
-
   let started = false;
 
   Object.assign(sysid.callbacks, {
     learnStart() {
       if (started) return;
       started = true;
-      present(Boolean(sessionStorage.getItem("sysid-presenting")));
+      sysid.resumePresenting();
       window.addEventListener("hashchange", openLink);
       openLink();
     },
     learnDone: done,
-    learnKnobs: knobs,
     learnTrace: (trace) => learn.load(trace),
   });
 })();

@@ -9,15 +9,16 @@
   const resized = new ResizeObserver((entries) => entries.forEach(({ target }) => draw(target)));
 
   function draw(frame) {
-    const { clientWidth: width, clientHeight: height } = frame;
-    if (!width || !height) return;
+    if (!frame.clientWidth || !frame.clientHeight) return;
+    // Present draws a plot small, and its style sheet magnifies it.
+    const zoom = Number(getComputedStyle(frame).getPropertyValue("--zoom")) || 1;
     const { data, layout } = latest.get(frame);
     const named = data.filter((trace) => trace.showlegend !== false);
     const { clientWidth: across, clientHeight: down } = frame.parentElement;
-    const fits = across >= NARROW && LEGEND_ROW * named.length <= down - ABOVE_AND_BELOW;
+    const fits = across / zoom >= NARROW && LEGEND_ROW * named.length <= down / zoom - ABOVE_AND_BELOW;
     const showlegend = layout.showlegend && fits;
     caption(frame, layout.meta?.caption || "", fits ? [] : named);
-    const size = { width, height: frame.clientHeight };
+    const size = { width: frame.clientWidth / zoom, height: frame.clientHeight / zoom };
     return window.Plotly.react(frame.firstChild, data, { ...layout, ...size, showlegend }, CONFIG);
   }
 

@@ -18,8 +18,8 @@ class Settings:
     Attributes:
         penalty: The first value of ρ.
         adaptive: Whether ρ follows the balance of the two residuals.
-        balance: μ: ρ changes when one residual is this many times the other.
-        penalty_factor: τ: the factor by which ρ changes.
+        balance: ρ changes when one residual is this many times the other.
+        penalty_factor: The factor by which ρ changes.
         min_penalty: Adaptation never lowers ρ below this.
         absolute_tolerance: ε_abs of the stopping rule.
         relative_tolerance: ε_rel of the stopping rule.
@@ -61,7 +61,7 @@ class Settings:
         if not PENALTY_RANGE[0] <= self.penalty <= PENALTY_RANGE[1]:
             raise InputError("The penalty ρ must lie between 1e-12 and 1e12.")
         if self.balance <= 1 or self.penalty_factor <= 1:
-            raise InputError("The settings balance (μ) and penalty_factor (τ) must be greater than 1.")
+            raise InputError("The settings balance and penalty_factor must be greater than 1.")
         if not isinstance(self.max_iterations, int) or self.max_iterations < 1:
             raise InputError("The setting max_iterations must be a whole number, 1 or more.")
 

@@ -1,12 +1,11 @@
-"""Six lessons. Each is a preset and a few sentences; every number that it shows is computed when it opens."""
+"""The lessons. Each is a preset and a few sentences; every number that it shows is computed when it opens."""
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
-from itertools import pairwise
 from typing import Any, Literal
 
+from sysid_core.analysis.teaching.drawings import rod, sensed_tank, series, tanks
 from sysid_core.engine.settings import Objective, Settings
 from sysid_core.model.network import Network
 
@@ -19,6 +18,7 @@ class Move:
     settings: dict[str, Any] = field(default_factory=dict)
     objective: Objective | None = None
     start: dict[str, float] | None = None
+    drawing: Network | None = None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -27,6 +27,8 @@ class Lesson:
 
     Attributes:
         stage: The tab that shows the lesson's point.
+        focus: Which plot of the Steps tab is the large one.
+        plant: What makes the data, if that is not what is drawn.
         controls: The settings that the lesson is about.
         parameter: The one to follow through the sub-steps.
         spans: The ranges of the landscape.
@@ -38,9 +40,11 @@ class Lesson:
     task: str
     notice: str
     moves: tuple[Move, ...]
-    stage: Literal["steps", "sweep", "landscape", "bias"]
+    stage: Literal["steps", "sweep", "adaptation", "acceleration", "landscape", "bias", "checks"]
+    focus: Literal["copies", "estimate"] = "copies"
     controls: tuple[str, ...]
     drawing: Network
+    plant: Network | None = None
     truth: dict[str, float]
     samples: int
     seed: int = 0
@@ -60,61 +64,19 @@ class Lesson:
     def preset(self, move: Move | None = None) -> tuple[Network, Objective, Settings]:
         """What is fitted, and how, at first or after a move."""
         move = move or Move("")
-        network = self.network.replace(start=move.start or self.drawing.start)
+        drawing = move.drawing or self.drawing
+        network = drawing.replace(title=self.network_title, start=move.start or drawing.start)
         return network, move.objective or self.objective, replace(self.settings, **move.settings)
+
+    def source(self, move: Move | None = None) -> Network:
+        """The network to simulate, with the true values in `start`."""
+        drawing = self.plant or (move and move.drawing) or self.drawing
+        return drawing.replace(title=self.network_title, start=self.truth)
 
 
 def lesson_of(network: Network) -> Lesson | None:
     """The lesson that a drawing came from. The title tells, so undo and share links need no other state."""
     return next((lesson for lesson in LESSONS.values() if lesson.network_title == network.title), None)
-
-
-def _tanks() -> Network:
-    return Network(
-        initial="zero",
-        inputs=[{"name": "pump", "position": (135, 0)}],
-        nodes=[{"name": name, "a": ["-keep"], "position": (90 * i, 120)} for i, name in enumerate("ABCD")],
-        links=[{"from": "pump", "to": name, "b": ["gain"]} for name in "ABCD"],
-        start={"keep": 0.5, "gain": 0.7},
-    )
-
-
-def _rod(count: int, hidden: Sequence[int], heated: Sequence[int], **start: float) -> Network:
-    gap = 135 if count < 5 else 110
-    numbers = range(1, count + 1)
-    return Network(
-        initial="zero",
-        inputs=[{"name": f"u{i}", "position": (gap * i, 0)} for i in heated],
-        nodes=[
-            {
-                "name": f"T{i}",
-                "measured": i not in hidden,
-                "a": ["2*alpha + loss - 1"],
-                "position": (gap * i, 100),
-            }
-            for i in numbers
-        ],
-        links=[{"from": f"u{i}", "to": f"T{i}", "b": [1]} for i in heated]
-        + [
-            {"from": f"T{i}", "to": f"T{j}", "b": ["alpha"]}
-            for p in pairwise(numbers)
-            for i, j in (p, p[::-1])
-        ],
-        start=start,
-    )
-
-
-def _series(first: dict[str, Any], second: dict[str, Any], gains: Sequence[Any], **start: float) -> Network:
-    return Network(
-        initial="zero",
-        inputs=[{"name": "u", "position": (0, 0)}],
-        nodes=[first | {"a": ["-p"], "position": (125, 0)}, second | {"a": ["-q"], "position": (250, 0)}],
-        links=[
-            {"from": source, "to": node["name"], "b": [gain]}
-            for source, node, gain in zip(("u", first["name"]), (first, second), gains, strict=True)
-        ],
-        start=start,
-    )
 
 
 _ALONE = Settings(
@@ -126,7 +88,7 @@ _ALONE = Settings(
     polish=False,
     search=False,
 )
-_POLISHED = Settings(search=False)
+_POLISHED = Settings(adaptive=False, search=False)
 _ROD_SPANS = {"alpha": (0.0, 0.5), "loss": (-0.2, 0.7)}
 
 _ALL = (
@@ -135,13 +97,13 @@ _ALL = (
         title="Consensus",
         idea="Four identical tanks share one gain, but each has only its own noisy record. ADMM gives every "
         "tank a private copy of the gain, lets each fit its own data, and then makes them agree.",
-        task="Press Next to go through an iteration, one sub-step at a time. Then loosen the pull.",
+        task="Press Step to go through an iteration, one sub-step at a time. Then loosen the pull.",
         notice="The copies part at first, and further when ρ is small. Each dual builds up until it cancels "
         "its tank's pull: the duals sum to zero, and the copies meet at the fit to all four records.",
         moves=(Move("ρ = 10", {"penalty": 10.0}),),
         stage="steps",
         controls=("penalty",),
-        drawing=_tanks(),
+        drawing=tanks(),
         truth={"keep": 0.6, "gain": 1.0, "sigma": 1.0},
         samples=30,
         seed=5,
@@ -155,13 +117,13 @@ _ALL = (
         title="ρ too small, too large",
         idea="ρ is the stiffness of the spring between each copy and the consensus. It does not move the "
         "optimum. It decides how soon ADMM gets there, and whether it does.",
-        task="Click points at each end of the sweep, to run with that ρ. Watch the residuals below.",
+        task="Click points at each end of the sweep, to run with that ρ. Watch the residuals.",
         notice="Too small: the copies never agree, and the primal residual stays high. Too large: they "
         "agree at once but can hardly move, and the dual residual stays high. The best lies between.",
         moves=(Move("ρ = 0.01", {"penalty": 0.01}), Move("ρ = 1000", {"penalty": 1000.0})),
         stage="sweep",
         controls=("penalty",),
-        drawing=_rod(3, [2], [1, 3], alpha=0.05, loss=0.6),
+        drawing=rod(3, [2], [1, 3], alpha=0.05, loss=0.6),
         truth={"alpha": 0.3, "loss": 0.1, "sigma": 0.1},
         samples=100,
         settings=replace(_ALONE, min_penalty=10.0),
@@ -170,20 +132,26 @@ _ALL = (
     Lesson(
         key="adaptation",
         title="Adaptive ρ and scaling",
-        idea="This run starts with ρ far too large, and crawls. Adaptation divides or multiplies ρ by τ "
-        "whenever one residual far exceeds the other. Scaling measures each copy by its effect on the cost.",
-        task="Let ρ adapt. Then take the scaling away.",
-        notice="Adapting walks ρ down, and the run converges. Without scaling it does not: B's numbers are "
-        "forty times A's, and no single ρ suits both.",
-        moves=(Move("Adapt ρ", {"adaptive": True}), Move("No scaling", {"adaptive": True, "scaled": False})),
-        stage="steps",
+        idea="This run starts with ρ far too large. Adaptation halves or doubles ρ whenever one residual far "
+        "exceeds the other. Scaling measures each copy by its effect on the cost.",
+        task="Watch ρ walk down. Then hold it fixed, or take the scaling away.",
+        notice="ρ stops once the residuals are in balance, and the run converges. Held, it crawls. Without "
+        "scaling, ρ hunts: the flow's numbers are forty times the valve's, and no single ρ suits both.",
+        moves=(Move("Hold ρ", {"adaptive": False}), Move("No scaling", {"scaled": False})),
+        stage="adaptation",
         controls=("adaptive", "scaled", "balance", "penalty_factor"),
-        drawing=_series(
-            {"name": "A", "noise": "sigma_A"}, {"name": "B", "noise": "sigma_B"}, "gh", p=0, q=0, g=0, h=0
+        drawing=series(
+            {"name": "valve", "noise": "sigma_valve"},
+            {"name": "flow", "noise": "sigma_flow"},
+            "gh",
+            p=0,
+            q=0,
+            g=0,
+            h=0,
         ),
-        truth={"p": 0.7, "q": 0.5, "g": 1.0, "h": 25.0, "sigma_A": 0.3, "sigma_B": 8.0},
+        truth={"p": 0.7, "q": 0.5, "g": 1.0, "h": 25.0, "sigma_valve": 0.3, "sigma_flow": 8.0},
         samples=100,
-        settings=replace(_ALONE, penalty=10_000.0),
+        settings=replace(_ALONE, penalty=10_000.0, adaptive=True),
         parameter="h",
     ),
     Lesson(
@@ -191,19 +159,41 @@ _ALL = (
         title="A hidden signal",
         idea="No sensor reads T2. Its samples are unknowns, as the parameters are, and ADMM takes turns: the "
         "best signal for these parameters, then the best parameters for that signal.",
-        task="Press Play, and watch the estimate of T2. Then slow it down with a stiffer ρ.",
+        task="Press Run, and watch the estimate of T2. Then slow it down with a stiffer ρ.",
         notice="The first guess is nearly flat. It takes shape as alpha is learnt, and ends close to the "
         "true signal, which the fit never sees.",
         moves=(Move("ρ = 30", {"penalty": 30.0}),),
         stage="steps",
+        focus="estimate",
         controls=("penalty",),
-        drawing=_rod(3, [2], [1, 3], alpha=0.01, loss=0.8),
+        drawing=rod(3, [2], [1, 3], alpha=0.01, loss=0.8),
         truth={"alpha": 0.3, "loss": 0.1, "sigma": 0.05},
         samples=80,
         seed=2,
         settings=replace(_ALONE, max_iterations=200),
         parameter="alpha",
         spans={"alpha": (-0.05, 0.5), "loss": (-0.2, 0.9)},
+    ),
+    Lesson(
+        key="acceleration",
+        title="The crawl, and acceleration",
+        idea="A noisy sensor hides the true level. Each iteration guesses the level from the parameters, and "
+        "then fits the parameters to that guess as if it were data. The guess mostly agrees with them, so "
+        "they hardly move.",
+        task="Watch plain ADMM crawl, and then accelerate it. Or take away the cause, with a better sensor.",
+        notice="The plain steps are short and all point one way, and each removes the same small share of "
+        "the distance. Acceleration works out from the last few where they lead, and jumps there.",
+        moves=(
+            Move("Accelerate", {"accelerate": True}),
+            Move("Better sensor", drawing=sensed_tank(0.25, 0.2)),
+        ),
+        stage="acceleration",
+        controls=("accelerate", "penalty"),
+        drawing=sensed_tank(0.25, 1.0),
+        truth={"keep": 0.8, "gain": 1.0},
+        samples=200,
+        settings=replace(_ALONE, absolute_tolerance=0.1, max_iterations=200),
+        spans={"keep": (0.3, 1.0), "gain": (0.1, 1.4)},
     ),
     Lesson(
         key="optima",
@@ -216,7 +206,7 @@ _ALL = (
         moves=(Move("Start below", start={"p": 0.2, "q": -0.4}), Move("Search", {"search": True})),
         stage="landscape",
         controls=("search",),
-        drawing=_series(
+        drawing=series(
             {"name": "x", "measured": False, "noise": 0.7},
             {"name": "y", "noise": 1.0},
             (3, 1),
@@ -240,7 +230,7 @@ _ALL = (
         moves=(Move("Likelihood", objective="ml"),),
         stage="bias",
         controls=("objective",),
-        drawing=_rod(5, [2, 4], range(1, 6), alpha=0.1, loss=0.4),
+        drawing=rod(5, [2, 4], range(1, 6), alpha=0.1, loss=0.4),
         truth={"alpha": 0.2, "loss": 0.1, "sigma": 1.0},
         samples=3200,
         seed=3,

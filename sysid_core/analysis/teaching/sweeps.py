@@ -64,6 +64,12 @@ def iteration_limit(settings: Settings) -> int:
     return min(settings.max_iterations, ITERATIONS)
 
 
+def admm_alone(setup: Setup, start: dict[str, float], iterations: int) -> Setup:
+    """One run from these parameters, with no search and no polish."""
+    started = setup.starting_at(setup.network.start | start if setup.settings.use_start else start)
+    return started.with_settings(polish=False, max_iterations=iterations)
+
+
 def sweep_penalty(
     setup: Setup, values: tuple[float, ...], cancel: threading.Event | None = None
 ) -> Iterator[tuple[Attempt, ...]]:
@@ -74,8 +80,7 @@ def sweep_penalty(
     solver = setup.solver()
     start = solver.snapshot().parameters
     first_cost = solver.cost(start)
-    alone = setup.starting_at(setup.network.start | start if setup.settings.use_start else start)
-    alone = alone.with_settings(polish=False, max_iterations=iteration_limit(setup.settings))
+    alone = admm_alone(setup, start, iteration_limit(setup.settings))
     attempts: list[Attempt] = []
     for adaptive in sorted({False, setup.settings.adaptive}):
         for penalty in sorted(values, key=lambda value: abs(math.log(value / values[len(values) // 2]))):

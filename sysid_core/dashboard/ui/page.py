@@ -8,7 +8,7 @@ from dash import Input, html
 
 VIEWS = ("fit", "explore", "learn")
 
-Slot = Literal["canvas", "menu", "open", "save", "header", "badge", "outcome", "hidden"]
+Slot = Literal["canvas", "menu", "open", "save", "header", "lead", "badge", "outcome", "hidden"]
 Place = Literal["side", "bottom"]
 
 

@@ -17,6 +17,7 @@ def install(app: Dash, page: Page) -> None:
     """Lay out what the panels have added."""
     drawing = html.Div(page.slot("canvas"), className="card drawing")
     main = [
+        *page.slot("lead"),
         html.Div([drawing, _tabs(page, "side")], className="stage"),
         html.Div(
             [run_bar.layout(page.slot("badge")), *page.slot("outcome"), live_graphs.layout()],
@@ -57,7 +58,7 @@ def _wiring(page: Page) -> dict[str, Any]:
         "uploads": page.uploads,
         "uploadBytes": limits.UPLOAD_BYTES,
         "tabs": [
-            {"key": t.key, "place": t.place, "views": t.views, "opens": t.opens}
+            {"key": t.key, "label": t.label, "place": t.place, "views": t.views, "opens": t.opens}
             for p in _PLACES
             for t in page.tabs(p)
         ],

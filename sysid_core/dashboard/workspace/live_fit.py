@@ -92,6 +92,12 @@ class LiveFit:
         with self._control:
             self._command(paused=True, steps=self._steps + 1)
 
+    def hurry(self) -> None:
+        """Go at full speed from here on, whatever the pace."""
+        with self._control:
+            self._pace = lambda: "full"
+            self._control.notify_all()
+
     def stop(self) -> None:
         """End the fit, keeping the estimates that it has reached."""
         self.job.cancel.set()

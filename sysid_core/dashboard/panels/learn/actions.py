@@ -3,11 +3,13 @@
 from dataclasses import replace
 from typing import Any
 
-from sysid_core.analysis.teaching.lessons import LESSONS, Lesson, lesson_of
+from sysid_core.analysis.teaching.lessons import LESSONS, Lesson, Move, lesson_of
 from sysid_core.dashboard.panels.learn import knobs
 from sysid_core.dashboard.workspace.lazy_value import Kept
 from sysid_core.dashboard.workspace.state import RunRecord, WorkingData, same_model
 from sysid_core.dashboard.workspace.workspace import Workspace
+from sysid_core.errors import InputError
+from sysid_core.model.network import Network
 
 CHOICES = "learn-choices"
 TRIES = 4
@@ -29,8 +31,9 @@ def choose(workspace: Workspace, **chosen: Any) -> None:
 
 def open_lesson(workspace: Workspace, key: str) -> Lesson:
     """Open a lesson and run it. Going from lesson to lesson leaves the user's work one undo away."""
-    lesson = LESSONS[key]
-    data = _data(lesson, lesson.seed)
+    if (lesson := LESSONS.get(key)) is None:
+        raise InputError("There is no such lesson. Choose one in the Learn view.")
+    data = WorkingData.simulated(lesson.source(), lesson.samples, lesson.seed)
     with workspace.lock:
         while workspace.can_undo and _is_unedited_lesson(workspace):
             workspace.undo()
@@ -40,14 +43,21 @@ def open_lesson(workspace: Workspace, key: str) -> Lesson:
     return lesson
 
 
-def _data(lesson: Lesson, seed: int) -> WorkingData:
-    return WorkingData.simulated(lesson.network.replace(start=lesson.truth), lesson.samples, seed)
+def _drawn_by(lesson: Lesson, network: Network) -> list[Move | None]:
+    """The moves that draw this network. None stands for the lesson as it opens."""
+    return [move for move in (None, *lesson.moves) if same_model(lesson.preset(move)[0], network, ("start",))]
 
 
 def _is_unedited_lesson(workspace: Workspace) -> bool:
     lesson = lesson_of(workspace.network)
-    return bool(
-        lesson and workspace.data.simulation and same_model(lesson.network, workspace.network, ("start",))
+    return bool(lesson and workspace.data.simulation and _drawn_by(lesson, workspace.network))
+
+
+def is_preset(workspace: Workspace, lesson: Lesson, move: Move | None = None) -> bool:
+    """Whether the drawing and the settings are as the lesson opens, or as this move makes them."""
+    network, objective, settings = lesson.preset(move)
+    return (objective, settings) == (workspace.objective, workspace.settings) and same_model(
+        network, workspace.network
     )
 
 
@@ -61,20 +71,35 @@ def leave_lessons(workspace: Workspace) -> None:
 
 
 def make_move(workspace: Workspace, index: int) -> None:
+    """Make one of the lesson's moves, or take it back if it is the one in force."""
     with workspace.lock:
-        if (lesson := lesson_of(workspace.network)) and 0 <= index < len(lesson.moves):
-            network, objective, settings = lesson.preset(lesson.moves[index])
+        if not ((lesson := lesson_of(workspace.network)) and 0 <= index < len(lesson.moves)):
+            return
+        move = None if is_preset(workspace, lesson, lesson.moves[index]) else lesson.moves[index]
+        network, objective, settings = lesson.preset(move)
+        drawn = _drawn_by(lesson, workspace.network)
+        # A drawing that the user has edited stays, unless the move is about the drawing.
+        if move not in drawn and (drawn or (move and move.drawing)):
+            seed = (workspace.data.simulation or {}).get("seed", lesson.seed)
+            data = WorkingData.simulated(lesson.source(move), lesson.samples, seed)
+            workspace.open(network, data, objective, settings)
+        else:
             workspace.set_solver(objective, settings)
             _place(workspace, network.start)
-            try_out(workspace)
+        try_out(workspace)
 
 
 def new_noise(workspace: Workspace) -> None:
     """Simulate the lesson's data again, with the next seed."""
     with workspace.lock:
-        if (lesson := lesson_of(workspace.network)) and (simulation := workspace.data.simulation):
-            workspace.set_data(_data(lesson, simulation["seed"] + 1))
-            try_out(workspace)
+        network, data = workspace.network, workspace.data
+        if not ((lesson := lesson_of(network)) and data.simulation):
+            return
+        source = lesson.source(next(iter(_drawn_by(lesson, network)), None))
+        if not all(node.name in data.tables[0] for node in source.nodes):
+            source = network.replace(start=data.truth)  # as from a link in which the nodes have other names
+        workspace.set_data(WorkingData.simulated(source, lesson.samples, data.simulation["seed"] + 1))
+        try_out(workspace)
 
 
 def turn(workspace: Workspace, values: dict[str, Any], again: bool = False) -> None:

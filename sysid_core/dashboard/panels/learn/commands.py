@@ -9,6 +9,9 @@ from dash import html
 from sysid_core.dashboard.panels.learn import actions, step_player, tab_jobs
 from sysid_core.dashboard.workspace.workspace import Workspace
 
+LESSON_TABS = ("adaptation", "acceleration", "checks")
+"""Each is offered only in the lesson that it belongs to."""
+
 _ZOOMS = (2.0**-12, 2.0**6)
 
 
@@ -18,7 +21,16 @@ def button(children: Any, command: Mapping[str, Any], className: str = "", **pro
 
 
 def obey(workspace: Workspace, command: Mapping[str, Any]) -> str | None:
-    """Carry out a command. The answer is a tab that should come to the front."""
+    """Carry out a command, sent from its `tab`. The answer is a tab that should come to the front."""
+    before = workspace.live
+    tab = _carry_out(workspace, command)
+    # Steps plays a run at its own pace once the run is over, and the two must not move at once.
+    if (live := workspace.live) and live is not before and (tab or command.get("tab")) == "steps":
+        live.hurry()
+    return tab
+
+
+def _carry_out(workspace: Workspace, command: Mapping[str, Any]) -> str | None:
     match command:
         case {"do": "lesson", "key": str(key)}:
             with workspace.lock:
@@ -28,6 +40,11 @@ def obey(workspace: Workspace, command: Mapping[str, Any]) -> str | None:
             with workspace.lock:
                 tab_jobs.abandon(workspace)
                 actions.leave_lessons(workspace)
+            return "steps" if command.get("tab") in LESSON_TABS else None
+        case {"do": "run"}:
+            with workspace.lock:
+                if not (workspace.live or tab_jobs.present_run(workspace)):
+                    workspace.start_fit()
         case {"do": "move", "index": int(index)}:
             actions.make_move(workspace, index)
         case {"do": "noise"}:

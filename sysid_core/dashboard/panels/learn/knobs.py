@@ -1,4 +1,4 @@
-"""The settings as sliders and switches, which assets/learn/view.js draws."""
+"""The settings as sliders and switches, which assets/learn/knobs.js draws."""
 
 from dataclasses import replace
 from typing import Any
@@ -66,6 +66,7 @@ def summary(objective: Objective, settings: Settings) -> str:
     words = {
         f"ρ {'from' if settings.adaptive else '='} {settings.penalty:g}": True,
         "unscaled": not settings.scaled,
+        "accelerated": settings.accelerate and not settings.polish,
         "search": settings.search,
         "paper's cost": objective == "paper",
     }

@@ -1,6 +1,7 @@
-"""The four tabs that take a fit apart: Steps, ρ sweep, Landscape and Bias."""
+"""The tabs that take a fit apart."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
 import dash_mantine_components as dmc
@@ -8,8 +9,20 @@ from dash import ClientsideFunction, Dash, Input, Output, State, dcc, html, no_u
 
 from sysid_core.analysis.export.estimates import units_of
 from sysid_core.analysis.teaching import sweeps
-from sysid_core.dashboard.panels.learn import actions, landscape_figure, step_player, sweep_figures, tab_jobs
+from sysid_core.analysis.teaching.acceleration import Approach
+from sysid_core.analysis.teaching.lessons import lesson_of
+from sysid_core.dashboard.panels.learn import (
+    acceleration_figures,
+    actions,
+    adaptation_figure,
+    knobs,
+    landscape_figure,
+    step_player,
+    sweep_figures,
+    tab_jobs,
+)
 from sysid_core.dashboard.panels.learn.commands import button
+from sysid_core.dashboard.panels.run import live_graphs
 from sysid_core.dashboard.panels.run.run_bar import HEADLINES
 from sysid_core.dashboard.ui import theme, widgets
 from sysid_core.dashboard.ui.page import Page
@@ -20,9 +33,15 @@ from sysid_core.errors import InputError
 
 _MOST_BIASED = 3
 _SELECTS = ("parameter", "signal", "x", "y")
+_MORE_TOPICS = {
+    "steps": ("runs", "result"),
+    "adaptation": ("iteration", "result", "overlay"),
+    "acceleration": ("iteration", "result"),
+    "landscape": ("job:learn-path",),
+}
 
-Drawn = tuple[Job, dict[str, dict[str, Any]]]
-"""A tab's job, and the properties to set, by id, once that job has a result."""
+Drawn = tuple[Job | None, dict[str, dict[str, Any]]]
+"""A tab's job, if it needs one, and the properties to set, by id, once that job has a result."""
 
 
 def install(app: Dash, page: Page) -> None:
@@ -41,6 +60,8 @@ def install(app: Dash, page: Page) -> None:
             [html.Div(id="learn-player"), dcc.Store(id="learn-trace")],
         ),
         "sweep": ("ρ sweep", _sweep, [], [graph("iterations", displayModeBar=False), graph("descents")]),
+        "adaptation": ("Adaptation", _adaptation, [], [graph("stairs")]),
+        "acceleration": ("Acceleration", _acceleration, [], [graph("distances"), graph("paths")]),
         "landscape": (
             "Landscape",
             _landscape,
@@ -93,7 +114,7 @@ def _offer(workspace: Workspace, name: str, options: tuple[str, ...], value: str
 
 def _install_tab(app: Dash, page: Page, key: str, draw: Callable[[Workspace], Drawn]) -> None:
     topics = ["model", "data", "settings", actions.CHOICES, f"job:learn-{key}"]
-    topics += {"steps": ["runs", "result"], "landscape": ["job:learn-path"]}.get(key, [])
+    topics += _MORE_TOPICS.get(key, ())
 
     @app.callback(
         Output(f"learn-{key}", "className"),
@@ -106,11 +127,11 @@ def _install_tab(app: Dash, page: Page, key: str, draw: Callable[[Workspace], Dr
             job, properties = draw(current())
         except InputError as error:
             return "learn-tab is-empty", widgets.empty("Nothing to show", str(error))
-        if job.error:
+        if job and job.error:
             return "learn-tab is-empty", widgets.empty("Nothing to show", job.error)
         for target, changes in properties.items():
             set_props(target, changes)
-        if job.state == "cancelled":
+        if job and job.state == "cancelled":
             again = button("Compute again", {"do": "again"})
             return "learn-tab is-empty", [
                 widgets.empty("Stopped", "This was cancelled before it ended."),
@@ -133,6 +154,7 @@ def _steps(workspace: Workspace) -> Drawn:
         return job, {}
     trace = job.result.trace
     data = step_player.describe(job.result, workspace.data.truth)
+    data["focus"] = lesson.focus if (lesson := lesson_of(workspace.network)) else "copies"
     data["opened"] = f"{workspace.feed.epoch}-{workspace.feed.revisions.get('opened')}"
     return job, {
         "learn-trace": {"data": data},
@@ -159,6 +181,50 @@ def _sweep(workspace: Workspace) -> Drawn:
         "learn-iterations": {"figure": sweep_figures.iterations(attempts, values, limit, settings.penalty)},
         "learn-descents": {"figure": sweep_figures.descents(attempts, limit)},
         "learn-sweep-caption": {"children": caption},
+    }
+
+
+def _adaptation(workspace: Workspace) -> Drawn:
+    tracks = [
+        replace(track, label=knobs.summary(run.objective, run.settings))
+        for run, track in live_graphs.tracks(workspace)
+    ]
+    if not tracks:
+        raise InputError("There is no run yet. Press Run.")
+    *others, front = tracks
+    settings = workspace.settings
+    caption = (
+        f"ρ is divided by {settings.penalty_factor:g} while the dual residual is over {settings.balance:g} "
+        "times the primal, and multiplied in the opposite case."
+        if settings.adaptive
+        else "Adaptation is off, so ρ stays where it began, however far apart the residuals are."
+    )
+    return None, {
+        "learn-stairs": {"figure": adaptation_figure.figure(front, others, settings.balance)},
+        "learn-adaptation-caption": {"children": caption},
+    }
+
+
+def _acceleration(workspace: Workspace) -> Drawn:
+    job = tab_jobs.race(workspace)
+    if job.state != "done":
+        return job, {}
+    race, tracks = job.result, live_graphs.tracks(workspace)
+    now = None
+    if tracks and (workspace.live or tab_jobs.present_run(workspace)):
+        steps = (step for step in reversed(tracks[-1][1].steps) if step.phase == "admm")
+        now = next((step for step in steps if set(race.stderr) <= set(step.parameters)), None)
+
+    def effort(approach: Approach) -> str:
+        return f"{approach.iterations}" if approach.converged else f"more than {approach.iterations}"
+
+    caption = f"Iterations needed: {effort(race.plain)} plain, {effort(race.accelerated)} accelerated."
+    if race.progress:
+        caption += f" A plain one removes {100 * race.progress:.2g}% of the distance that is left."
+    return job, {
+        "learn-distances": {"figure": acceleration_figures.distances(race, now)},
+        "learn-paths": {"figure": acceleration_figures.paths(race, now, units_of(workspace.network))},
+        "learn-acceleration-caption": {"children": caption},
     }
 
 

@@ -4,7 +4,7 @@ from typing import Any
 
 from dash import ClientsideFunction, Dash, Input, Output, dcc, html
 
-from sysid_core.analysis.teaching.lessons import LESSONS, Lesson, lesson_of
+from sysid_core.analysis.teaching.lessons import LESSONS, Lesson, Move, lesson_of
 from sysid_core.dashboard.panels.learn import actions, knobs
 from sysid_core.dashboard.panels.learn.commands import button, point
 from sysid_core.dashboard.panels.run import live_graphs
@@ -22,10 +22,11 @@ def install(app: Dash, page: Page) -> None:
     page.tab("side", KEY, "Lessons", [*parts, dcc.Store(id="learn-dials")], views=("learn",), order=0)
     app.clientside_callback(ClientsideFunction("sysid", "learnKnobs"), Input("learn-dials", "data"))
 
-    @app.callback(Output("learn-text", "children"), page.changed("model", tab=KEY))
+    @app.callback(Output("learn-text", "children"), page.changed("model", "settings", tab=KEY))
     def show_text(_: Any) -> list[Any]:
-        lesson = lesson_of(current().network)
-        return _lesson(lesson) if lesson else _contents()
+        workspace = current()
+        lesson = lesson_of(workspace.network)
+        return _lesson(workspace, lesson) if lesson else _contents()
 
     @app.callback(Output("learn-dials", "data"), page.changed("model", "settings", tab=KEY))
     def show_knobs(_: Any) -> list[dict[str, Any]]:
@@ -52,28 +53,42 @@ def _contents() -> list[Any]:
     ]
     words = (
         "ADMM splits a fit into small problems, one for each subsystem, and makes them agree. Take your own "
-        "network apart with the tabs alongside, or open a lesson: your work will be one click away."
+        "network apart with this view's plots, or open a lesson: your work will be one click away."
     )
     return [html.P(words), html.Nav(items, className="learn-list")]
 
 
-def _lesson(lesson: Lesson) -> list[Any]:
+def moves(workspace: Workspace, lesson: Lesson) -> list[html.Button]:
+    def switch(index: int, move: Move) -> html.Button:
+        state: dict[str, Any] = {"aria-pressed": str(actions.is_preset(workspace, lesson, move)).lower()}
+        return button(move.label, {"do": "move", "index": index}, "learn-move", **state)
+
+    return [switch(*pair) for pair in enumerate(lesson.moves)]
+
+
+def _lesson(workspace: Workspace, lesson: Lesson) -> list[Any]:
     def dot(number: int, other: Lesson) -> html.Button:
         state: dict[str, Any] = {"aria-current": str(other is lesson).lower(), "aria-label": other.title}
         hint = "Start this lesson again" if other is lesson else other.title
         return button(number, {"do": "lesson", "key": other.key}, "learn-dot", title=hint, **state)
 
-    back = button([widgets.icon("undo"), "Back to my work"], {"do": "leave"}, "learn-quiet", id="learn-leave")
-    moves = [
-        button(move.label, {"do": "move", "index": i}, "learn-move") for i, move in enumerate(lesson.moves)
-    ]
+    back = button(
+        [widgets.icon("undo"), "My work"],
+        {"do": "leave"},
+        "learn-quiet",
+        id="learn-leave",
+        title="Back to my work",
+    )
     noise = button("New noise", {"do": "noise"}, "learn-quiet", title="Simulate the data with another seed")
     return [
         html.Nav([*(dot(*pair) for pair in enumerate(LESSONS.values(), 1)), back], className="learn-row"),
         html.H2(lesson.title),
         html.P(lesson.idea),
         html.Div(
-            [html.P([html.Strong("Try. "), lesson.task]), html.Div([*moves, noise], className="learn-row")],
+            [
+                html.P([html.Strong("Try. "), lesson.task]),
+                html.Div([*moves(workspace, lesson), noise], className="learn-row"),
+            ],
             className="learn-try",
         ),
         html.P([html.Strong("Notice. "), lesson.notice]),

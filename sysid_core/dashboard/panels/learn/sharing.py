@@ -1,13 +1,17 @@
 """The Share dialog, and opening a link."""
 
+from itertools import chain
 from typing import Any
+from urllib.parse import urlsplit
 
 import dash_mantine_components as dmc
+import flask
 from dash import Dash, Input, Output, State, dcc, html, set_props
 
 from sysid_core.analysis.storage import share_link
 from sysid_core.analysis.storage.share_link import Shared
-from sysid_core.analysis.teaching.lessons import lesson_of
+from sysid_core.analysis.teaching.lessons import Lesson, lesson_of
+from sysid_core.dashboard.panels.learn import actions, qr_code
 from sysid_core.dashboard.ui import session, widgets
 from sysid_core.dashboard.ui.page import Page
 from sysid_core.dashboard.workspace.state import WorkingData
@@ -22,9 +26,19 @@ def shared(workspace: Workspace) -> Shared:
     if data.simulation and data.truth is not None and len(data.tables) == 1:
         kept = [work.network, *(step.network for step in reversed(work.undo))]
         kept += [run.kept_network for run in work.runs if run.kept_data.same(work.context.data)]
-        drawings = (network.value for network in kept)
+        lesson = lesson_of(work.network.value)
+        drawings = chain([lesson.source()] if lesson else [], (network.value for network in kept))
         simulation = share_link.find_simulation(data.tables[0], data.truth, data.simulation, drawings)
     return Shared(work.network.value, work.context.objective, work.context.settings, simulation)
+
+
+def untouched_lesson(workspace: Workspace) -> Lesson | None:
+    """The open lesson, if opening it afresh gives this very work."""
+    lesson, data = lesson_of(workspace.network), workspace.data
+    if not (lesson and data.simulation and actions.is_preset(workspace, lesson)):
+        return None
+    fresh = WorkingData.simulated(lesson.source(), lesson.samples, lesson.seed)
+    return lesson if len(data.tables) == 1 and data.tables[0].equals(fresh.tables[0]) else None
 
 
 def open_link(workspace: Workspace, link: str) -> None:
@@ -73,6 +87,24 @@ def _contents(workspace: Workspace, content: Shared) -> html.Div:
     )
 
 
+def _code(workspace: Workspace, link: str, token: str | None) -> list[Any]:
+    """A lesson's name makes a far coarser code than its network does, which a back row can scan."""
+    if lesson := untouched_lesson(workspace):
+        link = qr_code.with_fragment(link, f"lesson={lesson.key}")
+    try:
+        picture = qr_code.image(qr_code.with_token(link, token) if token else link)
+    except InputError as error:
+        return [widgets.note(str(error))]
+    parts = [html.Img(src=picture, alt="QR code of the link")]
+    if urlsplit(link).hostname not in session.LOCAL_HOSTS:
+        return parts
+    advice = (
+        "A phone cannot reach this address, which means “this computer”. Start the server with --host, and "
+        "open the address that it prints."
+    )
+    return [*parts, widgets.note(advice, "warning")]
+
+
 def _dialog() -> dmc.Modal:
     link = [
         dmc.TextInput(id="share-link", readOnly=True, flex=1, **_named("Share link")),
@@ -83,14 +115,24 @@ def _dialog() -> dmc.Modal:
         dmc.Button("Open", id="share-open", variant="default", w="5rem"),
     ]
     hint = "A link opens on any running copy. If its address is not one that you can reach, paste it here."
+    admit = dmc.Checkbox(
+        id="share-admit",
+        checked=False,
+        label="Put the server's token in the code",
+        description="A phone needs it the first time. Whoever scans the code can then use this server.",
+    )
+    code = [html.Div(id="share-code"), html.Div(admit, id="share-token", hidden=True)]
     return dmc.Modal(
         [
-            widgets.section("A link to this work", dmc.Group(link, gap="xs"), html.Div(id="share-note")),
+            widgets.section(
+                "A link to this work", dmc.Group(link, gap="xs"), html.Div(id="share-note"), *code
+            ),
             widgets.section("Open a link", dmc.Group(paste, gap="xs"), html.Div(id="share-error"), hint=hint),
         ],
         id="share-dialog",
         title="Share",
         size="lg",
+        closeButtonProps=_named("Close"),
     )
 
 
@@ -107,6 +149,7 @@ def install(app: Dash, page: Page) -> None:
         workspace = session.current()
         set_props("share-dialog", {"opened": True})
         set_props("share-error", {"children": None})
+        set_props("share-admit", {"checked": False})
         try:
             content = shared(workspace)
             return share_link.pack(content), _contents(workspace, content)
@@ -119,6 +162,18 @@ def install(app: Dash, page: Page) -> None:
         Output("share-copy", "disabled"),
         Input("share-text", "data"),
     )
+
+    @app.callback(
+        Output("share-code", "children"),
+        Output("share-token", "hidden"),
+        Input("share-link", "value"),
+        Input("share-admit", "checked"),
+    )
+    def show_code(link: str | None, admit: bool) -> tuple[list[Any], bool]:
+        if not link:
+            return [], True
+        token = flask.current_app.extensions["sysid-token"]
+        return _code(session.current(), link, token if admit else None), token is None
 
     @app.callback(
         Output("share-error", "children"),

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
-from sysid_core.analysis.teaching import landscape, replay, sweeps
+from sysid_core.analysis.teaching import acceleration, landscape, replay, sweeps
 from sysid_core.analysis.teaching.landscape import Path
 from sysid_core.analysis.teaching.lessons import lesson_of
 from sysid_core.analysis.teaching.replay import Setup, Trace
@@ -19,7 +19,7 @@ from sysid_core.errors import InputError
 from sysid_core.model.network import Network
 from sysid_core.model.quantities import name_in
 
-JOBS = ("steps", "sweep", "landscape", "path", "bias")
+JOBS = ("steps", "sweep", "landscape", "path", "bias", "acceleration")
 TRAILS = 6
 
 
@@ -153,6 +153,20 @@ def bias(workspace: Workspace) -> Job:
             return _published(job, sweeps.sweep_samples(setup, job.cancel), 2 * sweeps.LENGTHS, "Fitting")
 
         return _job(workspace, "bias", None, work)
+
+
+def race(workspace: Workspace) -> Job:
+    with workspace.lock:
+        setup = setup_of(workspace)
+
+        def work(job: Job) -> acceleration.Race:
+            job.progress(0, 0, "Running both")
+            if (found := acceleration.race(setup, job.cancel)) is None:
+                raise Cancelled
+            return found
+
+        options = setup.network.start, setup.objective, replace(setup.settings, accelerate=False)
+        return _job(workspace, "acceleration", options, work)
 
 
 def axes(workspace: Workspace) -> tuple[str, str]:

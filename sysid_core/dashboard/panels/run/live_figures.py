@@ -67,7 +67,7 @@ def residuals(track: Track, others: Sequence[Track] = (), cursor: int | None = N
     if {step.primal_residual for step in track.steps if step.phase == "admm"} == {0.0}:
         del traces[-4:-2]
         caption = "primal is 0: no two blocks share a value, and no bound or prior pulls"
-    return _frame(traces, track, others, cursor, caption, _log_axis(traces, room=0.2))
+    return _frame(traces, track, others, cursor, caption, log_axis(traces, room=0.2))
 
 
 def penalty(track: Track, others: Sequence[Track] = (), cursor: int | None = None) -> Figure:
@@ -79,7 +79,7 @@ def penalty(track: Track, others: Sequence[Track] = (), cursor: int | None = Non
         for other, color in zip(others, cycle(theme.COLORS[2:]))
     ]
     traces.append(track.line(read, "ρ", theme.BLUE, shape="hv") | {"showlegend": False})
-    return _frame(traces, track, others, cursor, "", _log_axis(traces, room=0.5))
+    return _frame(traces, track, others, cursor, "", log_axis(traces, room=0.5))
 
 
 def parameters(track: Track, truth: Mapping[str, float] | None = None, cursor: int | None = None) -> Figure:
@@ -120,7 +120,7 @@ def _parameter_axis(traces: list[Figure]) -> dict[str, Any]:
     if not all(line and min(line) > 0 for line in lines):
         return {}
     ends = [line[-1] for line in lines]
-    return _log_axis(traces, room=0.2) if max(ends) > LOG_AXIS_RATIO * min(ends) else {}
+    return log_axis(traces, room=0.2) if max(ends) > LOG_AXIS_RATIO * min(ends) else {}
 
 
 def _frame(
@@ -159,11 +159,11 @@ def _frame(
     )
 
 
-def _log_axis(traces: list[Figure], room: float) -> dict[str, Any]:
+def log_axis(traces: list[Figure], room: float, most: int = 6) -> dict[str, Any]:
     """A few round ticks: Plotly's own crowd a plot as low as these."""
     powers = [math.log10(y) for trace in traces for y in trace["y"] if y] or [0.0]
     low, high = min(powers) - room, max(powers) + room
-    decades = range(math.floor(low), math.ceil(high) + 1, int((high - low) // 6) + 1)
+    decades = range(math.floor(low), math.ceil(high) + 1, int((high - low) // most) + 1)
     ticks = [digit * 10.0**power for power in decades for digit in ((1, 2, 5) if high - low < 2 else (1,))]
     labels = [
         f"{tick:g}"

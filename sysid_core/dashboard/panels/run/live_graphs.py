@@ -31,18 +31,31 @@ def layout() -> html.Div:
     )
 
 
+def tracks(workspace: Workspace) -> list[tuple[RunRecord, Track]]:
+    """The runs that are overlaid, and last the fit in progress or else the run that is shown, if any."""
+    if live := workspace.live:
+        front = live.run, Track(live.run.label, list(live.history), idle=False)
+    elif shown := workspace.run:
+        front = shown, _track(shown)
+    else:
+        return []
+    return [*_overlaid(workspace, front[0]), front]
+
+
+def _overlaid(workspace: Workspace, front: RunRecord | None) -> list[tuple[RunRecord, Track]]:
+    chosen = set(workspace.get("overlay") or ()) - {front and front.id}
+    others = [(run, _track(run)) for run in workspace.runs if run.id in chosen]
+    return [(run, track) for run, track in others if track.steps][-OVERLAYS:]
+
+
 def figures(workspace: Workspace) -> dict[str, dict[str, Any]]:
     """By graph id: the fit in progress, or else the run that is shown."""
-    if live := workspace.live:
-        run, truth = live.run, live.truth
-        track = Track(run.label, list(live.history), idle=False)
-    elif shown := workspace.run:
-        run, truth, track = shown, shown.data.truth, _track(shown)
+    if shown := tracks(workspace):
+        run, track = shown.pop()
+        truth = live.truth if (live := workspace.live) else run.data.truth
     else:
-        run, truth, track = None, None, Track("", [])
-    chosen = workspace.get("overlay") or ()
-    others = [_track(r) for r in workspace.runs if r.id in chosen and (run is None or r.id != run.id)]
-    others, cursor = [other for other in others if other.steps][-OVERLAYS:], workspace.get("cursor")
+        shown, truth, track = _overlaid(workspace, None), None, Track("", [])
+    others, cursor = [other for _, other in shown], workspace.get("cursor")
     return {
         "live-residuals": live_figures.residuals(track, others, cursor),
         "live-penalty": live_figures.penalty(track, others, cursor),

@@ -31,25 +31,30 @@ CHECKS = {True: "checks pass", False: "checks fail", None: "unchecked"}
 
 
 def layout(badges: list[Any]) -> html.Div:
+    """Back and the timeline show only while assets/base/transport.js drives a replay."""
+
     def button(command: str, icon: str, hint: str) -> html.Button:
-        properties: dict[str, Any] = {"data-command": command, "title": hint}
+        properties: dict[str, Any] = {"data-command": command, "title": hint, "aria-label": command.title()}
         return html.Button([widgets.icon(icon), html.Span(command.title())], id=command, **properties)
 
     paces: Any = [{"value": value, "label": label} for value, label in PACES.items()]
+    named: dict[str, Any] = {"aria-label": "Pace"}
     bar = [
         html.Div(
             [
                 button("run", "play", "Fit the network to the data (Ctrl+Enter)"),
                 button("pause", "pause", "Hold the fit after this iteration"),
+                button("back", "back", "One sub-step back"),
                 button("step", "step", "Do one iteration"),
                 button("stop", "stop", "End the fit, and keep what it has reached"),
             ],
             className="run-buttons",
         ),
         dmc.Tooltip(
-            dmc.SegmentedControl(id="pace", data=paces, value=DEFAULT_PACE),
+            dmc.SegmentedControl(id="pace", data=paces, value=DEFAULT_PACE, **named),
             label="A fit can end in milliseconds. Slow it down to watch it; the answer is the same.",
         ),
+        html.Div(id="timeline"),
         html.Div([html.Strong(), html.Span()], id="run-status", role="status"),
         html.Div(badges, className="badges"),
     ]

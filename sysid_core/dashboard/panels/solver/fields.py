@@ -21,8 +21,8 @@ GROUPS = {
     "Penalty": {
         "penalty": ("Penalty ρ", "How hard copies are pulled to agree."),
         "adaptive": ("Adapt ρ", "Let ρ keep the two residuals in balance."),
-        "balance": ("Imbalance μ", "ρ moves when residuals differ this much."),
-        "penalty_factor": ("Factor τ", "What ρ is multiplied or divided by."),
+        "balance": ("Imbalance", "ρ moves when residuals differ this much."),
+        "penalty_factor": ("Factor", "What ρ is multiplied or divided by."),
         "min_penalty": ("Smallest ρ", "Adapting never takes ρ below this."),
         "scaled": ("Scaling", "Make the penalty independent of the data's units."),
         "accelerate": ("Accelerate", "Extrapolate from the last iterations (Anderson)."),

@@ -29,14 +29,14 @@ SERVE = (
 class Server:
     """Serves on a free loopback port, and keeps its workspaces and its log in `directory`."""
 
-    def __init__(self, directory, host="127.0.0.1"):
-        self.directory, self.host, self.port = Path(directory), host, 0
+    def __init__(self, directory, host="127.0.0.1", token=None):
+        self.directory, self.host, self.port, self.token = Path(directory), host, 0, token
         self.directory.mkdir(parents=True, exist_ok=True)
         self.log = self.directory / "server.log"
 
     def start(self):
         environment = os.environ | {"SYSID_DATA_DIR": str(self.directory), "OPENBLAS_NUM_THREADS": "1"}
-        environment.pop("SYSID_TOKEN", None)
+        environment["SYSID_TOKEN"] = self.token or ""
         with open(self.log, "a") as log:
             self.process = subprocess.Popen(
                 [sys.executable, "-c", SERVE, self.host, str(self.port)],

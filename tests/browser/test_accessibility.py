@@ -5,55 +5,79 @@ from playwright.sync_api import expect
 
 from tests.browser.helpers import open_view, run_fit, settle
 
-AUDIT = """async ([scope, rules]) => {
-    const options = {resultTypes: ["violations"], ...(rules && {runOnly: rules})};
-    const {violations, passes} = await axe.run(scope ?? document, options);
-    if (!scope && !passes.length) throw new Error("axe looked at nothing");
-    return violations.flatMap(({id, nodes}) => nodes
-        .filter(({impact}) => impact === "serious" || impact === "critical")
-        .map((node) => `${id}: ${node.html.slice(0, 200)} ${node.any[0]?.message ?? ""}`));
+# A theme is two attributes that change only colours. Setting them spares a second visit to every tab.
+AUDIT = """async (scope) => {
+    const found = [];
+    const themes = {dark: ["color-contrast", "link-in-text-block"], light: undefined};
+    for (const [theme, runOnly] of Object.entries(themes)) {
+        Object.assign(document.documentElement.dataset, {theme, mantineColorScheme: theme});
+        for (const each of document.getAnimations()) if (each instanceof CSSTransition) each.finish();
+        const options = {runOnly, resultTypes: ["violations"], preload: false, selectors: false};
+        const {violations, passes} = await axe.run(scope ?? document, options);
+        if (!passes.length) throw new Error(`axe looked at nothing in ${scope}`);
+        for (const {id, nodes} of violations) {
+            const grave = nodes.filter(({impact}) => ["serious", "critical"].includes(impact));
+            for (const {html, any} of grave) found.push(`${theme}, ${id}: ${html} ${any[0]?.message ?? ""}`);
+        }
+    }
+    return found;
 }"""
-# A theme changes nothing but colours, so the other rules are checked once.
-RULES = {"light": None, "dark": ["color-contrast", "link-in-text-block"]}
+# Each audit walks the whole page. So the tabs, once filled, are laid out one below another and audited once.
+EVERY_PANEL = """
+    .stage { height: auto !important; }
+    .tabs > [role="tabpanel"] { display: block !important; flex: none !important; }
+    .learn-tab { height: 30rem !important; }
+"""
+LESSONS = ("Adaptive ρ", "The crawl", "Consensus")
+"""Those with a tab of their own, and last a small one, for which the other tabs are quick."""
 
 
 def test_no_view_has_a_serious_fault_in_either_theme(page):
     page.evaluate(AXE_SCRIPT)
-    assert run_fit(page) == "converged"
-    found = set()
+    found, filled = set(), set()
 
     def audit(scope=None):
         settle(page)
-        theme = page.get_attribute("html", "data-theme")
-        found.update(f"{theme}, {fault}" for fault in page.evaluate(AUDIT, [scope, RULES[theme]]))
+        found.update(page.evaluate(AUDIT, scope))
 
-    def audit_view(view, seen):
-        open_view(page, view)
-        if view == "Learn":
-            audit(".tabs.side")
-            page.locator("#learn-text").get_by_role("button", name="Consensus").click()
-            settle(page)
-            page.click("#step")
-        audit()
-        for tab in page.locator('.tabs > [role="tablist"] > [role="tab"]:visible').all():
-            panel = tab.get_attribute("aria-controls")
-            if panel not in seen and tab.get_attribute("aria-selected") != "true":
+    def fill_tabs():
+        tabs = page.locator('.tabs > [role="tablist"] > [role="tab"]:visible').all()
+        filled.update(tab.inner_text() for tab in tabs if tab.get_attribute("data-active"))
+        for tab in tabs:
+            if tab.inner_text() not in filled:
+                filled.add(tab.inner_text())
                 tab.click()
-                audit(f"#{panel}")
-            seen.add(panel)
+                settle(page)
 
-    for theme in RULES:
-        expect(page.locator("html")).to_have_attribute("data-theme", theme)
-        seen = set()
-        for view in ("Fit", "Explore", "Learn"):
-            audit_view(view, seen)
-        page.click("#share")
-        audit('[role="dialog"]')
-        page.keyboard.press("Escape")
-        page.click("#present")
-        audit([".header", "#lesson-bar"])
-        page.click("#present")
-        page.get_by_role("tab", name="Lessons").click()
-        page.click("#learn-leave")
-        page.click("#theme-toggle")
+    assert run_fit(page) == "converged"
+    fill_tabs()
+    page.click("#open-menu")
+    audit('[role="menu"]')
+    page.keyboard.press("Escape")
+    open_view(page, "Explore")
+    audit()
+    fill_tabs()
+
+    open_view(page, "Learn")
+    audit(".tabs.side")
+    for title in LESSONS:
+        page.locator("#learn-text").get_by_role("button", name=title).click()
+        settle(page)
+    page.click("#step")
+    audit()
+    fill_tabs()
+    page.click("#present")
+    page.click("#share")
+    audit([".header", "#lesson-bar", '[role="dialog"]'])
+    page.keyboard.press("Escape")
+    page.click("#present")
+
+    open_view(page, "Fit")
+    page.add_style_tag(content=EVERY_PANEL)
+    expect(page.locator('.tabs > [role="tabpanel"]:hidden')).to_have_count(0)
+    audit()
     assert not found, "\n".join(sorted(found))
+
+    page.click("#theme-toggle")
+    for name in ("data-theme", "data-mantine-color-scheme"):
+        expect(page.locator("html")).to_have_attribute(name, "dark")

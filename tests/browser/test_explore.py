@@ -189,6 +189,6 @@ def test_a_circuit_is_checked_mended_fitted_and_taken_apart(page, tmp_path):
 
     open_view(page, "learn")
     open_tab(page, "Steps")
-    page.click("#learn-next")
+    page.click("#step")
     expect(page.locator("#learn-words")).to_contain_text("Kalman filter")
     expect(page.locator(".learn-equation strong")).to_have_text(["Filter", "Copies", "Consensus", "Duals"])

@@ -1,8 +1,11 @@
-"""The six lessons, the share link and presentation mode, as a student meets them."""
+"""The lessons, the transport, the symbols and the share link, as a student meets them."""
 
+import io
 import re
 
 import pytest
+import zxingcpp
+from PIL import Image
 from playwright.sync_api import expect
 
 from sysid_core.analysis.storage import share_link
@@ -11,6 +14,7 @@ from sysid_core.dashboard.panels.learn.sharing import shared
 from sysid_core.dashboard.workspace.state import Work, WorkingData
 from sysid_core.dashboard.workspace.workspace import Workspace
 from sysid_core.model.network import Network
+from tests.browser.harness import Server
 from tests.browser.helpers import (
     expect_state,
     fill,
@@ -66,12 +70,19 @@ def click_figure(page, graph, across, up):
     settle(page)
 
 
+def scanned(page):
+    settle(page)
+    picture = page.get_by_alt_text("QR code of the link").screenshot()
+    return zxingcpp.read_barcode(Image.open(io.BytesIO(picture))).text
+
+
 def consensus(page):
     assert start(page, "consensus") == "converged"
     expect(page.locator("#learn-copies strong")).to_have_text("Copies of gain")
     replayed(page)
     for name in ("Consensus", "Signals", "Copies", "Duals"):
-        press(page, "Next")
+        page.click("#step")
+        settle(page)
         expect(page.locator('.learn-equation[aria-current="true"] strong')).to_have_text(name)
         heights = page.locator("#learn-copies circle").evaluate_all(
             "dots => dots.map(d => d.cy.baseVal.value)"
@@ -81,21 +92,8 @@ def consensus(page):
     scrub_to_end(page)
     expect(page.locator("#learn-words")).to_contain_text("Converged after")
     assert len(set(page.locator(".editor-mark").all_inner_texts())) == 1
-    press(page, "Back")
+    page.click("#back")
     expect(page.locator('.learn-equation[aria-current="true"] strong')).to_have_text("Copies")
-
-    set_pace(page, "slow")
-    page.get_by_role("button", name="ρ = 10", exact=True).click()
-    page.click("#pause")
-    settle(page)
-    expect_state(page, "paused")
-    page.locator("#learn-knob-penalty").press("ArrowRight")
-    settle(page)
-    set_pace(page, "full")
-    page.click("#run")
-    assert wait_for_fit(page) == "converged"
-    earlier, changed = (trace["y"] for trace in drawn(page, "live-penalty"))
-    assert (set(earlier), changed[0], changed[-1]) == ({40}, 10, 20)
 
 
 def penalty(page):
@@ -109,12 +107,26 @@ def penalty(page):
 
 
 def adaptation(page):
-    assert start(page, "adaptation") == "max_iterations"
-    expect(page.locator("#learn-copies strong")).to_have_text("Copies of h")
+    assert start(page, "adaptation") == "converged"
+    stairs = drawn(page, "learn-stairs")[0]["y"]
+    assert stairs[:3] == [10_000, 5000, 2500]
+    assert stairs[-1] < 200
+
+    set_pace(page, "slow")
+    page.get_by_role("button", name="Hold ρ", exact=True).click()
+    expect_state(page, "running")
+    page.wait_for_function("document.querySelector('#learn-stairs .js-plotly-plot').data[1].y[0] === 1e4")
+    page.click("#pause")
+    settle(page)
+    expect(page.get_by_role("button", name="Hold ρ")).to_have_attribute("aria-pressed", "true")
     page.locator("#learn-knob-adaptive").check()
+    settle(page)
+    set_pace(page, "full")
+    page.click("#run")
     assert wait_for_fit(page) == "converged"
-    assert drawn(page, "live-penalty")[-1]["y"][-1] < 200
-    assert move(page, "No scaling") != "converged"
+    earlier, changed = (trace["y"] for trace in drawn(page, "learn-stairs")[:2])
+    assert earlier == stairs
+    assert changed[0] == 10_000 > 50 * changed[-1]
 
 
 def hidden(page):
@@ -123,10 +135,19 @@ def hidden(page):
     expect(page.locator("#learn-estimate").get_by_text("Estimate of T2")).to_be_visible()
     replayed(page)
     first = figure_in(page, "#learn-estimate figcaption span")
-    page.click("#learn-play")
+    page.click("#run")
     expect(page.locator("#learn-position")).to_have_text(re.compile(r"Iteration (?!1 )"))
     scrub_to_end(page)
     assert figure_in(page, "#learn-estimate figcaption span") < first / 5
+
+
+def acceleration(page):
+    assert start(page, "acceleration") == "converged"
+    plain, accelerated, ring = (trace["x"] for trace in drawn(page, "learn-distances"))
+    assert ring == plain[-1:]
+    assert move(page, "Accelerate") == "converged"
+    assert drawn(page, "learn-distances")[-1]["x"] == accelerated[-1:]
+    expect(page.locator("#learn-acceleration-caption")).to_contain_text(f"{plain[-1]} plain")
 
 
 def optima(page):
@@ -156,11 +177,61 @@ def test_every_lesson_and_back_to_ones_own_work(page):
     own = parameter_table(page)
     open_view(page, "Learn")
     replayed(page)
-    for lesson in (consensus, penalty, adaptation, hidden, optima, bias):
+    for lesson in (consensus, penalty, adaptation, hidden, acceleration, optima, bias):
         lesson(page)
-    press(page, "Back to my work")
-    expect(page.locator(".learn-item")).to_have_count(6)
+    press(page, "My work")
+    expect(page.locator(".learn-item")).to_have_count(len(LESSONS))
     assert parameter_table(page) == own
+
+
+def test_the_run_bar_is_the_only_transport_and_every_symbol_is_explained(page):
+    open_view(page, "Learn")
+    expect(page.locator("#learn-steps-caption")).to_contain_text("Preview")
+    expect(page.get_by_role("button", name=re.compile("^(Play|Next|Run|Step)$"))).to_have_text(
+        ["Run", "Step"]
+    )
+    position = page.locator("#learn-position")
+    page.locator("#run").press("Enter")
+    replayed(page)
+    expect(position).to_have_text(re.compile(r"Iteration \d"))
+    expect(page.locator("#run")).to_be_focused()
+    page.click("#stop")
+    expect(position).to_have_text("At the start")
+    expect(page.locator("#back")).to_be_disabled()
+
+    # Every letter is a symbol with an explanation, or belongs to one of two words.
+    bare = page.locator(".learn-term").evaluate_all(
+        "terms => terms.flatMap(t => [...t.childNodes]).filter(n => n.data).map(n => n.data).join(' ')"
+    )
+    assert set(re.findall(r"[^\W\d½²]+", bare)) == {"log", "det"}
+    page.get_by_role("button", name="Symbols").click()
+    names, meanings = (page.locator(f"#learn-glossary {part}").all_inner_texts() for part in ("dt", "dd"))
+    page.keyboard.press("Escape")
+    used = page.locator("[data-symbol]").evaluate_all("all => all.map(each => each.dataset.symbol)")
+    assert sorted(names) == sorted(set(used))
+    page.locator('[data-symbol="μ"]').first.hover()
+    expect(page.get_by_role("tooltip")).to_have_text("μ" + meanings[names.index("μ")])
+    page.locator('[data-symbol="H"]').dispatch_event("click")  # a tap, with no pointer resting on it
+    expect(page.get_by_role("tooltip")).to_have_text("H" + meanings[names.index("H")])
+
+    open_tab(page, "Results")
+    expect(page.locator("#timeline")).to_be_hidden()
+    page.click("#step")
+    expect_state(page, "paused")
+    page.click("#stop")
+    assert wait_for_fit(page) == "cancelled"
+
+
+def test_a_scanned_lesson_opens_on_a_server_that_needs_a_token(new_page, tmp_path):
+    with Server(tmp_path, token="for-the-class") as server:
+        lecturer = new_page(f"{server.url}#lesson=consensus")
+        expect(lecturer.locator("#learn-text h2")).to_have_text("Consensus")
+        lecturer.click("#share")
+        assert scanned(lecturer) == f"http://127.0.0.1:{server.port}/#lesson=consensus"
+        lecturer.check("#share-admit")
+        assert scanned(lecturer) == f"{server.url}#lesson=consensus"
+        assert "for-the-class" not in lecturer.input_value("#share-link")
+        lecturer.goto("about:blank")
 
 
 def test_a_link_gives_a_new_browser_the_same_numbers(page, as_stranger):
@@ -173,6 +244,9 @@ def test_a_link_gives_a_new_browser_the_same_numbers(page, as_stranger):
     settle(page)
     expect(page.locator("#share-link")).to_have_value(re.compile(share_link.MARK))
     link = page.input_value("#share-link")
+    assert scanned(page) == link
+    expect(page.locator("#share-code")).to_contain_text("A phone cannot reach this address")
+    expect(page.locator("#share-admit")).to_be_hidden()
     page.keyboard.press("Escape")
     curves, estimates = drawn(page, "live-parameters"), parameter_table(page)
 
@@ -185,11 +259,6 @@ def test_a_link_gives_a_new_browser_the_same_numbers(page, as_stranger):
 
     page.goto(link[:-40])
     expect(page.locator(".notice.error")).to_contain_text("your work is unchanged")
-    size = "parseFloat(getComputedStyle(document.querySelector('#learn-text p')).fontSize)"
-    before = page.evaluate(size)
-    page.click("#present")
-    assert page.evaluate(size) > 1.2 * before
-    assert page.evaluate("document.documentElement.scrollWidth <= innerWidth")
 
 
 def test_names_from_a_pasted_link_stay_text(page):

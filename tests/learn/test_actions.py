@@ -7,6 +7,8 @@ import pytest
 from sysid_core.analysis.teaching.lessons import LESSONS, lesson_of
 from sysid_core.dashboard.panels.learn import actions, step_player, tab_jobs
 from sysid_core.dashboard.panels.learn.commands import obey
+from sysid_core.dashboard.workspace import live_fit
+from sysid_core.dashboard.workspace.state import WorkingData
 from sysid_core.dashboard.workspace.workspace import UNDO_STEPS, Workspace
 from sysid_core.errors import InputError
 from sysid_core.model import edits
@@ -72,6 +74,49 @@ def test_what_was_built_on_a_lesson_outlasts_further_lessons(workspace):
     assert workspace.network == built
 
 
+def test_a_move_is_taken_back_by_making_it_again_and_may_change_the_drawing(workspace):
+    before = everything(workspace)
+    lesson = actions.open_lesson(workspace, "acceleration")
+    noisy = workspace.data.tables[0]
+    obey(workspace, {"do": "move", "index": 1})
+    assert workspace.network.nodes[0].sensor_noise == 0.2
+    assert not workspace.data.tables[0].equals(noisy)
+    obey(workspace, {"do": "move", "index": 0})
+    assert workspace.settings.accelerate
+    assert workspace.data.tables[0].equals(noisy)
+    obey(workspace, {"do": "move", "index": 0})
+    assert actions.is_preset(workspace, lesson)
+    actions.open_lesson(workspace, "consensus")
+    workspace.undo()
+    assert everything(workspace) == before
+
+
+def test_a_lesson_saved_with_other_node_names_still_takes_moves_and_new_noise(workspace):
+    lesson = LESSONS["consensus"]
+    older = edits.rename(lesson.source(), "tank1", "A")
+    workspace.open(older, WorkingData.simulated(older, lesson.samples), lesson.objective, lesson.settings)
+    for command in ({"do": "move", "index": 0}, {"do": "noise"}):
+        obey(workspace, command | {"tab": "steps"})
+        rest(workspace)
+        assert (workspace.trouble, workspace.run.status) == (None, "converged")
+    assert "A" in workspace.data.tables[0]
+
+
+def test_a_run_that_steps_will_replay_ignores_the_pace(workspace, monkeypatch):
+    monkeypatch.setattr(live_fit, "delay", lambda pace, shown: 0.0 if pace == "full" else 3600.0)
+    workspace.put("pace", "slow")
+    obey(workspace, {"do": "lesson", "key": "consensus"})
+    rest(workspace)
+    shown = workspace.run
+    obey(workspace, {"do": "run", "tab": "steps"})
+    assert (workspace.live, workspace.run) == (None, shown)
+    obey(workspace, {"do": "lesson", "key": "adaptation", "tab": "steps"})
+    until(lambda: workspace.live.history)
+    assert len(workspace.live.history) == 1
+    with pytest.raises(InputError, match="no such lesson"):
+        obey(workspace, {"do": "lesson", "key": "nothing"})
+
+
 def test_tries_are_overlaid_and_only_the_newest_and_the_named_are_kept(workspace):
     own = workspace.run
     for penalty in range(1, 8):
@@ -106,7 +151,9 @@ def test_a_knob_reaches_the_run_in_progress_and_steps_replays_that_run(workspace
     obey(workspace, {"do": "point", "frame": 7})
     assert workspace.get("cursor") == 2
     shown = {mark.node: float(mark.text) for mark in workspace.marks("learn")}
-    assert shown == pytest.approx(dict(zip("ABCD", replay.trace.local[2], strict=True)), rel=5e-3)
+    assert shown == pytest.approx(
+        dict(zip([f"tank{n}" for n in "1234"], replay.trace.local[2], strict=True)), rel=5e-3
+    )
     obey(workspace, {"do": "point", "frame": None})
     assert (workspace.get("cursor"), workspace.marks("learn")) == (None, [])
 

@@ -1,11 +1,16 @@
 """What each lesson tells its reader to notice, on the lesson's own preset and moves."""
 
+import re
+import threading
+from pathlib import Path
+
 import numpy as np
 import pytest
 
-from sysid_core.analysis.teaching import sweeps
+from sysid_core.analysis.teaching import acceleration, sweeps
 from sysid_core.analysis.teaching.lessons import LESSONS, lesson_of
 from sysid_core.analysis.teaching.replay import replay
+from sysid_core.dashboard.panels.solver import fields
 from sysid_core.model.templates import chain
 from tests.learn.support import setup_of
 
@@ -23,16 +28,38 @@ def excess(result):
 
 
 def test_each_lesson_is_known_by_its_drawing():
-    assert len(LESSONS) == 6
+    assert len(LESSONS) == 7
     assert [lesson_of(lesson.network) for lesson in LESSONS.values()] == list(LESSONS.values())
     assert lesson_of(chain(2)) is None
+
+
+def test_every_lesson_with_adaptation_opens_with_the_penalty_moving():
+    adapting = [key for key, lesson in LESSONS.items() if lesson.settings.adaptive]
+    assert adapting
+    for key in adapting:
+        first, second, *_ = setup_of(key).fit().history
+        assert first.penalty != second.penalty
+
+
+def test_no_symbol_of_the_equations_has_a_second_meaning():
+    script = (Path(__file__).parents[2] / "assets/learn/step-words.js").read_text(encoding="utf-8")
+    symbols = set(re.findall(r"(?<!\$)\{(\w)\}", script))
+    assert {"μ", "λ", "A", "H"} < symbols
+    words = " ".join(text for group in fields.GROUPS.values() for pair in group.values() for text in pair)
+    assert set(re.findall("[α-ω]", words)) == {"ρ"}
+    for lesson in LESSONS.values():
+        network = lesson.network
+        named = {*network.parameters, *(signal.name for signal in (*network.nodes, *network.inputs))}
+        hidden = {node.name for node in network.nodes if not node.measured}
+        assert named & symbols <= hidden & {"x"}
 
 
 def test_consensus_copies_part_and_meet_at_the_joint_fit_while_duals_cancel():
     result, trace = traced("consensus")
     table = setup_of("consensus").tables[0]
     pump = table["pump"].shift(fill_value=0.0)
-    records = [(np.c_[table[name].shift(fill_value=0.0), pump], table[name].to_numpy()) for name in "ABCD"]
+    tanks = [node.name for node in LESSONS["consensus"].drawing.nodes]
+    records = [(np.c_[table[name].shift(fill_value=0.0), pump], table[name].to_numpy()) for name in tanks]
     joint = np.linalg.lstsq(*map(np.concatenate, zip(*records, strict=True)))[0]
     spread = np.ptp(trace.local, axis=1)
 
@@ -60,7 +87,7 @@ def test_penalty_has_a_best_value_between_two_kinds_of_failure():
 
 
 def test_adaptation_rescues_a_bad_penalty_but_only_with_scaling():
-    fixed, adapted, unscaled = (setup_of("adaptation", m).fit() for m in (None, "Adapt ρ", "No scaling"))
+    fixed, adapted, unscaled = (setup_of("adaptation", m).fit() for m in ("Hold ρ", None, "No scaling"))
     assert fixed.status == "max_iterations"
     assert fixed.parameters["h"] < 0.5 * LESSONS["adaptation"].truth["h"]
     assert adapted.status == "converged"
@@ -69,12 +96,12 @@ def test_adaptation_rescues_a_bad_penalty_but_only_with_scaling():
     assert adapted.parameters["h"] == pytest.approx(25, abs=3 * adapted.stderr["h"])
     assert unscaled.status != "converged"
     spread = setup_of("adaptation").tables[0].std()
-    assert 35 < spread["B"] / spread["A"] < 48
+    assert 35 < spread["flow"] / spread["valve"] < 48
 
 
 @pytest.mark.parametrize("penalty", [1e-2, 1.0, 1e2, 1e4])
 def test_adaptation_no_single_penalty_suits_unscaled_units(penalty):
-    setup = setup_of("adaptation").with_settings(scaled=False, penalty=penalty)
+    setup = setup_of("adaptation").with_settings(scaled=False, adaptive=False, penalty=penalty)
     assert setup.fit().status != "converged"
 
 
@@ -88,6 +115,27 @@ def test_hidden_signal_grows_from_flat_to_the_truth_unseen():
     setup = setup_of("hidden")
     blind = type(setup)(setup.network, (setup.tables[0].drop(columns="T2"),), "ml", setup.settings).fit()
     assert blind.parameters == result.parameters
+
+
+def test_acceleration_cuts_a_steady_crawl_short_and_a_better_sensor_removes_its_cause():
+    race = acceleration.race(setup_of("acceleration"))
+    assert race.plain.converged and race.accelerated.converged
+    assert race.plain.iterations == setup_of("acceleration").fit().iterations > 80
+    assert race.accelerated.iterations == setup_of("acceleration", "Accelerate").fit().iterations < 25
+    assert max(race.distance(each.points[-1]) for each in (race.plain, race.accelerated)) < 0.2
+
+    late = race.plain.points[30:]
+    left = np.array([race.distance(point) for point in late])
+    assert 1 - left[1:] / left[:-1] == pytest.approx(race.progress, rel=0.15)
+    assert race.progress < 0.06
+    steps = np.diff([list(point.values()) for point in late], axis=0)
+    assert np.ptp(np.arctan2(steps[:, 0], steps[:, 1])) < 0.1
+
+    better = acceleration.race(setup_of("acceleration", "Better sensor"))
+    assert better.plain.iterations < race.plain.iterations / 4
+    cancel = threading.Event()
+    cancel.set()
+    assert acceleration.race(setup_of("acceleration"), cancel) is None
 
 
 def test_optima_two_starts_converge_apart_and_the_search_finds_the_better():

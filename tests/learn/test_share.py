@@ -11,7 +11,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from sysid_core.analysis.storage import share_link
-from sysid_core.dashboard.panels.learn.sharing import open_link, shared
+from sysid_core.dashboard.panels.learn import actions, qr_code
+from sysid_core.dashboard.panels.learn.sharing import open_link, shared, untouched_lesson
 from sysid_core.dashboard.workspace.state import Work, WorkingData
 from sysid_core.dashboard.workspace.workspace import Workspace
 from sysid_core.engine.settings import PRESETS, Settings
@@ -235,3 +236,22 @@ def test_limits_are_refused_under_caps():
         "too large",
     ]
     assert all(words in line for words, line in zip(expected, lines, strict=True))
+
+
+def test_only_an_untouched_lesson_is_coded_by_its_name():
+    workspace = Workspace()
+    lesson = actions.open_lesson(workspace, "consensus")
+    assert untouched_lesson(workspace) is lesson
+    actions.make_move(workspace, 0)
+    assert untouched_lesson(workspace) is None
+    actions.make_move(workspace, 0)
+    assert untouched_lesson(workspace) is lesson
+    actions.new_noise(workspace)
+    assert untouched_lesson(workspace) is None
+    workspace.stop_all()
+
+
+def test_a_link_too_long_for_a_qr_code_says_what_to_do():
+    assert qr_code.image("a" * qr_code.MOST_BYTES).startswith("data:image/svg+xml")
+    with pytest.raises(InputError, match="Copy it and send it"):
+        qr_code.image("a" * (qr_code.MOST_BYTES + 1))

@@ -109,7 +109,7 @@ def test_the_sweep_holds_the_present_penalty(present):
 
 
 def test_the_sweep_also_adapts_if_the_settings_do_and_can_be_cancelled():
-    setup, cancel = setup_of("adaptation", "Adapt ρ"), threading.Event()
+    setup, cancel = setup_of("adaptation"), threading.Event()
     *_, attempts = sweeps.sweep_penalty(setup, (1e4,))
     assert [(a.adaptive, a.outcome) for a in attempts] == [(False, "slow"), (True, "converged")]
     cancel.set()

@@ -19,7 +19,7 @@ _DARK = "#e3e6ec #b8bec9 #939baa #6a7282 #3a404c #30353f #262a33 #1b1e25 #15171d
 
 MANTINE: dict[str, Any] = {
     "primaryColor": "indigo",
-    "primaryShade": {"light": 7, "dark": 6},
+    "primaryShade": 7,
     "defaultRadius": "md",
     "fontFamily": FONT,
     "headings": {"fontFamily": FONT},
@@ -30,7 +30,9 @@ MANTINE: dict[str, Any] = {
         **{name: {"defaultProps": {"size": "xs"}} for name in (*_SMALL, "Switch", "Radio")},
         "Checkbox": {"defaultProps": {"size": "xs", "radius": "sm"}},
         "Text": {"defaultProps": {"size": "sm"}},
-        "Menu": {"defaultProps": {"shadow": "md"}},
+        "Menu": {"defaultProps": {"shadow": "md", "withInitialFocusPlaceholder": False}},
+        # Dash wraps a menu's button in a plain div, on which the button's ARIA states would land.
+        "Popover": {"defaultProps": {"withRoles": False}},
         "Tooltip": {"defaultProps": {"openDelay": 350, "fz": "xs"}},
     },
 }

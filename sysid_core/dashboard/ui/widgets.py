@@ -55,7 +55,8 @@ def table(
         return html.Tr([cell(c, className="numeric" if i in numeric else None) for i, c in enumerate(cells)])
 
     body = html.Tbody([line(html.Td, row) for row in rows])
-    return html.Div(html.Table([html.Thead(line(html.Th, head)), body], **properties), className="table")
+    whole = html.Table([html.Thead(line(html.Th, head)), body], **properties)
+    return html.Div(whole, className="table", tabIndex=0)  # so that the keyboard can scroll it
 
 
 def shortened(text: str, most: int = 38) -> str:

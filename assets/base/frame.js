@@ -22,6 +22,7 @@
 
   function announce() {
     root.dataset.view = sysid.showing.view;
+    root.dataset.bottom = sysid.showing.bottom;
     sessionStorage.setItem("sysid-showing", JSON.stringify(sysid.showing));
     window.dispatchEvent(new Event("sysid:showing"));
     sysid.refresh();

@@ -28,7 +28,7 @@ EVERY_PANEL = """
     .tabs > [role="tabpanel"] { display: block !important; flex: none !important; }
     .learn-tab { height: 30rem !important; }
 """
-LESSONS = ("Adaptive ρ", "The crawl", "Consensus")
+LESSONS = ("Adaptive ρ", "The crawl", "A confident", "Consensus")
 """Those with a tab of their own, and last a small one, for which the other tabs are quick."""
 
 

@@ -157,7 +157,10 @@ def optima(page):
 
     assert start(page, "optima") == "converged"
     worse = cost()
+    page.click("#present")  # which magnifies the plot, and must not move the click
+    settle(page)
     click_figure(page, "learn-ground", 0.6, 0.1)
+    page.click("#present")
     assert cost() < worse - 3
     (begin,) = (trace for trace in drawn(page, "learn-ground") if trace.get("name") == "start")
     assert [*begin["x"], *begin["y"]] == pytest.approx([0.4, -0.35], abs=0.02)
@@ -172,12 +175,23 @@ def bias(page):
     assert parameter_table(page)["alpha"] == pytest.approx(likelihood, abs=1e-3)
 
 
+def checks(page):
+    assert start(page, "checks") == "converged"
+    verdict = page.locator("#learn-checks-caption .note")
+    expect(verdict).to_contain_text("fails its checks")
+    assert move(page, "Model the sensor") == "converged"
+    expect(verdict).to_contain_text("passes its checks")
+    marks = {trace["name"]: trace["x"][0] for trace in drawn(page, "learn-claims") if "name" in trace}
+    assert marks["fails its checks"] + 0.1 < marks["truth"]
+    assert marks["passes its checks"] == pytest.approx(marks["truth"], abs=0.01)
+
+
 def test_every_lesson_and_back_to_ones_own_work(page):
     assert run_fit(page) == "converged"
     own = parameter_table(page)
     open_view(page, "Learn")
     replayed(page)
-    for lesson in (consensus, penalty, adaptation, hidden, acceleration, optima, bias):
+    for lesson in (consensus, penalty, adaptation, hidden, acceleration, optima, bias, checks):
         lesson(page)
     press(page, "My work")
     expect(page.locator(".learn-item")).to_have_count(len(LESSONS))

@@ -17,6 +17,7 @@ SUBJECTS = {
     "acceleration": "learn-distances",
     "optima": "learn-ground",
     "bias": "learn-estimates",
+    "checks": "learn-claims",
 }
 
 
@@ -83,6 +84,9 @@ def test_no_equation_is_clipped_and_present_does_not_enlarge_the_menus(page):
     open_view(page, "Learn")
     expect(page.locator(".learn-math:visible")).to_have_count(4)
     assert faults(page) == []
+    cramped = page.add_style_tag(content=".learn-math { width: 9rem; overflow: hidden; }")
+    assert "cut at the side by learn-math" in " ".join(faults(page)), "the measurement must see a clipped one"
+    cramped.evaluate("style => style.remove()")
     show_on(page, PHONE)
     page.locator("#learn-text").get_by_role("button", name="A hidden signal").click()
     settle(page)

@@ -7,7 +7,8 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from sysid_core.analysis.teaching import acceleration, sweeps
+from sysid_core import fit
+from sysid_core.analysis.teaching import acceleration, confidence, sweeps
 from sysid_core.analysis.teaching.lessons import LESSONS, lesson_of
 from sysid_core.analysis.teaching.replay import replay
 from sysid_core.dashboard.panels.solver import fields
@@ -28,7 +29,7 @@ def excess(result):
 
 
 def test_each_lesson_is_known_by_its_drawing():
-    assert len(LESSONS) == 7
+    assert len(LESSONS) == 8
     assert [lesson_of(lesson.network) for lesson in LESSONS.values()] == list(LESSONS.values())
     assert lesson_of(chain(2)) is None
 
@@ -159,3 +160,23 @@ def test_bias_stays_with_the_papers_cost_and_goes_with_the_likelihood():
         assert np.ptp([e.parameters[name] for e in paper[-3:]]) < 0.03
     assert setup_of("bias").fit().parameters == pytest.approx(paper[-1].parameters, abs=1e-3)
     assert setup_of("bias", "Likelihood").fit().parameters == pytest.approx(likely[-1].parameters, abs=1e-3)
+
+
+def test_checks_catch_a_confident_wrong_answer_and_pass_the_right_model():
+    truth, names = LESSONS["checks"].truth, ["keep", "gain"]
+    setups = [setup_of("checks", move) for move in (None, "Model the sensor")]
+    assert setups[0].tables[0].equals(setups[1].tables[0])
+    wrong, right = (fit(each.network, each.tables[0], settings=each.settings) for each in setups)
+    assert wrong.status == right.status == "converged"
+    assert (wrong.checks_passed, right.checks_passed) == (False, True)
+    assert {finding.kind for finding in wrong.findings} == {"correlated", "related"}
+    assert confidence.furthest(wrong, truth)[0] == "keep"
+    assert confidence.furthest(wrong, truth)[1] > 6
+    assert confidence.furthest(right, truth)[1] < 2
+
+    for result, flagged in ((wrong, True), (right, False)):
+        _, test = confidence.worst_test(result, setups[0].tables)
+        assert (test.auto.flagged.any(), test.cross["pump"].flagged.any()) == (flagged, flagged)
+    offsets = confidence.region(right, names).T - [right.parameters[name] for name in names]
+    precision = np.linalg.inv(right.covariance.loc[names, names])
+    assert np.einsum("ij,jk,ik->i", offsets, precision, offsets) == pytest.approx(-2 * np.log(0.05))

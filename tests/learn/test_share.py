@@ -255,3 +255,12 @@ def test_a_link_too_long_for_a_qr_code_says_what_to_do():
     assert qr_code.image("a" * qr_code.MOST_BYTES).startswith("data:image/svg+xml")
     with pytest.raises(InputError, match="Copy it and send it"):
         qr_code.image("a" * (qr_code.MOST_BYTES + 1))
+
+
+def test_a_lesson_whose_data_come_from_another_network_is_shared_with_them():
+    sender, receiver = Workspace(), Workspace()
+    actions.open_lesson(sender, "checks")
+    sender.stop_all()
+    open_link(receiver, share_link.pack(shared(sender)))
+    assert receiver.network == sender.network
+    assert receiver.data.tables[0].equals(sender.data.tables[0])

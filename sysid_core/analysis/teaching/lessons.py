@@ -238,6 +238,25 @@ _ALL = (
         settings=_POLISHED,
         spans={"alpha": (0.05, 0.4), "loss": (-0.15, 0.45)},
     ),
+    Lesson(
+        key="checks",
+        title="A confident wrong answer",
+        idea="This tank's sensor is noisy, but the model takes every reading as exact. The fit converges at "
+        "once, with a tight interval. An interval takes the model as right, so it cannot say that it is not.",
+        task="Compare the estimate with the truth, and read the checks. Then model the sensor's noise.",
+        notice="The checks never see the truth. They see that the errors follow their own past and the pump, "
+        "as pure noise would not. With the right model the bars drop into the band, and the estimate moves "
+        "to the truth.",
+        moves=(Move("Model the sensor", drawing=sensed_tank("sigma", "sensor")),),
+        stage="checks",
+        controls=(),
+        drawing=sensed_tank("sigma", None),
+        plant=sensed_tank("sigma", "sensor"),
+        truth={"keep": 0.9, "gain": 1.0, "sigma": 0.3, "sensor": 1.0},
+        samples=1000,
+        settings=_POLISHED,
+        spans={"keep": (0.3, 1.0), "gain": (0.1, 1.4)},
+    ),
 )
 
 LESSONS = {lesson.key: lesson for lesson in _ALL}

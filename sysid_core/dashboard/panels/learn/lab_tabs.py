@@ -8,13 +8,14 @@ import dash_mantine_components as dmc
 from dash import ClientsideFunction, Dash, Input, Output, State, dcc, html, no_update, set_props
 
 from sysid_core.analysis.export.estimates import units_of
-from sysid_core.analysis.teaching import sweeps
+from sysid_core.analysis.teaching import confidence, sweeps
 from sysid_core.analysis.teaching.acceleration import Approach
 from sysid_core.analysis.teaching.lessons import lesson_of
 from sysid_core.dashboard.panels.learn import (
     acceleration_figures,
     actions,
     adaptation_figure,
+    checks_figures,
     knobs,
     landscape_figure,
     step_player,
@@ -33,10 +34,12 @@ from sysid_core.errors import InputError
 
 _MOST_BIASED = 3
 _SELECTS = ("parameter", "signal", "x", "y")
+_TONES = {True: "good", False: "error", None: "info"}
 _MORE_TOPICS = {
     "steps": ("runs", "result"),
     "adaptation": ("iteration", "result", "overlay"),
     "acceleration": ("iteration", "result"),
+    "checks": ("runs", "result", "overlay"),
     "landscape": ("job:learn-path",),
 }
 
@@ -69,6 +72,7 @@ def install(app: Dash, page: Page) -> None:
             [graph("ground", displayModeBar=False)],
         ),
         "bias": ("Bias", _bias, [], [graph("estimates")]),
+        "checks": ("Checks", _checks, [], [graph("claims"), graph("patterns")]),
     }
     for order, (key, (label, draw, controls, body)) in enumerate(tabs.items()):
         head = html.Div([*controls, html.P(id=f"learn-{key}-caption")], className="learn-head")
@@ -266,4 +270,26 @@ def _bias(workspace: Workspace) -> Drawn:
     return job, {
         "learn-estimates": {"figure": figure},
         "learn-bias-caption": {"children": caption},
+    }
+
+
+def _checks(workspace: Workspace) -> Drawn:
+    if workspace.live:
+        return None, {}
+    job, result = tab_jobs.checks(workspace)
+    if job.state != "done":
+        return job, {}
+    truth = workspace.data.truth
+    earlier = [run.result for run, _ in live_graphs.tracks(workspace)[:-1] if run.result]
+    claim = "The ellipse is the fit's 95% region. "
+    if miss := confidence.furthest(result, truth or {}):
+        claim += f"{miss[0]} is {miss[1]:.1f} standard errors from the truth."
+    verdict = " ".join(
+        [result.verdict.partition(". ")[0].rstrip(".") + ".", *(f.text for f in result.findings)]
+    )
+    tone = _TONES[result.checks_passed]
+    return job, {
+        "learn-claims": {"figure": checks_figures.claims(result, earlier, truth)},
+        "learn-patterns": {"figure": checks_figures.patterns(job.result[1])},
+        "learn-checks-caption": {"children": [html.Span(verdict, className=f"note {tone}"), claim]},
     }

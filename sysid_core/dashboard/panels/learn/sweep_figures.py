@@ -139,5 +139,7 @@ def bias(
             )
         layout[f"xaxis{number}"] = {"type": "log", "title": {"text": "samples"}, "tickvals": lengths}
         layout[f"yaxis{number}"] = {"title": {"text": axis_title(name, units, 30)}}
-    grid = {"rows": 1, "columns": len(names), "pattern": "independent", "xgap": 0.2}
+    if pair := len(names) == 2:  # on a phone there is no room for an axis between the two
+        layout["yaxis2"]["side"] = "right"
+    grid = {"rows": 1, "columns": len(names), "pattern": "independent", "xgap": 0.08 if pair else 0.2}
     return theme.figure(traces, grid=grid, legend=theme.TOP_LEGEND, margin=_MARGIN, hovermode="x", **layout)

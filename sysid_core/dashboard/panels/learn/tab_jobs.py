@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
-from sysid_core.analysis.teaching import acceleration, landscape, replay, sweeps
+from sysid_core.analysis.teaching import acceleration, confidence, landscape, replay, sweeps
 from sysid_core.analysis.teaching.landscape import Path
 from sysid_core.analysis.teaching.lessons import lesson_of
 from sysid_core.analysis.teaching.replay import Setup, Trace
@@ -19,7 +19,7 @@ from sysid_core.errors import InputError
 from sysid_core.model.network import Network
 from sysid_core.model.quantities import name_in
 
-JOBS = ("steps", "sweep", "landscape", "path", "bias", "acceleration")
+JOBS = ("steps", "sweep", "landscape", "path", "bias", "acceleration", "checks")
 TRAILS = 6
 
 
@@ -167,6 +167,19 @@ def race(workspace: Workspace) -> Job:
 
         options = setup.network.start, setup.objective, replace(setup.settings, accelerate=False)
         return _job(workspace, "acceleration", options, work)
+
+
+def checks(workspace: Workspace) -> tuple[Job, FitResult]:
+    """The shown run's result, and the job that tests its errors."""
+    with workspace.lock:
+        setup, run = setup_of(workspace), workspace.run
+        if workspace.stale or not (run and (result := run.result)):
+            raise InputError("There is no run of this network and data yet. Press Run.")
+        if result.status != "converged":
+            raise InputError(f"{result.verdict} Press Run to fit again.")
+        return _job(
+            workspace, "checks", run.id, lambda _: confidence.worst_test(result, setup.tables)
+        ), result
 
 
 def axes(workspace: Workspace) -> tuple[str, str]:

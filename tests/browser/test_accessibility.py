@@ -74,7 +74,7 @@ def test_no_view_has_a_serious_fault_in_either_theme(page):
 
     open_view(page, "Fit")
     page.add_style_tag(content=EVERY_PANEL)
-    expect(page.locator('.tabs > [role="tabpanel"]:hidden')).to_have_count(0)
+    expect(page.locator('.tabs > [role="tabpanel"]').filter(visible=False)).to_have_count(0)
     audit()
     assert not found, "\n".join(sorted(found))
 

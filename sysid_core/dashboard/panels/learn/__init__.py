@@ -1,1 +1,1 @@
-"""The Learn view, the share link and presentation mode."""
+"""The Learn view, the share link and Present."""

@@ -1,4 +1,4 @@
-"""Puts the Learn view, the share link and presentation mode on the page."""
+"""Puts the Learn view, the share link and Present on the page."""
 
 from typing import Any
 

@@ -43,7 +43,7 @@ def _line(workspace: Workspace, lesson: Lesson | None) -> list[Any]:
         named: dict[str, Any] = {"aria-label": label, "title": label}
         return button(widgets.icon(icon), command, "lesson-turn", disabled=not 0 <= to <= len(keys), **named)
 
-    title = [html.Span(f"{number}/{len(keys)}"), lesson.title] if lesson else "Your own work"
+    title: Any = [html.Span(f"{number}/{len(keys)}"), lesson.title] if lesson else "Your own work"
     pager = [turn(number - 1, "left", "Previous lesson"), turn(number + 1, "right", "Next lesson")]
     line = [html.Div([*pager, html.H2(title)], className="lesson-title")]
     if lesson is None:

@@ -65,6 +65,8 @@
       .map(({ x, y, color, kind = "" }) => shape("circle", { class: kind, cx: across(x), cy: up(y), style: `fill:${color}` }));
     const clipped = shape("svg", { width: right - left, height: bottom }, ...curves);
     const plot = shape("g", { transform: `translate(${left})` }, ...axes, clipped, ...marks);
-    frame.replaceChildren(shape("svg", { width, height, "aria-hidden": true }, plot));
+    frame.querySelector("svg")?.remove();
+    frame.prepend(shape("svg", { width, height, "aria-hidden": true }, plot));
+    sysid.plotDrawn(frame);
   };
 })();

@@ -9,7 +9,7 @@
     if (!host) return;
     const { bottom } = sysid.showing;
     const tabs = sysid.wiring.tabs.filter(({ place, views }) => place === "bottom" && views.includes("learn"));
-    const offered = tabs.filter(({ key }) => key === bottom || !withheld.includes(key));
+    const offered = tabs.filter(({ key }) => key === bottom || (key !== "more" && !withheld.includes(key)));
     const onchange = ({ target }) => sysid.show({ tab: target.value });
     const menu = host.firstChild ?? host.appendChild(learn.make("select", { ariaLabel: "Plot", onchange }));
     menu.replaceChildren(...offered.map(({ key, label }) => new Option(label, key, false, key === bottom)));

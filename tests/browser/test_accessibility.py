@@ -3,7 +3,7 @@
 from axe_playwright_python.base import AXE_SCRIPT
 from playwright.sync_api import expect
 
-from tests.browser.helpers import open_view, run_fit, settle
+from tests.browser.helpers import open_tab, open_view, run_fit, settle
 
 # A theme is two attributes that change only colours. Setting them spares a second visit to every tab.
 AUDIT = """async (scope) => {
@@ -34,22 +34,22 @@ LESSONS = ("Adaptive ρ", "The crawl", "A confident", "Consensus")
 
 def test_no_view_has_a_serious_fault_in_either_theme(page):
     page.evaluate(AXE_SCRIPT)
-    found, filled = set(), set()
+    found, filled = set(), {"Lessons", "Steps", "Adaptation", "Acceleration", "Checks"}  # by the lessons
 
     def audit(scope=None):
         settle(page)
         found.update(page.evaluate(AUDIT, scope))
 
     def fill_tabs():
-        tabs = page.locator('.tabs > [role="tablist"] > [role="tab"]:visible').all()
-        filled.update(tab.inner_text() for tab in tabs if tab.get_attribute("data-active"))
-        for tab in tabs:
-            if tab.inner_text() not in filled:
-                filled.add(tab.inner_text())
-                tab.click()
-                settle(page)
+        view = page.get_attribute("html", "data-view")
+        heads = page.locator(f'.tabs > [role="tablist"] > .in-{view}')
+        for label in heads.all_text_contents():
+            if label not in filled:
+                filled.add(label)
+                open_tab(page, label)
 
     assert run_fit(page) == "converged"
+    audit(".card.run")
     fill_tabs()
     page.click("#open-menu")
     audit('[role="menu"]')

@@ -228,6 +228,11 @@ def test_the_run_bar_is_the_only_transport_and_every_symbol_is_explained(page):
     page.locator('[data-symbol="H"]').dispatch_event("click")  # a tap, with no pointer resting on it
     expect(page.get_by_role("tooltip")).to_have_text("H" + meanings[names.index("H")])
 
+    page.locator("#learn-copies").get_by_role("button", name="Maximise").click()
+    expect(page.locator("#plot-title")).to_have_text("Copies of alpha")
+    expect(page.locator("#plot-stage .curve").first).to_be_attached()
+    page.keyboard.press("Escape")
+
     open_tab(page, "Results")
     expect(page.locator("#timeline")).to_be_hidden()
     page.click("#step")

@@ -4,7 +4,7 @@ Each time is the median over seeded data sets, of a whole fit on one thread, aft
 Exits with 1 if answers disagree or a target is missed.
 """
 
-from benchmarks.timing import hardware, print_head, print_row, timed, verdict  # isort: skip
+from benchmarks.timing import hardware, print_head, print_row, timed, timed_fit, verdict  # isort: skip
 
 import argparse
 import sys
@@ -22,17 +22,24 @@ def compare(label, target, problems, objective, peers):
     """`peers` are set-ups of one peer, of which the quickest counts on each data set."""
     rows = []
     for network, data in [problems[0], *problems]:
-        our_time, result = timed(sysid.fit, network, data, objective)
+        our_time, checking, result = timed_fit(sysid.fit, network, data, objective)
         tries = [timed(peer, data, len(network.nodes), network.start) for peer in peers]
         their_time, values = min(tries, key=lambda attempt: attempt[0])
         stderr = sysid.fit(network, data).stderr
         gap = max(abs(result.parameters[name] - values[name]) / stderr[name] for name in stderr)
-        rows.append((our_time, their_time, their_time / our_time, gap))
-    our_time, their_time, ratio, _ = np.median(rows[1:], axis=0)
+        rows.append((our_time, their_time, their_time / our_time, gap, checking))
+    our_time, their_time, ratio, _, checking = np.median(rows[1:], axis=0)
     gap = max(row[3] for row in rows)
     met = ratio >= target and gap < 0.1
     print_row(
-        label, f"{our_time:.3f}", f"{their_time:.3f}", f"{ratio:.1f}", target, f"{gap:.3f}", verdict(met)
+        label,
+        f"{our_time:.3f}",
+        f"{checking:.0%}",
+        f"{their_time:.3f}",
+        f"{ratio:.1f}",
+        target,
+        f"{gap:.3f}",
+        verdict(met),
     )
     return met
 
@@ -51,7 +58,14 @@ def main():
     runs = parser.parse_args().runs
     print(hardware(), "\n")
     print_head(
-        "peer and problem", "ours, s", "peer, s", "ratio", "target", "largest gap, standard errors", ""
+        "peer and problem",
+        "ours, s",
+        "of which checks",
+        "peer, s",
+        "ratio",
+        "target",
+        "largest gap, standard errors",
+        "",
     )
     met = []
     for (nodes, samples), target in SIZES.items():

@@ -5,7 +5,7 @@ Memory is the rise of that process's peak during the fit; the whole peak, with d
 shown too.
 """
 
-from benchmarks.timing import hardware, print_head, print_row, timed, verdict  # isort: skip
+from benchmarks.timing import hardware, print_head, print_row, timed_fit, verdict  # isort: skip
 
 import multiprocessing
 import resource
@@ -21,14 +21,14 @@ def measure(truth, data):
     small = sysid.templates.pde(5)
     sysid.fit(small, sysid.simulate(small, 50, 0))
     network, before = truth.replace(start={}), psutil.Process().memory_info().rss
-    seconds, result = timed(sysid.fit, network, data)
+    seconds, checking, result = timed_fit(sysid.fit, network, data)
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (1 if sys.platform == "darwin" else 1024)
     errors = [
         abs(abs(value) - abs(truth.start[n])) / result.stderr[n]
         for n, value in result.parameters.items()
         if result.stderr[n]
     ]
-    return seconds, peak - before, peak, result.status, max(errors), len(result.undetermined)
+    return seconds, peak - before, peak, result.status, max(errors), len(result.undetermined), checking
 
 
 def row(label, truth, samples):
@@ -36,9 +36,16 @@ def row(label, truth, samples):
     # A process forked from a small server does not inherit this one's peak.
     with ProcessPoolExecutor(1, multiprocessing.get_context("forkserver"), max_tasks_per_child=1) as pool:
         runs = sorted(pool.submit(measure, truth, data).result() for _ in range(3))
-    seconds, memory, peak, status, error, lost = runs[1]
+    seconds, memory, peak, status, error, lost, checking = runs[1]
     print_row(
-        label, f"{seconds:.1f}", f"{memory / 1e6:,.0f}", f"{peak / 1e6:,.0f}", status, f"{error:.1f}", lost
+        label,
+        f"{seconds:.1f}",
+        f"{memory / 1e6:,.0f}",
+        f"{peak / 1e6:,.0f}",
+        status,
+        f"{error:.1f}",
+        lost,
+        f"{checking:.0%}",
     )
     return {"time": seconds, "memory": memory, "sound": status == "converged" and peak < 4e9, "error": error}
 
@@ -46,7 +53,7 @@ def row(label, truth, samples):
 def growth(small, large):
     time, memory = large["time"] / small["time"], large["memory"] / small["memory"]
     met = time <= 15 and memory <= 12 and large["sound"] and large["error"] < 4
-    print(f"| ratio (targets 15 and 12) | {time:.1f} | {memory:.1f} | | {verdict(met)} | | |")
+    print(f"| ratio (targets 15 and 12) | {time:.1f} | {memory:.1f} | | {verdict(met)} | | | |")
     return met
 
 
@@ -68,7 +75,14 @@ def main():
         pass
     print(hardware(), "\n")
     print_head(
-        "fit", "seconds", "memory, MB", "peak, MB", "status", "largest error, standard errors", "undetermined"
+        "fit",
+        "seconds",
+        "memory, MB",
+        "peak, MB",
+        "status",
+        "largest error, standard errors",
+        "undetermined",
+        "checks",
     )
     met = [parts[name]() for name in sys.argv[1:] or parts]
     return 0 if all(met) else 1

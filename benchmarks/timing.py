@@ -16,6 +16,13 @@ def timed(function, *arguments, **options):
     return time.perf_counter() - began, result
 
 
+def timed_fit(fit, *arguments):
+    """Seconds taken, the share of them that went to the checks, and the result."""
+    turns = {}
+    seconds, result = timed(fit, *arguments, notify=lambda text: turns.update({text: time.perf_counter()}))
+    return seconds, (time.perf_counter() - turns["Checking the model"]) / seconds, result
+
+
 def hardware():
     info = Path("/proc/cpuinfo")
     lines = info.read_text().splitlines() if info.exists() else []

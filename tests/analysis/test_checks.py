@@ -206,6 +206,15 @@ def test_a_poor_simulation_fails_only_if_the_noise_does_not_explain_it(bounds):
     )
 
 
+def test_a_limit_in_the_checks_keeps_the_estimates(monkeypatch):
+    network = lag().replace(nodes=[{"name": "y", "a": ["a"]}, {"name": "z"}])
+    network = network.replace(links=[*network.links, {"from": "y", "to": "z", "delay": 0, "b": [1]}])
+    monkeypatch.setattr("sysid_core.model.dynamics._ENTRIES", 0)
+    result = sysid.fit(network, record().assign(z=lambda data: data["y"] + record(seed=1)["u"]))
+    assert result.checks_passed is None and result.parameters["a"] == pytest.approx(-0.8, abs=0.05)
+    assert result.warnings == (result.verdict,) and "delay-0 links are too long" in result.verdict
+
+
 def test_what_cannot_be_checked_says_so():
     short, exact = sysid.fit(lag(), record(15)), sysid.fit(lag(), record(noise=lambda white, _: 0 * white))
     stopped = sysid.fit(lag(sensor_noise="v"), record(), callback=lambda _: True, outliers="drop")

@@ -95,7 +95,10 @@ def fit(
                 result = fitted(kept)
         if result.status == "converged":
             tell("Checking the model")
-            result = checked(result, samples_of(kept))
+            try:
+                result = checked(result, samples_of(kept))
+            except InputError as error:  # a limit that only the checks meet must not cost the estimates
+                result = _unchecked(result, f"The model could not be checked. {error}")
         else:
             result = replace(result, verdict="The fit did not converge, so the model was not checked.")
     if dropped:
@@ -104,6 +107,10 @@ def fit(
     if line:
         line.end(result.message.partition(". ")[0])
     return replace(result, seconds=time.perf_counter() - began)
+
+
+def _unchecked(result: FitResult, reason: str) -> FitResult:
+    return replace(result, verdict=reason, warnings=(reason, *result.warnings))
 
 
 def _readings(outliers: list[Outlier]) -> str:

@@ -11,12 +11,12 @@ from scipy.special import chdtri
 
 from sysid_core.analysis.residuals import levels
 from sysid_core.analysis.residuals.errors import ErrorModel, Errors, Samples, centred, gather, means, rms
-from sysid_core.analysis.residuals.kalman_errors import KalmanErrors
+from sysid_core.analysis.residuals.sparse_errors import SparseErrors
 from sysid_core.analysis.validation.filtering import Filter
-from sysid_core.analysis.validation.prediction import Predictor
 from sysid_core.analysis.validation.system import System
 from sysid_core.engine.result import Finding
-from sysid_core.errors import InputError, listed
+from sysid_core.errors import listed
+from sysid_core.model.dynamics import Dynamics
 
 _POOR = 50.0
 """A simulation's fit, in percent, below which the verdict speaks of it."""
@@ -35,20 +35,24 @@ class Simulated(NamedTuple):
     remark: str = ""
 
 
-def check_simulation(
-    model: ErrorModel, systems: Sequence[System], signals: np.ndarray, errors: Errors
-) -> Simulated:
-    """Only the readings that have `errors` count. `signals` give the first state."""
-    samples, dense = model.samples, isinstance(model, KalmanErrors)
+def check_simulation(model: ErrorModel, systems: Sequence[System], errors: Errors) -> Simulated:
+    """Only the readings that have `errors` count."""
+    samples = model.samples
     measured = np.where(np.isnan(errors.size), np.nan, samples.outputs)
     with np.errstate(all="ignore"):
-        misses = measured - (_by_filter(samples, systems) if dense else _sparse(samples, systems[0], signals))
+        if isinstance(model, SparseErrors):
+            dynamics = Dynamics.build(samples.network, systems[0].values)
+            misses = measured - _sparse(model, dynamics)
+        else:
+            dynamics, misses = None, measured - _by_filter(samples, systems)
         misses[np.isnan(misses) & ~np.isnan(measured)] = np.inf
         moves = np.hstack([centred(own) for own in np.split(measured, samples.starts[1:-1], axis=1)])
         fits = 100 * (1 - rms(misses) / rms(moves))
         poor = [node for node in np.argsort(fits).tolist() if fits[node] < _POOR and rms(moves[node]) > 0]
         # The filter's first state can cancel an unstable mode, and then its simulation does not show it.
-        if (poor or dense) and (unstable := _unstable(samples, systems)):
+        if (dynamics is None or (poor and dynamics.radius() > 1)) and (
+            unstable := _unstable(samples, systems)
+        ):
             return Simulated([unstable])
         beyond = _beyond_noise(model, errors, misses, poor)
     if not (beyond or (poor and samples.network.inputs)):
@@ -65,23 +69,17 @@ def check_simulation(
 def _by_filter(samples: Samples, systems: Sequence[System]) -> np.ndarray:
     found, kalman = np.full_like(samples.outputs, np.nan), Filter(samples.network, samples.skip_rows)
     for piece in samples.pieces:
-        try:
-            found[:, samples.rows(piece)] = kalman.forecast(
-                piece, systems[piece.table].values, 1
-            ).simulation.T
-        except InputError:  # it overflows
-            continue
+        found[:, samples.rows(piece)] = kalman.forecast(piece, systems[piece.table].values, 1).simulation.T
     return found
 
 
-def _sparse(samples: Samples, system: System, signals: np.ndarray) -> np.ndarray:
-    found, predictor = np.full_like(samples.outputs, np.nan), Predictor(samples.network, system.values)
-    for piece in samples.pieces:
-        rows, at_rest = samples.rows(piece), samples.at_rest(piece)
-        state = np.zeros(len(predictor.age))
-        if lead := predictor.first_row(at_rest):
-            state = np.nan_to_num(signals[predictor.node, rows.start + lead - 1 - predictor.age])
-        found[:, rows] = predictor.simulate(piece, at_rest, state).T
+def _sparse(model: SparseErrors, dynamics: Dynamics) -> np.ndarray:
+    """The fitted signals, less the response to what they leave of the equations."""
+    equations, found = model.equations, np.full_like(model.samples.outputs, np.nan)
+    for span in equations.spans:
+        misfit = equations.misfit[:, span].T
+        response = dynamics.respond(np.zeros((len(misfit), dynamics.B.shape[1])), misfit)
+        found[:, equations.row[span]] = equations.signals[: len(found), span] - response.T
     return found
 
 

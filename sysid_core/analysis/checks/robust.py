@@ -39,7 +39,7 @@ class Sandwich:
         if not (batch.slopes and len(batch.slopes.places) and len(batch.nodes)):
             return
         slopes, growth, ties, places = batch.slopes
-        groups, members, rows = slopes.shape[:3]
+        groups, members, rows, things = slopes.shape
         sizes = batch.errors.size[:, :rows]
         self._count += int(np.count_nonzero(~np.isnan(sizes)))
         errors = np.nan_to_num(sizes).reshape(groups, members, rows)
@@ -50,10 +50,21 @@ class Sandwich:
         if growth is not None:
             grams += 2 * _grams(growth)
             scores += np.einsum("gmrt,gmr->gtr", growth, errors**2 - 1)
+        if ties is None:
+            self._scores[places, :rows] += scores[0]
+            self._entries.append(
+                (grams.ravel(), np.repeat(places, len(places)), np.tile(places, len(places)))
+            )
+            return
         self._scores[places, :rows] += ties.T @ scores.reshape(-1, rows)
-        blocks = sparse.bsr_array((grams, np.arange(groups), np.arange(groups + 1))).tocsr()
-        information = sparse.coo_array(ties.T @ blocks @ ties)
-        self._entries.append((information.data, places[information.row], places[information.col]))
+        thing = np.repeat(np.arange(ties.shape[0]), np.diff(ties.indptr))
+        first, second = _pairs(thing // things)
+        entries = (
+            grams.reshape(-1, things)[thing[first], thing[second] % things]
+            * ties.data[first]
+            * ties.data[second]
+        )
+        self._entries.append((entries, places[ties.indices[first]], places[ties.indices[second]]))
 
     def stderr(self, result: FitResult) -> dict[str, float | None]:
         """For each of the result's standard errors."""
@@ -61,31 +72,41 @@ class Sandwich:
         return {name: error and error * ratios.get(name, 1.0) for name, error in result.stderr.items()}
 
     def _ratios(self, result: FitResult) -> dict[str, float]:
-        names, priors = self._names, result.network.priors
-        data, *where = map(np.concatenate, zip(*self._entries, strict=True))
-        prior = np.array([priors.get(split_experiment(name)[0], (0, math.inf))[1] ** -2 for name in names])
-        information = sparse.csr_array((data, where), (len(names),) * 2) + sparse.diags_array(prior)
-        diagonal, held = information.diagonal(), set(result.at_bound)
-        free = np.flatnonzero((diagonal > 0) & [name not in held for name in names])
-        if not (len(free) and np.isfinite(data).all() and np.isfinite(self._scores).all()):
+        names, priors, held = self._names, result.network.priors, set(result.at_bound)
+        data, row, column = map(np.concatenate, zip(*self._entries, strict=True))
+        if not (np.isfinite(data).all() and np.isfinite(self._scores).all()):
             return {}
+        prior = np.array([priors.get(split_experiment(name)[0], (0, math.inf))[1] ** -2 for name in names])
+        diagonal = np.bincount(row, data * (row == column), len(names)) + prior
+        free = (diagonal > 0) & [name not in held for name in names]
+        # Values are scaled to an information of 1. One that is held gets that too, and nothing else.
+        scale = np.divide(1, np.sqrt(diagonal), out=np.zeros(len(names)), where=free)
+        added, own = prior * scale**2 + ~free + tuning.SINGULAR, np.arange(len(names))
+        where = np.append(row, own), np.append(column, own)
+        information = sparse.coo_array((np.append(data * scale[row] * scale[column], added), where))
+        scores = self._scores * math.sqrt(self._count / max(self._count - free.sum(), 1))
+        pulls = (own[:, None] == np.flatnonzero(prior)) * np.sqrt(prior)[:, None]
+        scores = np.hstack([scores, pulls]) * scale[:, None]
         values = {name: result.values.get(name, 1.0) for name in names} if result.derived else {}
         derived, slopes = derived_slopes(result.network, values | result.values, self._tables)
-        scale = diagonal[free] ** -0.5
-        scaling = sparse.csr_array((scale, (free, np.arange(len(free)))), (len(names), len(free)))
-        report = sparse.vstack([scaling, slopes[:, : len(names)] @ scaling] if derived else [scaling], "csr")
-        information = scaling.T @ information @ scaling + tuning.SINGULAR * sparse.eye_array(len(free))
-        scores = scaling.T @ self._scores * math.sqrt(self._count / max(self._count - len(free), 1))
-        if (pulled := np.flatnonzero(prior)).size:
-            scores = np.hstack([scores, scaling[pulled].toarray().T * np.sqrt(prior[pulled])])
-        if len(free) <= _DENSE:
-            pulls = np.linalg.solve(information.toarray(), report.toarray().T).T
-            usual, misses = np.vecdot(pulls, report.toarray()), pulls @ scores
+        slopes = slopes[:, : len(names)].reshape(len(derived), len(names)) * scale
+        if len(names) <= _DENSE:
+            report = np.vstack([np.diag(scale), slopes])
+            influence = np.linalg.solve(information.toarray(), report.T).T
+            usual, misses = np.vecdot(influence, report), influence @ scores
         else:
-            usual = variances_by_windows(sparse.csr_array(information), report)[0]
-            misses = report @ splu(sparse.csc_array(information), "MMD_AT_PLUS_A", 0.0).solve(scores)
+            report = sparse.vstack([sparse.diags_array(scale), sparse.csr_array(slopes)], "csr")
+            usual = variances_by_windows(information.tocsr(), report)[0]
+            misses = report @ splu(information.tocsc(), "MMD_AT_PLUS_A", 0.0).solve(scores)
         pairs = zip([*names, *derived], np.vecdot(misses, misses).tolist(), usual.tolist(), strict=True)
         return {name: math.sqrt(robust / plain) for name, robust, plain in pairs if robust > 0 < plain}
+
+
+def _pairs(groups: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Every two positions, in each order and each with itself, that have the same of the rising `groups`."""
+    begins, ends = np.searchsorted(groups, groups), np.searchsorted(groups, groups, "right")
+    first = np.repeat(np.arange(len(groups)), ends - begins)
+    return first, np.arange(len(first)) - np.searchsorted(first, first) + begins[first]
 
 
 def _grams(slopes: np.ndarray) -> np.ndarray:

@@ -30,7 +30,6 @@ _TOO_FEW = "There are too few samples to check the model, so its intervals take 
 class _Model(NamedTuple):
     errors: ErrorModel
     systems: list[System]
-    signals: np.ndarray
 
 
 def _model(result: FitResult, samples: Samples) -> _Model:
@@ -40,7 +39,7 @@ def _model(result: FitResult, samples: Samples) -> _Model:
     systems *= tables // len(systems)
     signals = result.signals.to_numpy().T
     errors = error_model(samples, result.objective, [system.values for system in systems], signals)
-    return _Model(errors, systems, signals)
+    return _Model(errors, systems)
 
 
 def checked(result: FitResult, samples: Samples) -> FitResult:

@@ -19,8 +19,8 @@ from sysid_core.engine import tuning
 from sysid_core.engine.result import FitResult
 from sysid_core.model.quantities import split_experiment
 
-_SLOPES = 4_000_000
-"""The most slopes that are kept."""
+_NODES, _SLOPES = 60, 4_000_000
+"""The most measured nodes, and the most slopes that are kept."""
 _LEAST_SHARE = 0.02
 """No less of a signal counts as left. Below that, second-order effects would show."""
 _AT_OPTIMUM = 0.01
@@ -31,7 +31,7 @@ class Absorbed:
     def __init__(self, model: ErrorModel, result: FitResult | None) -> None:
         samples, priors = model.samples, model.samples.network.priors
         shape = len(samples.measured), int(samples.starts[-1]), len(model.names)
-        self.wanted = result is not None and 0 < math.prod(shape) <= _SLOPES
+        self.wanted = result is not None and shape[0] <= _NODES and 0 < math.prod(shape) <= _SLOPES
         self._slopes = np.zeros(shape if self.wanted else (0, 0, 0))
         self._measured, self._pull = samples.measured, np.zeros(0)
         held = result.at_bound if result else ()
@@ -43,7 +43,7 @@ class Absorbed:
         if self.wanted and batch.slopes and len(batch.slopes.places):
             slopes, _, ties, places = batch.slopes
             groups, _, rows, things = slopes.shape
-            own = slopes @ ties.toarray().reshape(groups, 1, things, -1)
+            own = slopes if ties is None else slopes @ ties.toarray().reshape(groups, 1, things, -1)
             where = np.ix_(np.searchsorted(self._measured, batch.nodes), np.arange(rows), places)
             self._slopes[where] = own.reshape(-1, rows, len(places))
 

@@ -106,7 +106,8 @@ class Products:
             flagged |= alone & (scores >= np.minimum(_SHOWN, scores.max(axis=1, keepdims=True)))
             p_values = np.minimum(p_values, together)
         bands = slack - ndtri(level * shares / 2) * spread
+        ends = (np.arange(1, len(self.lags) + 1) * tested).max(axis=1)
         return [
-            Correlation(self.lags[own], values[i, own], bands[i, own], p_value, flagged[i, own])
-            for i, (own, p_value) in enumerate(zip(tested, p_values.tolist(), strict=True))
+            Correlation(self.lags[:end], values[i, :end], bands[i, :end], p_value, flagged[i, :end])
+            for i, (end, p_value) in enumerate(zip(ends.tolist(), p_values.tolist(), strict=True))
         ]

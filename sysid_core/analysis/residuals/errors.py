@@ -77,12 +77,13 @@ class Slopes(NamedTuple):
         of_errors: (groups, nodes in each, rows, things), over the errors' deviations, and 0 where there is
             no error. It may end before the last row.
         of_deviations: The same for the deviations' logarithms, where those are known.
-        ties: (groups * things, places): the things' derivatives by the values at `places`.
+        ties: (groups * things, places): the things' derivatives by the values at `places`. None if there is
+            one group, whose things are those values.
     """
 
     of_errors: np.ndarray
     of_deviations: np.ndarray | None
-    ties: sparse.csr_array
+    ties: sparse.csr_array | None
     places: np.ndarray
 
 

@@ -19,7 +19,8 @@ from sysid_core.analysis.residuals.wording import Fault
 from sysid_core.engine.result import FindingKind, FitResult
 from sysid_core.errors import listed
 
-_SAMPLES_AT_ONCE = 200_000
+_SAMPLES_AT_ONCE = 20_000
+"""So few that their correlations are computed in the processor's cache."""
 _WINDOW_SLACK = 0.005
 """The correlation that cutting a large network into windows may leave in its errors."""
 
@@ -117,7 +118,8 @@ class _Examiner:
         in_time = chance_of_change(own.errors, own)
         by_level = chance_of_change(np.take_along_axis(own.errors, rising, axis=1), own)
         for i, (auto, cross) in enumerate(zip(autos, crosses, strict=True)):
-            related = {name: each for name, each in cross.items() if each.flagged.any()}
+            limit = levels.RELATED / among / max(len(cross), 1)
+            related = {name: each for name, each in cross.items() if each.p_value < limit}
             instant = not any(each.flagged[each.lags > 0].any() for each in related.values())
             least = min((each.p_value * len(cross) for each in cross.values()), default=1.0)
             faults: dict[FindingKind, Fault] = {

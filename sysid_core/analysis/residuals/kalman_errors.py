@@ -6,7 +6,6 @@ from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
-from scipy import sparse
 
 from sysid_core.analysis.residuals.errors import NOISE_FLOOR, Batch, Errors, Samples, Slopes, centred, rms
 from sysid_core.engine.kalman_filter.innovations import innovations
@@ -75,5 +74,5 @@ class KalmanErrors:
                 where = 0, node[:, None], row[:, None], np.array(own, dtype=np.intp)
                 slopes[where], growth[where] = found.slopes, found.growth
         places = np.array([self.names.index(name) for name in names], dtype=np.intp)
-        tied = Slopes(slopes, growth, sparse.eye_array(len(names), format="csr"), places) if names else None
+        tied = Slopes(slopes, growth, None, places) if names else None
         return Batch(nodes, Errors(size, deviation), tied)

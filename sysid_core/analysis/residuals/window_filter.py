@@ -7,13 +7,15 @@ uncertain signals are states.
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 from scipy.linalg import lapack
 
-_SETTLED = 1e-7
+_SETTLED = 1e-5
 """A covariance that changes by less than this share is not computed again."""
 _LONGEST_RUN = 512
 """Rows that are filtered in one go. It only bounds the memory."""
@@ -94,11 +96,19 @@ class WindowFilter:
         `misfit` is (rows, ..., nodes), and `measured` is δ at the nodes that are seen.
         """
         size, seen = self._size, gain.seen
-        driven = -(misfit.reshape(-1, size) @ self.N.T).reshape(*misfit.shape[:-1], -1)
-        pushes = driven[..., size:] + (measured - driven[..., seen]) @ gain.update.T
-        states, step = np.concatenate([state[None], pushes]), (self.J[size:] - gain.update @ self.J[seen]).T
+        driven = _times(misfit, -self.N.T)
+        pushes = driven[..., size:] + _times(measured - driven[..., seen], gain.update.T)
+        states, step = (
+            np.ascontiguousarray(np.concatenate([state[None], pushes])),
+            (self.J[size:] - gain.update @ self.J[seen]).T,
+        )
         if len(step):
-            for following in states[1:]:
-                following += state @ step
-                state = following
-        return states, states[:-1] @ self.J[:size].T + driven[..., :size]
+            for earlier, following in pairwise(states.reshape(len(states), -1, len(step))):
+                following += earlier @ step
+        return states, _times(states[:-1], self.J[:size].T) + driven[..., :size]
+
+
+def _times(stack: np.ndarray, matrix: np.ndarray) -> np.ndarray:
+    """As one product, and not as many small ones."""
+    rows = stack.shape[:-1]
+    return (stack.reshape(math.prod(rows), len(matrix)) @ matrix).reshape(*rows, matrix.shape[1])

@@ -19,7 +19,7 @@ from sysid_core.dashboard.http_server import HttpServer, listen
 from sysid_core.dashboard.ui.session import LOCAL_HOSTS
 from sysid_core.dashboard.web.prefix import checked_prefix
 from sysid_core.dashboard.web.security import Guard
-from sysid_core.dashboard.workspace.budgets import Budgets
+from sysid_core.dashboard.workspace.budgets import Budgets, spare_memory
 from sysid_core.dashboard.workspace.jobs import Pool
 from sysid_core.dashboard.workspace.memory_budget import MemoryBudget
 from sysid_core.dashboard.workspace.store import Store
@@ -56,7 +56,8 @@ def serve(
 
 
 def store_in(folder: DataFolder, guard: Guard, budgets: Budgets) -> Store:
-    memory = MemoryBudget(budgets.memory, shared=guard.token is not None)
+    shared = guard.token is not None
+    memory = MemoryBudget(budgets.memory, shared, spare_memory) if shared else MemoryBudget(budgets.memory)
     return Store(folder.path, first_work, Pool(FITS_AT_ONCE, memory), budgets)
 
 

@@ -1,6 +1,8 @@
 """One browser cannot take the server's memory or disk, and a refusal loses nothing."""
 
+import gc
 import threading
+import weakref
 
 import pytest
 
@@ -12,7 +14,8 @@ from sysid_core.dashboard.panels.data import actions
 from sysid_core.dashboard.panels.run import run_bar
 from sysid_core.dashboard.web.security import Guard
 from sysid_core.dashboard.workspace import store as stores
-from sysid_core.dashboard.workspace.budgets import Budgets, OverBudget, machine_memory
+from sysid_core.dashboard.workspace import workspace as workspaces
+from sysid_core.dashboard.workspace.budgets import Budgets, OverBudget, machine_memory, spare_memory
 from sysid_core.dashboard.workspace.jobs import Pool
 from sysid_core.dashboard.workspace.memory_budget import Claim, MemoryBudget
 from sysid_core.dashboard.workspace.state import Work, WorkingData
@@ -77,6 +80,35 @@ def test_all_the_work_of_one_browser_gets_half_of_a_shared_budget():
     holding(budget, 30, "greedy")
     assert not Claim(budget, "greedy").ask(30)
     assert Claim(budget, "other").ask(50)
+
+
+def test_memory_that_open_workspaces_have_taken_is_not_handed_out():
+    spare = [500]
+    budget = MemoryBudget(1000, spare=lambda: spare[0])
+    large = Claim(budget, "large")
+    assert not large.ask(450) and Claim(budget, "small").ask(10)
+    spare[0] = 600
+    assert large.ask(450)
+    assert 0 < machine_memory() - spare_memory() < machine_memory()
+
+
+def test_large_networks_leave_memory_and_count_as_data(tmp_path, monkeypatch):
+    monkeypatch.setattr(workspaces, "BULKY_BYTES", 5_000)
+    monkeypatch.setattr(workspaces, "BULKY_TERMS", 100)
+    workspace = Store(tmp_path, small_work, budgets=Budgets(workspace=100_000)).workspace("a")
+    first = templates.chain(100)
+    workspace.set_network(first)
+    gone, expected = weakref.ref(first), first.to_dict()
+    del first
+    for nodes in (101, 102):
+        workspace.set_network(templates.chain(nodes))
+    gc.collect()
+    assert gone() is None
+    with pytest.raises(OverBudget):
+        workspace.set_network(templates.chain(1000))
+    workspace.undo()
+    workspace.undo()
+    assert workspace.network.to_dict() == expected
 
 
 def test_jobs_that_both_need_more_do_not_wait_for_each_other():

@@ -4,6 +4,7 @@ import math
 import os
 from contextlib import suppress
 from dataclasses import dataclass
+from functools import cache
 from pathlib import Path
 from typing import Self
 
@@ -39,6 +40,7 @@ class Budgets:
         )
 
 
+@cache
 def machine_memory() -> int:
     """The machine's memory, or its container's."""
     sizes = [psutil.virtual_memory().total]
@@ -46,6 +48,11 @@ def machine_memory() -> int:
         with suppress(OSError, ValueError):
             sizes.append(int(Path(path).read_bytes()))
     return min(sizes)
+
+
+def spare_memory() -> float:
+    """What this process can still take, with a tenth left to the system. It counts all that is open."""
+    return 0.9 * machine_memory() - psutil.Process().memory_info().rss
 
 
 def megabytes(size: float) -> str:

@@ -56,6 +56,9 @@ class Folder:
     def holds(self, kept: Kept[Any]) -> bool:
         return bool(kept.files) and all(name in self._sizes for name in kept.files)
 
+    def size_of(self, kept: Kept[Any]) -> int:
+        return sum(self._sizes.get(name, 0) for name in kept.files)
+
     def save(self, work: Work) -> None:
         """Raises OSError or OverQuota, and leaves the earlier work in place, when there is no room."""
         self._sizes, self._unwritten = file_sizes(self.path, self._sizes), {}

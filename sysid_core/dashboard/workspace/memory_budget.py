@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import threading
+from collections.abc import Callable
 
 from sysid_core.dashboard.workspace.budgets import OverBudget, megabytes
 
@@ -16,9 +17,15 @@ _BUSY = "The server's memory is taken by other work just now. Your work is uncha
 
 
 class MemoryBudget:
-    """On a `shared` server, one browser may hold only half of the budget."""
+    """On a `shared` server, one browser may hold only half of the budget.
 
-    def __init__(self, total: float = math.inf, shared: bool = False) -> None:
+    Open workspaces claim nothing for their data. `spare` gives the bytes that they have really left.
+    """
+
+    def __init__(
+        self, total: float = math.inf, shared: bool = False, spare: Callable[[], float] = lambda: math.inf
+    ) -> None:
+        self._spare = spare
         self.total = total
         self.each = total / 2 if shared else total
         self._claims: set[Claim] = set()
@@ -39,7 +46,7 @@ class MemoryBudget:
             )
         with self._lock:
             others = [other for other in self._claims if other is not claim]
-            if self._fits(claim, size, others):
+            if self._fits(claim, size, others) and self._exists(size - claim.size):
                 claim.size, claim.waiting = size, False
                 self._claims.add(claim)
                 return True
@@ -54,6 +61,9 @@ class MemoryBudget:
         with self._lock:
             self._claims.discard(claim)
             claim.size, claim.waiting = 0.0, False
+
+    def _exists(self, size: float) -> bool:
+        return size + (0 if size <= SMALL * self.total else RESERVED * self.total) <= self._spare()
 
     def _fits(self, claim: Claim, size: float, others: list[Claim]) -> bool:
         own = size + sum(other.size for other in others if other.owner is claim.owner)

@@ -33,6 +33,9 @@ from sysid_core.engine.settings import Objective, Settings
 from sysid_core.model.network import Network
 
 UNDO_STEPS = 100
+BULKY_BYTES = 1_000_000
+BULKY_TERMS = 50_000
+"""A network above either size counts as data: it leaves memory when unused, and the quota may refuse it."""
 
 
 class Workspace:
@@ -263,6 +266,7 @@ class Workspace:
             self._work = new
             if not self.unsaved:
                 _release_unused(new)
+                self._release_bulky_networks(new)
             if topics & {"model", "data", "result"} and (stale := _is_stale(new)) != self.stale:
                 self.stale = stale
                 topics.add("result")
@@ -287,12 +291,26 @@ class Workspace:
         with suppress(OverQuota):
             self._write(new)
             return new
-        stale = [place for place, step in enumerate(new.undo) if step.context and step in old.undo]
+        earlier = {id(step) for step in old.undo if step.context or self._is_bulky(step.network)}
+        stale = [place for place, step in enumerate(new.undo) if id(step) in earlier]
         lighter = replace(new, undo=new.undo[max(stale, default=-1) + 1 :])
         self._write(lighter)
         if stale:
             self.notify("To make room on the server, Undo has forgotten what was open earlier.")
         return lighter
+
+    def _is_bulky(self, network: Kept[Network]) -> bool:
+        return self._folder is not None and self._folder.size_of(network) > BULKY_BYTES
+
+    def _release_bulky_networks(self, work: Work) -> None:
+        """The next undo and the next redo stay quick."""
+        shown = work.find(work.context.shown)
+        used = [work.network, shown and shown.kept_network]
+        used += [step.network for step in (*work.undo[-1:], *work.redo[-1:])]
+        held = [step.network for step in (*work.undo, *work.redo)] + [run.kept_network for run in work.runs]
+        for network in held:
+            if network not in used and self._is_bulky(network):
+                network.release()
 
     def _write(self, work: Work) -> None:
         try:
@@ -355,6 +373,11 @@ def _way_back(work: Work, step: UndoStep) -> UndoStep:
 
 
 def _brings_data(old: Work, new: Work) -> bool:
+    if not new.network.files and new.network is not old.network:
+        network = new.network.value
+        terms = sum(1 + len(node.a) for node in network.nodes) + sum(1 + len(k.b) for k in network.links)
+        if terms > BULKY_TERMS:
+            return True
     known = [step.context.data for step in (*old.undo, *old.redo) if step.context]
     return new.context.data not in (old.context.data, *known, *(run.kept_data for run in old.runs))
 

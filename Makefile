@@ -15,8 +15,8 @@ quick: lint
 
 # The quick tests again, with the lowest version of each dependency. Numba's cache is of one version only.
 floors: $(FLOORS)/installed
-	SYSID_AT_FLOORS=1 NUMBA_CACHE_DIR=$(FLOORS)/numba $(FLOORS)/bin/python -m pytest -n $(WORKERS) --dist worksteal \
-		--doctest-modules -m "not slow" --ignore tests/test_layers.py $(or $(ARGS),tests sysid_core)
+	SYSID_AT_FLOORS=1 NUMBA_CACHE_DIR="$(CURDIR)/$(FLOORS)/numba" $(FLOORS)/bin/python -m pytest \
+		-n $(WORKERS) --dist worksteal --doctest-modules -m "not slow" --ignore tests/test_layers.py $(or $(ARGS),tests sysid_core)
 
 test: .venv/installed-test
 	$(BIN)/python -m tests.install_browser

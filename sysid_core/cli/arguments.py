@@ -78,7 +78,7 @@ def parse(argv: Sequence[str] | None) -> Namespace:
         help="the most coefficients in an a or a b (default 5)",
     )
     add("--max-delay", type=int, metavar="N", help="default: a tenth of the rows, at most 30")
-    add("--keep-sensor-noise", action="store_true", help="neither add nor remove sensor noise")
+    add("--keep-sensor-noise", action="store_true", help="leave the noise of nodes and sensors as it is")
     add("-o", "--output", metavar="OUT.json", help="write the suggested network")
 
     add = command(fitting.fit, _model, _solver, _json).add_argument

@@ -44,7 +44,7 @@ def read(arguments: Namespace) -> int:
 
 
 def suggest(arguments: Namespace) -> int:
-    """Suggest orders, delays and sensor noise by BIC."""
+    """Improve the model: search its orders, delays, noise models and offsets by BIC."""
     update = None if is_project(arguments.network) else arguments.output
     check_outputs(arguments, [] if update else [arguments.output], update)
     project = read_project(arguments)

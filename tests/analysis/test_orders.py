@@ -40,7 +40,9 @@ def test_finds_delay_3_on_the_gas_furnace_from_a_first_order_drawing():
 @pytest.mark.slow
 def test_the_suggestion_for_tclab_simulates_well():
     network, data = reference("tclab")
-    fits = validate(fit(suggest(network, data).network, data), data).estimation.simulation_fit
+    fits = validate(
+        fit(suggest(network, data, max_order=2, max_delay=3).network, data), data
+    ).estimation.simulation_fit
     assert min(fits["T1"], fits["T2"]) >= 90
 
 
@@ -63,6 +65,7 @@ def test_every_candidate_is_scored_on_the_same_rows(data):
         shape = structure(candidate.network)
         lagged = [data["y"].shift(lag + 1) for lag in range(shape["na"])]
         lagged += [data["u"].shift(lag + shape["delay"]) for lag in range(shape["nb"])]
+        lagged += [np.ones(400)] * bool(candidate.network.nodes[0].offset)
         (squares,) = np.linalg.lstsq(np.array(lagged).T[10:], data["y"][10:])[1]
         expected = rows * (np.log(2 * np.pi * squares / rows) + 1) + (len(lagged) + 1) * np.log(rows)
         assert candidate.bic == pytest.approx(expected, abs=0.01)

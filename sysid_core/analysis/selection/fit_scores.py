@@ -38,10 +38,11 @@ def starts_at_rest(network: Network, pieces: Sequence[Experiment]) -> bool:
     return network.initial == "zero" and not any(piece.first_row for piece in pieces)
 
 
-def first_rows(network: Network, pieces: Sequence[Experiment], lag: int) -> int:
+def first_rows(network: Network, pieces: Sequence[Experiment], lag: int, added_states: int = 0) -> int:
     """The rows that every choice is conditional on, where none has a lag above `lag`.
 
     With fewer links, hidden states take longer to reach a sensor: at worst, one sample for each of them.
+    In continuous time, a choice may have up to `added_states` more than the network.
     """
     if starts_at_rest(network, pieces):
         return 0
@@ -49,7 +50,7 @@ def first_rows(network: Network, pieces: Sequence[Experiment], lag: int) -> int:
     if not network.is_continuous:
         states = lag * sum(not node.measured for node in network.nodes)
         return lag + max(rows_to_see(network), min(states, spare))
-    states = sum(len(node.a) for node in network.nodes)
+    states = sum(len(node.a) for node in network.nodes) + added_states
     sampled = [np.flatnonzero(np.isfinite(column)) for piece in pieces for column in piece.outputs]
     needed = max(int(rows[:states].max(initial=-1)) + 1 for rows in sampled)
     return min(needed, max(states, spare))

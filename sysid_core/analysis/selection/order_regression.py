@@ -53,8 +53,7 @@ class Regression:
                 block = block[np.isfinite(block).all(axis=1)]
                 self.rows += len(block)
                 self.R = _triangle(self.R, block)
-        if node.offset:
-            self.fixed.append(len(columns) - 1)
+        self.fixed.append(len(columns) - 1)  # the search adds an offset where there is none
         self.floor = self.rows * (NOISE_FLOOR * np.nanstd(np.hstack([s[node.name] for s in pieces]))) ** 2
         self.R = self.R / np.r_[np.maximum(np.linalg.norm(self.R[:, :-1], axis=0), 1e-300), 1.0]
 

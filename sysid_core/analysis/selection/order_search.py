@@ -1,213 +1,185 @@
-"""The order search: least squares proposes, likelihood scores, and single changes go on until none helps."""
+"""The search of `suggest`: least squares proposes, likelihood scores, and changes go on until none helps."""
 
 from __future__ import annotations
 
-import math
-import threading
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Iterable, Sequence
 from functools import partial
-from typing import Any
 
-import numpy as np
-
-from sysid_core import limits
-from sysid_core.analysis.selection.fit_scores import first_rows, observations, score_fit, starts_at_rest
+from sysid_core.analysis.selection.candidate_scores import CandidateScores
+from sysid_core.analysis.selection.independent_parts import is_exact
 from sysid_core.analysis.selection.order_regression import Choice, Regression
-from sysid_core.analysis.selection.order_space import Space, Structure, carried_over
-from sysid_core.analysis.validation.prediction import Predictor, experiments_for
-from sysid_core.data.experiments import Experiment
-from sysid_core.engine.cluster import coordinator
-from sysid_core.engine.fit import fit
-from sysid_core.engine.information.windows import Progress
-from sysid_core.engine.problem.first_rows import rows_to_see
-from sysid_core.engine.problem.prepare import Data
-from sysid_core.engine.settings import Settings
-from sysid_core.errors import InputError
-from sysid_core.model.edits.fields import rebuilt
-from sysid_core.model.network import Network
+from sysid_core.analysis.selection.order_space import Structure
+from sysid_core.analysis.selection.switches import Switch, is_redundant
+from sysid_core.errors import listed
+from sysid_core.model.edits.disturbances import DISTURBANCES, NoiseModel
+from sysid_core.model.edits.names import owners
+from sysid_core.model.parts import Node
 
-WORTHWHILE = 0.5
-"""A smaller fall in BIC is no reason to move: equivalent models differ this much by their start."""
-_QUICK = Settings(search=False, absolute_tolerance=1e6)
-"""From a neighbour's optimum, ADMM hands over to the Newton steps at once."""
+Step = Callable[[Structure], Structure]
+"""Tries one family of changes, and returns the best of them or what it was given."""
 
-
-@dataclass(frozen=True)
-class OrderScore:
-    """`values` holds the estimates that are a good start for a neighbour."""
-
-    bic: float
-    parameters: int
-    values: dict[str, float]
-
-
-def _score(
-    network: Network,
-    data: Data,
-    pieces: list[Experiment],
-    skip: int,
-    penalty: float,
-    cancel: threading.Event | None,
-) -> OrderScore | str:
-    """The BIC of the rows after `skip`, given all rows before them; or why there is none.
-
-    The filter scores, not the fit: how a fit treats the first rows depends on the candidate.
-    """
-    run = partial(fit, data=data, skip_rows=skip and skip + rows_to_see(network), cancel=cancel)
-    try:
-        if not network.is_arx:  # this fit is by the filter already
-            score = score_fit(network, data, skip, Settings(), cancel)
-            return (
-                OrderScore(score.bic, score.unknowns, score.values) if score.values else "Its fit diverged."
-            )
-        if not network.start and all(node.measured for node in network.nodes):
-            plain = rebuilt(network, nodes=[node.replace(sensor_noise=None) for node in network.nodes])
-            result = run(plain, settings=_QUICK)
-            if plain != network:
-                result = run(network.replace(start=result.parameters), settings=_QUICK)
-        else:
-            result = run(network, settings=_QUICK if network.start else "default")
-        if result.status not in ("converged", "cancelled"):
-            result = run(network.replace(start={}))
-        if result.status in ("cancelled", "diverged"):
-            return result.message
-        predictor = Predictor(network, result.values)
-        likelihood = sum(predictor.predict(piece, not skip).log_density[skip:].sum() for piece in pieces)
-    except InputError as error:
-        return str(error)
-    if not math.isfinite(likelihood):
-        return "Its likelihood is not finite."
-    levels = {
-        name: level for name, level in result.noise.items() if level > (result.noise_stderr[name] or math.inf)
-    }
-    size = len(network.parameters) + len(network.noise_names)
-    return OrderScore(float(size * penalty - 2 * likelihood), size, result.parameters | levels)
+_WHITE = DISTURBANCES["white"].model
+_MIMICKED = [DISTURBANCES[kind].model for kind in ("white_and_sensor", "slow_and_fast")]
+"""Least squares mimics these with high orders, so the low ones get their own start with them."""
+_LOW_ORDERS = 3
 
 
 class OrderSearch:
-    """Every structure is fitted at most once: here, or on the cluster of `client`."""
-
-    def __init__(
-        self, space: Space, data: Data, progress: Progress, cancel: threading.Event, client: Any
-    ) -> None:
-        self.space, self.data, self.progress, self.cancel = space, data, progress, cancel
-        self.client = client
-        self.pieces = experiments_for(space.network, data, space.max_lag).pieces
-        self.skip = 0 if starts_at_rest(space.network, self.pieces) else space.max_lag
-        if not space.network.is_arx:
-            self.skip = first_rows(space.network, self.pieces, space.max_lag)
-        self.observations = observations(self.pieces, self.skip)
-        self.penalty = math.log(max(self.observations, 2))
-        self.scored: dict[Structure, OrderScore] = {}
-        self.failed: dict[Structure, str] = {}
-        self.proposed: set[int] = set()
+    def __init__(self, scores: CandidateScores) -> None:
+        self.scores, self.space = scores, scores.space
+        self._ranked: dict[str, list[Choice]] = {}
+        self._low: dict[str, list[Choice]] = {}
+        self._ends: set[Structure] = set()
 
     def run(self) -> None:
-        space = self.space
-        self.best_of([space.current], "Fitting the network as it is")
-        regressions = self._regressions()
-        ranked = [self._ranked(regression) for regression in regressions]
-        plain = replace(space.current, noisy=space.current.noisy - set(space.sensors))
-        best = plain.with_windows(*(choices[0] for choices in ranked if choices))
-        runners_up = [best.with_windows(choice) for choices in ranked for choice in choices[1:]][:6]
-        best = self.best_of([best, plain, *runners_up], "Fitting the best regressions")
-        if not self._least_squares_is_exact(best):
-            best = self.descend(best)
-        if space.sensors:
-            # Least squares mimics sensor noise with high orders, so the low ones get their own start.
-            noisy = replace(best, noisy=best.noisy | set(space.sensors))
-            starts = [noisy, replace(space.current, noisy=noisy.noisy)]
-            for most in range(1, min(space.max_order, 3) + 1):
-                starts.append(
-                    noisy.with_windows(*(c for r in regressions for c in self._ranked(r, most)[:1]))
-                )
-            noisy = self.best_of(starts, "Trying sensor noise")
-            if self.bic(noisy) < self.bic(best) + (len(space.sensors) + 2) * self.penalty:
-                self.descend(noisy)
-        while self.scored:
-            best = self.best_of([space.current, *self.scored], "")
+        scores, space = self.scores, self.space
+        scores.score([space.current], "Fitting the network as it is")
+        self._regress()
+        # A missing level passes for a slow pole or a drift, so the offsets come first.
+        start = self._settle(space.current, self._offset_steps())
+        proposed = start.with_windows(*(choices[0] for choices in self._ranked.values()))
+        if space.filters:  # or the long lags with which least squares mimics noise would be the start
+            start = self._settle(start, [partial(self._noise, group) for group in space.groups])
+        start = self._best_of(start, [proposed], "Fitting the best regressions", near=False)
+        noisy = {
+            node.name: model
+            for group in space.groups
+            if group[0].measured
+            and space.noise.allows(group, model := space.noise.own[group[0].name]._replace(sensor_noise=True))
+            for node in group
+        }
+        if not space.filters:  # a network so large that the search may not get to each node in turn
+            starts = [each.with_noise(noisy) for each in (space.current, proposed)]
+            scores.score(starts, "Trying sensor noise")
+        self._descend(start)
+        while scores.scored and not scores.stopped:
+            best = scores.best([space.current, *scores.scored])
+            if best not in self._ends:
+                self._descend(best)
+                best = scores.best([space.current, *scores.scored])
+                self._ends.add(best)
             # A simpler model that is nearly as good may be one step from a better one.
-            size, bar = self.scored[best].parameters, self.bic(best) + self.penalty / 2
-            close = [s for s, score in self.scored.items() if score.parameters < size and score.bic < bar]
-            for rival in sorted(close, key=self.bic)[:2]:
-                self.descend(rival)
-            best = self.best_of([best, *self.scored], "")
-            toggled = [replace(best, noisy=best.noisy ^ {name}) for name in space.sensors]
-            if (
-                other := self.best_of([best, *toggled], "Trying sensor noise node by node", near=True)
-            ) == best:
-                break
-            self.descend(other)
+            size, bar = scores.scored[best].parameters, scores.bic(best) + scores.penalty / 2
+            close = [s for s, own in scores.scored.items() if own.parameters < size and own.bic < bar]
+            for rival in sorted(close, key=scores.bic)[:2]:
+                pairs = enumerate(zip(rival.windows, best.windows, strict=True))
+                differing = [i for i, (own, other) in pairs if own != other] or range(len(space.slots))
+                self._settle(rival, [partial(self._window, slot, False) for slot in differing])
+            if scores.bic(scores.best([best, *scores.scored])) >= scores.bic(best):
+                return
 
-    def _regressions(self) -> list[Regression]:
-        network = self.space.network
+    def _regress(self) -> None:
+        space, scores, network = self.space, self.scores, self.space.network
         names = [signal.name for signal in (*network.inputs, *(n for n in network.nodes if n.measured))]
-        pieces = [dict(zip(names, [*piece.inputs, *piece.outputs], strict=True)) for piece in self.pieces]
-        found = []
-        for node in network.nodes:
+        pieces = [dict(zip(names, [*p.inputs, *p.outputs], strict=True)) for p in scores.experiments.pieces]
+        for node in network.nodes if space.slots else ():
             known = {node.name, *network.graph.predecessors(node.name)} <= pieces[0].keys()
-            if (
-                known
-                and not self.cancel.is_set()
-                and (regression := Regression(self.space, node, pieces)).usable
-            ):
-                found.append(regression)
-                self.proposed |= set(regression.zero)
-        return found
+            if known and not scores.stopped and (regression := Regression(space, node, pieces)).usable:
+                scores.report(0, "Searching by least squares")
+                rank = partial(regression.ranked, scores.penalty, cancel=scores.cancel)
+                if choices := rank(space.max_order):
+                    self._ranked[node.name] = choices
+                    lows = range(1, min(space.max_order, _LOW_ORDERS) + 1) if space.groups else ()
+                    self._low[node.name] = [choice for most in lows for choice in rank(most)[:1]]
 
-    def _ranked(self, regression: Regression, most: int | None = None) -> list[Choice]:
-        self._report(len(self.scored), 0, "Searching by least squares")
-        return regression.ranked(self.penalty, most or self.space.max_order, self.cancel)
+    def _best_of(
+        self, structure: Structure, moves: Iterable[Structure], text: str, *, near: bool = True
+    ) -> Structure:
+        moves = list(moves)
+        self.scores.score(moves, text, structure if near else None, structure)
+        return self.scores.best([structure, *moves])
 
-    def _least_squares_is_exact(self, structure: Structure) -> bool:
-        complete = all(np.isfinite(piece.outputs).all() for piece in self.pieces)
-        nothing_left = len(self.proposed) == len(self.space.slots) and not self.space.locked
-        measured = all(node.measured for node in self.space.network.nodes)
-        return complete and nothing_left and measured and not structure.noisy and self.space.network.is_arx
+    def _settle(self, structure: Structure, steps: Sequence[Step]) -> Structure:
+        """Take the steps that help, as long as they do.
 
-    def _report(self, done: int, waiting: int, text: str) -> None:
-        self.progress(done, done + waiting + 3 * len(self.space.slots) + 1, text)
-
-    def bic(self, structure: Structure) -> float:
-        return self.scored[structure].bic if structure in self.scored else math.inf
-
-    def best_of(self, structures: list[Structure], text: str, *, near: bool = False) -> Structure:
-        """Fit those not yet fitted. The first wins unless another is clearly better.
-
-        With `near`, the others differ little from the first, and start from its estimates.
+        The greatest comes first, so that no node makes up for another's fault.
         """
-        done, first = len(self.scored) + len(self.failed), structures[0]
-        new = [s for s in dict.fromkeys(structures) if s not in self.scored and s not in self.failed]
-        new = [] if self.cancel.is_set() else new[: limits.ORDER_SEARCH_FITS - done]
-        networks = [self.space.build(structure).replace(start={}) for structure in new]
-        if near and new and first in self.scored:
-            values, parent = self.scored[first].values, self.space.build(first)
-            networks = [network.replace(start=carried_over(values, parent, network)) for network in networks]
-        cancel = self.cancel if self.client is None else None  # an event cannot travel to a cluster
-        score = partial(
-            _score, data=self.data, pieces=self.pieces, skip=self.skip, penalty=self.penalty, cancel=cancel
-        )
-        scores = coordinator.each(score, networks, self.client)
-        for number, structure in enumerate(new):
-            self._report(done + number, len(new) - number, text)
-            found = next(scores)
-            if self.cancel.is_set():
-                break
-            if isinstance(found, str):
-                self.failed[structure] = found
-            else:
-                self.scored[structure] = found
-        best = min(structures, key=self.bic)
-        return best if self.bic(best) < self.bic(first) - WORTHWHILE else first
-
-    def descend(self, structure: Structure) -> Structure:
-        """Take the best single change of each slot in turn, until a whole round changes nothing."""
-        before = None
-        while structure != before:
-            far, before = before is None, structure
-            for i, slot in enumerate(self.space.slots):
-                moves = self.space.neighbours(structure, i, far=far and i not in self.proposed)
-                structure = self.best_of([structure, *moves], f"Trying changes to {slot.label}", near=True)
-            moves = self.space.cancellations(structure)
-            structure = self.best_of([structure, *moves], "Trying to cancel poles and zeros", near=True)
+        while steps:
+            found = [(step(structure), step) for step in steps if not self.scores.stopped]
+            found.sort(key=lambda pair: self.scores.bic(pair[0]))
+            helping, steps = [step for after, step in found if after != structure], []
+            for step in helping:
+                if (after := step(structure)) != structure:
+                    structure, steps = after, [*steps, step]
         return structure
+
+    def _descend(self, structure: Structure) -> None:
+        """The noise settles before the orders move, since further coefficients would mimic it."""
+        space, first, before = self.space, not self._ends, None
+        self._ends.add(structure)
+        while structure != before:
+            before = structure
+            coarse: list[Step] = [partial(self._noise, group) for group in space.groups]
+            coarse += [partial(self._switch, each) for each in space.switches]
+            white = [name for name in self._ranked if first or structure.noise_of(name) == _WHITE]
+            structure = self._settle(structure, coarse + [partial(self._proposals, name) for name in white])
+            fine: list[Step] = [partial(self._window, slot, first) for slot in range(len(space.slots))]
+            structure, first = self._settle(structure, [*fine, self._cancellations]), False
+        self._ends.add(structure)
+
+    def _offset_steps(self) -> list[Step]:
+        return [partial(self._switch, each) for each in self.space.switches if each.field == "offset"]
+
+    def _switch(self, switch: Switch, structure: Structure) -> Structure:
+        if switch not in structure.switched and is_redundant(switch, self.space.network, structure.switched):
+            return structure
+        return self._best_of(structure, [structure.toggled(switch)], f"Trying {switch.label}")
+
+    def _noise(self, group: Sequence[Node], structure: Structure) -> Structure:
+        """For all nodes of the group. Once they have changed, one of them may be the only cause."""
+        choices, names = self.space.noise, [node.name for node in group]
+        own = choices.own[names[0]]
+        changed = {name: model for name in names if (model := structure.noise_of(name)) != own}
+        now, among = next(iter(changed.values()), own), list(changed) or names
+        moves = [structure.with_noise(dict.fromkeys(among, model)) for model in choices.moves(group, now)]
+        if changed and len(names) > 1:
+            plain = structure.with_noise(dict.fromkeys(names, own))
+            moves += [plain.with_noise({n.name: now}) for n in group if choices.allows([n], now)]
+        return self._best_of(structure, moves, f"Trying other noise on {listed(names, 2)}")
+
+    def _proposals(self, name: str, structure: Structure) -> Structure:
+        """The regressions of one node, and its orders as they were drawn, each with the noise it may hide."""
+        space, ranked, text = self.space, self._ranked[name], f"Trying other orders for {name}"
+        group = next((group for group in space.groups if [node.name for node in group] == [name]), ())
+
+        def with_noise(base: Structure, models: Iterable[NoiseModel]) -> list[Structure]:
+            return [base.with_noise({name: m}) for m in models if group and space.noise.allows(group, m)]
+
+        plain = next(iter(with_noise(structure, [_WHITE])), structure)
+        # Least squares would take a neighbour's distant past for a filter, at a state for each sample.
+        kept = {slot: structure.windows[slot] for slot in ranked[0] if space.is_between_nodes(slot)}
+        lows = [{slot: space.current.windows[slot] for slot in ranked[0]}]
+        lows += [choice | kept for choice in self._low[name]]
+        sources = set(space.network.graph.predecessors(name))
+        best = [] if any(own.sensor_noise for node, own in structure.noise if node in sources) else ranked
+        tried = [plain.with_windows(choice) for choice in (*best, *lows)]
+        self.scores.score(tried, text, structure, structure)
+        for base in dict.fromkeys(plain.with_windows(choice) for choice in lows):
+            self.scores.score(noisy := with_noise(base, _MIMICKED), text, base, structure)
+            tried += noisy
+        return self.scores.best([structure, *tried])
+
+    def _window(self, slot: int, far: bool, structure: Structure) -> Structure:
+        place = self.space.slots[slot]
+        name = owners(place.parts[0])[-1]
+        proposed = name in self._ranked and slot in self._ranked[name][0]
+        if proposed and self._least_squares_is_exact(name, structure):
+            return structure
+        moves = self.space.neighbours(structure, slot, far=far and not proposed)
+        return self._best_of(structure, moves, f"Trying changes to {place.label}")
+
+    def _cancellations(self, structure: Structure) -> Structure:
+        return self._best_of(
+            structure, self.space.cancellations(structure), "Trying to cancel poles and zeros"
+        )
+
+    def _least_squares_is_exact(self, name: str, structure: Structure) -> bool:
+        if structure not in self.scores.scored:
+            return False
+        graph = self.scores.scored[structure].network.graph
+        node, *sources = (graph.nodes[each]["part"] for each in (name, *graph.predecessors(name)))
+        searched = not any(owners(part)[-1] == name for part in self.space.locked)
+        exact = all(
+            is_exact(each, self.scores.complete) for each in (node, *sources) if isinstance(each, Node)
+        )
+        return searched and exact and not node.filters

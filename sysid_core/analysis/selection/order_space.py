@@ -1,4 +1,4 @@
-"""The choices that an order search makes, and the network that each set of choices stands for."""
+"""The choices that `suggest` makes, and the network that each set of choices stands for."""
 
 from __future__ import annotations
 
@@ -9,13 +9,31 @@ from typing import Any
 
 import numpy as np
 
+from sysid_core.analysis.selection.noise_choices import (
+    NoiseChoices,
+    alike,
+    described_names,
+    filter_starts,
+    noise_changes,
+    with_models,
+)
+from sysid_core.analysis.selection.switches import (
+    Switch,
+    dead_times,
+    offsets,
+    slow_disturbances,
+    with_switches,
+)
+from sysid_core.engine.kalman_fit.prepare import by_blocks, suits_the_filter
 from sysid_core.errors import listed
+from sysid_core.model.edits.disturbances import NoiseModel
 from sysid_core.model.edits.fields import rebuilt
 from sysid_core.model.edits.names import names_in, owners
-from sysid_core.model.expression import Affine, names_of, parse, read_expression
+from sysid_core.model.expression import Affine, parse, read_expression
 from sysid_core.model.naming import Fresh
 from sysid_core.model.network import Network
 from sysid_core.model.parts import Link, Node
+from sysid_core.model.quantities import split_experiment
 
 Window = tuple[int, int]
 """A delay, and a number of coefficients. A node's own past always has delay 1."""
@@ -40,10 +58,20 @@ class Slot:
 
 @dataclass(frozen=True)
 class Structure:
-    """A window for each slot, and the nodes that have sensor noise."""
+    """A window for each slot, each node's noise model, and the switches that are thrown."""
 
     windows: tuple[Window, ...]
-    noisy: frozenset[str]
+    noise: tuple[tuple[str, NoiseModel], ...]
+    switched: frozenset[Switch] = frozenset()
+
+    def noise_of(self, name: str) -> NoiseModel:
+        return dict(self.noise)[name]
+
+    def with_noise(self, models: Mapping[str, NoiseModel]) -> Structure:
+        return replace(self, noise=tuple((name, models.get(name, old)) for name, old in self.noise))
+
+    def toggled(self, switch: Switch) -> Structure:
+        return replace(self, switched=self.switched ^ {switch})
 
     def with_windows(self, *choices: Mapping[int, Window]) -> Structure:
         merged = {slot: window for choice in choices for slot, window in choice.items()}
@@ -53,18 +81,39 @@ class Structure:
 class Space:
     """What may change in a network. Known values, and ties other than whole shared lists, may not.
 
-    Nor may coefficients that are not affine, or whose names have bounds, priors or other uses.
+    Nor may coefficients that are not affine, or whose names have bounds, priors or other uses. A
+    continuous network has no slots: the order of a physical node follows from what it is.
+
+    Attributes:
+        groups: The nodes whose noise is searched.
+        filters: Whether coloured noise is among the choices. It needs the Kalman filter.
     """
 
-    def __init__(self, network: Network, max_order: int, max_delay: int) -> None:
+    def __init__(self, network: Network, max_order: int, max_delay: int, noise: bool) -> None:
         self.network, self.max_order, self.max_delay = network, max_order, max_delay
+        self.slots: list[Slot] = []
+        self.locked: list[Node | Link] = []
+        if not network.is_continuous:
+            self._find_slots()
+        affordable = by_blocks(network, "ml") or suits_the_filter(network)
+        self.filters = noise and affordable and not network.is_continuous
+        self.noise = NoiseChoices(network, self.filters, max_order)
+        self.groups = alike(network) if noise else []
+        self.switches = [
+            *dead_times(network),
+            *(each for each in offsets(network) if affordable or each.field == "offset"),
+            *(slow_disturbances(network) if noise else ()),
+        ]
+        self.added_states = sum(each.field == "drift" for each in self.switches)
+        windows = tuple(window(slot.parts[0]) for slot in self.slots)
+        self.current = Structure(windows, tuple(self.noise.own.items()))
+
+    def _find_slots(self) -> None:
+        network, described = self.network, described_names(self.network)
         uses = Counter(name for part in _parts(network) for name in names_in(part))
-        described = {*network.bounds, *network.priors, *network.per_experiment}
-        described.update(name for text in network.derived.values() for name in names_of(text))
         pairs = Counter(owners(link) for link in network.links)
         inputs = {signal.name for signal in network.inputs}
         groups: dict[tuple[Any, ...], list[Node | Link]] = defaultdict(list)
-        self.locked: list[Node | Link] = []
         for part in _parts(network):
             names = _plain_names(part)
             if (
@@ -75,7 +124,6 @@ class Space:
                 self.locked.append(part)
             else:
                 groups[names, type(part), window(part), None if names else owners(part)].append(part)
-        self.slots = []
         for (names, kind, (delay, _), _), parts in groups.items():
             if any(uses[name] != len(parts) for name in names):
                 self.locked += parts
@@ -83,17 +131,15 @@ class Space:
                 # Delay 0 between nodes could close a cycle, and data cannot tell which way it points.
                 instant = kind is Link and (delay == 0 or all(owners(part)[0] in inputs for part in parts))
                 self.slots.append(Slot(tuple(parts), names, 0 if instant else 1))
-        levels = Counter(node.sensor_noise for node in network.nodes)
-        own = {None, *(level for level, count in levels.items() if isinstance(level, str) and count == 1)}
-        own -= described
-        self.sensors = [node.name for node in network.nodes if node.measured and node.sensor_noise in own]
-        noisy = frozenset(node.name for node in network.nodes if node.has_sensor_noise)
-        self.current = Structure(tuple(window(slot.parts[0]) for slot in self.slots), noisy)
 
     @property
     def max_lag(self) -> int:
         reach = [self.max_order + slot.is_link * (self.max_delay - 1) for slot in self.slots]
         return max([self.network.max_lag, *reach])
+
+    def is_between_nodes(self, slot: int) -> bool:
+        part = self.slots[slot].parts[0]
+        return isinstance(part, Link) and part.source in self.noise.own
 
     def allows(self, slot: int, choice: Window) -> bool:
         (delay, size), place = choice, self.slots[slot]
@@ -142,14 +188,14 @@ class Space:
                     part.replace(b=new, delay=delay) if slot.is_link else part.replace(a=new)
                 )
         nodes = [changed.get(owners(node), node) for node in network.nodes]
-        for i, node in enumerate(nodes):
-            if node.name in structure.noisy ^ self.current.noisy:
-                start.pop(node.sensor_noise, None)
-                nodes[i] = node.replace(
-                    sensor_noise=None if node.sensor_noise else fresh("sensor", node.name)
-                )
         links = [changed.get(owners(link), link) for link in network.links]
-        return rebuilt(network, nodes=nodes, links=links, start=start)
+        if changed:
+            network = rebuilt(network, nodes=nodes, links=links, start=start)
+        switched = [each for each in self.switches if each in structure.switched]
+        return with_switches(with_models(network, self._new_noise(structure)), switched)
+
+    def _new_noise(self, structure: Structure) -> dict[str, NoiseModel]:
+        return {name: model for name, model in structure.noise if model != self.noise.own[name]}
 
     def describe(self, structure: Structure) -> tuple[str, ...]:
         """How a structure differs from the network's own, in words."""
@@ -164,23 +210,35 @@ class Space:
                     else f"order {size}"
                 )
                 changes.append(f"{slot.label}: {terms}")
-        for name in self.sensors:
-            if name in structure.noisy ^ self.current.noisy:
-                changes.append(f"{name}: {'with' if name in structure.noisy else 'no'} sensor noise")
-        return tuple(changes)
+        switched = [each for each in self.switches if each in structure.switched]
+        changes += [each.label for each in switched if each.field == "delay"]
+        models = self._new_noise(structure)
+        for group in self.groups:
+            if names := [node.name for node in group if node.name in models]:
+                words = noise_changes(self.noise.own[names[0]], models[names[0]])
+                changes += [f"{listed(names, 3)}: {each}" for each in words]
+        return (*changes, *(each.label for each in switched if each.field != "delay"))
 
 
 def carried_over(values: Mapping[str, float], old: Network, new: Network) -> dict[str, float]:
-    """Starting values for a network from those of a neighbour, keeping each list's sum and so its gain."""
-    start = {name: values[name] for name in (*new.parameters, *new.noise_names) if name in values}
-    for before, after in zip(_parts(old), _parts(new), strict=True):
+    """Starting values for a network from those of a neighbour, keeping each list's sum and so its gain.
+
+    The new one may be only a part of its network.
+    """
+    names = {*new.parameters, *new.noise_names}
+    start = {key: value for key, value in values.items() if split_experiment(key)[0] in names}
+    earlier = {owners(part): part for part in _parts(old)}
+    pairs = Counter(owners(part) for part in _parts(old))
+    for after in () if new.is_continuous else _parts(new):
+        before = earlier[owners(after)]
         (delay, size), (new_delay, new_size) = window(before), window(after)
-        if (delay, size) != (new_delay, new_size) and new_size:
+        if (delay, size) != (new_delay, new_size) and new_size and pairs[owners(after)] == 1:
             moved = np.zeros(new_size)
             places = np.arange(size) + (delay - new_delay) * (size != new_size)
-            np.add.at(moved, places.clip(0, new_size - 1), [values[x] for x in _plain_names(before) or ()])
+            known = [values.get(name, 0.0) for name in _plain_names(before) or ()]
+            np.add.at(moved, places.clip(0, new_size - 1), known)
             start |= zip(_plain_names(after) or (), moved.tolist(), strict=True)
-    return start
+    return start | filter_starts(new, start)
 
 
 def window(part: Node | Link) -> Window:

@@ -1,9 +1,10 @@
-"""Suggest orders, delays and sensor noise by BIC."""
+"""Suggest orders, delays, noise models and offsets by BIC."""
 
 from __future__ import annotations
 
 import threading
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
@@ -11,13 +12,14 @@ import numpy as np
 import pandas as pd
 
 from sysid_core import limits
-from sysid_core.analysis.selection.option_search import OptionSearch
-from sysid_core.analysis.selection.order_search import WORTHWHILE, OrderSearch
+from sysid_core.analysis.selection.candidate_scores import WORTHWHILE, CandidateScores
+from sysid_core.analysis.selection.order_search import OrderSearch
 from sysid_core.analysis.selection.order_space import Space, Structure
 from sysid_core.analysis.validation.prediction import experiments_for
 from sysid_core.engine.cluster import coordinator
 from sysid_core.engine.information.windows import Progress
-from sysid_core.engine.problem.prepare import Data
+from sysid_core.engine.kalman_fit.prepare import by_blocks, check_size
+from sysid_core.engine.problem.prepare import Data, check_request
 from sysid_core.errors import InputError, listed
 from sysid_core.model.edits.names import owners
 from sysid_core.model.generators import count
@@ -99,79 +101,82 @@ def suggest(
     cancel: threading.Event | None = None,
     client: Any = None,
 ) -> Suggestion:
-    """Search for the orders, delays and sensor noise with the lowest BIC. The topology stays.
+    """Search for the orders, delays, noise models and offsets with the lowest BIC. The topology stays.
 
-    A continuous network has no `max_order` or `max_delay`. There the search switches dead times, the
-    nodes' disturbances and sensor noise on and off.
+    A continuous network keeps its orders, so it has no `max_order` or `max_delay`. There the search tries
+    dead times, the nodes' noise, sensor noise, slow disturbances and offsets.
 
     Args:
-        max_order: The most coefficients in a node's a, or a link's b; 5 by default.
+        max_order: The most coefficients in a node's a, a link's b or a noise filter; 5 by default.
         max_delay: By default a tenth of the rows, and at most 30.
-        sensor_noise: Whether to try adding and removing it, and disturbances.
+        sensor_noise: Whether to search the noise: that of the sensors, and that of the nodes.
         progress: Called with the fits done, the fits now foreseen, and a short text.
         cancel: Set it to stop early, with the candidates so far.
         client: A Dask client, a scheduler's address or "local", to fit candidates side by side.
     """
     cancel, progress = cancel or threading.Event(), progress or (lambda *_: None)
+    check_request(network, "ml")
+    if by_blocks(network, "ml"):
+        check_size(network)
     if network.is_continuous and (max_order, max_delay) != (None, None):
         raise InputError(
             "A continuous network has no orders or delays in samples to search among. Search without a "
             "highest order or a longest delay, to have dead times, disturbances and sensor noise tried. "
             + _MORE_DYNAMICS
         )
-    space = None if network.is_continuous else _space(network, data, max_order, max_delay, sensor_noise)
+    space = _space(network, data, max_order, max_delay, sensor_noise)
     with coordinator.connect(client) as connected:
-        search: OrderSearch | OptionSearch
-        if space:
-            search = OrderSearch(space, data, progress, cancel, connected)
-        else:
-            search = OptionSearch(network, data, sensor_noise, progress, cancel, connected)
-        search.run()
-    if search.failed and not search.scored:
-        raise InputError(next(iter(search.failed.values())))
-    candidates, notes = _orders_found(search) if isinstance(search, OrderSearch) else _options_found(search)
-    if failed := list(search.failed.values()):
-        notes.append(f"{len(failed)} of the candidates could not be fitted. {failed[0]}")
-    if len(search.scored) + len(failed) >= limits.ORDER_SEARCH_FITS:
-        notes.append(
-            f"The search stopped at its limit of {limits.ORDER_SEARCH_FITS} fits. "
-            "Apply the best and search again."
-        )
-    return Suggestion(tuple(candidates), search.observations, cancel.is_set(), tuple(notes))
+        OrderSearch(scores := CandidateScores(space, data, progress, cancel, connected)).run()
+    if scores.failed and not scores.scored:
+        raise InputError(next(iter(scores.failed.values())))
+    order = sorted(scores.scored, key=lambda s: scores.bic(s) - WORTHWHILE * (s == space.current))
+    order = order[:1] + [s for s in order[1:] if not scores.scored[s].given_up]
+    notes = (*_notes(scores), *(_choice_notes(space, order[0]) if order else ()))
+    return Suggestion(
+        tuple(_candidate(scores, s) for s in order), scores.observations, cancel.is_set(), notes
+    )
 
 
-def _space(
-    network: Network, data: Data, max_order: int | None, max_delay: int | None, sensors: bool
-) -> Space:
+def _space(network: Network, data: Data, max_order: int | None, max_delay: int | None, noise: bool) -> Space:
+    if network.is_continuous:
+        return Space(network, 0, 0, noise)
     max_order = count(5 if max_order is None else max_order, "The highest order", 1, 30)
     if max_delay is None:
         rows = np.median([piece.outputs.shape[1] for piece in experiments_for(network, data, 0).pieces])
         max_delay = max([min(30, int(rows) // 10), 1, *(link.delay for link in network.links)])
         max_delay = min(max_delay, limits.LAG - max_order)
-    space = Space(network, max_order, count(max_delay, "The longest delay", 1, limits.LAG - max_order))
-    if not sensors:
-        space.sensors = []
-    return space
+    return Space(network, max_order, count(max_delay, "The longest delay", 1, limits.LAG - max_order), noise)
 
 
-def _orders_found(search: OrderSearch) -> tuple[list[Candidate], list[str]]:
-    space, notes = search.space, []
-    order = sorted(search.scored, key=lambda s: search.bic(s) - WORTHWHILE * (s == space.current))
+def _candidate(scores: CandidateScores, structure: Structure) -> Candidate:
+    """A fit with a new filter or drift could miss the optimum that was scored, so it starts there."""
+    own, changes = scores.scored[structure], scores.space.describe(structure)
+    network = own.network
+    if changes and (network.has_coloured_noise or len(network.nodes) > len(scores.space.network.nodes)):
+        with suppress(InputError):
+            network = network.replace(start=own.values)
+    return Candidate(network, changes, own.parameters, own.bic)
+
+
+def _notes(scores: CandidateScores) -> Iterator[str]:
+    space, network = scores.space, scores.space.network
+    if network.is_continuous:
+        yield (
+            "The order of a physical node follows from what it is, so it was not searched. " + _MORE_DYNAMICS
+        )
     if space.locked:
         parts = listed(" → ".join(owners(part)) for part in space.locked)
-        causes = "ties" if space.network.is_arx else "ties, expressions, bounds, priors"
-        notes.append(f"Known values, {causes} or parallel links keep these as they are: {parts}.")
-    candidates = [
-        Candidate(space.build(s), space.describe(s), search.scored[s].parameters, search.bic(s))
-        for s in order
-    ]
-    return candidates, [*notes, *(_choice_notes(space, order[0]) if order else ())]
-
-
-def _options_found(search: OptionSearch) -> tuple[list[Candidate], list[str]]:
-    order = sorted(search.scored.items(), key=lambda item: item[1].bic - WORTHWHILE * (not item[0]))
-    note = f"The order of a physical node follows from what it is, so it was not searched. {_MORE_DYNAMICS}"
-    return [Candidate(search.build(s), search.describe(s), own.unknowns, own.bic) for s, own in order], [note]
+        causes = "ties" if network.is_arx else "ties, expressions, bounds, priors"
+        yield f"Known values, {causes} or parallel links keep these as they are: {parts}."
+    if space.groups and not (space.filters or network.is_continuous):
+        yield "This network is too large for coloured noise and sensor offsets, so they were not tried."
+    if failed := list(scores.failed.values()):
+        yield f"{len(failed)} of the candidates could not be fitted. {failed[0]}"
+    if scores.exhausted:
+        yield (
+            f"The search stopped at its limit of {limits.ORDER_SEARCH_FITS} fits. "
+            "Apply the best and search again."
+        )
 
 
 def _choice_notes(space: Space, best: Structure) -> Iterator[str]:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from sysid_core import limits, memory
+from sysid_core.data.experiments import Experiments
 from sysid_core.engine import tuning
 from sysid_core.engine.kalman_filter.noise_paths import has_exact_dynamics, with_needed_noise
 from sysid_core.engine.kalman_fit.cost import BlockCost
@@ -55,8 +56,14 @@ def prepare_blocks(
             "The paper's cost exists only for discrete networks with affine coefficients and without bounds, "
             "priors, sensor offsets, coloured noise or per-experiment parameters. Choose maximum likelihood."
         )
-    _check_size(network)
-    experiments = experiments_of(network, data, skip_rows)
+    check_size(network)
+    return blocks_of(network, experiments_of(network, data, skip_rows), guess, channel, skip_rows)
+
+
+def blocks_of(
+    network: Network, experiments: Experiments, guess: dict[str, float], channel: Channel, skip_rows: int
+) -> BlockCost:
+    """The same from data that is extracted already, for a network that has passed `check_size`."""
     _check_values(network, len(experiments.indexes))
     pieces, measured = experiments.pieces, [node.measured for node in network.nodes]
     samples = np.full(
@@ -89,7 +96,7 @@ def _check_values(network: Network, experiments: int) -> None:
         )
 
 
-def _check_size(network: Network) -> None:
+def check_size(network: Network) -> None:
     if len(network.nodes) > limits.BLOCK_NODES:
         raise InputError(
             f"This network has {len(network.nodes):,} nodes, and the limit for a physical model is "

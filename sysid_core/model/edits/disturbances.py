@@ -102,7 +102,11 @@ def disturbances_for(network: Network, name: str) -> list[Disturbance]:
 
 def disturbance_of(node: Node) -> str | None:
     """The node's key in DISTURBANCES, or None for a mixture that the list does not hold."""
-    model = NoiseModel.of(node).with_order(1)
+    return kind_of_model(NoiseModel.of(node))
+
+
+def kind_of_model(model: NoiseModel) -> str | None:
+    model = model.with_order(1)
     if (model.sensor_c or model.sensor_d) and not model.noise:
         return "coloured_sensor"
     return next((each.kind for each in DISTURBANCES.values() if each.model == model), None)

@@ -17,6 +17,7 @@ if typing.TYPE_CHECKING:
     from sysid_core.analysis.export.registry import export
     from sysid_core.analysis.selection.links import search_links
     from sysid_core.analysis.selection.orders import suggest
+    from sysid_core.analysis.selection.second_opinion import second_opinion
     from sysid_core.analysis.storage.project import Project
     from sysid_core.analysis.validation.system import System
     from sysid_core.analysis.validation.validation import validate
@@ -54,6 +55,7 @@ __all__ = [
     "read_table",
     "save_network",
     "search_links",
+    "second_opinion",
     "serve",
     "simulate",
     "suggest",
@@ -84,6 +86,7 @@ _HOMES = {
     "save_network": "model.file",
     "search_links": "analysis.selection.links",
     "serve": "notebook.serving",
+    "second_opinion": "analysis.selection.second_opinion",
     "simulate": "model.simulate",
     "suggest": "analysis.selection.orders",
     "templates": "model.templates",

@@ -24,7 +24,9 @@ def parse(argv: Sequence[str] | None) -> Namespace:
     commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
 
     def command(run: Callable[[Namespace], int], *groups: Callable[[ArgumentParser], None]) -> ArgumentParser:
-        own = commands.add_parser(run.__name__, help=run.__doc__, description=run.__doc__, allow_abbrev=False)
+        own = commands.add_parser(
+            run.__name__.replace("_", "-"), help=run.__doc__, description=run.__doc__, allow_abbrev=False
+        )
         own.set_defaults(run=run)
         for add in groups:
             add(own)
@@ -87,6 +89,8 @@ def parse(argv: Sequence[str] | None) -> Namespace:
 
     add = command(fitting.validate, _model, _solver, _experiment, _json).add_argument
     add("--horizon", type=int, default=1, metavar="K", help="how many rows ahead to predict (default 1)")
+
+    command(fitting.second_opinion, _model, _solver, _json)
 
     add = command(fitting.export, _model, _solver, _experiment).add_argument
     for key, export in EXPORTS.items():

@@ -9,7 +9,9 @@ from dataclasses import replace
 from sysid_core.analysis.export import registry, summaries
 from sysid_core.analysis.export.csv_tables import format_csv
 from sysid_core.analysis.selection import orders
+from sysid_core.analysis.selection.second_opinion import second_opinion as compare_assumptions
 from sysid_core.analysis.storage.project import Project
+from sysid_core.analysis.validation.held_out import origins
 from sysid_core.analysis.validation.system import verdict_of, whose_values
 from sysid_core.cli.files import check_outputs, is_project, read_dataset, read_project, write, write_network
 from sysid_core.cli.terminal import DONE, UNFINISHED, cancellable, print_json, progress, say, warn
@@ -129,6 +131,30 @@ def validate(arguments: Namespace) -> int:
     except InputError as error:
         warn([str(error)], "Note")
     return _status(project)
+
+
+def second_opinion(arguments: Namespace) -> int:
+    """Fit other assumptions about the noise too, and name the parameters that depend on the choice."""
+    project = _fitted(arguments)
+    if (result := project.require_result()).status != "converged":
+        return UNFINISHED
+    prepared = project.fitted_data.prepare()
+    with cancellable() as cancel:
+        second = compare_assumptions(
+            result,
+            prepared.estimation,
+            prepared.validation,
+            experiments=origins(prepared),
+            progress=lambda done, total, text: progress(f"{done + 1} of {total}: {text}"),
+            cancel=cancel,
+        )
+    warn(second.notes, "Note")
+    if arguments.json:
+        print_json(second.to_dict())
+    else:
+        estimates = summaries.across_assumptions(second).cut(_ROWS * len(second.opinions))
+        print(second.summary, summaries.assumptions(second), estimates, sep="\n\n")
+    return UNFINISHED if second.cancelled else DONE
 
 
 def export(arguments: Namespace) -> int:

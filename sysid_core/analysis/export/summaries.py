@@ -10,6 +10,7 @@ import numpy as np
 
 from sysid_core.analysis.export.charts import percent, unit_ratio
 from sysid_core.analysis.export.estimates import estimates
+from sysid_core.analysis.selection.opinions import SecondOpinion
 from sysid_core.analysis.selection.orders import Suggestion
 from sysid_core.analysis.validation.system import System
 from sysid_core.analysis.validation.validation import Validation
@@ -149,3 +150,30 @@ def candidates(suggestion: Suggestion) -> Summary:
         for each in shown
     ]
     return Summary(["Changes", "Parameters", "BIC", "Above the best"], rows, range(1, 4))
+
+
+def assumptions(second: SecondOpinion) -> Summary:
+    """The fits of a second opinion. An RMS error is shown where there is one node, and so one unit."""
+    words = {True: "pass", False: "fail", None: "not checked"}
+    rows = [
+        [
+            each.assumption,
+            words[each.result.checks_passed] if each.result.status == "converged" else "not converged",
+            "–" if each.bic is None else f"{each.bic:.1f}",
+            percent(each.mean_fit),
+            number(max(each.simulation_error.values()), 3) if len(each.simulation_error) == 1 else "",
+        ]
+        for each in second.opinions
+    ]
+    head = ["Assumption", "Checks", "BIC", "Held-out simulation", "RMS error"]
+    return Summary(head, rows, range(2, 5)).without_empty("RMS error")
+
+
+def across_assumptions(second: SecondOpinion) -> Summary:
+    """The parameters that depend on the assumption come first."""
+    table, dependent, rows = second.to_pandas(), second.dependent, []
+    for name in dict.fromkeys([*dependent, *second.names]):
+        for i, (assumption, *values) in enumerate(table.loc[[name]].droplevel(0).itertuples()):
+            first = [name, "depends" * (name in dependent)] if not i else ["", ""]
+            rows.append([first[0], assumption, *(number(value, 5) for value in values), first[1]])
+    return Summary(["Parameter", "Assumption", "Value", "95% from", "to", ""], rows, range(2, 5))

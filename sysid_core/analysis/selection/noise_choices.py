@@ -11,6 +11,7 @@ from sysid_core.model.edits.disturbances import (
     NoiseModel,
     disturbances_for,
     kind_of_model,
+    likeness,
     with_noise_model,
 )
 from sysid_core.model.edits.names import FILTERS, names_in
@@ -34,9 +35,7 @@ def alike(network: Network) -> list[tuple[Node, ...]]:
     groups: dict[object, list[Node]] = defaultdict(list)
     for node in network.nodes:
         if not is_slow_disturbance(network, node.name):
-            named = any(isinstance(a, str) for a in (*node.a, node.capacity))
-            noise = (getattr(node, field) for field in NoiseModel._fields)
-            groups[(node.a, node.capacity, node.measured, *noise) if named else node.name].append(node)
+            groups[likeness(network, node)].append(node)
     return list(map(tuple, groups.values()))
 
 

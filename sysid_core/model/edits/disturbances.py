@@ -15,7 +15,7 @@ from sysid_core.model.elements import TIME_CONSTANT, is_slow_disturbance
 from sysid_core.model.layout import free_positions
 from sysid_core.model.naming import Fresh, unused
 from sysid_core.model.network import Network
-from sysid_core.model.parts import Node
+from sysid_core.model.parts import Node, parameters_in
 
 
 class NoiseModel(NamedTuple):
@@ -138,12 +138,24 @@ def with_noise_model(network: Network, names: str | Iterable[str], model: NoiseM
     made: dict[object, dict[str, Any]] = {}
     for node in find_nodes(network, names):
         fields = [field for field in NoiseModel._fields if node.measured or not field.startswith("sensor")]
-        named = any(isinstance(a, str) for a in (*node.a, node.capacity))
-        key = (node.a, node.capacity, *(getattr(node, field) for field in fields)) if named else node.name
+        key = likeness(network, node)
         if key not in made:
             made[key] = {field: _filled(node, field, getattr(model, field), fresh) for field in fields}
         changes[node.name] = made[key]
     return relabelled(network, update_parts(network, changes))
+
+
+def likeness(network: Network, node: Node) -> object:
+    """Equal for nodes with the same noise, and the same parameters in their dynamics.
+
+    Where a node has none of its own, as in a rod, those of its links count.
+    """
+    graph = network.graph
+    links = [link for *_, link in graph.in_edges(node.name, data="part")]
+    links += [link for *_, link in graph.out_edges(node.name, data="part") if link.exchange]
+    names = parameters_in([node.capacity, *node.a]) or parameters_in(b for link in links for b in link.b)
+    noise = [getattr(node, field) for field in NoiseModel._fields if node.measured or "sensor" not in field]
+    return (frozenset(names), len(node.a), *noise) if names else node.name
 
 
 def _filled(node: Node, field: str, wanted: int, fresh: Fresh) -> Any:

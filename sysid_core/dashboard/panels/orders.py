@@ -22,13 +22,13 @@ from sysid_core.model.network import Network
 JOB = "orders"
 _CHANGED = "The network has been edited since this search. Search again."
 _BY_BIC = (
-    "with the lowest BIC, which weighs the fit against the number of parameters. The nodes and links stay "
-    "as they are drawn."
+    "with the lowest BIC, which weighs the fit against the number of parameters. The nodes and links that "
+    "you drew all stay."
 )
 # The hint, the switch and the button.
-_WORDS = f"Finds the orders, delays and sensor noise {_BY_BIC}", "Try sensor noise", "Suggest orders"
+_WORDS = f"Finds the orders, delays, noise and offsets {_BY_BIC}", "Try other noise", "Suggest orders"
 _CONTINUOUS_WORDS = (
-    f"A physical model has no orders to choose. This finds the dead times and noises {_BY_BIC}",
+    f"A physical model has no orders to choose. This finds the dead times, noise and offsets {_BY_BIC}",
     "Try disturbances and sensor noise",
     "Suggest changes",
 )

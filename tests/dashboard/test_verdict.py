@@ -131,6 +131,8 @@ def test_outliers_are_marked_at_their_readings():
     marks = signals.rejected(run, run.result, ["y"])
     drawn = figures.signals(run.result, signals.recorded(run, ["y"]), rejected=marks)["data"]
     assert [trace["y"].tolist() for trace in drawn if trace["name"] == "outlier"] == [readings]
+    drawn = figure.simulation(validated(workspace), "y")["data"]
+    assert [trace["y"].tolist() for trace in drawn if trace["name"] == "Outliers"] == [readings]
 
 
 def test_holding_out_fits_again_and_plots_both_simulations():

@@ -128,7 +128,7 @@ def _table(
     columns["Standard error"] = [_error(each.stderr) for each in shown]
     if all(each.kind != "noise level" for each in shown):
         if result.checks_passed is False:
-            columns["Robust error"] = [_error(result.robust_stderr.get(name) or math.nan) for name in names]
+            columns["Robust error"] = [_error(each.robust_stderr) for each in shown]
         errors = result.honest_stderr
         columns[_interval_title(result)] = [
             _interval(each._replace(stderr=errors.get(each.name) or math.nan)) for each in shown

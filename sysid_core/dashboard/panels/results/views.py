@@ -143,7 +143,7 @@ def _table(
 
 
 def _interval_title(result: FitResult) -> str:
-    return "95% interval, widened" if result.checks_passed is False else "95% interval"
+    return "95% interval" if result.honest_stderr == result.stderr else "95% interval, widened"
 
 
 def _true_value(truth: Mapping[str, float], name: str) -> float | None:

@@ -54,7 +54,7 @@ def trace(curve: Curve) -> dict[str, Any]:
     if curve.kind == "band":
         outline = {"x": np.r_[x, x[::-1]], "y": np.r_[y, -y[::-1]], "fill": "toself", "mode": "none"}
         return drawn | outline | {"fillcolor": theme.faded(curve.color, 0.2), "hoverinfo": "skip"}
-    color = theme.faded(curve.color, 0.55) if curve.kind == "wide" else curve.color
+    color = theme.faded(curve.color, 0.7) if curve.kind == "wide" else curve.color
     hover = "skip" if curve.kind == "guide" else "x+y"
     return drawn | {"mode": "lines", "line": _LINES[curve.kind] | {"color": color}, "hoverinfo": hover}
 

@@ -23,8 +23,9 @@ def press(page, label):
 
 def expect_on_screen(page):
     assert page.evaluate("scrollY") == 0
-    for part in ("verdict", "estimates tbody tr:last-child", "graph .trace >> nth=0"):
+    for part in ("verdict", "estimates tbody tr:last-child", "graph"):
         expect(page.locator(f"#outcome-{part}")).to_be_in_viewport(ratio=0.99)
+    expect(page.locator("#outcome-graph .trace").first).to_be_visible()
 
 
 def test_the_dryer_s_file_leads_to_a_model_that_simulates_held_out_rows(page):
@@ -65,7 +66,11 @@ def test_a_spike_is_named_marked_dropped_and_put_back(page):
     press(page, "Fit without the outlier")
     expect(page.locator("#outcome-verdict")).to_contain_text("fitted without 1 outlier")
     expect(page.locator("#run-status strong")).to_have_text("Converged, checks pass")
+    press(page, "Second opinion")
+    expect(page.locator("#opinion-graph")).to_be_in_viewport()
+    expect(page.locator("#opinion-graph")).to_contain_text("Held-out error")
     press(page, "Put the outlier back")
+    expect(page.locator("#opinion")).to_be_hidden()
     expect(page.locator("#run-status strong")).to_have_text("Converged, checks fail")
 
     expect(page.locator(f"#{GRAPHS[0]}")).to_be_hidden()

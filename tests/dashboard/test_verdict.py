@@ -9,7 +9,7 @@ from sysid_core.analysis.storage.project import Project
 from sysid_core.dashboard.panels import projects
 from sysid_core.dashboard.panels.editor.values import Values
 from sysid_core.dashboard.panels.explore import runs
-from sysid_core.dashboard.panels.outcome import figure
+from sysid_core.dashboard.panels.outcome import figure, opinion
 from sysid_core.dashboard.panels.results import figures, remedies, signals, verdict, views
 from sysid_core.dashboard.panels.run import run_bar
 from sysid_core.dashboard.panels.validation import against_data, job
@@ -55,7 +55,7 @@ def delayed():
 
 def offered(workspace):
     found = verdict.buttons(workspace, workspace.run, workspace.run.result, "here")
-    return {button.id["remedy"]: button.children for button in found}
+    return {button.id["remedy"]: button.children for button in found if "remedy" in button.id}
 
 
 def press(workspace, key):
@@ -186,6 +186,32 @@ def test_a_search_that_finds_nothing_says_so_and_is_not_offered_again():
     workspace.put(remedies.IMPROVE, remedies.Improvement(workspace.run.id, workspace.run.id, [])._asdict())
     assert "nothing better" in text(verdict.improvement(workspace, workspace.run, "here"))
     assert "improve" not in offered(workspace)
+
+
+@pytest.mark.slow
+def test_a_second_opinion_plots_each_estimate_under_each_assumption_and_belongs_to_its_run():
+    noisy = lag(noise=0, sensor_noise=1.0).replace(start={"a": -0.9, "b": 0.5})
+    workspace = work_on(lag(), simulate(noisy, 400, 1))
+    finish(job := opinion.ask(workspace))
+    assert opinion.ask(workspace) is job
+    second, shown = job.result, list(walk(opinion.view(job.result)))
+    assert "a" in second.dependent and shown[0].className == "note warning"
+    (drawn,) = (part.figure for part in shown if hasattr(part, "figure"))
+    assert drawn["layout"]["annotations"][1]["text"] == "<b>a</b> · depends"
+    labels = drawn["layout"]["yaxis"]["ticktext"]
+    plotted = {
+        labels[row]: (value, trace["name"])
+        for trace in drawn["data"]
+        if trace["xaxis"] == "x2"
+        for row, value in zip(trace["y"], trace["x"], strict=True)
+    }
+    words = {True: "passes its checks", False: "fails its checks"}
+    assert plotted == {
+        each.assumption: (each.result.parameters["a"], words[each.result.checks_passed])
+        for each in second.opinions
+    }
+    assert drawn["data"][0]["x"] == [100 - each.mean_fit for each in second.opinions]
+    assert opinion.asked(fitted(workspace)) is None
 
 
 def test_nothing_is_offered_for_a_result_that_is_out_of_date():

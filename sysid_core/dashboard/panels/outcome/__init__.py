@@ -1,1 +1,1 @@
-"""The result at a glance, under the run bar."""
+"""The result at a glance, under the run bar, and the second opinion that it offers."""

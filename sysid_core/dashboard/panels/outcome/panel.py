@@ -8,7 +8,7 @@ from typing import Any
 import dash_mantine_components as dmc
 from dash import Dash, Input, Output, State, dcc, html, no_update
 
-from sysid_core.dashboard.panels.outcome import figure
+from sysid_core.dashboard.panels.outcome import figure, opinion
 from sysid_core.dashboard.panels.results import remedies, verdict, views
 from sysid_core.dashboard.panels.validation import against_data, job
 from sysid_core.dashboard.ui import theme, widgets
@@ -28,6 +28,7 @@ _ROWS = {
 def install(app: Dash, page: Page) -> None:
     page.add("outcome", _layout(page))
     page.add("badge", _switch(), order=10)
+    opinion.install(app, page)
 
     @app.callback(
         Output("outcome", "className"),

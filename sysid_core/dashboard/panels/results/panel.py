@@ -131,11 +131,13 @@ def _layout(page: Page) -> html.Div:
         page.job_status(remedies.IMPROVE),
         html.Div(id="results-actions", className="verdict-actions"),
     ]
+    opinion = [page.job_status(remedies.OPINION), html.Div(id="opinion-body")]
     judged = [html.Div(head, className="verdict-head"), html.Div(id="results-findings")]
     return html.Div(
         [
             widgets.empty("No results yet", "Press Run. The estimates and their errors will appear here."),
             html.Div(judged, id="results-verdict", hidden=True),
+            html.Div(widgets.section("Second opinion", *opinion), id="opinion", hidden=True),
             html.Div([html.Div(id="results-summary"), *buttons], className="result-head"),
             html.Div(id="results-notes"),
             html.Div([html.Div(estimates), html.Div(id="results-details")], className="columns"),

@@ -19,6 +19,8 @@ from sysid_core.model.network import Network
 
 IMPROVE = "improvement"
 """The key of the search's job, and of what the workspace keeps of it."""
+OPINION = "second-opinion"
+"""The key of the second opinion's job."""
 _BY_LIKELIHOOD = "maximum likelihood in place of the paper's cost"
 
 

@@ -16,6 +16,7 @@ from sysid_core.engine.result import FitResult
 TOPICS = ("result", remedies.IMPROVE)
 TONES: dict[bool | None, Tone] = {True: "good", False: "warning", None: "info"}
 _MOST_CHANGES = 12
+_OPINION = "Fit the same dynamics under other assumptions about the noise, and compare the estimates."
 _NOTHING_BETTER = (
     "The search found nothing better among the changes that it tries. What is missing may be a link, an "
     "input or a further node, which you can draw."
@@ -76,7 +77,11 @@ def buttons(workspace: Workspace, run: RunRecord, result: FitResult, place: str)
     first = next(iter(offered), None)
     if result.dropped:
         offered["keep"] = f"Put {_outliers(len(result.dropped))} back"
-    return [_button(key, label, place, key == first) for key, label in offered.items()]
+    found = [_button(key, label, place, key == first) for key, label in offered.items()]
+    if result.objective == "ml" and result.parameters:
+        id = {"second-opinion": place}
+        found.append(html.Button("Second opinion", id=id, title=_OPINION, className="verdict-button opinion"))
+    return found
 
 
 def improvement(workspace: Workspace, run: RunRecord, place: str) -> list[html.Div]:
@@ -98,7 +103,7 @@ def _button(key: str, label: str, place: str, first: bool = False) -> html.Butto
         label,
         id={"remedy": key, "in": place},
         title=REMEDIES[key].hint,
-        className=f"verdict-button {key}" + " first" * first,
+        className="verdict-button" + " first" * first,
     )
 
 

@@ -53,9 +53,14 @@ def begin(workspace: Workspace, horizon: int | None = None) -> Job | None:
         return workspace.start_job(KEY, lambda _: _validated(result, data, rows))
 
 
+def held_out_origins(result: FitResult, data: WorkingData) -> list[int | None] | None:
+    """Whose per-experiment parameters each held-out table has, if there are any."""
+    needed = result.network.per_experiment and data.held_out
+    return origins(actions.files_of(data).prepare()) if needed else None
+
+
 def _validated(result: FitResult, data: WorkingData, horizon: int) -> Validated:
-    needs_origins = result.network.per_experiment and data.held_out
-    experiments = origins(actions.files_of(data).prepare()) if needs_origins else None
+    experiments = held_out_origins(result, data)
     validation = validate(result, data.tables, data.held_out, horizon=horizon, experiments=experiments)
     numbers = range(2, count_experiments(result) + 1)
     others = {str(number): System.from_result(result, data.tables, number) for number in numbers}

@@ -63,7 +63,10 @@
 
   document.addEventListener("keydown", (event) => {
     if (event.key !== "Enter" || !(event.ctrlKey || event.metaKey)) return;
-    document.activeElement?.blur();
+    // A field sends its value as it loses the focus, which it then gets back.
+    const focused = document.activeElement;
+    focused?.blur();
+    focused?.focus({ preventScroll: true });
     byId("run").click();
   });
 })();

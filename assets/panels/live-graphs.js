@@ -19,7 +19,8 @@
     const showlegend = layout.showlegend && fits;
     caption(frame, layout.meta?.caption || "", fits ? [] : named);
     const size = { width: frame.clientWidth / zoom, height: frame.clientHeight / zoom };
-    return window.Plotly.react(frame.firstChild, data, { ...layout, ...size, showlegend }, CONFIG);
+    const meta = { ...layout.meta, legend: layout.showlegend }; // for the maximised plot, which has room
+    return window.Plotly.react(frame.firstChild, data, { ...layout, ...size, showlegend, meta }, CONFIG);
   }
 
   // Where a legend would scroll, or take half of the graph, the caption names the curves.

@@ -8,7 +8,7 @@ from playwright.sync_api import expect
 
 from sysid_core.model.file import format_network
 from tests.browser import drawing
-from tests.browser.helpers import open_tab, open_view, parameter_table, settle, wait_for_fit
+from tests.browser.helpers import open_tab, open_view, parameter_table, run_fit, settle, wait_for_fit
 from tests.browser.uploading import drop
 from tests.dashboard.support import lag
 from tests.shared_files import shared
@@ -77,7 +77,7 @@ def test_a_dropped_network_opens_and_a_plot_is_maximised_and_saved(page, tmp_pat
     expect(page.locator("#editor-stage")).to_be_visible()
 
 
-def test_tabs_follow_the_job(page):
+def test_tabs_follow_the_job_and_run_keeps_the_focus(page):
     tabs = page.locator("#bottom-tabs").get_by_role("tab")
     expect(page.locator("#view label")).to_have_text(["Fit", "Explore", "Learn"])
     expect(tabs).to_have_text(["Prepare", "Results", "Signals", "Validation", "Export", "More"])
@@ -87,3 +87,14 @@ def test_tabs_follow_the_job(page):
     page.keyboard.press("ArrowLeft")
     expect(page.get_by_role("tab", name="Validation")).to_be_focused()
     expect(tabs).to_have_count(6)
+
+    open_tab(page, "Results")
+    assert run_fit(page) == "converged"
+    expect(page.locator("#run")).to_be_focused()
+    open_tab(page, "Data")
+    page.locator("#data-seed").focus()
+    page.keyboard.press("Control+Enter")
+    assert wait_for_fit(page) == "converged"
+    expect(page.locator("#results-summary")).to_contain_text("Run 2")
+    expect(page.locator("#data-seed")).to_be_focused()
+    expect(page.locator(".live").get_by_role("button", name="Maximise")).to_have_count(3)

@@ -97,4 +97,5 @@ def test_tabs_follow_the_job_and_run_keeps_the_focus(page):
     assert wait_for_fit(page) == "converged"
     expect(page.locator("#results-summary")).to_contain_text("Run 2")
     expect(page.locator("#data-seed")).to_be_focused()
+    page.locator(".run-bar").get_by_text("Iterations", exact=True).click()
     expect(page.locator(".live").get_by_role("button", name="Maximise")).to_have_count(3)

@@ -174,7 +174,7 @@ def test_ready_waits_for_the_columns_which_are_assigned_in_order():
     open_network(workspace, templates.rod([50, 100, 200, 300], hidden=[200], cells=2))
     status = run_bar.status(workspace)
     assert status["headline"] == "Not ready"
-    assert "T50, T300 and T100" in status["detail"]
+    assert "T50, T300 and 1 more" in status["detail"]
     first = in_order.runs(workspace.network, workspace.data)[0]
     assert first.mapping == {"T50": "T_1", "T100": "T_2", "T200": "T_3", "T300": "T_4"}
     column_mapping.assign(workspace, first.mapping)

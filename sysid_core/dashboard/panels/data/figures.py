@@ -60,7 +60,7 @@ def signals(
         layout[f"yaxis{strip}"] = {
             "domain": [top - 0.98 / len(columns) + 1e-9, top - 0.2 / len(columns)],
             "fixedrange": True,
-            "nticks": 4,
+            "nticks": 4 if len(columns) < 5 else 3,
             "zeroline": False,
         }
         labels.append(

@@ -111,7 +111,7 @@ def _missing(workspace: Workspace) -> str | None:
         return "Upload or simulate data in the Data tab"
     if not (lacking := unmapped(workspace)):
         return None
-    return f"No column for {widgets.shortened(listed(lacking, 3), 50)}: see the Data tab"
+    return f"No column for {widgets.shortened(listed(lacking, 2), 40)}: see Data"
 
 
 def _in_progress(live: LiveFit) -> dict[str, Any]:

@@ -3,7 +3,7 @@
 from axe_playwright_python.base import AXE_SCRIPT
 from playwright.sync_api import expect
 
-from tests.browser.helpers import open_tab, open_view, run_fit, settle
+from tests.browser.helpers import open_view, run_fit, settle
 
 # A theme is two attributes that change only colours. Setting them spares a second visit to every tab.
 AUDIT = """async (scope) => {
@@ -28,13 +28,11 @@ EVERY_PANEL = """
     .tabs > [role="tabpanel"] { display: block !important; flex: none !important; }
     .learn-tab { height: 30rem !important; }
 """
-LESSONS = ("Adaptive ρ", "The crawl", "A confident", "Consensus")
-"""Those with a tab of their own, and last a small one, for which the other tabs are quick."""
 
 
 def test_no_view_has_a_serious_fault_in_either_theme(page):
     page.evaluate(AXE_SCRIPT)
-    found, filled = set(), {"Lessons", "Steps", "Adaptation", "Acceleration", "Checks"}  # by the lessons
+    found, filled = set(), set()
 
     def audit(scope=None):
         settle(page)
@@ -42,37 +40,34 @@ def test_no_view_has_a_serious_fault_in_either_theme(page):
 
     def fill_tabs():
         view = page.get_attribute("html", "data-view")
-        heads = page.locator(f'.tabs > [role="tablist"] > .in-{view}')
-        for label in heads.all_text_contents():
-            if label not in filled:
-                filled.add(label)
-                open_tab(page, label)
+        for tab in page.evaluate("sysid.wiring.tabs"):
+            if view in tab["views"] and tab["key"] not in filled:
+                filled.add(tab["key"])
+                page.evaluate("tab => sysid.show({tab})", tab["key"])
+                settle(page)
 
     assert run_fit(page) == "converged"
-    audit(".card.run")
-    fill_tabs()
     page.click("#open-menu")
-    audit('[role="menu"]')
+    audit()
     page.keyboard.press("Escape")
     open_view(page, "Explore")
     audit()
     fill_tabs()
 
     open_view(page, "Learn")
-    audit(".tabs.side")
-    for title in LESSONS:
-        page.locator("#learn-text").get_by_role("button", name=title).click()
-        settle(page)
     page.click("#step")
     audit()
-    fill_tabs()
+    page.locator("#learn-text").get_by_role("button", name="A confident wrong answer").click()
+    settle(page)
     page.click("#present")
     page.click("#share")
     audit([".header", "#lesson-bar", '[role="dialog"]'])
     page.keyboard.press("Escape")
     page.click("#present")
+    fill_tabs()
 
     open_view(page, "Fit")
+    fill_tabs()
     page.add_style_tag(content=EVERY_PANEL)
     expect(page.locator('.tabs > [role="tabpanel"]').filter(visible=False)).to_have_count(0)
     audit()

@@ -26,6 +26,19 @@ from tests.browser.helpers import (
     settle,
     wait_for_fit,
 )
+from tests.browser.screens import faults_on_every_screen
+
+SUBJECTS = {
+    "consensus": "learn-copies",
+    "penalty": "learn-iterations",
+    "adaptation": "learn-stairs",
+    "hidden": "learn-estimate",
+    "acceleration": "learn-distances",
+    "optima": "learn-ground",
+    "bias": "learn-estimates",
+    "checks": "learn-claims",
+}
+"""The plot that each lesson is about."""
 
 
 def press(page, label):
@@ -33,13 +46,20 @@ def press(page, label):
     settle(page)
 
 
-def start(page, key):
+def open_lesson(page, key):
     """Open a lesson, and return the status of its first run."""
     title = LESSONS[key].title
     page.locator("#learn-text").get_by_role("button", name=title).click()
     expect(page.locator("#learn-text h2")).to_have_text(title)
     expect(page.locator(f"#learn-{LESSONS[key].stage}")).to_be_visible()
     return wait_for_fit(page)
+
+
+def start(page, key):
+    """Also look at the lesson on a phone, on laptops and in Present."""
+    status = open_lesson(page, key)
+    assert faults_on_every_screen(page, SUBJECTS[key]) == {}
+    return status
 
 
 def move(page, label):
@@ -186,12 +206,14 @@ def checks(page):
     assert marks["passes its checks"] == pytest.approx(marks["truth"], abs=0.01)
 
 
-def test_every_lesson_and_back_to_ones_own_work(page):
+def test_every_lesson_on_every_screen_and_back_to_ones_own_work(page):
     assert run_fit(page) == "converged"
     own = parameter_table(page)
     open_view(page, "Learn")
     replayed(page)
-    for lesson in (consensus, penalty, adaptation, hidden, acceleration, optima, bias, checks):
+    lessons = consensus, penalty, adaptation, hidden, acceleration, optima, bias, checks
+    assert [lesson.__name__ for lesson in lessons] == list(LESSONS)
+    for lesson in lessons:
         lesson(page)
     press(page, "My work")
     expect(page.locator(".learn-item")).to_have_count(len(LESSONS))
@@ -256,7 +278,7 @@ def test_a_scanned_lesson_opens_on_a_server_that_needs_a_token(new_page, tmp_pat
 def test_a_link_gives_a_new_browser_the_same_numbers(page, as_stranger):
     set_pace(page, "full")
     open_view(page, "Learn")
-    start(page, "hidden")
+    open_lesson(page, "hidden")
     move(page, "ρ = 30")
     move(page, "New noise")
     page.click("#share")

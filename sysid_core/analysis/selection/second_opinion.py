@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import threading
 from collections.abc import Sequence, Sized
 from contextlib import suppress
@@ -64,13 +65,15 @@ def second_opinion(
         raise InputError("This is not the data that was fitted: it has another number of rows.")
     own_split = held_out is None or (isinstance(held_out, Sized) and not len(held_out))
     notes = [_OWN_SPLIT] * own_split
-    wanted = _alternatives(result, notes)
+    wanted = _alternatives(network, notes)
     results: dict[str, FitResult] = {}
     comparisons: list[Comparison | None] = []
     for number, (label, other) in enumerate(wanted.items()):
         progress(number, len(wanted), label)
         try:
-            own = fit(other, tables, cancel=cancel) if number else result
+            own = (
+                fit(_started(other, [result, *results.values()]), tables, cancel=cancel) if number else result
+            )
         except InputError as error:
             notes.append(f'"{label}" could not be fitted. {error}')
             continue
@@ -100,11 +103,9 @@ def second_opinion(
     )
 
 
-def _alternatives(result: FitResult, notes: list[str]) -> dict[str, Network]:
-    """The fit's own network, and then the others, which start from its estimates."""
-    network, label, others, too_large = result.network, _OWN, dict[str, Network](), []
-    shared = shared_names(network)
-    values = {k: v for k, v in result.parameters.items() if split_experiment(k)[0] in shared}
+def _alternatives(network: Network, notes: list[str]) -> dict[str, Network]:
+    """The network itself, and then the others."""
+    label, others, too_large = _OWN, dict[str, Network](), []
     for name, other in assumptions(network):
         if same_noise(other, network):
             label = f"{name}, as fitted"
@@ -112,10 +113,24 @@ def _alternatives(result: FitResult, notes: list[str]) -> dict[str, Network]:
             too_large.append(f'"{name}"')
         elif not any(same_noise(other, earlier) for earlier in others.values()):
             others[name] = other
-            with suppress(InputError):
-                others[name] = started_near(other, values | filter_starts(other, values))
     notes += [f"This network is too large for {listed(too_large)}."] * bool(too_large)
     return {label: network} | others
+
+
+def _started(network: Network, earlier: Sequence[FitResult]) -> Network:
+    """From the best earlier fit that is a special case of it, so that it ends no worse; or else the first."""
+    names, shared = {*network.parameters, *network.noise_names}, shared_names(network)
+    within = [
+        each
+        for each in earlier
+        if each.status == "converged" and names >= {*each.network.parameters, *each.network.noise_names}
+    ]
+    best = max(within, key=lambda each: each.log_likelihood or -math.inf, default=earlier[0])
+    values = {key: value for key, value in best.parameters.items() if split_experiment(key)[0] in shared}
+    values |= {key: level for key, level in best.noise.items() if level and within}
+    with suppress(InputError):
+        return started_near(network, values | filter_starts(network, values))
+    return network
 
 
 def _bics(results: Sequence[FitResult], tables: list[pd.DataFrame]) -> list[float | None]:

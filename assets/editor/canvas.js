@@ -38,7 +38,7 @@
     let before = { width: 0, height: 0 };
     new ResizeObserver(([{ contentRect }]) => {
       const now = { width: contentRect.width, height: contentRect.height - CONTROLS };
-      const clipped = inView(cy.nodes(), before) && !inView(cy.nodes(), now);
+      const clipped = inSight(cy.nodes(), before.width, before.height) && !inView(cy.nodes(), now);
       cy.resize();
       if (!editor.isHeld() && (clipped || (fitted && now.width !== before.width))) editor.fit();
       before = { ...now, height: contentRect.height };
@@ -84,10 +84,10 @@
   }
 
   /** Whether the middle of each node shows. One that was put down at the very edge is where it should be. */
-  const inSight = (nodes) =>
+  const inSight = (nodes, width = cy.width(), height = byId("editor").offsetHeight) =>
     nodes.every((node) => {
       const { x, y } = node.renderedPosition();
-      return x >= -5 && x <= cy.width() + 5 && y >= -5 && y <= byId("editor").offsetHeight + 5;
+      return x >= -5 && x <= width + 5 && y >= -5 && y <= height + 5;
     });
 
   editor.reveal = (nodes) => inView(nodes) || cy.center(nodes);

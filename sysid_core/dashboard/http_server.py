@@ -168,6 +168,7 @@ class HttpServer(TcpWSGIServer):
         self.guard = guard
         self.spooled: WeakSet[_Body] = WeakSet()
         self._stopped = threading.Event()
+        self._stopping = threading.Lock()  # the trigger must not close while `stop` pulls it
         self._heavy = ThreadedTaskDispatcher()
         self._heavy.set_thread_count(HEAVY_THREADS)
         settings = Adjustments(
@@ -187,14 +188,17 @@ class HttpServer(TcpWSGIServer):
             while not self._stopped.is_set():
                 wasyncore.loop(timeout=1, use_poll=True, map=self._map, count=1)
         finally:
-            self._stopped.set()
+            with self._stopping:
+                self._stopped.set()
             for lane in (self._heavy, self.task_dispatcher):
                 lane.shutdown(timeout=1)
             wasyncore.close_all(self._map)
 
     def stop(self) -> None:
-        if not self._stopped.is_set():
-            self.trigger.pull_trigger(self._stopped.set)
+        with self._stopping:
+            if not self._stopped.is_set():
+                self._stopped.set()
+                self.trigger.pull_trigger()
 
     def add_task(self, channel: Any) -> None:
         """A poll never waits in line behind callbacks and uploads."""

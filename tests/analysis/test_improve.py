@@ -70,7 +70,7 @@ def test_sensor_noise_is_put_on_its_own_node_despite_gaps_and_a_hidden_node():
 
 def test_a_level_becomes_an_offset_and_not_a_slow_pole():
     data = simulate(arx([-0.6], [1.0], 1), 300, seed=0, noise_scale=0.3)
-    found = suggest(arx(["a"], ["b"], 1), data + [0, 20], max_order=2, max_delay=2)
+    found = suggest(arx(["a"], ["b"], 1), data.assign(y=data["y"] + 20), max_order=2, max_delay=2)
     assert found.candidates[0].changes == ("y: with an offset",)
 
 
@@ -78,7 +78,11 @@ def test_a_level_becomes_an_offset_and_not_a_slow_pole():
 def test_one_sensor_offset_is_preferred_to_two_offsets():
     data = simulate(chain(x={"sensor_offset": 5}).replace(start=TRUTH), 300, seed=0)
     found = suggest(chain(), data, max_order=1, max_delay=1, sensor_noise=False)
-    assert found.candidates[0].changes == ("x: with a sensor offset",)
+    bic = {each.label: each.bic for each in found.candidates}
+    assert bic["x: with a sensor offset"] < bic["x: with an offset; y: with an offset"]
+    assert fit(found.network, data).parameters[found.network.nodes[0].sensor_offset] == pytest.approx(
+        5, abs=0.2
+    )
 
 
 def test_the_parts_score_as_the_whole_network_does():

@@ -10,7 +10,7 @@ from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
-from scipy.cluster.hierarchy import DisjointSet
+from networkx.utils import UnionFind
 
 from sysid_core.data.experiments import Experiments
 from sysid_core.model.edits.fields import rebuilt
@@ -41,16 +41,16 @@ def independent_parts(network: Network, complete: Collection[str]) -> list[Part]
     """In continuous time no node is known between its samples, so the network stays whole."""
     if network.is_continuous:
         return [Part(network.nodes, network.links)]
-    joined = DisjointSet(node.name for node in network.nodes)
+    joined = UnionFind(node.name for node in network.nodes)
     uncertain = {node.name for node in network.nodes if not is_exact(node, complete)}
     first_user: dict[str, str] = {}
     both: list[Node | Link] = [*network.nodes, *network.links]
     for each in both:
         source, target = owners(each)[0], owners(each)[-1]
         if source in uncertain:
-            joined.merge(source, target)
+            joined.union(source, target)
         for name in names_in(each):
-            joined.merge(first_user.setdefault(name, target), target)
+            joined.union(first_user.setdefault(name, target), target)
     found: dict[str, tuple[list[Node], list[Link]]] = {}
     for node in network.nodes:
         found.setdefault(joined[node.name], ([], []))[0].append(node)

@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Sequence
-from functools import partial
+from functools import partial, reduce
 
 from sysid_core.analysis.selection.candidate_scores import CandidateScores
 from sysid_core.analysis.selection.independent_parts import is_exact
 from sysid_core.analysis.selection.order_regression import Choice, Regression
 from sysid_core.analysis.selection.order_space import Structure
-from sysid_core.analysis.selection.switches import Switch, is_redundant
+from sysid_core.analysis.selection.switches import Switch, is_redundant, mimicking
 from sysid_core.errors import listed
 from sysid_core.model.edits.disturbances import DISTURBANCES, NoiseModel
 from sysid_core.model.edits.names import owners
@@ -123,7 +123,10 @@ class OrderSearch:
     def _switch(self, switch: Switch, structure: Structure) -> Structure:
         if switch not in structure.switched and is_redundant(switch, self.space.network, structure.switched):
             return structure
-        return self._best_of(structure, [structure.toggled(switch)], f"Trying {switch.label}")
+        moves = [structure.toggled(switch)]
+        if mimics := mimicking(switch, self.space.network, structure.switched):
+            moves.append(reduce(Structure.toggled, mimics, moves[0]))
+        return self._best_of(structure, moves, f"Trying {switch.label}")
 
     def _noise(self, group: Sequence[Node], structure: Structure) -> Structure:
         """For all nodes of the group. Once they have changed, one of them may be the only cause."""

@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from functools import reduce
 from typing import Any, Literal, NamedTuple
+
+import networkx as nx
 
 from sysid_core.analysis.selection.noise_choices import alike, described_names
 from sysid_core.model.edits.disturbances import slow_disturbance_of, with_slow_disturbance
@@ -58,6 +60,14 @@ def is_redundant(switch: Switch, network: Network, switched: Iterable[Switch]) -
     free.update(str(each.part) for each in switched if each.field == "offset")
     driven = set(network.graph.successors(switch.part))
     return free >= {switch.part, *driven} or not (driven or network.graph.nodes[switch.part]["part"].offset)
+
+
+def mimicking(switch: Switch, network: Network, switched: Collection[Switch]) -> list[Switch]:
+    """The added offsets that may stand in for this sensor offset: of its node, and of those downstream."""
+    if switch.field != "sensor_offset" or switch in switched:
+        return []
+    reached = {switch.part, *nx.descendants(network.graph, switch.part)}
+    return [each for each in switched if each.field == "offset" and each.part in reached]
 
 
 def slow_disturbances(network: Network) -> Iterator[Switch]:

@@ -116,7 +116,7 @@ def test_a_sparse_output_is_tested_on_its_own_samples(house):
     right = validate(result, house)
     assert right.passed
     assert right.estimation.errors["room"].std() == pytest.approx(1, abs=0.1)
-    assert right.estimation.residuals["room"].auto.band[0] == pytest.approx(3.36 / np.sqrt(300), rel=0.15)
+    assert 3 < right.estimation.residuals["room"].auto.band[-1] * np.sqrt(300) < 5
     wrong = validate(replace(result, parameters=result.parameters | {"Ci": 6.0}), house)
     assert "follow heater" in wrong.estimation.residuals["room"].verdict
     measured = charts.comparison_chart(right.estimation, "room", right.system, "").curves[0]

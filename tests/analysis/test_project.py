@@ -100,6 +100,7 @@ def test_the_stored_samples_open():
     table = result_codec.load_table((FORMATS / "table-v1.zip").read_bytes())
     prepared = project.data.prepare().estimation[0]
     prepared = prepared.set_axis(prepared.index.as_unit(table.index.unit))  # pandas 2 reads nanoseconds
+    prepared["time"] = prepared["time"].dt.as_unit(table.index.unit)
     pd.testing.assert_frame_equal(table, prepared, check_freq=False)
 
 
@@ -269,7 +270,8 @@ def test_an_undetermined_parameter_has_no_exported_value(project):
         .splitlines()[1]
         .startswith("alpha,,,,,not determined by the data,,")
     )
-    assert "does not determine alpha" in loadmat(io.BytesIO(export(loose, "mat")))["notes"].item().item()
+    notes = loadmat(io.BytesIO(export(loose, "mat")))["notes"].ravel()
+    assert any("does not determine alpha" in note.item() for note in notes)
 
 
 @pytest.mark.parametrize("kind", sorted(set(EXPORTS) - {"script"}))

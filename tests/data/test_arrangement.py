@@ -154,7 +154,7 @@ def test_counts_and_messages_give_the_files_own_rows():
     )
     table = read(content, clock="split")
     assert (summarise(table)["rows"], describe(table)[:8]) == (178, "178 rows")
-    filled, parted = sysid.fit(NETWORK, table).warnings
+    *_, filled, parted = sysid.fit(NETWORK, table).warnings  # the three runs repeat their noise
     assert ("(2 of 180 samples)" in filled, "in 3 runs" in parted) == (True, True)
     gapped = read(written("t,u,y", "{t},{u},{y}", lost=LOST))
     assert "missing at 2024-05-14 21:00:00 to 2024-05-15 03:00:00." in sysid.fit(NETWORK, gapped).warnings[0]

@@ -20,8 +20,8 @@ from sysid_core.model.quantities import values_in
 
 PASSED = "The model passes its checks: its errors look like pure noise."
 FAILED = (
-    "The model fails its checks, so do not rely on its estimates yet. The intervals are widened for the "
-    "pattern in its errors, but they do not cover a wrong structure."
+    "The model fails its checks, so do not rely on its estimates yet. "
+    "The intervals allow for correlated errors, but not for a wrong structure."
 )
 _EXACT = "The model meets the data all but exactly."
 _TOO_FEW = "There are too few samples to check the model, so its intervals take it as right."

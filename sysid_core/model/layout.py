@@ -173,6 +173,23 @@ def arranged(network: Network) -> Network:
     return _at(network, layout(network))
 
 
+def position_beside(network: Network, name: str) -> tuple[float, float] | None:
+    """A vacant place next to a signal, as far as can be from the other signals and the middles of links."""
+    points = {s.name: np.array(s.position) for s in (*network.inputs, *network.nodes) if s.position}
+    if name not in points:
+        return free_positions(network, 1)[0] if points else None
+    ends = [(link.source, link.target) for link in network.links]
+    middles = [(points[a] + points[b]) / 2 for a, b in ends if a in points and b in points]
+    around = [(0, -1), (0, 1), (-1, 0), (1, 0), (-1, -1), (1, -1), (-1, 1), (1, 1)]
+    places = points[name] + np.array(around) * (STEP, ROW)
+    taken = np.array([*points.values(), *middles])
+    room = np.linalg.norm(places[:, None] - taken, axis=2).min(axis=1).clip(max=ROW)
+    if room.max() < ROW / 2:
+        return free_positions(network, 1)[0]
+    x, y = places[room.argmax()].tolist()
+    return x, y
+
+
 def free_positions(network: Network, number: int, *, below: bool = False) -> list[tuple[float, float]]:
     """Vacant places for new signals, row by row from the top left, or from below the drawing."""
     taken = np.array([s.position for s in (*network.inputs, *network.nodes) if s.position]).reshape(-1, 2)

@@ -1,7 +1,10 @@
+import math
+from itertools import combinations
+
 import pytest
 
 from sysid_core import InputError, Network, check
-from sysid_core.model import edits, templates
+from sysid_core.model import edits, layout, templates
 from sysid_core.model.edits.disturbances import DISTURBANCES, NoiseModel, with_noise_model
 from sysid_core.model.edits.labels import retotalled
 from sysid_core.model.elements import link_kind
@@ -106,6 +109,17 @@ def test_a_slow_disturbance_is_identifiable_and_leaves_the_physics_alone():
     assert edits.remove(network, [drift.name]) == house
     tanks = edits.with_slow_disturbance(edits.set_kind(chain(), "compartments"), "y")
     assert link_kind(tanks, tanks.links[-1]) == "gain"
+
+
+def test_slow_disturbances_are_drawn_beside_their_nodes_and_on_nothing_else():
+    network = rod = layout.placed(templates.rod())
+    for node in rod.nodes:
+        network = edits.with_slow_disturbance(network, node.name)
+    at = {signal.name: signal.position for signal in (*network.inputs, *network.nodes)}
+    for node in rod.nodes:
+        drift = edits.slow_disturbance_of(network, node.name)
+        assert math.dist(at[drift], at[node.name]) <= math.hypot(layout.STEP, layout.ROW)
+    assert min(math.dist(*pair) for pair in combinations(at.values(), 2)) >= layout.ROW
 
 
 def test_a_slow_disturbance_survives_a_change_of_time():

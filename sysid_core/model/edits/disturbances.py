@@ -12,7 +12,7 @@ from sysid_core.model.edits.labels import relabelled
 from sysid_core.model.edits.names import FILTERS, PREFIXES, signal_names
 from sysid_core.model.edits.new_parts import NewParts
 from sysid_core.model.elements import TIME_CONSTANT, is_slow_disturbance
-from sysid_core.model.layout import free_positions
+from sysid_core.model.layout import position_beside
 from sysid_core.model.naming import Fresh, unused
 from sysid_core.model.network import Network
 from sysid_core.model.parts import Node, parameters_in
@@ -190,12 +190,11 @@ def with_slow_disturbance(network: Network, name: str) -> Network:
         return network
     new, dimensions = NewParts(network), Dimensions(network)
     drift = unused(f"{name[:40]} drift", signal_names(network))
-    drawn = any(node.position for node in network.nodes)
     node = {
         "name": drift,
         "measured": False,
         "unit": dimensions.label(dimensions.flows[name]),
-        "position": free_positions(network, 1)[0] if drawn else None,
+        "position": position_beside(network, name),
         "capacity": new.coefficient(TIME_CONSTANT, drift),
         "a": [1],
         "noise": new.fresh(PREFIXES["noise"], drift),

@@ -143,7 +143,9 @@
       element.dataset.state = job ? (job.active ? "active" : job.state) : "";
       if (!job) continue;
       setText(element.querySelector(".job-text"), job.text);
-      element.querySelector(".job-fill").style.width = `${Math.max(3, 100 * (job.fraction || 0))}%`;
+      const fill = element.querySelector(".job-fill");
+      const openEnded = fill.classList.toggle("open-ended", job.state === "running" && job.fraction === null);
+      fill.style.width = openEnded ? "" : `${Math.max(3, 100 * (job.fraction || 0))}%`;
     }
   }
 

@@ -72,6 +72,7 @@ def test_a_fault_is_named_and_the_plots_agree(fault, kind, model):
     assert {kind, "related" if passed_on else kind} & set(kinds(result)) if kind else not result.findings
     assert result.checks_passed == (not kind) == (max(result.misfit.values()) <= 1)
     assert result.warnings[: len(result.findings)] == tuple(finding.text for finding in result.findings)
+    assert ("on one count" in result.verdict) == (fault == "changing_variance")
     validation = sysid.validate(result, data)
     assert validation.passed == result.checks_passed
     for test in validation.estimation.tests.values():

@@ -79,7 +79,7 @@ def test_one_sensor_offset_is_preferred_to_two_offsets():
     data = simulate(chain(x={"sensor_offset": 5}).replace(start=TRUTH), 300, seed=0)
     found = suggest(chain(), data, max_order=1, max_delay=1, sensor_noise=False)
     bic = {each.label: each.bic for each in found.candidates}
-    assert bic["x: with a sensor offset"] < bic["x: with an offset; y: with an offset"]
+    assert bic["x: with a sensor offset"] < bic["x and y: with an offset"]
     assert fit(found.network, data).parameters[found.network.nodes[0].sensor_offset] == pytest.approx(
         5, abs=0.2
     )

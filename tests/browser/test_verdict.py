@@ -48,7 +48,7 @@ def test_the_dryer_s_file_leads_to_a_model_that_simulates_held_out_rows(page):
     press(page, "Hold out the last 30%")
     press(page, "Improve the model")
     expect(page.locator("#outcome-findings")).to_contain_text("What the search changed")
-    score = page.locator("#outcome-graph .annotation-text", has_text="Held out")
+    score = page.locator("#outcome-graph .annotation-text", has_text="Held-out fit")
     assert float(re.search(r"[\d.]+", score.text_content())[0]) >= 85
     expect_on_screen(page)
     assert page.evaluate("keys") == 0

@@ -12,9 +12,9 @@ from tests.dashboard.support import fitted, small_work
 
 def test_a_diverged_run_puts_no_gains_on_the_links():
     workspace = fitted(Workspace(small_work()))
-    assert shown_gains(workspace)["source"] == "gain: fitted"
+    assert shown_gains(workspace)["source"] == "sum of b: fitted"
     workspace.add_result(replace(workspace.run.result, status="diverged"))
-    assert shown_gains(workspace)["source"] == "gain: as set"
+    assert shown_gains(workspace)["source"] == "sum of b: as set"
 
 
 @pytest.mark.parametrize("count", [301, 601, 1501])

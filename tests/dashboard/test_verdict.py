@@ -166,6 +166,21 @@ def test_improving_is_one_step_that_can_be_undone():
     assert (workspace.network, workspace.run) == (network, before)
 
 
+@pytest.mark.parametrize(
+    ("value", "passed", "words"),
+    [(5.0, False, "second opinion"), (5.0, True, "prefer it"), (2.3, False, None)],
+)
+def test_an_estimate_that_the_search_moved_out_of_its_interval_is_named(value, passed, words):
+    workspace = work_on(lag().replace(derived={"twice": "2*b"}), simulate(lag(), 300, 1))
+    result = replace(workspace.run.result, stderr={"twice": 0.1}, robust_stderr={}, checks_passed=passed)
+    for each in (2.0, value):
+        workspace.add_result(replace(result, derived={"twice": each}))
+    before, after = workspace.runs[-2:]
+    workspace.put(remedies.IMPROVE, {"before": before.id, "after": after.id, "changes": ["a change"]})
+    said = text(verdict.improvement(workspace, after, "here"))
+    assert ("moved twice from 2 to 5" in said and words in said) if words else "moved" not in said
+
+
 @pytest.mark.slow
 @pytest.mark.parametrize("meanwhile", ["edit", "cancel"])
 def test_a_search_applies_nothing_after_an_edit_or_a_cancel(meanwhile):

@@ -235,8 +235,8 @@ def test_a_fit_shows_hidden_nodes_in_the_overview_and_only_determined_gains_unti
         return list(rows.values()), list(gains["links"]), gains["source"]
 
     links = link_ids(network)
-    assert shown() == (["y1"], links, "gain: as set")
+    assert shown() == (["y1"], links, "sum of b: as set")
     workspace.add_result(fit(network, workspace.data.tables[0]))
-    assert shown() == (["y1", "y2"], links[:1], "gain: fitted")
+    assert shown() == (["y1", "y2"], links[:1], "sum of b: fitted")
     send(workspace, {"do": "delay", "on": links[:1], "value": "2"})
-    assert shown() == (["y1"], links, "gain: as set")
+    assert shown() == (["y1"], links, "sum of b: as set")

@@ -146,7 +146,7 @@ def test_the_order_search_finds_a_dead_time_and_where_the_noise_is():
     found = suggest(drawn, data)
     assert found.candidates[0].changes == (
         "u → y: with a dead time",
-        "y: no disturbance",
+        "y: no white noise in the equation",
         "y: with sensor noise",
     )
     assert fit(found.network, data).parameters["dead_u_y"] == pytest.approx(2.4, abs=0.1)

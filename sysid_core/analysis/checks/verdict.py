@@ -23,6 +23,10 @@ FAILED = (
     "The model fails its checks, so do not rely on its estimates yet. "
     "The intervals allow for correlated errors, but not for a wrong structure."
 )
+_ONLY_CHANGING = (
+    "The model fails its checks on one count: the size of its errors changes. "
+    "The intervals allow for that, but not for a wrong structure."
+)
 _EXACT = "The model meets the data all but exactly."
 _TOO_FEW = "There are too few samples to check the model, so its intervals take it as right."
 
@@ -51,7 +55,8 @@ def checked(result: FitResult, samples: Samples) -> FitResult:
     findings = (*_findings(examination, result.network.is_continuous), *simulated.findings)
     exact = any(test.verdict == wording.EXACT for test in examination.nodes.values())
     passed = False if findings else examination.passed or exact or None
-    verdict = FAILED if findings else PASSED if examination.passed else _EXACT if exact else _TOO_FEW
+    failed = _ONLY_CHANGING if {finding.kind for finding in findings} == {"changing"} else FAILED
+    verdict = failed if findings else PASSED if examination.passed else _EXACT if exact else _TOO_FEW
     if simulated.remark:
         verdict += f" {simulated.remark}{': the rest is noise' * bool(passed)}."
     return replace(

@@ -129,7 +129,7 @@ class _Examiner:
                 ),
             }
             if not coloured[i]:  # this test takes the errors as independent
-                how = "over time" if in_time[i] <= by_level[i] else "with the signal's level"
+                how = wording.OVER_TIME if in_time[i] <= by_level[i] else wording.WITH_LEVEL
                 chance = min(in_time[i], by_level[i])
                 faults["changing"] = Fault(_score(chance, levels.CHANGING / 2 / among), how)
             misfit = max(fault.score for fault in faults.values())

@@ -15,6 +15,7 @@ from sysid_core.errors import listed
 
 ALL_NODES = "all nodes together"
 EXACT = "The errors are far below the noise level, so there is nothing to test."
+OVER_TIME, WITH_LEVEL = "over time", "with the signal's level"
 _NAMED = 3
 
 
@@ -61,21 +62,22 @@ def told(kind: FindingKind, faults: Mapping[str, Fault], continuous: bool) -> st
     also = f" The same holds for {listed((other for other, _ in others), _NAMED)}." * bool(others)
     if kind == "correlated":
         remedy = (
-            "a slow disturbance, more noise or another node"
+            "another node, or a slow disturbance where there is none"
             if continuous
             else "a higher order or other noise"
         )
         return f"The errors{of}{names} are not white, so the model misses a pattern. Try {remedy}."
     if kind == "related":
         suspects = "dead time and hold" if continuous else "delay and order"
-        advice = f"Check that link's {suspects}, or add the link."
+        advice = f"Check the {suspects} of each link from there, or add one."
         if worst.instant:
             advice = "Try a link with no delay, or a shared hidden node. A controller can also cause this."
         return f"The errors{of}{name} follow {worst.detail}.{also} {advice}"
     if kind == "changing":
+        cause = "a change in the conditions" if worst.detail == OVER_TIME else "a nonlinear process or sensor"
         return (
-            f"The size of the errors{of}{name} changes {worst.detail}.{also} Use the wider intervals, or "
-            "fit the stretches apart."
+            f"The size of the errors{of}{name} changes {worst.detail}.{also} The cause may be {cause}. "
+            "Judge the model by its simulation of held-out rows."
         )
     if kind == "large":
         return (

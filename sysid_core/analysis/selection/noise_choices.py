@@ -112,7 +112,7 @@ def noise_changes(before: NoiseModel, after: NoiseModel) -> Iterator[str]:
     """
     if not (before.order or after.order):
         if before.noise != after.noise:
-            yield "with a disturbance" if after.noise else "no disturbance"
+            yield f"{'with' if after.noise else 'no'} white noise in the equation"
         if before.sensor_noise != after.sensor_noise:
             yield "with sensor noise" if after.sensor_noise else "no sensor noise"
         return

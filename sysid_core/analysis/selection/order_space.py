@@ -20,6 +20,7 @@ from sysid_core.analysis.selection.noise_choices import (
 from sysid_core.analysis.selection.switches import (
     Switch,
     dead_times,
+    in_words,
     offsets,
     slow_disturbances,
     with_switches,
@@ -211,13 +212,13 @@ class Space:
                 )
                 changes.append(f"{slot.label}: {terms}")
         switched = [each for each in self.switches if each in structure.switched]
-        changes += [each.label for each in switched if each.field == "delay"]
+        changes += in_words(each for each in switched if each.field == "delay")
         models = self._new_noise(structure)
         for group in self.groups:
             if names := [node.name for node in group if node.name in models]:
                 words = noise_changes(self.noise.own[names[0]], models[names[0]])
                 changes += [f"{listed(names, 3)}: {each}" for each in words]
-        return (*changes, *(each.label for each in switched if each.field != "delay"))
+        return (*changes, *in_words(each for each in switched if each.field != "delay"))
 
 
 def carried_over(values: Mapping[str, float], old: Network, new: Network) -> dict[str, float]:

@@ -9,6 +9,7 @@ from typing import Any, Literal, NamedTuple
 import networkx as nx
 
 from sysid_core.analysis.selection.noise_choices import alike, described_names
+from sysid_core.errors import listed
 from sysid_core.model.edits.disturbances import slow_disturbance_of, with_slow_disturbance
 from sysid_core.model.edits.fields import update_parts
 from sysid_core.model.edits.labels import relabelled
@@ -24,6 +25,19 @@ class Switch(NamedTuple):
     field: Literal["delay", "offset", "sensor_offset", "drift"]
     value: float | str
     label: str
+
+
+def in_words(switched: Iterable[Switch]) -> list[str]:
+    """Their labels, with one line for all the parts that get the same change.
+
+    >>> in_words(Switch(name, "offset", "c", f"{name}: with an offset") for name in "xy")
+    ['x and y: with an offset']
+    """
+    parts: dict[str, list[str]] = {}
+    for switch in switched:
+        part, _, change = switch.label.rpartition(": ")
+        parts.setdefault(change, []).append(part)
+    return [f"{listed(names, 6)}: {change}" for change, names in parts.items()]
 
 
 def dead_times(network: Network) -> Iterator[Switch]:

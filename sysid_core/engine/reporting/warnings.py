@@ -76,8 +76,8 @@ def value_warnings(
         )
     if vanished:
         warnings.append(
-            f"The noise level {listed(vanished)} is best at zero. That is a valid answer, without a "
-            "standard error."
+            f"The noise level {listed(map(repr, vanished))} is best at zero: the data shows no such noise. "
+            "That is a valid answer, without a standard error."
         )
     return warnings
 

@@ -111,7 +111,8 @@ def shown_gains(workspace: Workspace) -> dict[str, Any]:
     if network.is_continuous:
         shown = captions.captions(values)
     else:
-        shown = {"links": drawing.gains(network, values.numbers, among), "source": f"gain: {values.source}"}
+        sums = drawing.gains(network, values.numbers, among)
+        shown = {"links": sums, "source": f"sum of b: {values.source}"}
     return shown | {"derived": captions.derived(values)}
 
 

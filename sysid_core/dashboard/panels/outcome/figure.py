@@ -10,7 +10,7 @@ from sysid_core.analysis.validation.validation import Validation
 from sysid_core.dashboard.panels.validation import views
 from sysid_core.dashboard.ui import theme
 
-_TITLES = {"estimation": "Fitted rows", "held-out": "Held out"}
+_TITLES = {"estimation": "Fit", "held-out": "Held-out fit"}
 _GAP = 0.015
 
 

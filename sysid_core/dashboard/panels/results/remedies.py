@@ -68,8 +68,9 @@ def improve(workspace: Workspace) -> Job:
     run, _ = current_fit(workspace)
 
     def work(job: Job) -> None:
-        def progress(done: int, total: int, text: str) -> None:
-            job.progress(done, total, f"{text} ({done} fitted)")
+        def progress(done: int, _foreseen: int, text: str) -> None:
+            # Each gain opens more candidates, so a bar would be all but full for most of the search.
+            job.progress(0, 0, f"{text} ({done} fitted)")
 
         job.progress(0, 0, "Searching for a better model")
         found = suggest(run.network, fitted_tables(run), progress=progress, cancel=job.cancel)

@@ -6,21 +6,24 @@ from typing import NamedTuple
 
 from dash import ALL, Dash, Input, ctx, html
 
+from sysid_core.analysis.export.estimates import estimates
 from sysid_core.dashboard.panels.results import remedies
 from sysid_core.dashboard.ui import widgets
 from sysid_core.dashboard.ui.session import current
 from sysid_core.dashboard.workspace.state import RunRecord, Tone
 from sysid_core.dashboard.workspace.workspace import Workspace
 from sysid_core.engine.result import FitResult
+from sysid_core.errors import listed
 
 TOPICS = ("result", remedies.IMPROVE)
 TONES: dict[bool | None, Tone] = {True: "good", False: "warning", None: "info"}
 _MOST_CHANGES = 12
 _OPINION = "Fit the same dynamics under other assumptions about the noise, and compare the estimates."
 _NOTHING_BETTER = (
-    "The search found nothing better among the changes that it tries. What is missing may be a link, an "
-    "input or a further node, which you can draw."
+    "The search found nothing better among the changes that it tries. The process may be nonlinear, or the "
+    "drawing may lack a link, an input or a node."
 )
+_MOST_MOVED = 3
 
 
 class Remedy(NamedTuple):
@@ -95,7 +98,31 @@ def improvement(workspace: Workspace, run: RunRecord, place: str) -> list[html.D
         changes.append(html.Li(f"and {more:,} more"))
     undo = None if workspace.stale else _button("undo", "Undo", place)
     head = html.Div([html.Strong("What the search changed"), undo], className="verdict-changed")
-    return [widgets.note([head, html.Ul(changes, className="verdict-changes")])]
+    earlier = next((each.result for each in workspace.runs if each.id == searched.before), None)
+    moved = _moved(earlier, run.result) if earlier and run.result else []
+    return [*moved, widgets.note([head, html.Ul(changes, className="verdict-changes")])]
+
+
+def _moved(before: FitResult, after: FitResult) -> list[html.Div]:
+    """The estimates whose intervals no longer meet. A discrete model's coefficients change their meaning."""
+    old, new = estimates(before), estimates(after)
+    names = [*after.derived, *(after.parameters if after.network.is_continuous else ())]
+    pairs = [(old[name], new[name]) for name in names if name in old]
+    moves = [
+        f"{b.name} from {widgets.number(a.value, 3)} to {widgets.number(b.value, 3)} {b.unit}".rstrip()
+        for a, b in pairs
+        if a.high < b.low or b.high < a.low
+    ]
+    if not moves:
+        return []
+    text = f"The change moved {listed(moves, _MOST_MOVED)}, further than the intervals allow."
+    if after.checks_passed:
+        return [widgets.note(f"{text} This model passes its checks, so prefer it.")]
+    return [
+        widgets.note(
+            f"{text} Take the gap as a measure of the doubt, and ask for a second opinion.", "warning"
+        )
+    ]
 
 
 def _button(key: str, label: str, place: str, first: bool = False) -> html.Button:

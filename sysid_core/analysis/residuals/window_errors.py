@@ -13,6 +13,8 @@ _WIDE = 10.0
 """The deviation of a first sample that was not measured, in spreads of its signal."""
 _GUESSING = 3.0
 """While a prediction's deviation is this many times the usual, the filter has not found the state."""
+_AT_ONCE = 200_000
+"""So few slopes that they are filtered in the processor's cache."""
 
 
 class Window:
@@ -69,6 +71,7 @@ def window_errors(equations: Equations, windows: list[Window], sloped_columns: i
         equations.sensor[one.nodes],
         equations.scale[nodes].max(axis=0),
     )
+    longest = max(_AT_ONCE // (count * width * max(values, 1)), 1)
 
     for span in equations.spans:
         before = span.start - 1 - kalman.age
@@ -76,7 +79,7 @@ def window_errors(equations: Equations, windows: list[Window], sloped_columns: i
         state = np.where(known, measured[before, :, kalman.node].T, 0.0)
         first = np.where(known, sensor[kalman.node], _WIDE * wide[kalman.node]) * ~equations.resting[before]
         moved = np.zeros((count, values, len(before)))
-        for gain in kalman.gains(one.present[span], first**2, noise, sensor):
+        for gain in kalman.gains(one.present[span], first**2, noise, sensor, longest):
             rows, seen = slice(span.start + gain.rows.start, span.start + gain.rows.stop), gain.seen
             states, predicted = kalman.run(gain, state, misfit[rows], measured[rows, :, seen])
             misses, state = measured[rows] - predicted, states[-1]
@@ -89,11 +92,7 @@ def window_errors(equations: Equations, windows: list[Window], sloped_columns: i
                 changes = (into_equations @ regressors.reshape(len(free), -1)).T.reshape(
                     -1, count, values, width
                 )
-                states, predicted = kalman.run(gain, moved, changes, 0.0)
-                whitener, moved = np.zeros((width, width)), states[-1]
-                whitener[np.ix_(seen, seen)] = gain.whitener
-                whitened = predicted[: last - rows.start].reshape(-1, width) @ -whitener[shown].T
-                slopes[rows] = whitened.reshape(slopes[rows].shape)
+                moved, slopes[rows] = kalman.slopes(gain, moved, changes[: last - rows.start], shown)
         early = slice(span.start, min(span.start + len(before), span.stop))
         guessing = deviation[early] > _GUESSING * np.median(deviation[span], axis=0)
         size[early] = np.where(guessing[:, None], np.nan, size[early])

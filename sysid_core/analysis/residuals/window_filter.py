@@ -17,8 +17,6 @@ from scipy.linalg import lapack
 
 _SETTLED = 1e-5
 """A covariance that changes by less than this share is not computed again."""
-_LONGEST_RUN = 512
-"""Rows that are filtered in one go. It only bounds the memory."""
 
 
 class Gain(NamedTuple):
@@ -65,9 +63,12 @@ class WindowFilter:
         self.J, self.N, self._size = joint[:, :states], joint[:, states:], size
 
     def gains(
-        self, present: np.ndarray, variances: np.ndarray, noise: np.ndarray, sensor: np.ndarray
+        self, present: np.ndarray, variances: np.ndarray, noise: np.ndarray, sensor: np.ndarray, longest: int
     ) -> Iterator[Gain]:
-        """`present` is (rows, nodes), and `variances` are the first state's. An overflow ends them."""
+        """For at most `longest` rows each. An overflow ends them.
+
+        `present` is (rows, nodes), and `variances` are the first state's.
+        """
         size, P, added = self._size, np.diag(variances), (self.N * noise**2) @ self.N.T
         added[np.arange(size), np.arange(size)] += sensor**2
         ends = np.append(np.flatnonzero((present[1:] != present[:-1]).any(axis=1)) + 1, len(present))
@@ -84,12 +85,14 @@ class WindowFilter:
             gain = joint[size:, seen] @ whitener.T
             P = (joint[size:, size:] + joint[size:, size:].T) / 2 - gain @ gain.T
             settled = (np.abs(P.diagonal() - before) <= _SETTLED * joint.diagonal()[size:]).all()
-            end = min(ends[np.searchsorted(ends, row, "right")], row + _LONGEST_RUN) if settled else row + 1
-            yield Gain(slice(row, end), seen, whitener, gain @ whitener, np.sqrt(joint.diagonal()[:size]))
+            end = ends[np.searchsorted(ends, row, "right")] if settled else row + 1
+            update, spread = gain @ whitener, np.sqrt(joint.diagonal()[:size])
+            for first in range(row, end, longest):
+                yield Gain(slice(first, min(first + longest, end)), seen, whitener, update, spread)
             row = end
 
     def run(
-        self, gain: Gain, state: np.ndarray, misfit: np.ndarray, measured: np.ndarray | float
+        self, gain: Gain, state: np.ndarray, misfit: np.ndarray, measured: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray]:
         """The state before each row and after the last, and each row's predicted δ.
 
@@ -98,14 +101,27 @@ class WindowFilter:
         size, seen = self._size, gain.seen
         driven = _times(misfit, -self.N.T)
         pushes = driven[..., size:] + _times(measured - driven[..., seen], gain.update.T)
-        states, step = (
-            np.ascontiguousarray(np.concatenate([state[None], pushes])),
-            (self.J[size:] - gain.update @ self.J[seen]).T,
-        )
+        states = self._states(gain, state, pushes)
+        return states, _times(states[:-1], self.J[:size].T) + driven[..., :size]
+
+    def slopes(
+        self, gain: Gain, state: np.ndarray, changes: np.ndarray, shown: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """What `changes` of the misfit do to the last state, and to the whitened errors at `shown`."""
+        size, seen = self._size, gain.seen
+        whitener = np.zeros((size, len(seen)))
+        whitener[seen] = gain.whitener
+        states = self._states(gain, state, _times(changes, (gain.update @ self.N[seen] - self.N[size:]).T))
+        direct, remembered = whitener[shown] @ self.N[seen], whitener[shown] @ self.J[seen]
+        return states[-1], _times(changes, direct.T) - _times(states[:-1], remembered.T)
+
+    def _states(self, gain: Gain, state: np.ndarray, pushes: np.ndarray) -> np.ndarray:
+        states = np.ascontiguousarray(np.concatenate([state[None], pushes]))
+        step = (self.J[self._size :] - gain.update @ self.J[gain.seen]).T
         if len(step):
             for earlier, following in pairwise(states.reshape(len(states), -1, len(step))):
                 following += earlier @ step
-        return states, _times(states[:-1], self.J[:size].T) + driven[..., :size]
+        return states
 
 
 def _times(stack: np.ndarray, matrix: np.ndarray) -> np.ndarray:

@@ -76,6 +76,15 @@ def test_an_untied_network_needs_no_guess_and_few_steps(family):
     assert result.iterations + len(result.polish) < 35
 
 
+@pytest.mark.slow
+def test_a_region_that_has_run_away_with_white_errors_is_started_afresh():
+    _, truth = pairs.chain(200)
+    data = sysid.simulate(truth, 1000, 0)
+    result = sysid.fit(blind(truth), data)
+    assert not result.undetermined
+    assert result.log_likelihood > sysid.fit(truth, data, settings=PLAIN).log_likelihood - 0.01
+
+
 @pytest.mark.parametrize(("truth", "samples"), [(sysid.templates.pde(401), 100), (chain(gain=1.0), 5000)])
 def test_a_large_problem_starts_from_a_piece_of_it(truth, samples):
     data, said = sysid.simulate(truth, samples, 0), []

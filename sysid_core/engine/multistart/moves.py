@@ -191,5 +191,5 @@ def _exchanges(first: np.ndarray, second: np.ndarray) -> Iterator[tuple[np.ndarr
     pairs = [(i, j) for i in np.flatnonzero(ours.imag == 0) for j in np.flatnonzero(theirs.imag == 0)]
     for i, j in sorted(pairs, key=lambda pair: -abs(ours[pair[0]] - theirs[pair[1]]))[: tuning.SWAPS]:
         new_ours, new_theirs = ours.copy(), theirs.copy()
-        new_ours[i], new_theirs[j] = theirs[j], ours[i]
+        new_ours[i], new_theirs[j] = theirs[j].real, ours[i].real
         yield np.poly(new_ours).real[1:], np.poly(new_theirs).real[1:]

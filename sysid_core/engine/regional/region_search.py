@@ -88,7 +88,7 @@ def _search(
     close = [] if wrong or vague else _close_moves(search, point, nodes)
     if not (wrong or vague or close) or (own := search.local_search(point, damped=False)) is None:
         return None
-    for start in _afresh(search, nodes) if wrong else close:
+    for start in _afresh(search, nodes) if wrong or vague else close:
         if not own.near(start.variables):
             search.local_search(start, damped=wrong)
         if search.optima[0].value < own.value - tuning.DECISIVE:

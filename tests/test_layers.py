@@ -13,7 +13,7 @@ import pytest
 PACKAGE = Path(__file__).resolve().parents[1] / "sysid_core"
 LAYERS = {
     **dict.fromkeys(["display", "errors", "limits", "memory", "time_units", "version"], -1),
-    "syntax": 0,
+    **dict.fromkeys(["compiled", "syntax"], 0),
     **dict.fromkeys(["model", "data"], 1),
     "engine": 2,
     "analysis": 3,

@@ -5,11 +5,9 @@ of that mean to each unknown component of the first state. A measurement and a s
 alike. The stack has the shape (rows, 1 + parameters, n), so each row is a jet.
 """
 
-from collections.abc import Callable
-from typing import Any
-
-import numba
 import numpy as np
+
+from sysid_core.compiled import compiled
 
 _SETTLED = 1e-13
 """A covariance that changes by less than this share is not computed again."""
@@ -19,15 +17,7 @@ _SUBNORMAL = 1e-150
 """Smaller responses become 0, since arithmetic near underflow is a hundred times slower."""
 
 
-def _compiled(function: Callable[..., Any]) -> Any:
-    options: dict[str, Any] = {"nogil": True, "error_model": "numpy", "fastmath": {"contract", "reassoc"}}
-    try:
-        return numba.njit(function, cache=True, **options)
-    except RuntimeError:  # no folder can hold the cache
-        return numba.njit(function, **options)
-
-
-@_compiled
+@compiled
 def _times_transposed(stack: np.ndarray, F: np.ndarray, work: np.ndarray) -> None:
     """``stack ← stack Fᵀ`` by the product rule, as two matrix products."""
     rows, count, n = stack.shape
@@ -50,7 +40,7 @@ def _times_transposed(stack: np.ndarray, F: np.ndarray, work: np.ndarray) -> Non
             flat[i] = own[i]
 
 
-@_compiled
+@compiled
 def _finish_covariance(P: np.ndarray, F: np.ndarray, Q: np.ndarray, work: np.ndarray) -> None:
     """From P Fᵀ to ``F P Fᵀ + Q``."""
     n, count, _ = P.shape
@@ -65,7 +55,7 @@ def _finish_covariance(P: np.ndarray, F: np.ndarray, Q: np.ndarray, work: np.nda
                 P[i, p, j] = P[j, p, i] = (P[i, p, j] + P[j, p, i]) / 2 + Q[p, i, j]
 
 
-@_compiled
+@compiled
 def _read(stack: np.ndarray, c: np.ndarray, seen: np.ndarray) -> None:
     """``seen ← stack c``."""
     rows, count, n = stack.shape
@@ -78,7 +68,7 @@ def _read(stack: np.ndarray, c: np.ndarray, seen: np.ndarray) -> None:
         seen[i, 0] /= 2
 
 
-@_compiled
+@compiled
 def _gain(Pc: np.ndarray, c: np.ndarray, R: np.ndarray, variance: np.ndarray, gain: np.ndarray) -> None:
     """``variance ← cᵀPc + R`` and ``gain ← Pc / variance``."""
     count, n = c.shape
@@ -90,7 +80,7 @@ def _gain(Pc: np.ndarray, c: np.ndarray, R: np.ndarray, variance: np.ndarray, ga
             gain[p, j] = (Pc[j, p] - (gain[0, j] * variance[p] if p else 0.0)) / variance[0]
 
 
-@_compiled
+@compiled
 def _correct(stack: np.ndarray, seen: np.ndarray, gain: np.ndarray) -> None:
     """``stack ← stack - seen gainᵀ``."""
     rows, count, n = stack.shape
@@ -102,7 +92,7 @@ def _correct(stack: np.ndarray, seen: np.ndarray, gain: np.ndarray) -> None:
                 stack[i, p, j] -= value * gain[p, j] + slope * gain[0, j]
 
 
-@_compiled
+@compiled
 def _is_settled(P: np.ndarray, before: np.ndarray) -> bool:
     """Whether P has the variances `before`, which then take its own."""
     settled = True
@@ -112,7 +102,7 @@ def _is_settled(P: np.ndarray, before: np.ndarray) -> bool:
     return settled
 
 
-@_compiled
+@compiled
 def _is_forgotten(responses: np.ndarray, peaks: np.ndarray) -> bool:
     rows, count, n = responses.shape
     forgotten = True
@@ -127,7 +117,7 @@ def _is_forgotten(responses: np.ndarray, peaks: np.ndarray) -> bool:
     return forgotten
 
 
-@_compiled
+@compiled
 def filter_rows(
     stack: np.ndarray,
     F: np.ndarray,
@@ -203,7 +193,7 @@ def filter_rows(
     return remembered
 
 
-@_compiled
+@compiled
 def smooth_rows(
     stacks: np.ndarray,
     F: np.ndarray,
@@ -245,7 +235,7 @@ def smooth_rows(
                     adjoint[i, j] = turned[i, j]
 
 
-@_compiled
+@compiled
 def rotate_rows(rows: np.ndarray, size: int, ridge: float) -> np.ndarray:
     """Recursive least squares on the first `size` columns, by Givens rotations.
 

@@ -104,8 +104,8 @@ def extract(
             u, y, reference = np.split(values, [len(inputs), len(inputs) + len(outputs)])
             _refuse_empty(u, inputs)
             if times is None:
-                sparse = table.attrs.get("sparse", {})
-                own_gaps = [sparse.get(table.columns[place], 0) for place in used[: len(inputs)]]
+                sparse, columns = table.attrs.get("sparse", {}), table.columns.tolist()
+                own_gaps = [sparse.get(columns[place], 0) for place in used[: len(inputs)]]
                 rows = Rows(index if "file_rows" in table.attrs or index is not table.index else None)
                 spans = even_stretches(u, y, list(inputs), own_gaps, lag, rows, said)
                 spans = [(a, b) for a, b in shift_inputs(spans, u, shifts) if b - a > lag]

@@ -6,6 +6,7 @@ from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
+from sysid_core.data.experiments import Experiments
 from sysid_core.engine.cluster import coordinator
 from sysid_core.engine.kalman_fit import driver, results
 from sysid_core.engine.kalman_fit.prepare import by_blocks, prepare_blocks, suits_the_filter
@@ -34,13 +35,26 @@ def fit(
 ) -> FitResult:
     """The estimates alone, as searches and studies need them. `sysid_core.fit` has the same arguments."""
     began = time.perf_counter()
-    settings = resolve(settings)
     channel = Channel(callback, cancel, notify)
+    result, _ = fit_with_experiments(network, data, objective, settings, channel, skip_rows, client)
+    return replace(result, seconds=time.perf_counter() - began)
+
+
+def fit_with_experiments(
+    network: Network,
+    data: Data,
+    objective: Objective,
+    settings: Settings | str,
+    channel: Channel,
+    skip_rows: int,
+    client: Any,
+) -> tuple[FitResult, Experiments]:
+    """The estimates, and the arrays that they were fitted to."""
+    settings = resolve(settings)
     check_request(network, objective)
     with one_blas_thread():
         fitter = _fit_blocks if by_blocks(network, objective) else _fit_sparse
-        result = fitter(network, data, objective, settings, channel, skip_rows, client)
-    return replace(result, seconds=time.perf_counter() - began)
+        return fitter(network, data, objective, settings, channel, skip_rows, client)
 
 
 def _fit_sparse(
@@ -51,7 +65,7 @@ def _fit_sparse(
     channel: Channel,
     skip_rows: int,
     client: Any,
-) -> FitResult:
+) -> tuple[FitResult, Experiments]:
     compiled = prepare(network, data, objective, settings, skip_rows)
     with coordinator.connect(client) as connected:
         if connected is not None:
@@ -59,8 +73,8 @@ def _fit_sparse(
         result = build_result(*estimate(compiled, settings, channel, connected))
     if objective == "ml" and set(result.derived) & set(result.undetermined) and suits_the_filter(network):
         cost = prepare_blocks(network, data, objective, result.values, Channel(), skip_rows)
-        return results.with_derived_errors(result, cost)
-    return result
+        result = results.with_derived_errors(result, cost)
+    return result, compiled.experiments
 
 
 def _fit_blocks(
@@ -71,9 +85,11 @@ def _fit_blocks(
     channel: Channel,
     skip_rows: int,
     client: Any,
-) -> FitResult:
+) -> tuple[FitResult, Experiments]:
     guess = network.start if settings.use_start else {}
     cost = prepare_blocks(network, data, objective, guess, channel, skip_rows)
     result = results.build_result(network, cost, driver.solve(cost, guess, settings))
     unused = "The cluster was not used: a model that needs the Kalman filter is fitted on this machine."
-    return result if client is None else replace(result, warnings=(*result.warnings, unused))
+    if client is not None:
+        result = replace(result, warnings=(*result.warnings, unused))
+    return result, cost.experiments

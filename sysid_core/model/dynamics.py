@@ -7,6 +7,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy import sparse
@@ -16,10 +17,15 @@ from sysid_core import limits
 from sysid_core.errors import InputError
 from sysid_core.model.expression import read_expression
 from sysid_core.model.network import Network
+from sysid_core.model.terms import Terms
 
 MARGIN = 1e-6
 """A pole this near the unit circle counts as on it: a double integrator's is no more exact."""
 _ENTRIES = 20_000_000
+_DENSE_LOOP = 300
+"""States, up to which a dense matrix is quicker than a power iteration."""
+_SQUARINGS = 12
+"""A mode that halves within 2¹² samples is far inside the MARGIN."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,48 +34,106 @@ class Dynamics:
 
     y holds every node and u every input, in the network's order, and ``w = offset + e`` is what is
     added to each node's equation. A node has as many states as the largest lag in its equation
-    (the observer form), and x = 0 is rest.
+    (the observer form), and x = 0 is rest. Each matrix is built when it is first used.
+
+    Attributes:
+        gain: For each term, what its signal adds to its node.
+        orders: For each node, its number of states.
     """
 
-    A: sparse.csr_array
-    B: sparse.csr_array
-    C: sparse.csr_array
-    D: sparse.csr_array
-    K: sparse.csr_array
-    M: sparse.csr_array
-    offset: np.ndarray
+    terms: Terms
+    gain: np.ndarray
+    orders: np.ndarray
+    inputs: int
 
     @classmethod
     def build(cls, network: Network, values: Mapping[str, float]) -> Dynamics:
-        if not (network.is_arx or network.is_continuous):
-            network = _in_numbers(network, values)
-        terms, nodes, inputs = network.terms, len(network.nodes), len(network.inputs)
+        terms = network.terms if network.is_arx or network.is_continuous else _in_numbers(network, values)
         gain = -terms.coefficients(values)
         if not np.isfinite(gain).all():
             raise InputError("The parameter values are not all finite, so they describe no system.")
-        orders = np.zeros(nodes, dtype=np.intp)
+        orders = np.zeros(len(network.nodes), dtype=np.intp)
         np.maximum.at(orders, terms.equation, terms.lag)
-        first, states = np.cumsum(orders) - orders, int(orders.sum())
-
-        def gather(chosen: np.ndarray, rows: np.ndarray, height: int) -> sparse.csr_array:
-            chosen = chosen & (gain != 0)
-            where = (rows[chosen], terms.signal[chosen])
-            return sparse.csr_array((gain[chosen], where), shape=(height, nodes + inputs + 1))
-
-        past = gather(terms.lag > 0, first[terms.equation] + terms.lag - 1, states)
-        present = gather((terms.lag == 0) & (terms.signal != terms.equation), terms.equation, nodes)
-        dynamic = np.flatnonzero(orders)
-        inner = np.setdiff1d(np.arange(states), first[dynamic])
-        read = sparse.csr_array((np.ones(len(dynamic)), (dynamic, first[dynamic])), shape=(nodes, states))
-        shift = sparse.csr_array((np.ones(len(inner)), (inner - 1, inner)), shape=(states, states))
-        M = _through_instant_links(present[:, :nodes])
-        C, D, feedback = M @ read, M @ present[:, nodes:-1], past[:, :nodes]
-        offset = present[:, -1:].toarray().ravel()
-        return cls(shift + feedback @ C, past[:, nodes:-1] + feedback @ D, C, D, feedback @ M, M, offset)
+        return cls(terms, gain, orders, len(network.inputs))
 
     @property
     def states(self) -> int:
-        return int(self.A.shape[0])
+        return int(self.orders.sum())
+
+    @cached_property
+    def A(self) -> sparse.csr_array:
+        gain, row, column = self._entries_of_A
+        return sparse.csr_array((gain, (row, column)), shape=(self.states, self.states))
+
+    @cached_property
+    def B(self) -> sparse.csr_array:
+        return self._past[:, len(self.orders) : -1] + self._past[:, : len(self.orders)] @ self.D
+
+    @cached_property
+    def C(self) -> sparse.csr_array:
+        dynamic = np.flatnonzero(self.orders)
+        where, shape = (dynamic, self._first[dynamic]), (len(self.orders), self.states)
+        return self.M @ sparse.csr_array((np.ones(len(dynamic)), where), shape=shape)
+
+    @cached_property
+    def D(self) -> sparse.csr_array:
+        return self.M @ self._present[:, len(self.orders) : -1]
+
+    @cached_property
+    def K(self) -> sparse.csr_array:
+        return self._past[:, : len(self.orders)] @ self.M
+
+    @cached_property
+    def M(self) -> sparse.csr_array:
+        return _through_instant_links(self._present[:, : len(self.orders)])
+
+    @cached_property
+    def offset(self) -> np.ndarray:
+        return self._present[:, -1:].toarray().ravel()
+
+    @cached_property
+    def _first(self) -> np.ndarray:
+        """Each node's first state."""
+        return self.orders.cumsum() - self.orders
+
+    @cached_property
+    def _state(self) -> np.ndarray:
+        """For each term with a lag, the state that it adds to."""
+        return self._first[self.terms.equation] + self.terms.lag - 1
+
+    @cached_property
+    def _past(self) -> sparse.csr_array:
+        return self._by_signal(self.terms.lag > 0, self._state, self.states)
+
+    @cached_property
+    def _present(self) -> sparse.csr_array:
+        terms = self.terms
+        instant = (terms.lag == 0) & (terms.signal != terms.equation)
+        return self._by_signal(instant, terms.equation, len(self.orders))
+
+    def _by_signal(self, chosen: np.ndarray, rows: np.ndarray, height: int) -> sparse.csr_array:
+        chosen = chosen & (self.gain != 0)
+        where, shape = (rows[chosen], self.terms.signal[chosen]), (height, len(self.orders) + self.inputs + 1)
+        return sparse.csr_array((self.gain[chosen], where), shape=shape)
+
+    @cached_property
+    def _entries_of_A(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The values, rows and columns. The states move up by one, and the nodes are fed back."""
+        terms = self.terms
+        fed = (terms.signal < len(self.orders)) & (self.gain != 0)
+        if (fed & (terms.lag == 0) & (terms.signal != terms.equation)).any():
+            feedback = self.K.tocoo()
+            gain, row, node = feedback.data, feedback.row, feedback.col
+        else:
+            fed &= terms.lag > 0
+            gain, row, node = self.gain[fed], self._state[fed], terms.signal[fed]
+        read = self.orders[node] > 0
+        inner = np.flatnonzero(np.arange(self.states) != self._first.repeat(self.orders))
+        return (
+            np.concatenate([gain[read], np.ones(len(inner))]),
+            np.concatenate([row[read], inner - 1]),
+            np.concatenate([self._first[node[read]], inner]),
+        )
 
     def respond(
         self, inputs: np.ndarray, added: np.ndarray | None = None, state: np.ndarray | None = None
@@ -106,10 +170,25 @@ class Dynamics:
         """The largest magnitude of a pole; estimated from its growth for a loop of over 300 states."""
         lone, loops = self._loops()
         radii = [
-            np.abs(self._eigenvalues(loop)).max() if len(loop) <= 300 else _growth(self.A[loop][:, loop])
+            np.abs(self._eigenvalues(loop)).max()
+            if len(loop) <= _DENSE_LOOP
+            else _growth(self.A[loop][:, loop])
             for loop in loops
         ]
         return float(max([np.abs(lone).max(initial=0.0), *radii]))
+
+    def surely_decays(self) -> bool:
+        """Whether a power of A is seen to halve every state. That is far quicker than finding the poles."""
+        if (states := self.states) > _DENSE_LOOP:
+            return False
+        gain, row, column = self._entries_of_A
+        power = np.bincount(row * states + column, gain, states**2).reshape(states, states)
+        with np.errstate(all="ignore"):
+            for _ in range(_SQUARINGS):
+                power = power @ power
+                if np.vdot(power, power) < 0.5**2:
+                    return True
+        return False
 
     def _loops(self) -> tuple[np.ndarray, list[np.ndarray]]:
         """The poles of the states that are in no loop, and the states of each loop.
@@ -127,17 +206,15 @@ class Dynamics:
         return np.linalg.eigvals(self.A[loop][:, loop].toarray())
 
 
-def _in_numbers(network: Network, values: Mapping[str, float]) -> Network:
+def _in_numbers(network: Network, values: Mapping[str, float]) -> Terms:
     """The same equations with every coefficient known, which the ARX form can hold."""
 
-    def numbers(*coefficients: float | str) -> list[float]:
-        return [read_expression(coefficient).value(values) for coefficient in coefficients]
+    def numbers(*coefficients: float | str) -> tuple[float, ...]:
+        return tuple(read_expression(coefficient).value(values) for coefficient in coefficients)
 
-    return Network(
-        inputs=network.inputs,
-        nodes=[{"name": n.name, "a": numbers(*n.a), "offset": numbers(n.offset)[0]} for n in network.nodes],
-        links=[link.replace(b=numbers(*link.b)) for link in network.links],
-    )
+    nodes = [n.model_copy(update={"a": numbers(*n.a), "offset": numbers(n.offset)[0]}) for n in network.nodes]
+    links = [link.model_copy(update={"b": numbers(*link.b)}) for link in network.links]
+    return Terms.build(nodes, network.inputs, links)
 
 
 def for_stepping(matrix: sparse.csr_array) -> sparse.csr_array | np.ndarray:

@@ -211,7 +211,8 @@ def test_a_limit_in_the_checks_keeps_the_estimates(monkeypatch):
     network = lag().replace(nodes=[{"name": "y", "a": ["a"]}, {"name": "z"}])
     network = network.replace(links=[*network.links, {"from": "y", "to": "z", "delay": 0, "b": [1]}])
     monkeypatch.setattr("sysid_core.model.dynamics._ENTRIES", 0)
-    result = sysid.fit(network, record().assign(z=lambda data: data["y"] + record(seed=1)["u"]))
+    noisy = record().assign(z=lambda data: data["y"] + 10 * record(seed=1)["u"])  # so the poles are needed
+    result = sysid.fit(network, noisy)
     assert result.checks_passed is None and result.parameters["a"] == pytest.approx(-0.8, abs=0.05)
     assert result.warnings == (result.verdict,) and "delay-0 links are too long" in result.verdict
 

@@ -12,10 +12,11 @@ from sysid_core.analysis.checks.progress_line import ProgressLine
 from sysid_core.analysis.checks.verdict import checked, faulty_readings
 from sysid_core.analysis.residuals.errors import Samples
 from sysid_core.analysis.residuals.left_out import without
-from sysid_core.engine import fit as engine
+from sysid_core.engine.fit import fit_with_experiments
 from sysid_core.engine.linalg.threads import one_blas_thread
-from sysid_core.engine.problem.prepare import Data, experiments_of
+from sysid_core.engine.problem.prepare import Data
 from sysid_core.engine.result import Callback, FitResult, Iteration, Outlier
+from sysid_core.engine.run_channel import Channel
 from sysid_core.engine.settings import Objective, Settings
 from sysid_core.errors import InputError
 from sysid_core.model.network import Network
@@ -69,34 +70,29 @@ def fit(
         settings = answer if isinstance(answer, Settings) else settings
         return answer
 
-    def fitted(own: Data) -> FitResult:
-        options: dict[str, Any] = {
-            "cancel": cancel,
-            "notify": notify,
-            "skip_rows": skip_rows,
-            "client": client,
-        }
-        return engine.fit(network, own, objective, callback and watch, settings=settings, **options)
+    def fitted(own: Data) -> tuple[FitResult, Samples]:
+        channel = Channel(callback and watch, cancel, notify)
+        result, experiments = fit_with_experiments(
+            network, own, objective, settings, channel, skip_rows, client
+        )
+        return result, Samples(network, experiments, skip_rows)
 
-    def samples_of(own: Data) -> Samples:
-        return Samples(network, experiments_of(network, own, skip_rows), skip_rows)
-
-    result, kept = fitted(data), data
+    result, samples = fitted(data)
+    kept = samples
     dropped: list[Outlier] = []
     with one_blas_thread():
         if outliers == "drop":
-            samples = samples_of(data)
             for _ in range(_REFITS):
                 if result.status != "converged" or (found := faulty_readings(result, samples)) == dropped:
                     break
                 tell(f"Fitting again without {_readings(found)}")
                 earlier_runs += max((step.run for step in result.history), default=0)
-                dropped, kept = found, without(samples, found)
-                result = fitted(kept)
+                dropped = found
+                result, kept = fitted(without(samples, dropped))
         if result.status == "converged":
             tell("Checking the model")
             try:
-                result = checked(result, samples_of(kept))
+                result = checked(result, kept)
             except InputError as error:  # a limit that only the checks meet must not cost the estimates
                 result = _unchecked(result, f"The model could not be checked. {error}")
         else:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -16,7 +17,6 @@ from sysid_core.analysis.validation.filtering import Filter
 from sysid_core.analysis.validation.system import System
 from sysid_core.engine.result import Finding
 from sysid_core.errors import listed
-from sysid_core.model.dynamics import Dynamics
 
 _POOR = 50.0
 """A simulation's fit, in percent, below which the verdict speaks of it."""
@@ -40,19 +40,17 @@ def check_simulation(model: ErrorModel, systems: Sequence[System], errors: Error
     samples = model.samples
     measured = np.where(np.isnan(errors.size), np.nan, samples.outputs)
     with np.errstate(all="ignore"):
-        if isinstance(model, SparseErrors):
-            dynamics = Dynamics.build(samples.network, systems[0].values)
-            misses = measured - _sparse(model, dynamics)
-        else:
-            dynamics, misses = None, measured - _by_filter(samples, systems)
+        sparse = isinstance(model, SparseErrors)
+        misses = measured - (
+            _sparse(model) if isinstance(model, SparseErrors) else _by_filter(samples, systems)
+        )
         misses[np.isnan(misses) & ~np.isnan(measured)] = np.inf
-        moves = np.hstack([centred(own) for own in np.split(measured, samples.starts[1:-1], axis=1)])
-        fits = 100 * (1 - rms(misses) / rms(moves))
-        poor = [node for node in np.argsort(fits).tolist() if fits[node] < _POOR and rms(moves[node]) > 0]
+        moves = rms(np.hstack([centred(measured[:, a:b]) for a, b in pairwise(samples.starts.tolist())]))
+        fits = 100 * (1 - rms(misses) / moves)
+        order = fits.argsort()
+        poor = order[((fits < _POOR) & (moves > 0))[order]].tolist()
         # The filter's first state can cancel an unstable mode, and then its simulation does not show it.
-        if (dynamics is None or (poor and dynamics.radius() > 1)) and (
-            unstable := _unstable(samples, systems)
-        ):
+        if (poor or not sparse) and (unstable := _unstable(samples, systems)):
             return Simulated([unstable])
         beyond = _beyond_noise(model, errors, misses, poor)
     if not (beyond or (poor and samples.network.inputs)):
@@ -73,13 +71,11 @@ def _by_filter(samples: Samples, systems: Sequence[System]) -> np.ndarray:
     return found
 
 
-def _sparse(model: SparseErrors, dynamics: Dynamics) -> np.ndarray:
+def _sparse(model: SparseErrors) -> np.ndarray:
     """The fitted signals, less the response to what they leave of the equations."""
     equations, found = model.equations, np.full_like(model.samples.outputs, np.nan)
     for span in equations.spans:
-        misfit = equations.misfit[:, span].T
-        response = dynamics.respond(np.zeros((len(misfit), dynamics.B.shape[1])), misfit)
-        found[:, equations.row[span]] = equations.signals[: len(found), span] - response.T
+        found[:, equations.row[span]] = equations.signals[: len(found), span] - equations.response(span)
     return found
 
 

@@ -10,10 +10,9 @@ from __future__ import annotations
 import math
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 from scipy.special import chdtri
 
-from sysid_core.analysis.residuals.correlations import OwnSamples, Products
+from sysid_core.analysis.residuals.correlations import OwnSamples, Products, lagged_sums
 from sysid_core.analysis.residuals.errors import Batch, ErrorModel
 from sysid_core.engine import tuning
 from sysid_core.engine.result import FitResult
@@ -30,8 +29,8 @@ _AT_OPTIMUM = 0.01
 class Absorbed:
     def __init__(self, model: ErrorModel, result: FitResult | None) -> None:
         samples, priors = model.samples, model.samples.network.priors
-        shape = len(samples.measured), int(samples.starts[-1]), len(model.names)
-        self.wanted = result is not None and shape[0] <= _NODES and 0 < math.prod(shape) <= _SLOPES
+        shape = len(model.names), len(samples.measured), int(samples.starts[-1])
+        self.wanted = result is not None and shape[1] <= _NODES and 0 < math.prod(shape) <= _SLOPES
         self._slopes = np.zeros(shape if self.wanted else (0, 0, 0))
         self._measured, self._pull = samples.measured, np.zeros(0)
         held = result.at_bound if result else ()
@@ -40,37 +39,40 @@ class Absorbed:
         ]
 
     def add(self, batch: Batch) -> None:
-        if self.wanted and batch.slopes and len(batch.slopes.places):
-            slopes, _, ties, places = batch.slopes
-            groups, _, rows, things = slopes.shape
-            own = slopes if ties is None else slopes @ ties.toarray().reshape(groups, 1, things, -1)
-            where = np.ix_(np.searchsorted(self._measured, batch.nodes), np.arange(rows), places)
-            self._slopes[where] = own.reshape(-1, rows, len(places))
+        if self.wanted and batch.slopes:
+            slopes, _, places = batch.slopes
+            nodes = self._measured.searchsorted(batch.nodes).reshape(len(places), -1, 1)
+            self._slopes[places[:, None], nodes, : slopes.shape[2]] = slopes.mT
 
     def settle(self, sizes: np.ndarray) -> None:
         """Make the slopes orthonormal, over the errors that are tested."""
-        if not (any(self._free) and np.isfinite(self._slopes).all()):
+        if not any(self._free):
             return
-        sizes = sizes[self._measured]
-        slopes = (self._slopes[..., self._free] * ~np.isnan(sizes)[..., None]).reshape(sizes.size, -1)
-        slopes /= np.maximum(np.linalg.norm(slopes, axis=0), tuning.TINY)
-        strengths, directions = np.linalg.eigh(slopes.T @ slopes)
+        sizes = sizes[self._measured].ravel()
+        missing, slopes = np.isnan(sizes), self._slopes[self._free].reshape(-1, len(sizes))
+        slopes[:, missing] = sizes[missing] = 0.0
+        with np.errstate(all="ignore"):
+            gram = slopes @ slopes.T
+        if missing.all() or not np.isfinite(gram).all():
+            return
+        norms = np.maximum(np.sqrt(gram.diagonal()), tuning.TINY)
+        strengths, directions = np.linalg.eigh(gram / norms / norms[:, None])
         firm = strengths > tuning.SINGULAR
-        slopes = slopes @ (directions[:, firm] / np.sqrt(strengths[firm]))
-        pull = np.nan_to_num(sizes).ravel() @ slopes
-        if pull @ pull < chdtri(len(pull), _AT_OPTIMUM) * np.nanmean(sizes**2):
-            self._slopes, self._pull = slopes.reshape(*sizes.shape, -1), pull
+        slopes = (
+            directions[:, firm] / np.sqrt(strengths[firm]) * (gram.diagonal() > 0)[:, None] / norms[:, None]
+        ).T @ slopes
+        pull = slopes @ sizes
+        if pull @ pull < chdtri(len(pull), _AT_OPTIMUM) * (sizes @ sizes) / (len(sizes) - missing.sum()):
+            self._slopes, self._pull = slopes, pull
 
-    def take_out(
-        self, products: Products, signals: np.ndarray, owners: np.ndarray, own: OwnSamples, nodes: np.ndarray
-    ) -> None:
-        """Correct the products of ``signals[i]`` with the errors of ``nodes[owners[i]]``, in place."""
-        for owner in np.unique(owners) if len(self._pull) else ():
-            pairs, count, last = np.flatnonzero(owners == owner), own.count[owner], products.lags[-1]
-            slopes = self._slopes[np.searchsorted(self._measured, nodes[owner]), own.rows[owner, :count]]
-            padded = np.pad(signals[pairs, :count], [(0, 0), (last, 0)])
-            lagged = sliding_window_view(padded, count, axis=1)[:, last - products.lags]
-            along = lagged @ slopes
-            taken = np.vecdot(along, along) / np.maximum(np.vecdot(lagged, lagged), tuning.TINY)
-            products.sums[pairs] -= along @ self._pull
-            products.variances[pairs] *= np.maximum(1 - taken, _LEAST_SHARE)
+    def take_out(self, products: Products, own: OwnSamples, owners: np.ndarray, signals: np.ndarray) -> None:
+        """Correct the products of ``signals[i]`` with the errors ``own.errors[owners[i]]``, in place."""
+        if not len(self._pull):
+            return
+        first, rows = products.lags[0], self._slopes.shape[1] // len(self._measured)
+        slopes = self._slopes.take(own.rows + rows * self._measured.searchsorted(own.nodes)[:, None], axis=1)
+        along = lagged_sums(slopes, owners, signals)[..., first:]
+        whole = lagged_sums(own.valid.astype(float), owners, signals**2)[:, first:]
+        taken = (along**2).sum(axis=1) / np.maximum(whole, tuning.TINY)
+        products.sums[:] -= self._pull @ along
+        products.variances[:] *= np.maximum(1 - taken, _LEAST_SHARE)

@@ -7,6 +7,8 @@ is taken from the products that it sums, so it holds for errors of any changing 
 from __future__ import annotations
 
 from dataclasses import dataclass
+from itertools import repeat
+from typing import NamedTuple
 
 import numpy as np
 from scipy.special import chdtrc, ndtr, ndtri
@@ -16,8 +18,7 @@ _SHOWN = 2.0
 """Where only the lags together fail, those beyond so many deviations are flagged."""
 
 
-@dataclass(frozen=True, eq=False)
-class Correlation:
+class Correlation(NamedTuple):
     """Of the error at k with a signal at ``k - lag``. A right model stays within ±`band` at all lags at once.
 
     `flagged` marks the lags that fail the test. It marks none exactly if the test passes.
@@ -31,32 +32,46 @@ class Correlation:
 
 
 class OwnSamples:
-    """Each node's `errors`, moved to the front of its row and followed by zeros."""
+    """The `errors` of some `nodes`, each moved to the front of its row and followed by zeros.
 
-    def __init__(self, errors: np.ndarray) -> None:
-        missing = np.isnan(errors)
-        self.count = np.count_nonzero(~missing, axis=1)
-        self.rows = np.argsort(missing, axis=1, kind="stable")[:, : self.count.max(initial=0)]
+    The methods' pairs are of a row ``sources[i]`` of their array, and of the node ``nodes[owners[i]]``.
+    """
+
+    def __init__(self, sizes: np.ndarray, nodes: np.ndarray) -> None:
+        missing = np.isnan(sizes[nodes])
+        self.nodes, self.count = nodes, missing.shape[1] - missing.sum(axis=1)
+        self.rows = missing.argsort(axis=1, kind="stable")[:, : self.count.max()].copy()
         self.valid = np.arange(self.rows.shape[1]) < self.count[:, None]
-        self.errors = self.take(errors)
+        self._entries = self.rows + missing.shape[1] * nodes[:, None]
+        self.errors = self.take(sizes)
 
     def take(self, values: np.ndarray, fill: float = 0.0) -> np.ndarray:
-        return np.where(self.valid, np.take_along_axis(values, self.rows, axis=1), fill)
+        """From an array over all nodes."""
+        return np.where(self.valid, values.take(self._entries), fill)
 
-    def means_since(self, signals: np.ndarray, nodes: np.ndarray) -> np.ndarray:
-        """At each sample of ``nodes[i]``, the mean of ``signals[i]`` since the sample before, or else 0."""
-        rows, known = self.rows[nodes], ~np.isnan(signals)
-        sums, counts = (
-            np.diff(np.take_along_axis(np.cumsum(each, axis=1), rows, axis=1), axis=1, prepend=0)
-            for each in (np.where(known, signals, 0.0), known)
-        )
-        return np.where(self.valid[nodes], sums / np.maximum(counts, 1), 0.0)
+    def means_since(self, signals: np.ndarray, sources: np.ndarray, owners: np.ndarray) -> np.ndarray:
+        """At each of the node's samples, the mean of the source since the sample before, or else 0."""
+        from sysid_core.analysis.residuals.loops import means_since
+
+        means = np.zeros((len(sources), self.rows.shape[1]))
+        means_since(signals, sources, self.rows, self.count, owners, means)
+        return means
+
+    def same_row_sums(self, sizes: np.ndarray, sources: np.ndarray, owners: np.ndarray) -> np.ndarray:
+        """The sums of the two errors' products and of their squares, and the source's mean square."""
+        from sysid_core.analysis.residuals.loops import same_row_sums
+
+        same_row_sums(sizes, sources, self.errors, self.rows, owners, sums := np.zeros((3, len(sources))))
+        return sums
 
 
-def lagged_sums(first: np.ndarray, second: np.ndarray, lags: range) -> np.ndarray:
-    """``Σ first(k) second(k - lag)`` for each row and lag."""
-    length = first.shape[1]
-    return np.column_stack([np.vecdot(first[:, lag:], second[:, : max(length - lag, 0)]) for lag in lags])
+def lagged_sums(first: np.ndarray, owners: np.ndarray, second: np.ndarray) -> np.ndarray:
+    """``Σ first[..., owners[i], k] second[i, k - lag]``, as (i, ..., lag) for the lags from 0."""
+    from sysid_core.analysis.residuals import loops
+
+    stack = first if first.ndim == 3 else first[None]
+    loops.lagged_sums(stack, owners, second, sums := np.zeros((len(second), len(stack), LAGS + 1)))
+    return sums if first.ndim == 3 else sums[:, 0]
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,17 +87,13 @@ class Products:
     norms: np.ndarray
 
     @classmethod
-    def of(cls, errors: np.ndarray, signals: np.ndarray, count: np.ndarray, first_lag: int) -> Products:
-        lags, squares = range(first_lag, LAGS + 1), (errors**2, signals**2)
-        variances = lagged_sums(*squares, lags) * (np.array(lags) <= count[:, None] // 4)
-        norms = np.sqrt(squares[0].sum(axis=1) * squares[1].sum(axis=1))
-        return cls(np.array(lags), lagged_sums(errors, signals, lags), variances, norms)
-
-    @property
-    def scores(self) -> np.ndarray:
-        return np.divide(
-            self.sums, np.sqrt(self.variances), out=np.zeros_like(self.sums), where=self.variances > 0
+    def of(cls, own: OwnSamples, owners: np.ndarray, signals: np.ndarray, first_lag: int) -> Products:
+        lags, errors, squares = np.arange(first_lag, LAGS + 1), own.errors**2, signals**2
+        variances = lagged_sums(errors, owners, squares)[:, first_lag:] * (
+            lags <= own.count[owners, None] // 4
         )
+        norms = np.sqrt(errors.sum(axis=1)[owners] * squares.sum(axis=1))
+        return cls(lags, lagged_sums(own.errors, owners, signals)[:, first_lag:], variances, norms)
 
     def correlations(
         self, level: np.ndarray | float, *, white: bool, slack: float = 0.0
@@ -96,10 +107,12 @@ class Products:
         norms = np.where(self.norms > 0, self.norms, 1.0)[:, None]
         values, spread = self.sums / norms, np.sqrt(self.variances) / norms
         scores = np.maximum(np.abs(values) - slack, 0) / np.where(tested, spread, np.inf)
-        weights = 1 / self.lags if white else np.ones(len(self.lags))
-        shares = weights / np.maximum(tested @ weights, 1)[:, None] / (1 + white)
+        if white:
+            shares = 0.5 / self.lags / np.maximum(tested @ (1 / self.lags), 1)[:, None]
+        else:
+            shares = 1 / np.maximum(tested.sum(axis=1, keepdims=True), 1)
         chances = 2 * ndtr(-scores) / shares
-        flagged, p_values = chances < level, chances.min(axis=1).clip(max=1)
+        flagged, p_values = chances < level, np.minimum(chances.min(axis=1), 1)
         if white:
             together = 2 * chdtrc(np.maximum(tested.sum(axis=1), 1), (scores**2).sum(axis=1))
             alone = (together[:, None] < level) & ~flagged.any(axis=1, keepdims=True)
@@ -107,7 +120,10 @@ class Products:
             p_values = np.minimum(p_values, together)
         bands = slack - ndtri(level * shares / 2) * spread
         ends = (np.arange(1, len(self.lags) + 1) * tested).max(axis=1)
-        return [
-            Correlation(self.lags[:end], values[i, :end], bands[i, :end], p_value, flagged[i, :end])
-            for i, (end, p_value) in enumerate(zip(ends.tolist(), p_values.tolist(), strict=True))
-        ]
+        found = list(map(Correlation, repeat(self.lags), values, bands, p_values.tolist(), flagged))
+        for i in np.flatnonzero(ends < len(self.lags)).tolist():
+            own = slice(ends[i])
+            found[i] = Correlation(
+                self.lags[own], values[i, own], bands[i, own], found[i].p_value, flagged[i, own]
+            )
+        return found

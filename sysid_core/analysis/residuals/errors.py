@@ -3,10 +3,10 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Sequence
+from functools import cached_property
 from typing import NamedTuple, Protocol
 
 import numpy as np
-from scipy import sparse
 
 from sysid_core.data.experiments import Experiment, Experiments
 from sysid_core.model.network import Network
@@ -16,7 +16,7 @@ NOISE_FLOOR = 1e-6
 
 
 class Samples:
-    """`outputs` and `inputs` are NaN outside the experiments' pieces. `spread` is each output's deviation."""
+    """`outputs` and `inputs` are NaN outside the experiments' pieces."""
 
     def __init__(self, network: Network, experiments: Experiments, skip_rows: int = 0) -> None:
         self.network, self.experiments, self.skip_rows = network, experiments, skip_rows
@@ -30,7 +30,11 @@ class Samples:
         for piece in self.pieces:
             rows = self.rows(piece)
             self.outputs[self.measured, rows], self.inputs[:, rows] = piece.outputs, piece.inputs
-        self.spread = rms(centred(self.outputs))
+
+    @cached_property
+    def spread(self) -> np.ndarray:
+        """Each output's deviation."""
+        return rms(centred(self.outputs))
 
     def rows(self, piece: Experiment) -> slice:
         first = int(self.starts[piece.table]) + piece.first_row
@@ -45,10 +49,22 @@ class Samples:
         return table + 1, int(self.experiments.origins[table].rows[row - self.starts[table]]) + 1
 
 
+def _moments(values: np.ndarray) -> np.ndarray:
+    from sysid_core.analysis.residuals.loops import moments
+
+    rows = np.array(values, float, copy=None if values.flags.writeable else True, order="C", ndmin=2)
+    moments(rows, found := np.zeros((3, len(rows))))
+    return found.reshape(3, *values.shape[:-1])
+
+
+def counts(values: np.ndarray) -> np.ndarray:
+    """How many of each row are not NaN."""
+    return _moments(values)[0].astype(np.intp)
+
+
 def means(values: np.ndarray) -> np.ndarray:
     """Of each row, without its NaN. A row with nothing else has a mean of 0."""
-    known = ~np.isnan(values)
-    return np.where(known, values, 0.0).sum(axis=-1) / np.maximum(known.sum(axis=-1), 1)
+    return _moments(values)[1]
 
 
 def centred(values: np.ndarray) -> np.ndarray:
@@ -56,7 +72,7 @@ def centred(values: np.ndarray) -> np.ndarray:
 
 
 def rms(values: np.ndarray) -> np.ndarray:
-    return np.sqrt(means(values**2))
+    return np.sqrt(_moments(values)[2])
 
 
 class Errors(NamedTuple):
@@ -71,19 +87,17 @@ class Errors(NamedTuple):
 
 
 class Slopes(NamedTuple):
-    """The derivatives of some errors, in groups of nodes that depend on the same few things.
+    """The derivatives of some errors, in groups of nodes that depend on the same few values.
 
     Attributes:
-        of_errors: (groups, nodes in each, rows, things), over the errors' deviations, and 0 where there is
+        of_errors: (groups, nodes in each, rows, values), over the errors' deviations, and 0 where there is
             no error. It may end before the last row.
         of_deviations: The same for the deviations' logarithms, where those are known.
-        ties: (groups * things, places): the things' derivatives by the values at `places`. None if there is
-            one group, whose things are those values.
+        places: (groups, values): where those values stand among the `names` of the `ErrorModel`.
     """
 
     of_errors: np.ndarray
     of_deviations: np.ndarray | None
-    ties: sparse.csr_array | None
     places: np.ndarray
 
 
@@ -123,5 +137,6 @@ def gather(
             for take in with_slopes:
                 take(batch)
         floored = np.maximum(deviation, NOISE_FLOOR * samples.spread[:, None])
-        size *= deviation / floored
-    return Errors(np.where(np.isfinite(size), size, np.nan), floored)
+        size *= np.divide(deviation, floored, out=deviation)
+    size[np.isinf(size)] = np.nan
+    return Errors(size, floored)

@@ -10,11 +10,20 @@ from scipy.special import ndtri
 
 from sysid_core.analysis.residuals import levels, wording
 from sysid_core.analysis.residuals.absorbed import Absorbed
-from sysid_core.analysis.residuals.correlations import LAGS, Correlation, OwnSamples, Products, lagged_sums
-from sysid_core.analysis.residuals.errors import Batch, ErrorModel, Errors, Samples, centred, gather, rms
+from sysid_core.analysis.residuals.correlations import Correlation, OwnSamples, Products, lagged_sums
+from sysid_core.analysis.residuals.errors import (
+    Batch,
+    ErrorModel,
+    Errors,
+    Samples,
+    centred,
+    counts,
+    gather,
+    rms,
+)
 from sysid_core.analysis.residuals.faulty import Faulty, find_faulty
 from sysid_core.analysis.residuals.sources import Sources
-from sysid_core.analysis.residuals.spread import chance_of_change, chance_of_excess
+from sysid_core.analysis.residuals.spread import chance_of_excess, chances_of_change
 from sysid_core.analysis.residuals.wording import Fault
 from sysid_core.engine.result import FindingKind, FitResult
 from sysid_core.errors import listed
@@ -83,11 +92,12 @@ class _Examiner:
         # Rounded, or predictions that are equal would be ordered by the rounding of their errors.
         grain = levels.EXACT * np.where(samples.spread > 0, samples.spread, 1.0)[:, None]
         self._predicted = np.round((samples.outputs - self._size * deviation) / grain)
-        self._count = np.count_nonzero(~np.isnan(self._size), axis=1)
+        self._count = counts(self._size)
         exact = rms(self._size * deviation) <= levels.EXACT * samples.spread
         self._rms = rms(self._size)
         enough = (self._count >= levels.FEWEST_SAMPLES) & (self._rms > levels.NEGLIGIBLE)
         self._tested = np.flatnonzero(enough & ~exact)
+        self._is_tested = enough & ~exact
         self._signals = centred(np.vstack([samples.outputs, samples.inputs]))
         self._varies = np.fmax.reduce(self._signals, axis=1) > np.fmin.reduce(self._signals, axis=1)
         self._autos: list[Products] = []
@@ -108,15 +118,13 @@ class _Examiner:
         return ResidualTest(None, wording.EXACT, None, {})
 
     def _test(self, nodes: np.ndarray) -> Iterator[ResidualTest]:
-        own, among = OwnSamples(self._size[nodes]), len(self._tested)
-        self._autos.append(products := Products.of(own.errors, own.errors, own.count, 1))
-        self._absorbed.take_out(products, own.errors, np.arange(len(nodes)), own, nodes)
+        own, among, owners = OwnSamples(self._size, nodes), len(self._tested), np.arange(len(nodes))
+        self._autos.append(products := Products.of(own, owners, own.errors, 1))
+        self._absorbed.take_out(products, own, owners, own.errors)
         autos = products.correlations(levels.WHITE / among, white=True)
         coloured = np.array([auto.flagged.any() for auto in autos])
         crosses = self._crosses(nodes, own, products.sums / products.norms[:, None] * coloured[:, None])
-        rising = np.argsort(own.take(self._predicted[nodes], np.inf), axis=1, kind="stable")
-        in_time = chance_of_change(own.errors, own)
-        by_level = chance_of_change(np.take_along_axis(own.errors, rising, axis=1), own)
+        in_time, by_level = chances_of_change(own, own.take(self._predicted, np.inf)).tolist()
         for i, (auto, cross) in enumerate(zip(autos, crosses, strict=True)):
             limit = levels.RELATED / among / max(len(cross), 1)
             related = {name: each for name, each in cross.items() if each.p_value < limit}
@@ -146,24 +154,25 @@ class _Examiner:
         ]
         if not pairs:
             return found
-        node, source = np.array(pairs).T
-        errors, signals = own.errors[node], own.means_since(self._signals[source], node)
-        products = Products.of(errors, signals, own.count[node], 0)
-        self._absorbed.take_out(products, signals, node, own, nodes)
-        # Bartlett's variance, so that coloured errors alone do not count as a missing link.
-        smooth = colour[node].any(axis=1) & (products.norms > 0)
-        theirs = lagged_sums(signals[smooth], signals[smooth], range(LAGS + 1))
-        factors = 1 + 2 * np.vecdot(colour[node[smooth]], theirs[:, 1:] / theirs[:, :1])
-        products.variances[smooth] *= np.maximum(factors, 1.0)[:, None]
+        node, source = np.array(pairs).T.copy()
+        signals = own.means_since(self._signals, source, node)
+        products = Products.of(own, node, signals, 0)
+        self._absorbed.take_out(products, own, node, signals)
+        if len(smooth := np.flatnonzero(colour[node].any(axis=1) & (products.norms > 0))):
+            # Bartlett's variance, so that coloured errors alone do not count as a missing link.
+            theirs = lagged_sums(signals, smooth, signals[smooth])
+            factors = 1 + 2 * np.vecdot(colour[node[smooth]], theirs[:, 1:] / theirs[:, :1])
+            products.variances[smooth] *= np.maximum(factors, 1.0)[:, None]
         # A node's reading may rightly follow this one's noise in the same row. Its error may not.
-        peer = source < len(self._size)
-        others = self._size[source[peer, None], own.rows[node[peer]]] * np.isin(
-            source[peer, None], self._tested
+        peer = np.flatnonzero(source < len(self._size))
+        sums, squares, others = own.same_row_sums(self._size, source[peer], node[peer])
+        scale = (
+            rms(signals)[peer]
+            / np.maximum(np.sqrt(others), levels.NEGLIGIBLE)
+            * self._is_tested[source[peer]]
         )
-        both = errors[peer] * np.nan_to_num(others) * rms(signals[peer])[:, None]
-        both /= np.maximum(rms(others), levels.NEGLIGIBLE)[:, None]
-        alike = 1 + 2 * np.vecdot(colour[node[peer]], colour[node[peer]])
-        products.sums[peer, 0], products.variances[peer, 0] = both.sum(axis=1), np.vecdot(both, both) * alike
+        alike = 1 + 2 * np.vecdot(colour, colour)[node[peer]]
+        products.sums[peer, 0], products.variances[peer, 0] = sums * scale, squares * scale**2 * alike
         useful = (products.variances > 0).any(axis=1)
         shares = levels.RELATED / len(self._tested) / np.maximum(np.bincount(node, useful), 1)[node]
         for (i, signal), correlation in zip(pairs, products.correlations(shares, white=False), strict=True):

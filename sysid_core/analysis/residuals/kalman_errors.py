@@ -74,5 +74,5 @@ class KalmanErrors:
                 where = 0, node[:, None], row[:, None], np.array(own, dtype=np.intp)
                 slopes[where], growth[where] = found.slopes, found.growth
         places = np.array([self.names.index(name) for name in names], dtype=np.intp)
-        tied = Slopes(slopes, growth, None, places) if names else None
+        tied = Slopes(slopes, growth, places[None]) if names else None
         return Batch(nodes, Errors(size, deviation), tied)

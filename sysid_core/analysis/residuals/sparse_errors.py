@@ -9,12 +9,12 @@ from collections import defaultdict
 from collections.abc import Iterator, Mapping
 
 import numpy as np
-from scipy import sparse
 
 from sysid_core.analysis.residuals.equations import Equations
 from sysid_core.analysis.residuals.errors import Batch, Errors, Samples, Slopes
 from sysid_core.analysis.residuals.window_errors import Window, window_errors
 from sysid_core.analysis.residuals.windows import windows
+from sysid_core.engine.linalg.indexing import ranges
 
 _BATCH = 1_000_000
 """About how many derivatives go in a batch."""
@@ -31,7 +31,7 @@ class SparseErrors:
 
     def batches(self, nodes: np.ndarray, blanks: np.ndarray, slopes: bool = False) -> Iterator[Batch]:
         equations, terms, count = self.equations, self.equations.terms, len(blanks)
-        present = ~np.isnan(equations.measured) & ~blanks[:, equations.row] | equations.resting
+        present = ~np.isnan(equations.measured) & ~blanks.take(equations.row, axis=1) | equations.resting
         uncertain = np.zeros(len(equations.signals), dtype=bool)
         uncertain[:count] = ~present.all(axis=1) | (equations.sensor > 0)
         holds = uncertain[terms.signal]
@@ -39,12 +39,8 @@ class SparseErrors:
         yield from self._known(nodes[~filtered[nodes]], slopes)
         if not filtered.any():
             return
-        ends = np.array([terms.equation[holds], terms.signal[holds]])
-        neighbours = sparse.csr_array(
-            (np.ones(ends.size), (ends.ravel(), ends[::-1].ravel())), (count, count)
-        )
         measured, alike = np.bincount(self.samples.measured, minlength=count) > 0, defaultdict(list)
-        for core, members in windows(neighbours, nodes[filtered[nodes]]):
+        for core, members in windows(terms.equation[holds], terms.signal[holds], nodes[filtered[nodes]]):
             window = Window(equations, members, core[measured[core]], present, slopes)
             alike[window.key].append(window)
         for group in alike.values():
@@ -54,18 +50,31 @@ class SparseErrors:
                 yield window_errors(equations, group[first : first + most], _SLOPES // in_a_column)
 
     def _known(self, nodes: np.ndarray, with_slopes: bool) -> Iterator[Batch]:
-        """Equations with as many terms go together."""
-        equations, scored = self.equations, self.equations.scored
-        counts = np.diff(equations.first_terms)[nodes]
-        for count in np.unique(counts).tolist():
-            alike, most = nodes[counts == count], max(_BATCH // (count * len(scored)), 1)
-            for own in np.split(alike, range(most, len(alike), most)):
-                noise, slopes = equations.noise[own, None], None
-                size = equations.on_rows(equations.misfit[own][:, scored] / noise)
-                if with_slopes:
-                    terms = equations.first_terms[own, None] + np.arange(1, count)
-                    regressors = equations.on_rows(
-                        (equations.regressors(terms, scored) / noise[..., None]).mT, 0.0
+        """Equations with as many parameters go together."""
+        if not len(nodes):
+            return
+        equations, ties, size = self.equations, self.equations.terms.ties, max(len(self.names), 1)
+        term = np.repeat(np.arange(ties.shape[0]), np.diff(ties.indptr) * with_slopes)
+        equation = equations.terms.equation[term]
+        keys = equation * size + ties.indices[: len(term)]
+        pairs = np.unique(keys)  # of an equation and a parameter in it
+        first_pair = pairs.searchsorted(nodes * size)
+        counts = pairs.searchsorted((nodes + 1) * size) - first_pair
+        for count in sorted(set(counts.tolist())):
+            alike = np.flatnonzero(counts == count)
+            most = max(_BATCH // ((count + 1) * len(equations.row)), 1)
+            for chosen in (alike[first : first + most] for first in range(0, len(alike), most)):
+                own, slopes = nodes[chosen], None
+                noise = equations.noise[own, None]
+                errors = equations.on_rows(equations.misfit[own] / noise)
+                if count:
+                    held = pairs[first_pair[chosen, None] + np.arange(count)]
+                    first = equation.searchsorted(own)
+                    tie = ranges(first, equation.searchsorted(own + 1) - first)
+                    factors = ties.data[tie] / equations.noise[equation[tie]]
+                    sums = equations.sum_terms(
+                        term[tie], factors, held.ravel().searchsorted(keys[tie]), held.size
                     )
-                    slopes = Slopes(regressors[:, None], None, *equations.ties(terms.ravel()))
-                yield Batch(own, Errors(size, noise + 0 * size), slopes)
+                    on_rows = equations.on_rows(sums.reshape(*held.shape, -1).mT, 0.0)
+                    slopes = Slopes(on_rows[:, None], None, held % size)
+                yield Batch(own, Errors(errors, noise + 0 * errors), slopes)

@@ -12,23 +12,22 @@ _NOTABLE = 1.2
 """Sizes that differ by a smaller factor hardly change an interval, however many samples show it."""
 
 
-def chance_of_change(sizes: np.ndarray, own: OwnSamples) -> np.ndarray:
-    """Levene's test of each node's errors, in groups that follow each other in `sizes`."""
-    nodes, count = len(sizes), np.maximum(own.count, 1)
-    groups = np.clip(count // _SMALLEST_GROUP, 2, _GROUPS)
-    group = (
-        np.arange(sizes.shape[1]) * groups[:, None] // count[:, None] + _GROUPS * np.arange(nodes)[:, None]
-    )
-    sums, members = (
-        np.bincount(group[own.valid], weights, nodes * _GROUPS).reshape(nodes, _GROUPS)
-        for weights in (np.abs(sizes[own.valid]), None)
-    )
+def chances_of_change(own: OwnSamples, levels: np.ndarray) -> np.ndarray:
+    """Levene's test of each node's errors, in groups by time, and then by the whole numbers in `levels`."""
+    (nodes, length), count = own.errors.shape, own.count
+    groups, sizes = np.maximum(np.minimum(count // _SMALLEST_GROUP, _GROUPS), 2), np.abs(own.errors)
+    rising = (levels + np.arange(length) / length).argsort(axis=1)  # equal ones stay in the order of time
+    node, totals = np.arange(nodes)[:, None], np.zeros((2, nodes, length + 1))
+    totals[0, :, 1:], totals[1, :, 1:] = sizes, sizes.take(rising + length * node)
+    edges = np.minimum(-(-np.arange(_GROUPS + 1) * count[:, None] // groups[:, None]), count[:, None])
+    totals = totals.cumsum(axis=2)[:, node, edges]
+    sums, members = totals[..., 1:] - totals[..., :-1], edges[:, 1:] - edges[:, :-1]
     with np.errstate(divide="ignore", invalid="ignore"):
         means = sums / members
-        explained = np.nansum(sums * means, axis=1)
-        between, within = explained - sums.sum(axis=1) ** 2 / count, np.vecdot(sizes, sizes) - explained
+        explained = (sums**2 / np.maximum(members, 1)).sum(axis=2)
+        between, within = explained - totals[..., -1] ** 2 / count, np.vecdot(sizes, sizes) - explained
         chance = fdtrc(groups - 1, count - groups, between / (groups - 1) / (within / (count - groups)))
-    notable = np.fmax.reduce(means, axis=1) > _NOTABLE * np.fmin.reduce(means, axis=1)
+    notable = np.fmax.reduce(means, axis=2) > _NOTABLE * np.fmin.reduce(means, axis=2)
     return np.where(notable & ~np.isnan(chance), chance, 1.0)
 
 

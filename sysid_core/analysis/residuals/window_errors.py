@@ -3,108 +3,108 @@
 from __future__ import annotations
 
 import numpy as np
-from scipy import sparse
 
 from sysid_core.analysis.residuals.equations import Equations
 from sysid_core.analysis.residuals.errors import Batch, Errors, Slopes
-from sysid_core.analysis.residuals.window_filter import WindowFilter
+from sysid_core.engine.linalg.indexing import ranges
 
 _WIDE = 10.0
 """The deviation of a first sample that was not measured, in spreads of its signal."""
 _GUESSING = 3.0
 """While a prediction's deviation is this many times the usual, the filter has not found the state."""
-_AT_ONCE = 200_000
-"""So few slopes that they are filtered in the processor's cache."""
 
 
 class Window:
     """The equations of some `nodes`. The errors of those at the places `shown` are wanted.
 
     Attributes:
-        terms: All but each node's own. `equation` and `signal` are their places in the window.
+        terms: All but each node's own, in an order in which they can be evaluated. `equation` and `signal`
+            are their places in the window.
         free: Marks the terms whose signal is in the window, and uncertain.
+        first_tie, value, factor: Their derivatives by the parameters at `places`, as compressed rows.
         key: Equal for windows that differ only in their data.
     """
 
     def __init__(
         self, equations: Equations, nodes: np.ndarray, wanted: np.ndarray, present: np.ndarray, sloped: bool
     ) -> None:
-        terms, self.nodes, self.present = equations.terms, nodes, present[nodes].T
-        self.shown, first = np.searchsorted(nodes, wanted), equations.first_terms[nodes] + 1
-        counts = equations.first_terms[nodes + 1] - first
-        self.equation = np.repeat(np.arange(len(nodes)), counts)
-        self.terms = (first - np.cumsum(counts) + counts)[self.equation] + np.arange(len(self.equation))
-        self.signal = np.searchsorted(nodes, terms.signal[self.terms]).clip(max=len(nodes) - 1)
-        uncertain = ~self.present.all(axis=0) | (equations.sensor[nodes] > 0)
-        self.free = (nodes[self.signal] == terms.signal[self.terms]) & uncertain[self.signal]
-        self.ties, self.places = equations.ties(self.terms[: len(self.terms) * sloped])
+        terms, self.nodes, self.present = equations.terms, nodes, present[nodes]
+        self.terms, self.shown = equations.terms_of(nodes), nodes.searchsorted(wanted)
+        self.equation, signal = nodes.searchsorted(terms.equation[self.terms]), terms.signal[self.terms]
+        self.signal = nodes[:-1].searchsorted(signal)
+        uncertain = ~self.present.all(axis=1) | (equations.sensor[nodes] > 0)
+        self.free = (nodes[self.signal] == signal) & uncertain[self.signal]
+        first = terms.ties.indptr[self.terms]
+        counts = (terms.ties.indptr[self.terms + 1] - first) * sloped
+        ties, self.first_tie = ranges(first, counts), np.append(0, counts.cumsum())
+        self.places = np.unique(terms.ties.indices[ties]).astype(np.intp)
+        self.value, self.factor = self.places.searchsorted(terms.ties.indices[ties]), terms.ties.data[ties]
         parts = [self.equation, self.free, self.signal[self.free], self.shown, self.present, self.places]
-        parts += [
-            terms.lag[self.terms],
-            equations.coefficients[self.terms],
-            self.ties.indptr,
-            self.ties.indices,
-        ]
-        parts += [self.ties.data, equations.noise[nodes], equations.sensor[nodes]]
+        parts += [terms.lag[self.terms], equations.coefficients[self.terms], counts, self.value, self.factor]
+        parts += [equations.noise[nodes], equations.sensor[nodes]]
         self.key = tuple(part.tobytes() for part in parts)
 
 
 def window_errors(equations: Equations, windows: list[Window], sloped_columns: int) -> Batch:
-    """The slopes take each uncertain signal at its prediction, so they are independent of its error.
+    """The slopes end after `sloped_columns`."""
+    from sysid_core.analysis.residuals.window_filter import Data, Model, filter_columns
 
-    Arrays here are (columns, windows, ...), and the slopes end after `sloped_columns`.
-    """
     one, columns, count = windows[0], len(equations.row), len(windows)
-    width, values, shown, free = len(one.nodes), len(one.places), one.shown, one.free
     nodes, terms = np.array([own.nodes for own in windows]), np.array([own.terms for own in windows])
-    lags, gains = equations.terms.lag[one.terms[free]], -equations.coefficients[one.terms[free]]
-    kalman = WindowFilter(width, one.equation[free], one.signal[free], lags, gains)
-    term = np.repeat(np.arange(one.ties.shape[0]), np.diff(one.ties.indptr))
-    where = one.ties.indices * width + one.equation[term], term
-    into_equations = sparse.csr_array((one.ties.data, where), (values * width, len(one.terms)))
-    last = min(columns, equations.scored[0] + 1 + sloped_columns) if values else 0
-    slopes = np.zeros((last, count, values, len(shown)))
-    size, deviation = np.full((columns, count, width), np.nan), np.full((columns, width), np.nan)
-    measured, misfit = (each[nodes].transpose(2, 0, 1) for each in (equations.measured, equations.misfit))
-    noise, sensor, wide = (
-        equations.noise[one.nodes],
-        equations.sensor[one.nodes],
-        equations.scale[nodes].max(axis=0),
+    lags, sensor, values = equations.terms.lag[one.terms], equations.sensor[one.nodes], len(one.places)
+    node, age, slots = _slots(one, lags)
+    model = Model(
+        equation=one.equation,
+        slot=np.where(one.free, slots[lags * one.free, one.signal], -1),
+        lag=lags,
+        coefficient=equations.coefficients[one.terms],
+        first_tie=one.first_tie,
+        value=one.value,
+        factor=one.factor,
+        newer=slots[age - 1, node],
+        noise=equations.noise[one.nodes] ** 2,
+        sensor=sensor**2,
+        present=one.present.T.copy(),
+        shown=one.shown,
     )
-    longest = max(_AT_ONCE // (count * width * max(values, 1)), 1)
+    data = Data(equations.signals, equations.measured, equations.misfit, nodes, equations.terms.signal[terms])
+    last = min(columns, equations.scored[0] + 1 + sloped_columns) if values else 0
+    slopes = np.zeros((count, len(one.shown), last, values))
+    size = np.full((count, len(one.shown), columns), np.nan)
+    deviation, wide = size[0].copy(), _WIDE * equations.scale[nodes].max(axis=0)
 
     for span in equations.spans:
-        before = span.start - 1 - kalman.age
-        known = one.present[before, kalman.node]
-        state = np.where(known, measured[before, :, kalman.node].T, 0.0)
-        first = np.where(known, sensor[kalman.node], _WIDE * wide[kalman.node]) * ~equations.resting[before]
-        moved = np.zeros((count, values, len(before)))
-        for gain in kalman.gains(one.present[span], first**2, noise, sensor, longest):
-            rows, seen = slice(span.start + gain.rows.start, span.start + gain.rows.stop), gain.seen
-            states, predicted = kalman.run(gain, state, misfit[rows], measured[rows, :, seen])
-            misses, state = measured[rows] - predicted, states[-1]
-            size[rows], deviation[rows] = misses / gain.spread, gain.spread
-            size[rows, :, seen] = misses[..., seen] @ gain.whitener.T
-            deviation[rows, seen] = 1 / gain.whitener.diagonal()
-            if rows.start < last:
-                regressors = equations.regressors(terms.T, np.arange(rows.start, rows.stop)).mT
-                regressors[free] += np.dstack([states[:-1], predicted]).transpose(2, 0, 1)[kalman.slots]
-                changes = (into_equations @ regressors.reshape(len(free), -1)).T.reshape(
-                    -1, count, values, width
-                )
-                moved, slopes[rows] = kalman.slopes(gain, moved, changes[: last - rows.start], shown)
-        early = slice(span.start, min(span.start + len(before), span.stop))
-        guessing = deviation[early] > _GUESSING * np.median(deviation[span], axis=0)
-        size[early] = np.where(guessing[:, None], np.nan, size[early])
+        before = span.start - age
+        known = one.present[node, before]
+        first = np.where(known, sensor[node], wide[node]) * ~equations.resting[before]
+        held = np.flatnonzero(first)
+        place = np.append(np.arange(len(sensor)), np.full(len(node) + 1, -1))
+        place[len(sensor) + held] = len(sensor) + np.arange(len(held))
+        state = np.zeros((len(held), count * (1 + values)))
+        state[:, :: 1 + values] = np.where(known, equations.measured[nodes[:, node], before], 0.0).T[held]
+        own, P = np.arange(span.start, span.stop), np.diag(first[held] ** 2)
+        place, P, state = filter_columns(
+            model, data, own[own < last], place, P, state, size, deviation, slopes
+        )
+        state, none = state[:, :: 1 + values].copy(), np.zeros((0, 0, 0, 0))
+        filter_columns(model, data, own[own >= last], place, P, state, size, deviation, none)
+        early = slice(span.start, min(span.start + len(node), span.stop))
+        guessing = deviation[:, early] > _GUESSING * np.median(deviation[:, span], axis=1)[:, None]
+        size[..., early][:, guessing] = np.nan
 
-    scored = equations.scored
-    size = size[scored][..., shown].reshape(len(scored), -1).T
-    errors = Errors(
-        equations.on_rows(size), np.tile(equations.on_rows(deviation[scored][:, shown].T), (count, 1))
-    )
-    if not (last and len(shown)):
-        return Batch(nodes[:, shown].ravel(), errors)
-    slopes = slopes[scored[scored < last]].transpose(1, 3, 0, 2).reshape(len(size), -1, values)
-    slopes[np.isnan(size[:, : slopes.shape[1]])] = 0.0
-    tied = Slopes(equations.on_rows(slopes, 0.0)[None], None, None, one.places)
-    return Batch(nodes[:, shown].ravel(), errors, tied)
+    shown, sizes = nodes[:, one.shown].ravel(), size.reshape(-1, columns)
+    errors = Errors(equations.on_rows(sizes), np.tile(equations.on_rows(deviation), (count, 1)))
+    if not slopes.size:
+        return Batch(shown, errors)
+    slopes[np.isnan(size[..., :last])] = 0.0
+    on_rows = equations.on_rows(slopes.reshape(len(shown), last, values), 0.0)
+    return Batch(shown, errors, Slopes(on_rows[None], None, one.places[None]))
+
+
+def _slots(window: Window, lags: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The node and the age of each earlier sample that may be unknown, and all slots by age and node."""
+    depth = np.zeros(len(window.nodes), dtype=np.intp)
+    np.maximum.at(depth, window.signal[window.free], lags[window.free])
+    read = np.arange(depth.max() + 1)[:, None] <= depth
+    age, node = np.nonzero(read[1:])
+    return node, age + 1, read.cumsum().reshape(read.shape) - 1

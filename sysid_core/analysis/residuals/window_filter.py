@@ -1,130 +1,226 @@
-"""The Kalman filter of one window, in NumPy, since loading Numba would take longer than a small fit.
+"""The compiled Kalman filter of some windows that differ only in their data.
 
 It works on δ, the signals less a reference that is exact wherever they are known. If the reference leaves
-the misfit r in the equations, then δ obeys them with ``e - r`` for noise and with no inputs. So only the
-uncertain signals are states.
+the misfit r in the equations, then δ obeys them with ``e - r`` for noise and with no inputs. So the state
+holds only the recent samples that are not known, and a gap enlarges it for a few rows only.
+
+A slot is a sample that an equation may read: first the nodes in this row, and then earlier ones. The vector z
+holds the nodes, and then the state. `place` gives each slot's place in z, or -1 if it is known.
 """
 
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
-from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg import lapack
+
+from sysid_core.analysis.residuals.loops import add, dot
+from sysid_core.compiled import compiled
 
 _SETTLED = 1e-5
 """A covariance that changes by less than this share is not computed again."""
 
 
-class Gain(NamedTuple):
-    """What the filter does on some `rows`, in which the same nodes are `seen`.
+class Model(NamedTuple):
+    """What the windows share. The terms come in an order in which they can be evaluated.
 
     Attributes:
-        whitener: The inverse of the Cholesky factor of their errors' covariance.
-        update: From their errors to the next state.
-        spread: For every node, the deviation of a measurement about the prediction from the earlier rows.
+        slot: For each term, what it reads. The last slot stands for all signals that are always known.
+        first_tie, value, factor: Each term's derivatives by the values, as compressed rows.
+        newer: For each slot of an earlier row, the slot that its sample had a row before.
+        noise, sensor: For each node, the variances.
+        present: (columns, nodes): which measurements the filter uses.
+        shown: The nodes whose errors are wanted.
     """
 
-    rows: slice
-    seen: np.ndarray
-    whitener: np.ndarray
-    update: np.ndarray
-    spread: np.ndarray
+    equation: np.ndarray
+    slot: np.ndarray
+    lag: np.ndarray
+    coefficient: np.ndarray
+    first_tie: np.ndarray
+    value: np.ndarray
+    factor: np.ndarray
+    newer: np.ndarray
+    noise: np.ndarray
+    sensor: np.ndarray
+    present: np.ndarray
+    shown: np.ndarray
 
 
-class WindowFilter:
-    """``[δ(k); s(k)] = J s(k-1) + N (e(k) - r(k))``, where the state s holds the recent δ of some nodes.
+class Data(NamedTuple):
+    """The arrays of `Equations`, and each window's rows in them: by its `nodes`, and by its terms."""
 
-    It is built from the terms that hold an uncertain signal, by their places in the window.
+    signals: np.ndarray
+    measured: np.ndarray
+    misfit: np.ndarray
+    nodes: np.ndarray
+    signal: np.ndarray
 
-    Attributes:
-        age, node: Of each state.
-        slots: For each of those terms, the place of its signal in ``[s(k-1); δ(k)]``.
+
+@compiled
+def filter_columns(
+    model: Model,
+    data: Data,
+    columns: np.ndarray,
+    place: np.ndarray,
+    P: np.ndarray,
+    state: np.ndarray,
+    size: np.ndarray,
+    deviation: np.ndarray,
+    slopes: np.ndarray,
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Fill in the last three at the `columns`, and return the three before them. An overflow ends it.
+
+    The state has a column for each window, followed by one for each of its slopes. Those take an uncertain
+    signal at its prediction, so they are independent of its error.
     """
+    windows, nodes = data.nodes.shape
+    width, settled = 1 + slopes.shape[3], False
+    for column in columns:
+        present = model.present[column]
+        for node in range(nodes):
+            settled &= present[node] == model.present[column - 1, node]
+        if not settled:
+            seen, kept, following = _choose(model, present, place)
+            Z = _covariance(model, place, P)
+            whitener = _whitener(Z, seen, model.sensor)
+            if len(seen) and not whitener[-1, -1] > 0:
+                break
+            gain, P, settled = _update(Z, seen, kept, whitener, P)
+            for slot in range(len(place)):
+                settled &= following[slot] == place[slot]
 
-    def __init__(
-        self, size: int, equation: np.ndarray, signal: np.ndarray, lag: np.ndarray, gain: np.ndarray
-    ) -> None:
-        depth = np.zeros(size, dtype=np.intp)
-        np.maximum.at(depth, signal, lag)
-        self.age, self.node = np.nonzero(np.arange(depth.max())[:, None] < depth)
-        states, place = len(self.age), np.zeros((depth.max() + 1, size), dtype=np.intp)
-        place[self.age, self.node] = np.arange(states)
-        self.slots = np.where(lag > 0, place[lag - 1, signal], states + signal)
-        gains = np.zeros((size, states + size))
-        np.add.at(gains, (equation, self.slots), gain)
-        instant = np.linalg.inv(np.eye(size) - gains[:, states:])
-        newest = np.hstack([instant @ gains[:, :states], instant])
-        older = np.where(self.age == 0, self.node, size + place[self.age - 1, self.node])
-        joint = np.vstack([newest, np.vstack([newest, np.eye(states, states + size)])[older]])
-        self.J, self.N, self._size = joint[:, :states], joint[:, states:], size
+        z = _predict(model, data, column, place, state, width)
+        misses = np.zeros((len(seen), windows * width))
+        for j in range(len(seen)):
+            add(misses[j], -1.0, z[seen[j]])
+            for window in range(windows):
+                misses[j, window * width] += data.measured[data.nodes[window, seen[j]], column]
+        white = np.dot(whitener, misses)
+        state, place = np.dot(gain, white), following
+        for j in range(len(kept)):
+            add(state[j], 1.0, z[kept[j]])
 
-    def gains(
-        self, present: np.ndarray, variances: np.ndarray, noise: np.ndarray, sensor: np.ndarray, longest: int
-    ) -> Iterator[Gain]:
-        """For at most `longest` rows each. An overflow ends them.
-
-        `present` is (rows, nodes), and `variances` are the first state's.
-        """
-        size, P, added = self._size, np.diag(variances), (self.N * noise**2) @ self.N.T
-        added[np.arange(size), np.arange(size)] += sensor**2
-        ends = np.append(np.flatnonzero((present[1:] != present[:-1]).any(axis=1)) + 1, len(present))
-        row = 0
-        while row < len(present):
-            seen, before = np.flatnonzero(present[row]), P.diagonal()
-            joint = self.J @ P @ self.J.T + added
-            whitener = joint[seen][:, seen]
-            if len(seen):
-                root, failed = lapack.dpotrf(whitener, lower=True)
-                if failed:
-                    return
-                whitener = lapack.dtrtri(root, lower=True)[0]
-            gain = joint[size:, seen] @ whitener.T
-            P = (joint[size:, size:] + joint[size:, size:].T) / 2 - gain @ gain.T
-            settled = (np.abs(P.diagonal() - before) <= _SETTLED * joint.diagonal()[size:]).all()
-            end = ends[np.searchsorted(ends, row, "right")] if settled else row + 1
-            update, spread = gain @ whitener, np.sqrt(joint.diagonal()[:size])
-            for first in range(row, end, longest):
-                yield Gain(slice(first, min(first + longest, end)), seen, whitener, update, spread)
-            row = end
-
-    def run(
-        self, gain: Gain, state: np.ndarray, misfit: np.ndarray, measured: np.ndarray
-    ) -> tuple[np.ndarray, np.ndarray]:
-        """The state before each row and after the last, and each row's predicted δ.
-
-        `misfit` is (rows, ..., nodes), and `measured` is δ at the nodes that are seen.
-        """
-        size, seen = self._size, gain.seen
-        driven = _times(misfit, -self.N.T)
-        pushes = driven[..., size:] + _times(measured - driven[..., seen], gain.update.T)
-        states = self._states(gain, state, pushes)
-        return states, _times(states[:-1], self.J[:size].T) + driven[..., :size]
-
-    def slopes(
-        self, gain: Gain, state: np.ndarray, changes: np.ndarray, shown: np.ndarray
-    ) -> tuple[np.ndarray, np.ndarray]:
-        """What `changes` of the misfit do to the last state, and to the whitened errors at `shown`."""
-        size, seen = self._size, gain.seen
-        whitener = np.zeros((size, len(seen)))
-        whitener[seen] = gain.whitener
-        states = self._states(gain, state, _times(changes, (gain.update @ self.N[seen] - self.N[size:]).T))
-        direct, remembered = whitener[shown] @ self.N[seen], whitener[shown] @ self.J[seen]
-        return states[-1], _times(changes, direct.T) - _times(states[:-1], remembered.T)
-
-    def _states(self, gain: Gain, state: np.ndarray, pushes: np.ndarray) -> np.ndarray:
-        states = np.ascontiguousarray(np.concatenate([state[None], pushes]))
-        step = (self.J[self._size :] - gain.update @ self.J[gain.seen]).T
-        if len(step):
-            for earlier, following in pairwise(states.reshape(len(states), -1, len(step))):
-                following += earlier @ step
-        return states
+        j = 0
+        for i in range(len(model.shown)):
+            node = model.shown[i]
+            if present[node]:
+                while seen[j] < node:
+                    j += 1
+                deviation[i, column] = 1 / whitener[j, j]
+                for window in range(windows):
+                    size[window, i, column] = white[j, window * width]
+                    if width > 1:
+                        add(slopes[window, i, column], 1.0, white[j, window * width + 1 :])
+            else:
+                deviation[i, column] = math.sqrt(Z[node, node] + model.sensor[node])
+                for window in range(windows):
+                    miss = data.measured[data.nodes[window, node], column] - z[node, window * width]
+                    size[window, i, column] = miss / deviation[i, column]
+    return place, P, state
 
 
-def _times(stack: np.ndarray, matrix: np.ndarray) -> np.ndarray:
-    """As one product, and not as many small ones."""
-    rows = stack.shape[:-1]
-    return (stack.reshape(math.prod(rows), len(matrix)) @ matrix).reshape(*rows, matrix.shape[1])
+@compiled
+def _choose(
+    model: Model, present: np.ndarray, place: np.ndarray
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The places in z of what is seen and of the next state, and the slots' places in the next row."""
+    nodes, count, states = len(present), 0, 0
+    seen, kept, following = (
+        np.empty(nodes, np.intp),
+        np.empty(len(place), np.intp),
+        np.empty(len(place), np.intp),
+    )
+    for slot in range(len(place)):
+        following[slot] = slot if slot < nodes else -1
+        if slot < nodes:
+            seen[count] = slot
+            count += present[slot]
+        elif slot < len(place) - 1:
+            newer = model.newer[slot - nodes]
+            if place[newer] >= 0 and not (newer < nodes and present[newer] and model.sensor[newer] == 0):
+                kept[states], following[slot] = place[newer], nodes + states
+                states += 1
+    return seen[:count], kept[:states], following
+
+
+@compiled
+def _predict(
+    model: Model, data: Data, column: int, place: np.ndarray, state: np.ndarray, width: int
+) -> np.ndarray:
+    """z, from the earlier rows."""
+    windows, nodes = data.nodes.shape
+    z = np.zeros((nodes + len(state), windows * width))
+    for j in range(len(state)):
+        add(z[nodes + j], 1.0, state[j])
+    for node in range(nodes):
+        for window in range(windows):
+            z[node, window * width] = -data.misfit[data.nodes[window, node], column]
+    for t in range(len(model.slot)):
+        node, read = model.equation[t], place[model.slot[t]]
+        if read >= 0:
+            add(z[node], -model.coefficient[t], z[read])
+        if width > 1:
+            for tie in range(model.first_tie[t], model.first_tie[t + 1]):
+                for window in range(windows):
+                    signal = data.signals[data.signal[window, t], column - model.lag[t]]
+                    if read >= 0:
+                        signal += z[read, window * width]
+                    z[node, window * width + 1 + model.value[tie]] -= model.factor[tie] * signal
+    return z
+
+
+@compiled
+def _covariance(model: Model, place: np.ndarray, P: np.ndarray) -> np.ndarray:
+    """Of z. The equations act on that of the noise and the state, first from one side, then the other."""
+    nodes = len(model.noise)
+    Z = np.zeros((nodes + len(P), nodes + len(P)))
+    for node in range(nodes):
+        Z[node, node] = model.noise[node]
+    for j in range(len(P)):
+        add(Z[nodes + j, nodes:], 1.0, P[j])
+    for side in range(2):
+        for t in range(len(model.slot)):
+            if place[model.slot[t]] >= 0:
+                add(Z[model.equation[t]], -model.coefficient[t], Z[place[model.slot[t]]])
+        if side == 0:
+            for i in range(nodes):
+                for j in range(i + 1, len(Z)):
+                    Z[i, j], Z[j, i] = Z[j, i], Z[i, j]
+    return Z
+
+
+@compiled
+def _whitener(Z: np.ndarray, seen: np.ndarray, sensor: np.ndarray) -> np.ndarray:
+    """The inverse of the Cholesky factor of the measurements' covariance. If it has none, it ends in NaN."""
+    root, inverse = np.zeros((len(seen), len(seen))), np.zeros((len(seen), len(seen)))
+    for j in range(len(seen)):
+        for i in range(j):
+            root[j, i] = (Z[seen[j], seen[i]] - dot(root[j, :i], root[i])) * inverse[i, i]
+        variance = Z[seen[j], seen[j]] + sensor[seen[j]] - dot(root[j, :j], root[j])
+        inverse[j, j] = 1 / math.sqrt(variance) if variance > 0 else math.nan
+        for i in range(j):
+            add(inverse[j, : i + 1], -root[j, i] * inverse[j, j], inverse[i])
+    return inverse
+
+
+@compiled
+def _update(
+    Z: np.ndarray, seen: np.ndarray, kept: np.ndarray, whitener: np.ndarray, before: np.ndarray
+) -> tuple[np.ndarray, np.ndarray, bool]:
+    """The gain from whitened errors to the next state, its covariance, and whether that is as `before`."""
+    gain, shared = np.zeros((len(kept), len(seen))), np.zeros((len(seen), len(kept)))
+    for j in range(len(seen)):
+        for i in range(len(kept)):
+            shared[j, i] = Z[seen[j], kept[i]]
+    shared = np.dot(whitener, shared)
+    for j in range(len(seen)):
+        for i in range(len(kept)):
+            gain[i, j] = shared[j, i]
+    P, settled = np.dot(gain, shared), len(before) == len(kept)
+    for i in range(len(kept)):
+        for j in range(i + 1):
+            P[i, j] = P[j, i] = Z[kept[i], kept[j]] - P[i, j]
+        settled = settled and abs(P[i, i] - before[i, i]) <= _SETTLED * Z[kept[i], kept[i]]
+    return gain, P, settled

@@ -11,20 +11,29 @@ from collections.abc import Iterator
 import numpy as np
 from scipy import sparse
 
+from sysid_core.engine.problem.subdomains import rows_as_lists
+
 _WHOLE = 64
 """Up to this many nodes are one window, and their errors are exact."""
 _CORE, _HOPS, _MOST = 40, 8, 120
 """The nodes of a core, how far its window reaches beyond them, and the most nodes in that window."""
 
 
-def windows(neighbours: sparse.csr_array, wanted: np.ndarray) -> Iterator[tuple[np.ndarray, np.ndarray]]:
-    """The nodes of each core and of its window, rising. The cores cover the `wanted` nodes once."""
-    involved = np.flatnonzero(np.diff(neighbours.indptr))
+def windows(
+    readers: np.ndarray, signals: np.ndarray, wanted: np.ndarray
+) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+    """The nodes of each core and of its window, rising. The cores cover the `wanted` nodes once.
+
+    The equation ``readers[i]`` holds the uncertain ``signals[i]``.
+    """
+    ends = np.concatenate([readers, signals])
+    involved = np.flatnonzero(np.bincount(ends))
     if len(involved) <= _WHOLE:
         if len(wanted):
             yield involved, involved
         return
-    near = [row.tolist() for row in np.split(neighbours.indices, neighbours.indptr[1:-1])]
+    neighbours = sparse.csr_array((np.ones(len(ends)), (ends, np.concatenate([signals, readers]))))
+    near = rows_as_lists(neighbours)
     left = set(involved.tolist())
     core: list[int] = []
     for seed in wanted.tolist():

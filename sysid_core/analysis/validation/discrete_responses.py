@@ -39,9 +39,11 @@ class DiscreteResponses:
     def radius(self) -> float:
         return self._dynamics.radius()
 
-    @property
+    @cached_property
     def growth(self) -> int:
-        return -1 if self.radius < 1 - MARGIN else int(self.radius > 1 + MARGIN)
+        if self._dynamics.surely_decays() or self.radius < 1 - MARGIN:
+            return -1
+        return int(self.radius > 1 + MARGIN)
 
     @property
     def stability(self) -> str:

@@ -52,9 +52,8 @@ def even_stretches(
     `own_gaps` holds, for an input that is sampled more slowly, the missing rows in one of its own steps.
     """
     filled, rough = dict[str, str](), []
-    for signal, name, own_gap in zip(u, names, own_gaps, strict=True):
-        if not np.isnan(signal).any():
-            continue
+    for i in np.flatnonzero(np.isnan(u).any(axis=1)).tolist():
+        signal, name, own_gap = u[i], names[i], own_gaps[i]
         known = np.flatnonzero(~np.isnan(signal))
         lengths = np.diff(known) - 1
         before = np.flatnonzero((lengths > 0) & (lengths <= max(SHORT_GAP, own_gap)))

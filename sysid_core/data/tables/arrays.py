@@ -7,7 +7,9 @@ import numpy as np
 
 def runs(mask: np.ndarray) -> np.ndarray:
     """The start and the end (exclusive) of each run of True, as the rows of an array."""
-    return np.flatnonzero(np.diff(mask, prepend=False, append=False)).reshape(-1, 2)
+    padded = np.zeros(len(mask) + 2, dtype=bool)
+    padded[1:-1] = mask
+    return (padded[1:] != padded[:-1]).nonzero()[0].reshape(-1, 2)
 
 
 def alternates(values: np.ndarray, groups: np.ndarray) -> bool:

@@ -46,7 +46,7 @@ def _part(name: str) -> str | None:
 def named_parts(table: pd.DataFrame, taken: Collection[int] = ()) -> dict[str, int]:
     """The position of each part, among the columns that are not `taken`."""
     places: dict[str, int] = {}
-    for position, name in enumerate(table.columns[:50].tolist()):
+    for position, name in enumerate(table.columns.tolist()[:50]):
         after_year = fold(name) == "mm" and "year" in places and "month" not in places
         if (part := "month" if after_year else _part(str(name))) and position not in taken:
             places.setdefault(part, position)

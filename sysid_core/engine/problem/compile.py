@@ -71,9 +71,10 @@ def compile_problem(network: Network, experiments: Experiments, options: Options
     hidden = np.array([not node.measured for node in network.nodes])
     first = first_state(terms, hidden)
     timeline = JoinedExperiments.of(network, experiments, first, options.skip_rows)
-    check_samples(network, timeline.values[:, timeline.row >= 0])
+    samples = timeline.values.compress(timeline.row >= 0, axis=1)
+    check_samples(network, samples)
 
-    outline, prior_means = _outline(network, terms, hidden, timeline, options)
+    outline, prior_means = _outline(network, terms, hidden, samples, options)
     given = timeline.given & (options.objective == "ml")  # only a likelihood can be conditional
     own = timeline.age >= given * first.delays[:, None]
     problem = _problem(network, outline, timeline, own, prior_means)
@@ -95,10 +96,10 @@ def compile_problem(network: Network, experiments: Experiments, options: Options
 
 
 def _outline(
-    network: Network, terms: Equations, hidden: np.ndarray, timeline: JoinedExperiments, options: Options
+    network: Network, terms: Equations, hidden: np.ndarray, samples: np.ndarray, options: Options
 ) -> tuple[Outline, np.ndarray]:
     """The outline, with its counts of samples still to come; and the mean of each node's prior."""
-    samples, likelihood = timeline.values[:, timeline.row >= 0], options.objective == "ml"
+    likelihood = options.objective == "ml"
     scales = signal_scales.measure(samples)
     # A start at rest pins a hidden node's level, so it cannot pass a mean on.
     passing = hidden & (options.through_hidden and network.initial == "unknown")

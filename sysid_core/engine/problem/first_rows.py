@@ -71,18 +71,17 @@ def rows_to_see(network: Network) -> int:
 
 def _depth(reader: np.ndarray, source: np.ndarray, hidden: np.ndarray) -> int:
     """The rows that it would take if all lags were 1: until one more leaves as many samples unexplained."""
-    count, own = len(hidden), np.flatnonzero(hidden)
-    before = sparse.csr_array(
-        (np.ones(len(own) + len(reader)), (np.r_[own, reader], np.r_[own, source])), (count,) * 2
-    )
-    now = sparse.csr_array((np.ones(len(own)), (own, np.arange(len(own)))), (count, len(own)))
+    own, column = np.flatnonzero(hidden), np.cumsum(hidden) - 1
+    # In each row, an equation holds hidden samples of the row before, and a hidden node's holds its new one.
+    equations = np.concatenate([own, reader, own])
+    samples = np.concatenate([column[own], column[source], len(own) + column[own]])
     unexplained, rows = len(own), 0
     while unexplained:
         rows += 1
-        # In its default format, kron stores the zeros of a dense factor, which would count as entries.
-        pattern = sparse.kron(sparse.eye_array(rows, rows + 1), before[:, own], "csr")
-        pattern += sparse.kron(sparse.eye_array(rows, rows + 1, k=1), now, "csr")
-        left = pattern.shape[1] - csgraph.structural_rank(pattern)
+        row = np.arange(rows)[:, None]
+        where = np.array([equations + row * len(hidden), samples + row * len(own)], np.int32).reshape(2, -1)
+        pattern = sparse.csr_array((np.ones(where.shape[1]), tuple(where)))
+        left = int((csgraph.maximum_bipartite_matching(pattern) < 0).sum())
         if left == unexplained:
             return rows - 1
         unexplained = left

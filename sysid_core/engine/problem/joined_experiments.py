@@ -59,7 +59,7 @@ class JoinedExperiments:
                 needed = max(skip_rows - begin, 0)
             age = np.arange(rest + length) - begin
             given = (age < needed) & (needed > 0)
-            parts.append((values, np.r_[np.full(rest, -1), rows], age, given))
+            parts.append((values, np.concatenate([np.full(rest, -1), rows]), age, given))
         return cls(*map(np.hstack, zip(*parts, strict=True)))
 
 
@@ -97,7 +97,7 @@ def fill_in(values: np.ndarray, terms: Equations, hidden: np.ndarray, mean: np.n
     ends = np.array([terms.equation[between], terms.signal[between]])
     near, far = np.hstack([ends, ends[::-1]])
     chosen = hidden[near] & ~hidden[far]
-    neighbours = sparse.csr_array((np.ones(chosen.sum()), (near[chosen], far[chosen])), shape=(count, count))
-    swings = np.where(hidden[:, None], 0.0, values[:count] - mean[:count, None])
-    guess = mean[:count, None] + neighbours @ swings / np.maximum(neighbours.sum(axis=1), 1)[:, None]
+    near, far = near[chosen], far[chosen]
+    neighbours = sparse.csr_array((1 / np.bincount(near)[near], (near, far)), shape=(count, count))
+    guess = mean[:count, None] + neighbours @ (values[:count] - mean[:count, None])
     np.copyto(values[:count], guess, where=missing & hidden[:, None])

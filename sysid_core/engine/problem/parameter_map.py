@@ -150,7 +150,8 @@ class ParameterMap:
     def _users_values(self, variables: np.ndarray) -> np.ndarray:
         """The parameters, and the logarithms of the named levels."""
         values = variables.copy()
-        values[: self.count] -= np.nan_to_num(self.centring.shift(variables))
+        if self.centring.fixed.any():
+            values[: self.count] -= np.nan_to_num(self.centring.shift(variables))
         if len(self.symmetry.nodes):
             values = self._scaled(values, self.log_scales(variables))
         return values[: self.named_size]

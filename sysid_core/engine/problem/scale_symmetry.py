@@ -57,6 +57,8 @@ class ScaleSymmetry:
 
         The nodes are measured from the sensors backwards. One whose gains are zero or NaN gets 0.
         """
+        if not len(self.nodes):
+            return np.zeros(0)
         squares = np.nan_to_num(self._gains_out.coefficients(parameters) / self._sizes) ** 2
         squares /= tuning.MILD_GAIN**2
         # The last entry stands for the readers that have no scale of their own.

@@ -8,6 +8,7 @@ with the overlap, and time and memory grow linearly with the network.
 """
 
 from collections.abc import Callable, Iterator
+from itertools import pairwise
 
 import numpy as np
 from scipy import sparse
@@ -67,11 +68,17 @@ def _peak_states(unknown: np.ndarray, states: np.ndarray) -> int:
     return int(pending.max())
 
 
+def rows_as_lists(graph: sparse.csr_array) -> list[list[int]]:
+    """Each vertex's neighbours."""
+    neighbours = graph.indices.tolist()
+    return [neighbours[first:last] for first, last in pairwise(graph.indptr.tolist())]
+
+
 def _cut(
     graph: sparse.csr_array, states: np.ndarray, overlap: int
 ) -> Iterator[tuple[np.ndarray, np.ndarray]]:
     """Grow compact cores along a bandwidth-reducing order, each with its nearest earlier signals."""
-    neighbours = [row.tolist() for row in np.split(graph.indices, graph.indptr[1:-1])]
+    neighbours = rows_as_lists(graph)
     sizes = states.tolist()
     earlier: set[int] = set()
 

@@ -32,11 +32,12 @@ def build_result(compiled: Compiled, solution: Solution) -> FitResult:
     else:
         noise = _residual_levels(compiled, solution, noise[COMMON_LEVEL])
         noise_stderr = dict.fromkeys(noise)
-    covariance = pd.DataFrame()
     if count <= tuning.DENSE_COVARIANCE:
         matrix = np.full((count, count), np.nan) if uncertainty.covariance is None else uncertainty.covariance
         labels = pd.Index(names)
         covariance = pd.DataFrame(matrix[:count, :count], index=labels, columns=labels)
+    else:
+        covariance = pd.DataFrame()
     labelled = zip(
         [*names, *(outline.parameters.noise.names if likelihood else ())],
         uncertainty.undetermined,
@@ -120,25 +121,29 @@ def signal_tables(
     problem, experiments, count = compiled.problem, compiled.experiments, len(compiled.network.nodes)
     real = compiled.column_row >= 0
 
-    def table(known: np.ndarray, unknown: np.ndarray | None, centre: np.ndarray | float) -> pd.DataFrame:
+    def table(known: np.ndarray, unknown: np.ndarray | None, centre: np.ndarray | float) -> np.ndarray:
         rows = known[problem.uncertain]
         rows[problem.unknown] = np.nan if unknown is None else unknown
         known[problem.uncertain] = rows
         values = np.full((count, sum(map(len, experiments.indexes))), np.nan)
         values[:, compiled.column_row[real]] = (known[:, real] + centre) * scales[:count, None]
-        return node_table(compiled.network, experiments, values.T)
+        return values.T
 
     centres, scales = problem.outline.parameters.users_signals(variables)
     deviations = None if variances is None else np.sqrt(np.maximum(variances, 0.0))
-    return (
-        table(problem.values[:count].copy(), samples, centres[:count, None]),
-        table(np.zeros((count, problem.width)), deviations, 0.0),
-    )
+    values = table(problem.values[:count].copy(), samples, centres[:count, None])
+    signals = node_table(compiled.network, experiments, values)
+    spread = table(np.zeros((count, problem.width)), deviations, 0.0)
+    signal_std = pd.DataFrame(spread, signals.index, signals.columns, copy=False)
+    signal_std.attrs = signals.attrs
+    return signals, signal_std
 
 
 def reconstruction_errors(
     network: Network, experiments: Experiments, signals: pd.DataFrame
 ) -> dict[str, float]:
+    if np.isnan(experiments.references).all():
+        return {}
     hidden = np.flatnonzero([not node.measured for node in network.nodes])
     errors = signals.to_numpy().T[hidden] - experiments.references
     compared = np.isfinite(errors).any(axis=1)
@@ -164,6 +169,8 @@ def _derived(
     undetermined: tuple[str, ...],
 ) -> tuple[dict[str, float], dict[str, float | None], tuple[str, ...]]:
     """The derived quantities, their standard errors, and those of them that are not determined."""
+    if not network.derived:
+        return {}, {}, ()
     values = parameters | noise
     derived, slopes = derived_slopes(network, values)
     errors, covariance = dict.fromkeys(derived, math.nan), solution.uncertainty.covariance
@@ -183,7 +190,7 @@ def distinct_optima(
     stderr: Mapping[str, float | None],
 ) -> tuple[Rival, ...]:
     """The other optima that differ in something that the data determines, by two standard errors."""
-    if solution.value is None or solution.status != "converged":
+    if not solution.optima or solution.value is None or solution.status != "converged":
         return ()
     seen, rivals = [named(solution.variables)[0]], []
     for variables, value in solution.optima:

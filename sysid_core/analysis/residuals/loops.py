@@ -1,0 +1,114 @@
+"""The compiled loops over equations and over errors. Each fills its last argument, which begins as zeros."""
+
+import numpy as np
+
+from sysid_core.compiled import compiled
+
+
+@compiled
+def dot(first: np.ndarray, second: np.ndarray) -> float:
+    """As far as `first` reaches."""
+    total = 0.0
+    for k in range(len(first)):
+        total += first[k] * second[k]
+    return total
+
+
+@compiled
+def add(total: np.ndarray, factor: float, values: np.ndarray) -> None:
+    """As far as `total` reaches."""
+    for k in range(len(total)):
+        total[k] += factor * values[k]
+
+
+@compiled
+def moments(values: np.ndarray, found: np.ndarray) -> None:
+    """Of each row without its NaN: the count, the mean and the mean square."""
+    for i in range(len(values)):
+        count = total = squares = 0.0
+        for k in range(values.shape[1]):
+            known = values[i, k] == values[i, k]
+            value = values[i, k] if known else 0.0
+            count, total, squares = count + (1.0 if known else 0.0), total + value, squares + value * value
+        if count:
+            found[0, i], found[1, i], found[2, i] = count, total / count, squares / count
+
+
+@compiled
+def sum_terms(
+    signals: np.ndarray,
+    signal: np.ndarray,
+    lag: np.ndarray,
+    factor: np.ndarray,
+    target: np.ndarray,
+    sums: np.ndarray,
+) -> None:
+    """Add each term's delayed signal, times its factor, to the row of its target."""
+    for t in range(len(signal)):
+        add(sums[target[t], lag[t] :], factor[t], signals[signal[t]])
+
+
+@compiled
+def respond(
+    equation: np.ndarray, signal: np.ndarray, lag: np.ndarray, coefficient: np.ndarray, nodes: np.ndarray
+) -> None:
+    """Turn what drives the equations from rest, as (rows, nodes), into the nodes' response."""
+    for k in range(len(nodes)):
+        for t in range(len(signal)):
+            if lag[t] <= k:
+                nodes[k, equation[t]] -= coefficient[t] * nodes[k - lag[t], signal[t]]
+
+
+@compiled
+def lagged_sums(first: np.ndarray, owner: np.ndarray, second: np.ndarray, sums: np.ndarray) -> None:
+    """``sums[pair, j, lag] = Σ first[j, owner[pair], k] second[pair, k - lag]``."""
+    for pair in range(len(second)):
+        for j in range(len(first)):
+            for lag in range(sums.shape[2]):
+                sums[pair, j, lag] = dot(first[j, owner[pair], lag:], second[pair])
+
+
+@compiled
+def means_since(
+    signals: np.ndarray,
+    source: np.ndarray,
+    rows: np.ndarray,
+    count: np.ndarray,
+    owner: np.ndarray,
+    means: np.ndarray,
+) -> None:
+    """At each of the `count` `rows` of a pair's owner, the mean of its source since the row before."""
+    for pair in range(len(source)):
+        signal, own, row = signals[source[pair]], rows[owner[pair]], 0
+        for k in range(count[owner[pair]]):
+            total, known = 0.0, 0
+            while row <= own[k]:
+                if signal[row] == signal[row]:
+                    total, known = total + signal[row], known + 1
+                row += 1
+            means[pair, k] = total / known if known > 1 else total
+
+
+@compiled
+def same_row_sums(
+    sizes: np.ndarray,
+    source: np.ndarray,
+    errors: np.ndarray,
+    rows: np.ndarray,
+    owner: np.ndarray,
+    sums: np.ndarray,
+) -> None:
+    """Of the owner's `errors` times the source's `sizes` in their `rows`: the sum, and the sum of squares.
+
+    The third sum is the mean square of those sizes.
+    """
+    for pair in range(len(source)):
+        total = squares = others = count = 0.0
+        for k in range(rows.shape[1]):
+            other = sizes[source[pair], rows[owner[pair], k]]
+            if other == other:
+                product = errors[owner[pair], k] * other
+                total, squares = total + product, squares + product * product
+                others, count = others + other * other, count + 1
+        if count:
+            sums[0, pair], sums[1, pair], sums[2, pair] = total, squares, others / count

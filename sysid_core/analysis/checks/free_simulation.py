@@ -75,7 +75,8 @@ def _sparse(model: SparseErrors) -> np.ndarray:
     """The fitted signals, less the response to what they leave of the equations."""
     equations, found = model.equations, np.full_like(model.samples.outputs, np.nan)
     for span in equations.spans:
-        found[:, equations.row[span]] = equations.signals[: len(found), span] - equations.response(span)
+        rows = slice(equations.row[span.start], equations.row[span.stop - 1] + 1)
+        found[:, rows] = equations.signals[: len(found), span] - equations.response(span)
     return found
 
 

@@ -21,7 +21,7 @@ from sysid_core.engine.result import FitResult
 from sysid_core.engine.solve.standard_errors import variances_by_windows
 from sysid_core.model.quantities import split_experiment
 
-_DENSE = 500
+_DENSE = 1500
 """Values, up to which the information is inverted whole."""
 
 
@@ -75,10 +75,11 @@ class Sandwich:
         derived, slopes = derived_slopes(result.network, values | result.values, self._tables)
         slopes = slopes[:, : len(names)].reshape(len(derived), len(names)) * scale
         if len(names) <= _DENSE:
-            report = np.vstack([np.diag(scale), slopes])
             information = np.bincount(row * len(names) + column, data).reshape(len(names), -1)
-            influence = np.linalg.solve(information, report.T).T
-            usual, misses = np.vecdot(influence, report), influence @ scores
+            inverse = np.linalg.inv(information)
+            influence = np.concatenate([scale[:, None] * inverse, slopes @ inverse])
+            usual = np.concatenate([influence.diagonal() * scale, np.vecdot(influence[len(names) :], slopes)])
+            misses = influence @ scores
         else:
             report = sparse.vstack([sparse.diags_array(scale), sparse.csr_array(slopes)], "csr")
             entries = sparse.coo_array((data, (row, column)))

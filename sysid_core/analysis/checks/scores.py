@@ -6,7 +6,7 @@ import numpy as np
 
 from sysid_core.analysis.residuals.correlations import LAGS
 from sysid_core.analysis.residuals.levels import FEWEST_SAMPLES
-from sysid_core.analysis.residuals.loops import add, dot
+from sysid_core.analysis.residuals.loops import add_row, dot
 from sysid_core.compiled import compiled
 
 _HIGHEST_ORDER = 50
@@ -18,32 +18,32 @@ def add_scores(slopes: np.ndarray, sizes: np.ndarray, places: np.ndarray, scores
 
     With ``A ε = η``, the sum of ``ψ ε`` is that of η times ψ run backwards through 1/A.
     """
-    groups, members, length, things = slopes.shape
-    rows, errors, moved = np.empty(length, np.intp), np.zeros(length), np.zeros((length, things))
-    for group in range(groups):
-        total = np.zeros((length, things))
-        for member in range(members):
-            count, own = 0, sizes[group * members + member]
-            for row in range(length):
-                rows[count], errors[count] = row, own[row]
-                count += own[row] == own[row]
-            A = _autoregression(errors[:count])
-            order = len(A) - 1
-            for k in range(count - 1, -1, -1):
-                white, known = 0.0, k if k >= order else k + order  # the first have no past to be whitened by
-                for lag in range(order + 1):
-                    white += A[lag] * errors[known - lag]
-                slope = slopes[group, member, rows[k]]
-                if order:
-                    for thing in range(things):
-                        moved[k, thing] = slope[thing]
-                    for lag in range(1, order + 1):
-                        if k + lag < count:
-                            add(moved[k], -A[lag], moved[k + lag])
-                add(total[rows[k]], white, moved[k] if order else slope)
+    groups, members, length, values = slopes.shape
+    rows, errors, total = np.empty(length, np.intp), np.zeros(length), np.zeros((length, values))
+    for node in range(groups * members):
+        group, count = node // members, 0
         for row in range(length):
-            for thing in range(things):
-                scores[row, places[group, thing]] += total[row, thing]
+            rows[count], errors[count] = row, sizes[node, row]
+            count += sizes[node, row] == sizes[node, row]
+        A, own = _autoregression(errors[:count]), slopes[group, node % members]
+        order = len(A) - 1
+        moved = np.zeros((count if order else 0, values))
+        for k in range(count - 1, -1, -1):
+            if not order:
+                add_row(total, rows[k], errors[k], own, rows[k])
+                continue
+            white, known = 0.0, k if k >= order else k + order  # the first have no past to be whitened by
+            add_row(moved, k, 1.0, own, rows[k])
+            for lag in range(order + 1):
+                white += A[lag] * errors[known - lag]
+                if lag and k + lag < count:
+                    add_row(moved, k, -A[lag], moved, k + lag)
+            add_row(total, rows[k], white, moved, k)
+        if node % members == members - 1:
+            for row in range(length):
+                for value in range(values):
+                    scores[row, places[group, value]] += total[row, value]
+                    total[row, value] = 0.0
 
 
 @compiled
@@ -68,8 +68,8 @@ def _autoregression(errors: np.ndarray) -> np.ndarray:
     count, highest, best = len(errors), int(math.sqrt(len(errors))), 0
     highest = (highest if highest < _HIGHEST_ORDER else _HIGHEST_ORDER) * _is_coloured(errors)
     A, forward, backward = np.zeros((highest + 1, highest + 1)), np.zeros(count), np.zeros(count)
-    add(forward, 1.0, errors)
-    add(backward, 1.0, errors)
+    for k in range(count):
+        forward[k] = backward[k] = errors[k]
     A[0, 0], criterion, lowest = 1.0, 0.0, 0.0
     for order in range(1, highest + 1):
         forward, backward = forward[1:], backward[:-1]

@@ -78,7 +78,9 @@ def faulty_readings(result: FitResult, samples: Samples) -> list[Outlier]:
 
 
 def _named(samples: Samples, faulty: Faulty) -> list[Outlier]:
-    rows, nodes = np.nonzero((faulty.outliers | faulty.stuck).T)
+    if not (bad := faulty.outliers | faulty.stuck).any():
+        return []
+    rows, nodes = np.nonzero(bad.T)
     places = dict.fromkeys(
         (*samples.place(row), node) for row, node in zip(rows.tolist(), nodes, strict=True)
     )

@@ -12,7 +12,7 @@ import math
 import numpy as np
 from scipy.special import chdtri
 
-from sysid_core.analysis.residuals.correlations import OwnSamples, Products, lagged_sums
+from sysid_core.analysis.residuals.correlations import LAGS, OwnSamples, Products, lagged_sums
 from sysid_core.analysis.residuals.errors import Batch, ErrorModel
 from sysid_core.engine import tuning
 from sysid_core.engine.result import FitResult
@@ -72,7 +72,12 @@ class Absorbed:
         first, rows = products.lags[0], self._slopes.shape[1] // len(self._measured)
         slopes = self._slopes.take(own.rows + rows * self._measured.searchsorted(own.nodes)[:, None], axis=1)
         along = lagged_sums(slopes, owners, signals)[..., first:]
-        whole = lagged_sums(own.valid.astype(float), owners, signals**2)[:, first:]
+        last = signals[
+            np.arange(len(signals))[:, None], np.maximum(own.count[owners, None] - 1 - np.arange(LAGS), 0)
+        ]
+        beyond = np.zeros((len(signals), LAGS + 1))  # what each lag shifts past the last error
+        beyond[:, 1:] = (last**2).cumsum(axis=1)
+        whole = np.vecdot(signals, signals)[:, None] - beyond[:, first:]
         taken = (along**2).sum(axis=1) / np.maximum(whole, tuning.TINY)
         products.sums[:] -= self._pull @ along
         products.variances[:] *= np.maximum(1 - taken, _LEAST_SHARE)

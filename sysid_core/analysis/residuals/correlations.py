@@ -6,19 +6,21 @@ is taken from the products that it sums, so it holds for errors of any changing 
 
 from __future__ import annotations
 
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
-from itertools import repeat
-from typing import NamedTuple
 
 import numpy as np
 from scipy.special import chdtrc, ndtr, ndtri
 
 LAGS = 25
+_SUMMED = 7 * (LAGS // 7 + 1)
+"""The lags from 0, in the sevens that the compiled loop takes."""
 _SHOWN = 2.0
 """Where only the lags together fail, those beyond so many deviations are flagged."""
 
 
-class Correlation(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class Correlation:
     """Of the error at k with a signal at ``k - lag``. A right model stays within ±`band` at all lags at once.
 
     `flagged` marks the lags that fail the test. It marks none exactly if the test passes.
@@ -29,6 +31,39 @@ class Correlation(NamedTuple):
     band: np.ndarray
     p_value: float
     flagged: np.ndarray
+
+
+@dataclass(frozen=True, eq=False)
+class Correlations:
+    """Those of many pairs, with a row for each. A pair's tested lags end at its entry of `ends`."""
+
+    lags: np.ndarray
+    values: np.ndarray
+    bands: np.ndarray
+    p_values: np.ndarray
+    flagged: np.ndarray
+    ends: np.ndarray
+
+    def of(self, pair: int) -> Correlation:
+        own = pair, slice(self.ends[pair])
+        p_value = float(self.p_values[pair])
+        return Correlation(self.lags[own[1]], self.values[own], self.bands[own], p_value, self.flagged[own])
+
+
+class BySource(Mapping[str, Correlation]):
+    """One node's correlations: `pairs` gives each source's row."""
+
+    def __init__(self, correlations: Correlations, pairs: dict[str, int]) -> None:
+        self._correlations, self._pairs = correlations, pairs
+
+    def __getitem__(self, source: str) -> Correlation:
+        return self._correlations.of(self._pairs[source])
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._pairs)
+
+    def __len__(self) -> int:
+        return len(self._pairs)
 
 
 class OwnSamples:
@@ -69,9 +104,11 @@ def lagged_sums(first: np.ndarray, owners: np.ndarray, second: np.ndarray) -> np
     """``Σ first[..., owners[i], k] second[i, k - lag]``, as (i, ..., lag) for the lags from 0."""
     from sysid_core.analysis.residuals import loops
 
-    stack = first if first.ndim == 3 else first[None]
-    loops.lagged_sums(stack, owners, second, sums := np.zeros((len(second), len(stack), LAGS + 1)))
-    return sums if first.ndim == 3 else sums[:, 0]
+    *stacked, nodes, length = first.shape
+    padded = np.zeros((*(stacked or [1]), nodes, length + _SUMMED))
+    padded[..., :length] = first
+    loops.lagged_sums(padded, owners, second, sums := np.zeros((len(second), len(padded), _SUMMED)))
+    return sums.reshape(len(second), *stacked, _SUMMED)[..., : LAGS + 1]
 
 
 @dataclass(frozen=True, eq=False)
@@ -95,15 +132,13 @@ class Products:
         norms = np.sqrt(errors.sum(axis=1)[owners] * squares.sum(axis=1))
         return cls(lags, lagged_sums(own.errors, owners, signals)[:, first_lag:], variances, norms)
 
-    def correlations(
-        self, level: np.ndarray | float, *, white: bool, slack: float = 0.0
-    ) -> list[Correlation]:
-        """Test each pair at its `level`.
+    def correlations(self, level: np.ndarray | float, *, white: bool, slack: float = 0.0) -> Correlations:
+        """Test each pair at its `level`, which is one number or a column.
 
         A test for `white` errors spends half of it on the sum of all squared scores, as Ljung and Box do,
         and the rest mostly on the first lags. A correlation of up to `slack` counts as none.
         """
-        tested, level = self.variances > 0, np.reshape(level, (-1, 1))
+        tested = self.variances > 0
         norms = np.where(self.norms > 0, self.norms, 1.0)[:, None]
         values, spread = self.sums / norms, np.sqrt(self.variances) / norms
         scores = np.maximum(np.abs(values) - slack, 0) / np.where(tested, spread, np.inf)
@@ -115,15 +150,9 @@ class Products:
         flagged, p_values = chances < level, np.minimum(chances.min(axis=1), 1)
         if white:
             together = 2 * chdtrc(np.maximum(tested.sum(axis=1), 1), (scores**2).sum(axis=1))
-            alone = (together[:, None] < level) & ~flagged.any(axis=1, keepdims=True)
-            flagged |= alone & (scores >= np.minimum(_SHOWN, scores.max(axis=1, keepdims=True)))
+            if (alone := (together[:, None] < level) & ~flagged.any(axis=1, keepdims=True)).any():
+                flagged |= alone & (scores >= np.minimum(_SHOWN, scores.max(axis=1, keepdims=True)))
             p_values = np.minimum(p_values, together)
         bands = slack - ndtri(level * shares / 2) * spread
         ends = (np.arange(1, len(self.lags) + 1) * tested).max(axis=1)
-        found = list(map(Correlation, repeat(self.lags), values, bands, p_values.tolist(), flagged))
-        for i in np.flatnonzero(ends < len(self.lags)).tolist():
-            own = slice(ends[i])
-            found[i] = Correlation(
-                self.lags[own], values[i, own], bands[i, own], found[i].p_value, flagged[i, own]
-            )
-        return found
+        return Correlations(self.lags, values, bands, p_values, flagged, ends)

@@ -85,10 +85,8 @@ class Equations:
         return found.T
 
     def on_rows(self, values: np.ndarray, fill: float = np.nan) -> np.ndarray:
-        """From (nodes, columns, ...), which may end early, to the scored rows of the tables."""
-        ends = values.shape[1]
-        last = self._rows if ends == len(self.row) else self.row[self.scored[self.scored < ends][-1]] + 1
-        found = np.full((len(values), last, *values.shape[2:]), fill)
+        """From (nodes, columns, ...) to the scored rows of the tables."""
+        found = np.full((len(values), self._rows, *values.shape[2:]), fill)
         for span in self.spans:
             own = values[:, span][:, self._skipped :]
             first = self.row[span.start] + self._skipped

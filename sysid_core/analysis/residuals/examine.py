@@ -2,15 +2,22 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass, field, replace
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass, field
+from itertools import chain
 
 import numpy as np
 from scipy.special import ndtri
 
 from sysid_core.analysis.residuals import levels, wording
 from sysid_core.analysis.residuals.absorbed import Absorbed
-from sysid_core.analysis.residuals.correlations import Correlation, OwnSamples, Products, lagged_sums
+from sysid_core.analysis.residuals.correlations import (
+    BySource,
+    Correlation,
+    OwnSamples,
+    Products,
+    lagged_sums,
+)
 from sysid_core.analysis.residuals.errors import (
     Batch,
     ErrorModel,
@@ -47,7 +54,7 @@ class ResidualTest:
     passed: bool | None
     verdict: str
     auto: Correlation | None
-    cross: dict[str, Correlation]
+    cross: Mapping[str, Correlation]
     faults: dict[FindingKind, Fault] = field(default_factory=dict)
     misfit: float = 0.0
 
@@ -80,32 +87,26 @@ def examine(
     )
 
 
-def _score(chance: float, level: float) -> float:
+def _score(chance: np.ndarray | float, level: np.ndarray | float) -> np.ndarray:
     """Both as deviations of a Gaussian, and the one over the other."""
-    return abs(float(ndtri(max(chance, 1e-300) / 2) / ndtri(level / 2)))
+    return abs(ndtri(np.maximum(chance, 1e-300) / 2) / ndtri(level / 2))
 
 
 class _Examiner:
     def __init__(self, samples: Samples, faulty: Faulty, absorbed: Absorbed, fitted: bool) -> None:
         self._samples, self._faulty, self._absorbed, self._fitted = samples, faulty, absorbed, fitted
         self._sources, (self._size, deviation) = Sources(samples.network), faulty.errors
-        # Rounded, or predictions that are equal would be ordered by the rounding of their errors.
-        grain = levels.EXACT * np.where(samples.spread > 0, samples.spread, 1.0)[:, None]
-        self._predicted = np.round((samples.outputs - self._size * deviation) / grain)
-        self._count = counts(self._size)
+        self._count, self._rms = counts(self._size), rms(self._size)
         exact = rms(self._size * deviation) <= levels.EXACT * samples.spread
-        self._rms = rms(self._size)
-        enough = (self._count >= levels.FEWEST_SAMPLES) & (self._rms > levels.NEGLIGIBLE)
-        self._tested = np.flatnonzero(enough & ~exact)
-        self._is_tested = enough & ~exact
-        self._signals = centred(np.vstack([samples.outputs, samples.inputs]))
-        self._varies = np.fmax.reduce(self._signals, axis=1) > np.fmin.reduce(self._signals, axis=1)
+        self._is_tested = (self._count >= levels.FEWEST_SAMPLES) & (self._rms > levels.NEGLIGIBLE) & ~exact
+        self._tested = self._is_tested.nonzero()[0]
+        self._has_faulty = faulty.outliers.any(axis=1) | faulty.stuck.any(axis=1)
         self._autos: list[Products] = []
 
     def tests(self) -> tuple[dict[str, ResidualTest], ResidualTest | None]:
         step = max(_SAMPLES_AT_ONCE // self._size.shape[1], 1)
         chunks = (self._tested[first : first + step] for first in range(0, len(self._tested), step))
-        tests = {node: test for nodes in chunks for node, test in zip(nodes, self._test(nodes), strict=True)}
+        tests = {node: test for nodes in chunks for node, test in self._test(nodes)}
         found = {
             self._sources.names[node]: self._completed(node, tests.get(node) or self._untested(node))
             for node in self._samples.measured.tolist()
@@ -117,71 +118,105 @@ class _Examiner:
             return ResidualTest(None, f"There are too few samples to test ({self._count[node]}).", None, {})
         return ResidualTest(None, wording.EXACT, None, {})
 
-    def _test(self, nodes: np.ndarray) -> Iterator[ResidualTest]:
+    def _test(self, nodes: np.ndarray) -> Iterator[tuple[int, ResidualTest]]:
         own, among, owners = OwnSamples(self._size, nodes), len(self._tested), np.arange(len(nodes))
         self._autos.append(products := Products.of(own, owners, own.errors, 1))
         self._absorbed.take_out(products, own, owners, own.errors)
         autos = products.correlations(levels.WHITE / among, white=True)
-        coloured = np.array([auto.flagged.any() for auto in autos])
-        crosses = self._crosses(nodes, own, products.sums / products.norms[:, None] * coloured[:, None])
-        in_time, by_level = chances_of_change(own, own.take(self._predicted, np.inf)).tolist()
-        for i, (auto, cross) in enumerate(zip(autos, crosses, strict=True)):
-            limit = levels.RELATED / among / max(len(cross), 1)
-            related = {name: each for name, each in cross.items() if each.p_value < limit}
-            instant = not any(each.flagged[each.lags > 0].any() for each in related.values())
-            least = min((each.p_value * len(cross) for each in cross.values()), default=1.0)
-            faults: dict[FindingKind, Fault] = {
-                "correlated": Fault(_score(auto.p_value, levels.WHITE / among)),
-                "related": Fault(
-                    _score(min(least, 1.0), levels.RELATED / among), wording.sources(related), instant=instant
-                ),
-            }
-            if not coloured[i]:  # this test takes the errors as independent
+        coloured = autos.flagged.any(axis=1)
+        crosses, unrelated = self._crosses(own, products.sums / products.norms[:, None] * coloured[:, None])
+        in_time, by_level = chances_of_change(own, self._predicted(own))
+        steady = np.where(coloured, 1.0, np.minimum(in_time, by_level))  # it takes the errors as independent
+        limits = np.array([[levels.WHITE], [levels.RELATED], [levels.CHANGING / 2]]) / among
+        scores = _score(np.array([autos.p_values, unrelated, steady]), limits).tolist()
+        for i, (node, cross, white, related, changing) in enumerate(
+            zip(nodes.tolist(), crosses, *scores, strict=True)
+        ):
+            faults: dict[FindingKind, Fault] = {}
+            if white > 1:
+                faults["correlated"] = Fault(white)
+            if related > 1:
+                limit = levels.RELATED / among / len(cross)
+                sources = {name: each for name, each in cross.items() if each.p_value < limit}
+                instant = not any(each.flagged[each.lags > 0].any() for each in sources.values())
+                faults["related"] = Fault(related, wording.sources(sources), instant=instant)
+            if changing > 1:
                 how = wording.OVER_TIME if in_time[i] <= by_level[i] else wording.WITH_LEVEL
-                chance = min(in_time[i], by_level[i])
-                faults["changing"] = Fault(_score(chance, levels.CHANGING / 2 / among), how)
-            misfit = max(fault.score for fault in faults.values())
-            faults = {kind: fault for kind, fault in faults.items() if fault.score > 1}
-            yield ResidualTest(not faults, "", auto, cross, faults, misfit)
+                faults["changing"] = Fault(changing, how)
+            verdict = f"The errors look white{f' and unrelated to {listed(cross, 4)}' if cross else ''}."
+            yield (
+                node,
+                ResidualTest(not faults, verdict, autos.of(i), cross, faults, max(white, related, changing)),
+            )
 
-    def _crosses(
-        self, nodes: np.ndarray, own: OwnSamples, colour: np.ndarray
-    ) -> list[dict[str, Correlation]]:
-        """`colour` is the autocorrelation of the errors that are not white."""
-        found: list[dict[str, Correlation]] = [{} for _ in nodes]
-        pairs = [
-            (i, s) for i, node in enumerate(nodes.tolist()) for s in self._sources.of(node) if self._varies[s]
-        ]
-        if not pairs:
-            return found
-        node, source = np.array(pairs).T.copy()
-        signals = own.means_since(self._signals, source, node)
+    def _predicted(self, own: OwnSamples) -> np.ndarray:
+        """In whole grains, or predictions that are equal would be ordered by the rounding of their errors."""
+        spread = self._samples.spread[own.nodes, None]
+        predicted = own.take(self._samples.outputs, np.inf) - own.errors * own.take(
+            self._faulty.errors.deviation
+        )
+        return np.rint(predicted / (levels.EXACT * np.where(spread > 0, spread, 1.0)))
+
+    def _pairs(self, nodes: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
+        """Each node's place with each of its sources that varies, that source's row, and those rows."""
+        samples, sources = self._samples, [self._sources.of(node) for node in nodes.tolist()]
+        node = np.arange(len(nodes)).repeat([len(own) for own in sources])
+        source = np.fromiter(chain.from_iterable(sources), np.intp)
+        distinct, count = np.bincount(source).nonzero()[0], len(samples.outputs)
+        peers = distinct.searchsorted(count)
+        signals = np.concatenate(
+            [samples.outputs[distinct[:peers]], samples.inputs[distinct[peers:] - count]]
+        )
+        row = distinct.searchsorted(source)
+        varies = (np.fmax.reduce(signals, axis=1) > np.fmin.reduce(signals, axis=1))[row]
+        return node[varies], source[varies], row[varies], centred(signals)
+
+    def _crosses(self, own: OwnSamples, colour: np.ndarray) -> tuple[list[BySource], np.ndarray]:
+        """Each node's correlations, and the chance of the worst of them.
+
+        `colour` is the autocorrelation of the errors that are not white.
+        """
+        node, source, row, whole = self._pairs(own.nodes)
+        signals = own.means_since(whole, row, node)
         products = Products.of(own, node, signals, 0)
         self._absorbed.take_out(products, own, node, signals)
-        if len(smooth := np.flatnonzero(colour[node].any(axis=1) & (products.norms > 0))):
+        if len(smooth := (colour[node].any(axis=1) & (products.norms > 0)).nonzero()[0]):
             # Bartlett's variance, so that coloured errors alone do not count as a missing link.
             theirs = lagged_sums(signals, smooth, signals[smooth])
             factors = 1 + 2 * np.vecdot(colour[node[smooth]], theirs[:, 1:] / theirs[:, :1])
             products.variances[smooth] *= np.maximum(factors, 1.0)[:, None]
-        # A node's reading may rightly follow this one's noise in the same row. Its error may not.
-        peer = np.flatnonzero(source < len(self._size))
-        sums, squares, others = own.same_row_sums(self._size, source[peer], node[peer])
-        scale = (
-            rms(signals)[peer]
-            / np.maximum(np.sqrt(others), levels.NEGLIGIBLE)
-            * self._is_tested[source[peer]]
-        )
-        alike = 1 + 2 * np.vecdot(colour, colour)[node[peer]]
-        products.sums[peer, 0], products.variances[peer, 0] = sums * scale, squares * scale**2 * alike
-        useful = (products.variances > 0).any(axis=1)
-        shares = levels.RELATED / len(self._tested) / np.maximum(np.bincount(node, useful), 1)[node]
-        for (i, signal), correlation in zip(pairs, products.correlations(shares, white=False), strict=True):
-            if len(correlation.lags):
-                found[i][self._sources.names[signal]] = correlation
-        return found
+        if len(peer := (source < len(self._size)).nonzero()[0]):
+            # A node's reading may rightly follow this one's noise in the same row. Its error may not.
+            sums, squares, others = own.same_row_sums(self._size, source[peer], node[peer])
+            scale = rms(signals)[peer] / np.maximum(np.sqrt(others), levels.NEGLIGIBLE)
+            scale *= self._is_tested[source[peer]]
+            alike = 1 + 2 * np.vecdot(colour, colour)[node[peer]]
+            products.sums[peer, 0], products.variances[peer, 0] = sums * scale, squares * scale**2 * alike
+        useful = (products.variances > 0).any(axis=1).nonzero()[0]
+        among = np.maximum(np.bincount(node[useful], minlength=len(colour)), 1)[node]
+        found = products.correlations(levels.RELATED / len(self._tested) / among[:, None], white=False)
+        chances, pairs = np.ones(len(colour)), [dict[str, int]() for _ in colour]
+        np.minimum.at(chances, node, found.p_values * among)
+        for pair, i, signal in zip(
+            useful.tolist(), node[useful].tolist(), source[useful].tolist(), strict=True
+        ):
+            pairs[i][self._sources.names[signal]] = pair
+        return [BySource(found, own) for own in pairs], chances
 
     def _completed(self, node: int, test: ResidualTest) -> ResidualTest:
-        """The test with what needs no correlations, and with its verdict."""
+        """The test with what needs no correlations, and with the verdict on its faults."""
+        faults = (self._faulty_readings(node) if self._has_faulty[node] else {}) | test.faults
+        level, excess = levels.LARGE / len(self._samples.measured), self._rms[node]
+        if self._fitted and (chance := chance_of_excess(excess, self._count[node])) < level:
+            faults["large"] = Fault(float(_score(chance, level)), f"{excess:,.1f}")
+        if not faults:
+            return test
+        continuous = self._samples.network.is_continuous
+        verdict = " ".join(wording.told(kind, {"": fault}, continuous) for kind, fault in faults.items())
+        misfit = max(fault.score for fault in faults.values())
+        return ResidualTest(False, verdict, test.auto, test.cross, faults, misfit)
+
+    def _faulty_readings(self, node: int) -> dict[FindingKind, Fault]:
         outliers, stuck = (np.flatnonzero(each[node]) for each in (self._faulty.outliers, self._faulty.stuck))
         score = max(float(self._faulty.excess[node]), 1.0)
         faults: dict[FindingKind, Fault] = {}
@@ -189,17 +224,7 @@ class _Examiner:
             faults["stuck"] = Fault(score, wording.stretches(self._samples, node, stuck))
         if len(outliers):
             faults["outliers"] = Fault(score, wording.rows(self._samples, outliers), len(outliers))
-        faults |= test.faults
-        level, excess = levels.LARGE / len(self._samples.measured), self._rms[node]
-        if self._fitted and (chance := chance_of_excess(excess, self._count[node])) < level:
-            faults["large"] = Fault(_score(chance, level), f"{excess:,.1f}")
-        if not faults:
-            unrelated = f" and unrelated to {listed(test.cross, 4)}" if test.cross else ""
-            return replace(test, verdict=test.verdict or f"The errors look white{unrelated}.")
-        continuous = self._samples.network.is_continuous
-        verdict = " ".join(wording.told(kind, {"": fault}, continuous) for kind, fault in faults.items())
-        misfit = max(fault.score for fault in faults.values())
-        return ResidualTest(False, verdict, test.auto, test.cross, faults, misfit)
+        return faults
 
     def _together(self) -> ResidualTest:
         """A tied parameter sums the pull of all nodes, so a pattern that none shows alone can mislead it."""
@@ -210,8 +235,8 @@ class _Examiner:
         # Each value that was fitted takes about one sample's worth out of a correlation.
         taken = (len(network.parameters) + len(self._tested)) / self._count[self._tested].sum()
         pooled = Products(autos[0].lags, sums[None], variances[None], norm)
-        (auto,) = pooled.correlations(levels.TOGETHER, white=True, slack=taken + _WINDOW_SLACK)
-        fault = Fault(_score(auto.p_value, levels.TOGETHER))
+        auto = pooled.correlations(levels.TOGETHER, white=True, slack=taken + _WINDOW_SLACK).of(0)
+        fault = Fault(float(_score(auto.p_value, levels.TOGETHER)))
         if not auto.flagged.any():
             return ResidualTest(True, "Together, the nodes' errors look white.", auto, {}, misfit=fault.score)
         verdict = wording.told("correlated", {wording.ALL_NODES: fault}, network.is_continuous)

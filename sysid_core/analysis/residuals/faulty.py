@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import ndtri, stdtrit
 
-from sysid_core.analysis.residuals.errors import ErrorModel, Errors, Samples, gather, means
+from sysid_core.analysis.residuals.errors import ErrorModel, Errors, Samples, counts, gather, means
 from sysid_core.analysis.residuals.levels import FEWEST_SAMPLES, NEGLIGIBLE, OUTLIERS, STUCK
 from sysid_core.data.tables.arrays import runs
 
@@ -41,9 +41,9 @@ def find_faulty(model: ErrorModel, errors: Errors) -> Faulty:
     samples, limits = model.samples, _Limits(model.samples, errors)
     sure, doubtful = _constant_runs(samples, limits.tested)
     far, constant = limits.exceeded(errors), sure | doubtful
-    blanks = np.zeros_like(far)
+    blanks = np.zeros(far.shape, dtype=bool)
     causes: dict[tuple[int, int], int] = {}
-    excess = np.nan_to_num(np.fmax.reduce(np.abs(errors.size), axis=1)) / limits.limit
+    excess = limits.largest / limits.limit
     for _ in range(_PASSES):
         if not (new := (far | constant) & ~blanks).any():
             break
@@ -68,10 +68,9 @@ def find_faulty(model: ErrorModel, errors: Errors) -> Faulty:
     return Faulty(errors._replace(size=size), outliers, stuck, excess)
 
 
-def _scale(sizes: np.ndarray) -> np.ndarray:
-    """The deviation of each row's Gaussian bulk."""
-    count = np.count_nonzero(~np.isnan(sizes), axis=1)
-    quantile = np.sort(np.abs(sizes), axis=1)[np.arange(len(sizes)), (_QUANTILE * count).astype(int)]
+def _scale(rising: np.ndarray, count: np.ndarray) -> np.ndarray:
+    """The deviation of each row's Gaussian bulk, from its `count` sorted magnitudes."""
+    quantile = rising[np.arange(len(rising)), (_QUANTILE * count).astype(int)]
     return np.fmax(quantile / ndtri((1 + _QUANTILE) / 2), NEGLIGIBLE)
 
 
@@ -79,12 +78,14 @@ class _Limits:
     """A right model passes `limit`, anywhere in its data, with the chance OUTLIERS."""
 
     def __init__(self, samples: Samples, errors: Errors) -> None:
-        self._outputs, count = samples.outputs, np.count_nonzero(~np.isnan(errors.size), axis=1)
+        self._outputs, count, rising = samples.outputs, counts(errors.size), np.abs(errors.size)
+        rising.sort(axis=1)
         self.tested = count >= FEWEST_SAMPLES
-        distinct, place = np.unique(count, return_inverse=True)
+        distinct = np.bincount(count).nonzero()[0]
         quantiles = -stdtrit(_EFFICIENCY * np.maximum(distinct, 2), OUTLIERS / 2 / max(count.sum(), 1))
-        self._deviations = np.where(self.tested, quantiles[place], np.inf)
-        self.limit = self._deviations * _scale(errors.size)
+        self._deviations = np.where(self.tested, quantiles[distinct.searchsorted(count)], np.inf)
+        self.limit = self._deviations * _scale(rising, count)
+        self.largest = np.fmax(rising[np.arange(len(count)), count - 1], 0.0)
 
     def exceeded(self, errors: Errors) -> np.ndarray:
         far = np.abs(errors.size) > self.limit[:, None]
@@ -93,7 +94,8 @@ class _Limits:
             size, hits = np.abs(errors.size[node, own]), np.flatnonzero(far[node, own])
             around = np.pad(size, _NEARBY, constant_values=np.nan)[hits[:, None] + np.arange(2 * _NEARBY + 1)]
             misses = size[hits] * errors.deviation[node, own[hits]]
-            far[node, own[hits]] = (size[hits] > self._deviations[node] * _scale(around)) & (
+            nearby = _scale(np.sort(around), counts(around))
+            far[node, own[hits]] = (size[hits] > self._deviations[node] * nearby) & (
                 misses > _STEPS * _resolution(self._outputs[node])
             )
         return far
@@ -136,8 +138,8 @@ def _constant_runs(samples: Samples, tested: np.ndarray) -> tuple[np.ndarray, np
     """
     sure, doubtful = np.zeros((2, *samples.outputs.shape), dtype=bool)
     gaps = np.isnan(samples.outputs[:, samples.network.max_lag :]).any(axis=1)
-    repeats = np.count_nonzero(np.diff(samples.outputs) == 0, axis=1) >= _SHORTEST_RUN - 1
-    for node in np.flatnonzero(tested & (gaps | repeats)):
+    repeats = (samples.outputs[:, 1:] == samples.outputs[:, :-1]).sum(axis=1) >= _SHORTEST_RUN - 1
+    for node in (tested & (gaps | repeats)).nonzero()[0]:
         own = np.flatnonzero(~np.isnan(samples.outputs[node]))
         same = np.diff(samples.outputs[node, own]) == 0
         total, opening = same.sum(), np.searchsorted(own, samples.starts)

@@ -15,10 +15,10 @@ def dot(first: np.ndarray, second: np.ndarray) -> float:
 
 
 @compiled
-def add(total: np.ndarray, factor: float, values: np.ndarray) -> None:
-    """As far as `total` reaches."""
-    for k in range(len(total)):
-        total[k] += factor * values[k]
+def add_row(total: np.ndarray, i: int, factor: float, values: np.ndarray, j: int) -> None:
+    """``total[i] += factor * values[j]``, as far as the values reach. Passing the rows would cost more."""
+    for k in range(values.shape[1]):
+        total[i, k] += factor * values[j, k]
 
 
 @compiled
@@ -45,7 +45,9 @@ def sum_terms(
 ) -> None:
     """Add each term's delayed signal, times its factor, to the row of its target."""
     for t in range(len(signal)):
-        add(sums[target[t], lag[t] :], factor[t], signals[signal[t]])
+        later, values, times = sums[target[t], lag[t] :], signals[signal[t]], factor[t]
+        for k in range(len(later)):
+            later[k] += times * values[k]
 
 
 @compiled
@@ -61,11 +63,22 @@ def respond(
 
 @compiled
 def lagged_sums(first: np.ndarray, owner: np.ndarray, second: np.ndarray, sums: np.ndarray) -> None:
-    """``sums[pair, j, lag] = Σ first[j, owner[pair], k] second[pair, k - lag]``."""
+    """``sums[pair, j, lag] = Σ first[j, owner[pair], k + lag] second[pair, k]``, for seven lags at a time.
+
+    So the rows of `first` must go on with as many zeros as there are lags.
+    """
     for pair in range(len(second)):
         for j in range(len(first)):
-            for lag in range(sums.shape[2]):
-                sums[pair, j, lag] = dot(first[j, owner[pair], lag:], second[pair])
+            for lag in range(0, sums.shape[2], 7):
+                later, signal = first[j, owner[pair], lag:], second[pair]
+                a = b = c = d = e = f = g = 0.0
+                for k in range(len(signal)):
+                    x = signal[k]
+                    a, b, c = a + x * later[k], b + x * later[k + 1], c + x * later[k + 2]
+                    d, e = d + x * later[k + 3], e + x * later[k + 4]
+                    f, g = f + x * later[k + 5], g + x * later[k + 6]
+                for i, total in enumerate((a, b, c, d, e, f, g)):
+                    sums[pair, j, lag + i] = total
 
 
 @compiled

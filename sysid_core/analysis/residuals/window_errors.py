@@ -67,9 +67,12 @@ def window_errors(equations: Equations, windows: list[Window], sloped_columns: i
         present=one.present.T.copy(),
         shown=one.shown,
     )
-    data = Data(equations.signals, equations.measured, equations.misfit, nodes, equations.terms.signal[terms])
     last = min(columns, equations.scored[0] + 1 + sloped_columns) if values else 0
-    slopes = np.zeros((count, len(one.shown), last, values))
+    sloped, slope_row = equations.scored[equations.scored < last], np.full(columns, -1)
+    slope_row[sloped] = equations.row[sloped]
+    slopes = np.zeros((count, len(one.shown), slope_row.max() + 1, values))
+    signal = equations.terms.signal[terms]
+    data = Data(equations.signals, equations.measured, equations.misfit, nodes, signal, slope_row)
     size = np.full((count, len(one.shown), columns), np.nan)
     deviation, wide = size[0].copy(), _WIDE * equations.scale[nodes].max(axis=0)
 
@@ -96,9 +99,9 @@ def window_errors(equations: Equations, windows: list[Window], sloped_columns: i
     errors = Errors(equations.on_rows(sizes), np.tile(equations.on_rows(deviation), (count, 1)))
     if not slopes.size:
         return Batch(shown, errors)
-    slopes[np.isnan(size[..., :last])] = 0.0
-    on_rows = equations.on_rows(slopes.reshape(len(shown), last, values), 0.0)
-    return Batch(shown, errors, Slopes(on_rows[None], None, one.places[None]))
+    slopes = slopes.reshape(1, len(shown), -1, values)
+    slopes[0, np.isnan(errors.size[:, : slopes.shape[2]])] = 0.0
+    return Batch(shown, errors, Slopes(slopes, None, one.places[None]))
 
 
 def _slots(window: Window, lags: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

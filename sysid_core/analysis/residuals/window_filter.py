@@ -15,7 +15,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sysid_core.analysis.residuals.loops import add, dot
+from sysid_core.analysis.residuals.loops import add_row, dot
 from sysid_core.compiled import compiled
 
 _SETTLED = 1e-5
@@ -49,13 +49,17 @@ class Model(NamedTuple):
 
 
 class Data(NamedTuple):
-    """The arrays of `Equations`, and each window's rows in them: by its `nodes`, and by its terms."""
+    """The arrays of `Equations`, and each window's rows in them: by its `nodes`, and by its terms.
+
+    `slope_row` is each column's row in the slopes, or -1.
+    """
 
     signals: np.ndarray
     measured: np.ndarray
     misfit: np.ndarray
     nodes: np.ndarray
     signal: np.ndarray
+    slope_row: np.ndarray
 
 
 @compiled
@@ -94,15 +98,15 @@ def filter_columns(
         z = _predict(model, data, column, place, state, width)
         misses = np.zeros((len(seen), windows * width))
         for j in range(len(seen)):
-            add(misses[j], -1.0, z[seen[j]])
+            add_row(misses, j, -1.0, z, seen[j])
             for window in range(windows):
                 misses[j, window * width] += data.measured[data.nodes[window, seen[j]], column]
         white = np.dot(whitener, misses)
         state, place = np.dot(gain, white), following
         for j in range(len(kept)):
-            add(state[j], 1.0, z[kept[j]])
+            add_row(state, j, 1.0, z, kept[j])
 
-        j = 0
+        j, row = 0, data.slope_row[column]
         for i in range(len(model.shown)):
             node = model.shown[i]
             if present[node]:
@@ -111,8 +115,8 @@ def filter_columns(
                 deviation[i, column] = 1 / whitener[j, j]
                 for window in range(windows):
                     size[window, i, column] = white[j, window * width]
-                    if width > 1:
-                        add(slopes[window, i, column], 1.0, white[j, window * width + 1 :])
+                    for value in range(width - 1 if row >= 0 else 0):
+                        slopes[window, i, row, value] = white[j, window * width + 1 + value]
             else:
                 deviation[i, column] = math.sqrt(Z[node, node] + model.sensor[node])
                 for window in range(windows):
@@ -153,14 +157,14 @@ def _predict(
     windows, nodes = data.nodes.shape
     z = np.zeros((nodes + len(state), windows * width))
     for j in range(len(state)):
-        add(z[nodes + j], 1.0, state[j])
+        add_row(z, nodes + j, 1.0, state, j)
     for node in range(nodes):
         for window in range(windows):
             z[node, window * width] = -data.misfit[data.nodes[window, node], column]
     for t in range(len(model.slot)):
         node, read = model.equation[t], place[model.slot[t]]
         if read >= 0:
-            add(z[node], -model.coefficient[t], z[read])
+            add_row(z, node, -model.coefficient[t], z, read)
         if width > 1:
             for tie in range(model.first_tie[t], model.first_tie[t + 1]):
                 for window in range(windows):
@@ -179,11 +183,12 @@ def _covariance(model: Model, place: np.ndarray, P: np.ndarray) -> np.ndarray:
     for node in range(nodes):
         Z[node, node] = model.noise[node]
     for j in range(len(P)):
-        add(Z[nodes + j, nodes:], 1.0, P[j])
+        for i in range(len(P)):
+            Z[nodes + j, nodes + i] = P[j, i]
     for side in range(2):
         for t in range(len(model.slot)):
             if place[model.slot[t]] >= 0:
-                add(Z[model.equation[t]], -model.coefficient[t], Z[place[model.slot[t]]])
+                add_row(Z, model.equation[t], -model.coefficient[t], Z, place[model.slot[t]])
         if side == 0:
             for i in range(nodes):
                 for j in range(i + 1, len(Z)):
@@ -201,7 +206,7 @@ def _whitener(Z: np.ndarray, seen: np.ndarray, sensor: np.ndarray) -> np.ndarray
         variance = Z[seen[j], seen[j]] + sensor[seen[j]] - dot(root[j, :j], root[j])
         inverse[j, j] = 1 / math.sqrt(variance) if variance > 0 else math.nan
         for i in range(j):
-            add(inverse[j, : i + 1], -root[j, i] * inverse[j, j], inverse[i])
+            add_row(inverse, j, -root[j, i] * inverse[j, j], inverse, i)
     return inverse
 
 

@@ -188,17 +188,18 @@ MOST_CG_STEPS, CG_ROUNDING, CG_TOLERANCE = 200, 1e-9, 1e-3  # for the samples, r
 # Speed of the linear algebra, with no effect on any answer (benchmarks.peers, benchmarks.scaling)
 
 DENSE_SIZE, DENSE_SHARE = 200, 0.05  # a matrix is dense up to this size, or from this share of entries
-DENSE_STENCIL = 1000  # entries up to which a dense product costs less than calling a sparse one
 DENSE_EIGEN_SIZE = 1500  # above, the lowest eigenvector comes from inverse iteration ...
 EIGEN_SHIFTS, INVERSE_ITERATIONS = tuple(4.0**power for power in range(-10, 5)), 50  # ... with these
-CACHED_NUMBERS, CACHED_COLUMNS = 500_000, 2048  # handled at once by a stencil, to stay in the cache
-CACHED_REGRESSORS, CACHED_SOLVES, SPECTRUM_NUMBERS = 200_000, 300_000, 1_000_000  # the same elsewhere
+CACHED_SOLVES, SPECTRUM_NUMBERS = 300_000, 1_000_000  # handled at once, to stay in the cache
 SOLVED_TOGETHER = 16  # right-hand sides that make a solve efficient, even beyond the cache
-FRONT_SAMPLES, FRONT_STATES = 48, 1.5  # in a front, at least and for each state: fewer, and calls dominate
-EQUAL_STRETCHES = 4  # that make joining them pay
-SLICE_ROWS = 12  # in a run, for slices to beat indexing
+FRONT_SAMPLES, FRONT_STATES = 128, 3  # in a stretch, at least and for each state: fewer, and calls dominate
+EQUAL_STRETCHES = 12  # that make joining them pay
+LONGEST_FRONTS = 3  # in a run, at least. To join two costs about three times as much as to use one
+PANEL_SHARE, PANEL_WIDTHS = 1 / 3, (16, 96)  # a panel's width: this share of its height, within this range
+BATCH_WORK = 1e9  # between two looks at whether the fit is cancelled
+FACTORS_KEPT = 5  # with their matrices, while a step is tried
 SETTLED_COVARIANCE = 1e-8  # a stretch that differs less from the last one is copied
-FRONT_OVERHEAD, MOVE_WORK = 1e6, 200  # the work that a front's calls are worth, and moving one number
+PANEL_OVERHEAD, MOVE_WORK = 5e4, 200  # the work that a panel's calls are worth, and moving one number
 
 # The Hessian by frequency (benchmarks.untied)
 

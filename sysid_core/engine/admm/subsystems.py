@@ -138,8 +138,8 @@ class Subsystems:
     def products(self, changes: np.ndarray) -> np.ndarray:
         variables, local, _ = self._split(changes)
         shared, levels = np.split(variables, [self.cost.parameters.count], axis=1)
-        pulls = [self.cost.blocks.times(self.metric.parameter, row) * self._owned for row in local]
-        (by_parameter,) = self.cost.channel.total(local @ np.transpose(pulls))
+        pulls = self.cost.blocks.times(self.metric.parameter, local) * self._owned
+        (by_parameter,) = self.cost.channel.total(local @ pulls.T)
         by_parameter = by_parameter + shared @ (self.metric.consensus @ shared.T)
         return (
             by_parameter / self.metric.yardstick + 2 * levels * np.maximum(self.point.freedom, 0) @ levels.T

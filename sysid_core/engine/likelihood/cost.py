@@ -73,7 +73,7 @@ class Point:
     @lazy
     def slopes(self) -> np.ndarray:
         """Φᵀe, unweighted."""
-        return self.cost.blocks.slopes(self.cost.samples.signals(self.samples), self.residuals)
+        return self.cost.stencil.slopes(self.residuals, self.cost.samples.signals(self.samples))
 
     @lazy
     def _h_gradient(self) -> np.ndarray:
@@ -130,7 +130,7 @@ class Cost:
         self.precision = Precision(problem, channel)
         self.first_rows = Cost(problem.first_rows, channel.for_first_rows()) if problem.first_rows else None
         terms = problem.terms
-        self._errors = Stencil(terms.equation, terms.signal, terms.lag, len(problem.node), problem.width)
+        self.stencil = Stencil(terms.equation, terms.signal, terms.lag, len(problem.node), problem.width)
         self.evaluations = 0
 
     @lazy
@@ -147,7 +147,7 @@ class Cost:
 
     def errors(self, coefficients: np.ndarray, signals: np.ndarray) -> np.ndarray:
         """e, unweighted."""
-        errors = self._errors(coefficients, signals)
+        errors = self.stencil(coefficients, signals)
         errors *= self.problem.holds
         return errors
 

@@ -1,21 +1,26 @@
 """The order in which unknown samples are eliminated from H: a plan that depends on its pattern only.
 
-Time is cut into short stretches. Each is a dense front, whose inner samples are eliminated and whose
-outer ones are shared with its neighbours. H is block Toeplitz away from the ends and from gaps, so
-equal stretches have equal fronts, and a run of them is joined two by two, as in cyclic reduction.
-A record without gaps therefore takes O(log N) distinct fronts, with no approximation.
+Samples are eliminated in order of time, which keeps the factor within a band. Away from the ends and from
+gaps H is block Toeplitz, so equal stretches of time have equal matrices. Each such stretch is a front, whose
+inner samples are eliminated once for all, and a run of them is joined two by two, as in cyclic reduction.
+A record without gaps therefore takes O(log N) distinct fronts, with no approximation. The last front holds
+all that does not repeat.
 """
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
-from itertools import groupby, pairwise
-from typing import Any
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 
+from sysid_core import memory
 from sysid_core.engine import tuning
 from sysid_core.engine.lazy import lazy
+from sysid_core.engine.linalg.indexing import ranges
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,176 +43,217 @@ class Pattern:
         return tuple(np.ascontiguousarray(part).tobytes() for part in vars(self).values())
 
 
-@dataclass(eq=False)
-class Front:
-    """A dense matrix over `samples` (time * signals + signal, from the front's origin), inner ones first.
+class Child(NamedTuple):
+    """A front that begins `delay` after its parent, and the places of its outer entries in the parent."""
 
-    It is the sum of its children's Schur complements, and of the pairs `pairs` at the flat `places`.
-    It occurs at each of `origins`; `inner_index` and `outer_index` give its samples in x, a column for each.
+    front: Front
+    delay: int
+    places: np.ndarray
+
+
+class Panels(NamedTuple):
+    """As `skyline` takes them. `tallest` is the most rows of any."""
+
+    rows: np.ndarray
+    starts: np.ndarray
+    width: int
+    inner: int
+    tallest: int
+
+
+class Front:
+    """A symmetric matrix over `samples` (time * signals + signal, from the front's origin), inner ones first.
+
+    It covers `span` times, and is the sum of its own equations and of what its `children` leave.
+
+    Args:
+        own: The pairs of its own equations, and the two rows at which each lies.
+        parts: Each child, its delay, and the rows of its outer samples.
+
+    Attributes:
+        base, entries, panels, factor_entries: The layout of the matrix and of its factor, as in `skyline`.
+        batches: Ranges of panels, between which a fit can be cancelled.
+        pairs, places: The pairs of its own equations, and where they lie in the matrix.
+        outer_entries, outer_places: The lower triangle over its outer samples, and where that lies.
+        occurrences, index: How often it occurs, and its samples' places in x, a column for each time.
     """
 
-    samples: np.ndarray
-    inner: int
-    children: list[Child] = field(default_factory=list)
-    places: np.ndarray = field(default_factory=lambda: np.arange(0))
-    pairs: np.ndarray = field(default_factory=lambda: np.arange(0))
-    span: int = 0
-    repeats: bool = False
-    occurrences: int = 1
-    stride: int = 1  # occurrences this far apart share no sample
-    origins: list[np.ndarray] = field(default_factory=list)
-    inner_index: np.ndarray = field(init=False)
-    outer_index: np.ndarray = field(init=False)
+    def __init__(
+        self,
+        samples: np.ndarray,
+        inner: int,
+        span: int,
+        own: tuple[np.ndarray, np.ndarray, np.ndarray],
+        parts: list[tuple[Front, int, np.ndarray]],
+    ) -> None:
+        self.samples, self.inner, self.span = samples, inner, span
+        pairs, one, other = own
+        rows, columns = np.maximum(one, other), np.minimum(one, other)
+        first = np.minimum(np.arange(len(samples)), inner)
+        np.minimum.at(first, rows, columns)
+        for _, _, shared in parts:
+            first[shared] = np.minimum(first[shared], shared.min(initial=inner))
+        self._lay_out(first)
+        self.pairs, self.places = pairs.astype(np.uintp), self._placed(rows, columns)
+        self.children = [
+            Child(part, delay, self._placed(*(shared[side] for side in part.outer_entries)))
+            for part, delay, shared in parts
+        ]
+        self.outer_entries = np.nonzero(np.tri(len(samples) - inner, dtype=bool))
+        self.outer_places = self._placed(*(inner + side for side in self.outer_entries))
+        self.occurrences, self.index = 0, np.zeros((0, 0), dtype=np.uintp)
 
     @property
     def outer(self) -> np.ndarray:
         return self.samples[self.inner :]
 
+    def _lay_out(self, first: np.ndarray) -> None:
+        """`first` is the column of each row's first entry. The row is held from the start of that panel."""
+        own, inner = np.arange(len(first)), self.inner
+        height = (np.minimum(own, inner) - first).sum() / max(inner, 1)
+        width = min(max(int(height * tuning.PANEL_SHARE), tuning.PANEL_WIDTHS[0]), tuning.PANEL_WIDTHS[1])
+        panel = first // width
+        lengths = own + 1 - panel * width
+        self.base, self.entries = np.cumsum(lengths) - own - 1, int(lengths.sum())
+        counts = np.minimum(own, inner - 1) // width + 1 - panel
+        panels = ranges(panel, counts)
+        heights = np.bincount(panels)
+        rows = np.repeat(own, counts)[np.argsort(panels, kind="stable")].astype(np.uintp)
+        self.panels = Panels(
+            rows, np.append(0, np.cumsum(heights)), width, inner, int(heights.max(initial=0))
+        )
+        self.factor_entries, self.work = len(rows) * width, width * float(heights @ heights)
+        step = max(int(tuning.BATCH_WORK * len(heights) / max(self.work, 1)), 1)
+        self.batches = list(pairwise([*range(0, len(heights), step), len(heights)]))
 
-@dataclass(frozen=True, eq=False)
-class Child:
-    """A front that begins `delay` after its parent, and where its outer samples lie in the parent."""
-
-    front: Front
-    delay: int
-    rows: np.ndarray
-
-    @lazy
-    def tiles(self) -> list[tuple[Any, Any]]:
-        """Matching indexes into the parent's matrix and the child's; slices, if a few will do."""
-        cuts = [0, *(np.flatnonzero(np.diff(self.rows) != 1) + 1).tolist(), len(self.rows)]
-        if not 0 < tuning.SLICE_ROWS * (len(cuts) - 1) <= len(self.rows):
-            return [((self.rows[:, None], self.rows), ...)]
-        runs = [(slice(self.rows[a], self.rows[a] + b - a), slice(a, b)) for a, b in pairwise(cuts)]
-        return [((down[0], across[0]), (down[1], across[1])) for down in runs for across in runs]
+    def _placed(self, one: np.ndarray, other: np.ndarray) -> np.ndarray:
+        return (self.base[np.maximum(one, other)] + np.minimum(one, other)).astype(np.uintp)
 
 
 class Plan:
-    """The fronts, children before parents. The last one has no outer samples."""
+    """The fronts, children before parents. The last one has no outer samples.
+
+    Attributes:
+        reach: For each signal, the largest lag at which it is read.
+        lower: For each pair, itself or its mirror image, whichever the fronts hold.
+    """
 
     def __init__(self, pattern: Pattern) -> None:
         self.pattern = pattern
-        self._count, self._width = pattern.unknown.shape
+        self._count, width = pattern.unknown.shape
         self._unknown = np.ascontiguousarray(pattern.unknown.T)
         self.reach = np.zeros(self._count, dtype=int)
         np.maximum.at(self.reach, pattern.signal, pattern.lag)
         self._longest = int(self.reach.max())
-        # The times at which an equation can read an unknown sample.
-        self._busy = np.convolve(self._unknown.any(axis=1), np.ones(self._longest + 1))[: self._width] > 0
+        self._offset = pattern.signal - pattern.lag * self._count
+        held = self._offset[pattern.first] >= self._offset[pattern.second]
+        self._held = np.flatnonzero(held)
+        self.lower = np.where(held, np.arange(len(held)), np.argsort(pattern.second, kind="stable"))
+
         self.fronts: list[Front] = []
-        self._repeated: dict[bytes, list[Front]] = {}
-
-        state = np.ascontiguousarray(np.vstack([pattern.unknown, pattern.masks]).T)
-        chain: list[tuple[Front, int]] = []
-        stretches = self._stretches()
-        for key, run in groupby(stretches, lambda s: self._key(state, *s)):
-            equal = list(run)
-            if len(equal) < tuning.EQUAL_STRETCHES:
-                for start, stop in equal:
-                    chain = [(self._front(0, stop, chain, (start, stop), whole=True), 0)]
-                continue
-            start = equal[0][0]
-            for power in reversed(range(len(equal).bit_length())):
-                if len(equal) >> power & 1:
-                    joined = self._power(key, equal[0], power)
-                    chain = [
-                        (self._front(0, start + joined.span, [*chain, (joined, start)], None, whole=True), 0)
-                    ]
-                    start += joined.span
+        self._powers: dict[bytes, list[Front]] = {}
+        parts = [part for run in self._runs() for part in self._joined(*run)]
+        # For each time, where the part that covers it ends.
+        times, covered = np.arange(width), np.zeros(width, dtype=int)
+        for part, start in parts:
+            covered[start : start + part.span] = start + part.span
+        left = self._unknown & (times[:, None] + self.reach >= covered[:, None])
+        busy = np.convolve(self._unknown.any(axis=1), np.ones(self._longest + 1))[:width] > 0
+        self._front(np.flatnonzero(left), width, parts, times[busy & (covered == 0)], whole=True)
         self._locate()
+        memory.expect(tuning.FACTORS_KEPT * 8 * sum(front.factor_entries for front in self.fronts))
 
-    def _key(self, state: np.ndarray, start: int, stop: int) -> bytes:
-        return (
-            b"%d" % start if start < self._longest else b"-" + state[start - self._longest : stop].tobytes()
-        )
+    def _runs(self) -> Iterator[tuple[bytes, int, int, int]]:
+        """The runs of equal stretches that are worth joining: a key, the start, one's span, and how many."""
+        state = np.vstack([self.pattern.unknown, self.pattern.masks])
+        changes = np.flatnonzero((state[:, 1:] != state[:, :-1]).any(axis=0)) + 1
+        begins, ends = np.append(0, changes), np.append(changes, state.shape[1])
+        unknown = self._unknown[begins]
+        samples = np.maximum(tuning.FRONT_SAMPLES, tuning.FRONT_STATES * unknown @ self.reach)
+        spans = np.maximum(-(-samples // np.maximum(unknown.sum(axis=1), 1)), self._longest)
+        counts = (ends - begins - self._longest) // spans * unknown.any(axis=1)
+        for run in np.flatnonzero(counts >= tuning.EQUAL_STRETCHES).tolist():
+            begin = int(begins[run])
+            yield state[:, begin].tobytes(), begin + self._longest, int(spans[run]), int(counts[run])
 
-    def _stretches(self) -> list[tuple[int, int]]:
-        before = np.concatenate([[0], np.cumsum(self._unknown.sum(axis=1))])
-        target = max(
-            tuning.FRONT_SAMPLES, int(tuning.FRONT_STATES * (self.pattern.unknown.mean(axis=1) @ self.reach))
-        )
-        following = np.minimum(np.searchsorted(before, before + target), self._width).tolist()
-        stretches, start = [], 0
-        while start < self._width:
-            stretches.append((start, following[start]))
-            start = following[start]
-        return stretches
-
-    def _power(self, key: bytes, stretch: tuple[int, int], power: int) -> Front:
-        """The front of 2**power equal stretches."""
-        powers = self._repeated.setdefault(key, [])
+    def _joined(self, key: bytes, start: int, span: int, count: int) -> Iterator[tuple[Front, int]]:
+        """Fronts that cover such a run, each with its start."""
+        powers = self._powers.setdefault(key, [])
         if not powers:
-            powers.append(self._front(*stretch, [], stretch, whole=False))
-        while len(powers) <= power:
+            times = np.arange(-self._longest, span)[:, None]
+            read = np.flatnonzero(self._unknown[start] & (times + self.reach >= 0))
+            samples = read - self._longest * self._count
+            powers.append(self._front(samples, span, [], np.arange(span), origin=start))
+        while 2 ** len(powers) * tuning.LONGEST_FRONTS <= count:
             half = powers[-1]
-            powers.append(self._front(0, 2 * half.span, [(half, 0), (half, half.span)], None, whole=False))
-        return powers[power]
+            samples = np.union1d(half.outer, half.outer + half.span * self._count)
+            powers.append(self._front(samples, 2 * half.span, [(half, 0), (half, half.span)], np.arange(0)))
+        stop = start + span * count
+        for front in reversed(powers):
+            while start + front.span <= stop:
+                yield front, start
+                start += front.span
 
     def _front(
         self,
-        origin: int,
-        stop: int,
+        samples: np.ndarray,
+        span: int,
         parts: list[tuple[Front, int]],
-        stretch: tuple[int, int] | None,
+        times: np.ndarray,
         *,
-        whole: bool,
+        origin: int = 0,
+        whole: bool = False,
     ) -> Front:
-        """Join parts and a stretch's own equations. A `whole` front covers all time up to `stop`."""
+        """Join parts and the equations at some `times`, over the rising `samples`. Time 0 is `origin`."""
         count = self._count
-        shared = [part.outer + delay * count for part, delay in parts]
-        own = [self._touched(*stretch) - origin * count] if stretch else []
-        samples = np.unique(np.concatenate(shared + own))
         time, signal = np.divmod(samples, count)
-        done = (time >= 0) & (time + self.reach[signal] < stop - origin) | (whole and stop == self._width)
-        order = np.argsort(~done, kind="stable")
-        row = np.argsort(order)
-        front = Front(samples[order], int(done.sum()), span=stop - origin, repeats=not whole)
-        if not whole:
-            front.stride = 1 - (-self._longest // front.span)
-        for (part, delay), outer in zip(parts, shared, strict=True):
-            front.children.append(Child(part, delay, row[np.searchsorted(samples, outer)]))
-        if stretch:
-            self._add_equations(front, stretch, origin)
-        self.fronts.append(front)
+        last_read = time + self.reach[signal]
+        done = (time >= 0) & (last_read < span) | whole
+        order = np.argsort(np.where(done, last_read, math.inf), kind="stable")
+        row = np.empty_like(order)
+        row[order] = np.arange(len(order))
+        shared = [(part, at, row[np.searchsorted(samples, part.outer + at * count)]) for part, at in parts]
+        own = self._equations(samples, row, times, origin) if len(times) else (times, times, times)
+        self.fronts.append(front := Front(samples[order], int(done.sum()), span, own, shared))
         return front
 
-    def _touched(self, start: int, stop: int) -> np.ndarray:
-        earliest = max(start - self._longest, 0)
-        time, signal = np.nonzero(self._unknown[earliest:stop])
-        time += earliest
-        return (time * self._count + signal)[time + self.reach[signal] >= start]
-
-    def _add_equations(self, front: Front, stretch: tuple[int, int], origin: int) -> None:
-        pattern, (start, stop), count = self.pattern, stretch, self._count
-        rows = np.full((stop - start + self._longest) * count, -1)
-        rows[front.samples + (origin - start + self._longest) * count] = np.arange(len(front.samples))
-        times = start + np.flatnonzero(self._busy[start:stop])
-        row = rows[(times - start + self._longest - pattern.lag[:, None]) * count + pattern.signal[:, None]]
-        present = (row >= 0) & pattern.masks[:, times][pattern.mask]
-        pairs, when = np.nonzero(present[pattern.first] & present[pattern.second])
-        places = row[pattern.first[pairs], when] * len(front.samples) + row[pattern.second[pairs], when]
-        front.pairs, front.places = pairs.astype(np.int32), places.astype(np.int32)
+    def _equations(
+        self, samples: np.ndarray, row: np.ndarray, times: np.ndarray, origin: int
+    ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The pairs that lie at these times, and the two rows of each. ``samples[i]`` has ``row[i]``."""
+        pattern, before = self.pattern, self._longest * self._count
+        rows = np.full(before + max(samples.max(initial=0) + 1, (times[-1] + 1) * self._count), -1)
+        rows[before + samples] = row
+        read = rows[before + self._offset + self._count * times[:, None]]
+        present = (read >= 0) & pattern.masks[:, origin + times].T[:, pattern.mask]
+        first, second = pattern.first[self._held], pattern.second[self._held]
+        when, pair = np.divmod(np.flatnonzero(present[:, first] & present[:, second]), len(first))
+        when *= read.shape[1]
+        return self._held[pair], read.take(when + first[pair]), read.take(when + second[pair])
 
     def _locate(self) -> None:
         unknown = self.pattern.unknown
         number = (np.cumsum(unknown.ravel()) - 1).reshape(unknown.shape).T.ravel()
-        self.fronts[-1].origins.append(np.zeros(1, dtype=int))
+        origins: dict[Front, list[np.ndarray]] = {front: [] for front in self.fronts}
+        origins[self.fronts[-1]].append(np.zeros(1, dtype=int))
         for front in reversed(self.fronts):
-            origins = np.sort(np.concatenate(front.origins))
+            own = np.sort(np.concatenate(origins[front]))
             for child in front.children:
-                child.front.origins.append(origins + child.delay)
-            index = number[front.samples[:, None] + origins * self._count]
-            front.inner_index, front.outer_index = index[: front.inner], index[front.inner :]
-            front.occurrences = len(origins)
+                origins[child.front].append(own + child.delay)
+            front.index = number[front.samples[:, None] + own * self._count].astype(np.uintp)
+            front.occurrences = len(own)
 
-    @property
+    @lazy
     def work(self) -> float:
         """About how many multiplications a factorisation takes, counting the calls' overhead."""
-        return float(sum(len(front.samples) ** 3 + tuning.FRONT_OVERHEAD for front in self.fronts))
+        return float(sum(f.work + tuning.PANEL_OVERHEAD * len(f.panels.starts) for f in self.fronts))
 
     @lazy
     def solve_work(self) -> float:
         """The same for a solve, counting the moving of numbers."""
         return float(
-            sum(f.occurrences * len(f.samples) * (2 * f.inner + tuning.MOVE_WORK) for f in self.fronts)
+            sum(
+                f.occurrences * (2 * f.factor_entries + tuning.MOVE_WORK * len(f.samples))
+                for f in self.fronts
+            )
         )

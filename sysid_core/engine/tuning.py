@@ -190,8 +190,11 @@ MOST_CG_STEPS, CG_ROUNDING, CG_TOLERANCE = 200, 1e-9, 1e-3  # for the samples, r
 DENSE_SIZE, DENSE_SHARE = 200, 0.05  # a matrix is dense up to this size, or from this share of entries
 DENSE_EIGEN_SIZE = 1500  # above, the lowest eigenvector comes from inverse iteration ...
 EIGEN_SHIFTS, INVERSE_ITERATIONS = tuple(4.0**power for power in range(-10, 5)), 50  # ... with these
-CACHED_SOLVES, SPECTRUM_NUMBERS = 300_000, 1_000_000  # handled at once, to stay in the cache
-SOLVED_TOGETHER = 16  # right-hand sides that make a solve efficient, even beyond the cache
+SPECTRUM_NUMBERS = 1_000_000  # handled at once, to stay in the cache
+SOLVED_TOGETHER, MOST_SOLVED = (
+    64,
+    4_000_000,
+)  # right-hand sides that make a solve efficient, and their numbers
 FRONT_SAMPLES, FRONT_STATES = 128, 3  # in a stretch, at least and for each state: fewer, and calls dominate
 EQUAL_STRETCHES = 12  # that make joining them pay
 LONGEST_FRONTS = 3  # in a run, at least. To join two costs about three times as much as to use one

@@ -67,6 +67,26 @@ def test_a_large_untied_network_goes_by_frequency(monkeypatch):
     assert np.isfinite(scaled_hessian(point)).all()
 
 
+def test_gauss_newton_goes_by_frequency_past_a_few_gaps_and_errs_on_the_positive_side(monkeypatch):
+    _, network = pairs.pde(48)
+    data = sysid.simulate(network, 500, 0)
+    outputs = [node.name for node in network.nodes if node.measured]
+    data[outputs] = data[outputs].mask(np.random.default_rng(0).random((500, len(outputs))) < 0.01)
+    point = at_truth(network, data)
+    hessian = Hessian(point.cost)
+    complete = hessian.complete(point)
+    size = np.sqrt(complete.diagonal())
+    with monkeypatch.context() as patch:
+        patch.setattr(hessian_schur, "_pays", lambda *_: False)
+        expected = dense(hessian.gauss_newton(point, complete))
+    refuse_solves(monkeypatch, point)
+    excess = np.linalg.eigvalsh(
+        (dense(hessian.gauss_newton(point, complete)) - expected) / size / size[:, None]
+    )
+    assert excess.min() > -1e-10
+    assert 1e-4 < excess.mean() < 0.05
+
+
 def test_a_step_that_is_too_long_is_shortened_and_its_neighbours_follow():
     matrix, gradient = np.array([[1.0, 0.99, 0], [0.99, 1, 0], [0, 0, 1]]), np.array([1.0, 0, 5])
     solve, bounded = bounded_inverse(matrix, gradient, np.array([1.0, np.inf, np.inf]))

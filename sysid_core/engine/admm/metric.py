@@ -10,7 +10,7 @@ import numpy as np
 from sysid_core.engine import tuning
 from sysid_core.engine.admm.local_copies import LocalCopies
 from sysid_core.engine.lazy import lazy
-from sysid_core.engine.likelihood.cost import Cost
+from sysid_core.engine.likelihood.cost import Cost, Model
 from sysid_core.engine.linalg.indexing import sums
 from sysid_core.engine.linalg.symmetric import Matrix, Operator, regularised_solver
 
@@ -49,11 +49,7 @@ class PlainMetric(Metric):
         self.cost, self.unit = cost, cost.objective.unit(variables)
         self.yardstick = self.unit
         self.signal = np.full(len(copies.signal), self.unit)
-        self.parameter = (
-            self.unit
-            * (cost.blocks.first == cost.blocks.second)
-            * cost.problem.terms.ties.free[cost.blocks.first]
-        )
+        self.parameter = self.unit * (cost.blocks.first == cost.blocks.second) * cost.blocks.free
 
     def dual_norm(self, by_sample: np.ndarray, by_parameter: np.ndarray) -> float:
         return (
@@ -64,24 +60,17 @@ class PlainMetric(Metric):
 class ScaledMetric(Metric):
     """Everything is measured by its effect on the cost, so units and collinear regressors do not matter."""
 
-    def __init__(self, cost: Cost, copies: LocalCopies, variables: np.ndarray, gram: np.ndarray) -> None:
+    def __init__(self, cost: Cost, copies: LocalCopies, model: Model, gram: np.ndarray) -> None:
         self.cost, self.unit, self.yardstick = cost, 1.0, tuning.PARAMETER_PENALTY
         problem, blocks, terms = cost.problem, cost.blocks, cost.problem.terms
-        weights, used = cost.weights(variables), copies.terms
-        strength = weights[terms.equation[used]] * cost.coefficients(variables)[used] ** 2
+        weights, used = model.weights, copies.terms
+        strength = weights[terms.equation[used]] * model.coefficients[used] ** 2
         self._stiffness = tuning.SIGNAL_PENALTY * sums(
             cost.samples.term_row[used], strength, len(problem.uncertain)
         )
         self._stiffness = cost.channel.combine_signals(self._stiffness * problem.kept)
         self.signal = self._stiffness[copies.row]
-
-        # A hidden signal may be zero or a copy of another for a while, so its block needs a ridge.
-        natural = problem.active.sum() * cost.outline.scales.step_rms[problem.origin[terms.signal]] ** 2
-        ridged = gram.copy()
-        ridge = np.where(cost.samples.term_row >= 0, tuning.UNKNOWN_RIDGE, tuning.KNOWN_RIDGE)
-        ridged[blocks.diagonal] += tuning.COLLINEAR_RIDGE * gram[blocks.diagonal] + ridge * natural
-        free = terms.ties.free[blocks.first] & terms.ties.free[blocks.second]
-        self.parameter = tuning.PARAMETER_PENALTY * weights[blocks.equation] * ridged * free
+        self.parameter = tuning.PARAMETER_PENALTY * weights[blocks.equation] * gram * blocks.free
 
     @lazy
     def _inverse(self) -> Operator:

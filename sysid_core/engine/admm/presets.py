@@ -11,7 +11,7 @@ from sysid_core.engine import tuning
 from sysid_core.engine.admm.local_copies import LocalCopies
 from sysid_core.engine.admm.metric import Metric, PlainMetric, ScaledMetric
 from sysid_core.engine.admm.saddle_point import SaddlePoint
-from sysid_core.engine.likelihood.cost import Cost, Point
+from sysid_core.engine.likelihood.cost import Cost, Model, Point
 from sysid_core.engine.linalg.symmetric import Operator
 
 
@@ -33,7 +33,7 @@ class Preset(Protocol):
     def first_iterate(self, start: Point) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """x, λ and μ."""
 
-    def metric(self, variables: np.ndarray, gram: np.ndarray) -> Metric: ...
+    def metric(self, model: Model, gram: np.ndarray) -> Metric: ...
 
     def signal_solver(
         self, point: Point, coefficients: np.ndarray, compliance: np.ndarray, penalty: float
@@ -49,16 +49,24 @@ class Scaled:
     def __init__(self, cost: Cost) -> None:
         self._cost, self.copies = cost, LocalCopies(cost, everything=False)
         self.copies_signals = cost.outline.unknowns > 0
+        problem, terms = cost.problem, cost.problem.terms
+        natural = problem.active.sum() * cost.outline.scales.step_rms[problem.origin[terms.signal]] ** 2
+        self._ridge = natural * np.where(cost.samples.term_row >= 0, tuning.UNKNOWN_RIDGE, tuning.KNOWN_RIDGE)
+
+    def _ridged(self, gram: np.ndarray) -> np.ndarray:
+        """A hidden signal may be zero or a copy of another for a while, so its block needs a ridge."""
+        ridged, diagonal = gram.copy(), self._cost.blocks.diagonal
+        ridged[diagonal] += tuning.COLLINEAR_RIDGE * gram[diagonal] + self._ridge
+        return ridged
 
     def first_iterate(self, start: Point) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """The duals balance the start, so that the first step is no kick."""
-        cost, terms = self._cost, self._cost.problem.terms
-        weights = cost.weights(start.variables)
-        pull = self.copies.pull(cost.coefficients(start.variables), weights[:, None] * start.residuals)
+        terms, weights = self._cost.problem.terms, start.model.weights
+        pull = self.copies.pull(start.model.coefficients, weights[:, None] * start.residuals)
         return start.samples, -pull, -weights[terms.equation] * start.slopes * terms.ties.free
 
-    def metric(self, variables: np.ndarray, gram: np.ndarray) -> Metric:
-        return ScaledMetric(self._cost, self.copies, variables, gram)
+    def metric(self, model: Model, gram: np.ndarray) -> Metric:
+        return ScaledMetric(self._cost, self.copies, model, self._ridged(gram))
 
     def signal_solver(
         self, point: Point, coefficients: np.ndarray, compliance: np.ndarray, penalty: float
@@ -82,14 +90,14 @@ class Textbook:
     def first_iterate(self, start: Point) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         return 0 * start.samples, np.zeros(self.copies.free.shape), np.zeros(len(self.copies.source))
 
-    def metric(self, variables: np.ndarray, gram: np.ndarray) -> Metric:
-        return PlainMetric(self._cost, self.copies, variables)
+    def metric(self, model: Model, gram: np.ndarray) -> Metric:
+        return PlainMetric(self._cost, self.copies, model.variables)
 
     def signal_solver(
         self, point: Point, coefficients: np.ndarray, compliance: np.ndarray, penalty: float
     ) -> SignalSolver:
         if self._direct:
-            solve = self._direct.solver(coefficients, point.variables, compliance)
+            solve = self._direct.solver(coefficients, point.model.weights, compliance)
             return SignalSolver(solve, 1, tuning.TEXTBOOK_SIGNAL_TOLERANCE)
         return SignalSolver(point.factor.solve, tuning.MOST_SIGNAL_STEPS, tuning.TEXTBOOK_SIGNAL_TOLERANCE)
 

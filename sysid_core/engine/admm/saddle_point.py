@@ -36,7 +36,7 @@ class SaddlePoint:
         number = np.vstack([cost.samples.rows(np.arange(len(cost.samples.first)) + 1.0), np.zeros(width)])
         self._sample = number[cost.samples.term_row[self._term], time].astype(int) - 1
 
-    def solver(self, coefficients: np.ndarray, variables: np.ndarray, compliance: np.ndarray) -> Operator:
+    def solver(self, coefficients: np.ndarray, weights: np.ndarray, compliance: np.ndarray) -> Operator:
         size, values, unknown = self._count, coefficients[self._term], self._sample >= 0
         by_copy = sparse.csr_array(
             (values[self._copied], (self._row[self._copied], self._copy)), (size, compliance.size)
@@ -45,7 +45,7 @@ class SaddlePoint:
             (values[unknown], (self._row[unknown], self._sample[unknown])),
             (size, self._cost.outline.unknowns),
         )
-        variances = sparse.diags_array(1 / self._cost.weights(variables)[self._equation])
+        variances = sparse.diags_array(1 / weights[self._equation])
         blocks = [[variances + by_copy * compliance.ravel() @ by_copy.T, by_sample], [by_sample.T, None]]
         try:
             factor = splu(sparse.block_array(blocks, format="csc"))

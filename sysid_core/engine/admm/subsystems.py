@@ -20,7 +20,7 @@ class Subsystems:
     The duals are kept unscaled, so they stay right when ρ or the metric changes.
 
     Attributes:
-        variables: θ₀, and the log noise levels.
+        model: θ₀ and the log noise levels, with the coefficients and weights that they give.
         optimal: The cost there, at the best samples.
         point: The same, or the cost at ADMM's own samples if the preset goes by that.
         samples, local_signals, signal_duals: x, z and λ.
@@ -38,29 +38,33 @@ class Subsystems:
         self._known_squares = _row_squares(cost.samples.signals(0 * start.samples))[self.copies.signal]
 
         self.optimal = self.point = start
-        self.variables = start.variables
+        self.model = start.model
         self.samples, self.signal_duals, self.parameter_duals = self._preset.first_iterate(start)
-        self.local_parameters = cost.coefficients(start.variables)
+        self.local_parameters = start.model.coefficients
         signals = cost.samples.signals(self.samples)
         self.local_signals = self._originals = signals[self.copies.signal]
         self._gram = self._local_gram(signals)
-        self.metric = self._preset.metric(self.variables, self._gram)
+        self.metric = self._preset.metric(self.model, self._gram)
         self._before = self.local_signals, self.local_parameters
+
+    @property
+    def variables(self) -> np.ndarray:
+        return self.model.variables
 
     def update_consensus(self, penalty: float) -> None:
         """One linear solve, with h replaced by its tangent bound. The noise levels follow the errors."""
         cost, metric, point = self.cost, self.metric, self.point
-        gap = self.local_parameters - cost.coefficients(self.variables)
+        gap = self.local_parameters - self.model.coefficients
         pull = self.parameter_duals + penalty * cost.blocks.times(metric.parameter, gap)
         right, matrix = cost.channel.total(
             self._ties.gather(pull * self._owned),
             cost.objective.h_bound(point.factor, penalty * metric.own_consensus),
         )
         step = regularised_solver(matrix)(right - point.consensus_gradient)
-        weights = cost.weights(self.variables)
-        self.variables = self.variables + self._limited(np.concatenate([step, point.level_steps()]))
+        weights = self.model.weights
+        self.model = cost.model(self.variables + self._limited(step, point.level_steps()))
         # The duals are gradients of the weighted cost, so they follow the weights.
-        change = cost.weights(self.variables) / weights
+        change = self.model.weights / weights
         self.parameter_duals = self.parameter_duals * change[cost.problem.terms.equation]
         self.signal_duals = self.signal_duals * change[self.copies.equation, None]
 
@@ -74,7 +78,7 @@ class Subsystems:
         """With v = Ax + b - D⁻¹λ, eliminating z leaves ``½ (Tv)ᵀW⁻¹(Tv) + g(x)``."""
         cost, copies, coefficients = self.cost, self.copies, self.local_parameters
         self._before = self.local_signals, self.local_parameters
-        self.metric = self._preset.metric(self.variables, self._gram)
+        self.metric = self._preset.metric(self.model, self._gram)
         if not self._preset.copies_signals:
             return
         compliance = copies.free / (penalty * self.metric.signal[:, None])
@@ -85,7 +89,7 @@ class Subsystems:
             self.point.samples,
             errors,
             coefficients,
-            copies.weigher(coefficients, cost.weights(self.variables), compliance),
+            copies.weigher(coefficients, self.model.weights, compliance),
             solver.preconditioner,
             steps=solver.steps,
             relative=solver.tolerance,
@@ -100,23 +104,23 @@ class Subsystems:
 
     def update_parameters(self, penalty: float) -> None:
         """One small system for each equation."""
-        cost, blocks, free = self.cost, self.cost.blocks, self._ties.free
-        shared = cost.coefficients(self.variables)
-        curvature = self._gram * cost.weights(self.variables)[blocks.equation]
-        matrix = (curvature + penalty * self.metric.parameter) * (free[blocks.first] & free[blocks.second])
+        blocks, free = self.cost.blocks, self._ties.free
+        shared = self.model.coefficients
+        curvature = self._gram * self.model.weights[blocks.equation]
+        matrix = (curvature + penalty * self.metric.parameter) * blocks.free
         matrix[blocks.diagonal[~free]] = 1.0
         gradient = (blocks.times(curvature, shared) + self.parameter_duals) * free
         self.local_parameters = shared - blocks.solve(matrix, gradient)
 
     def update_duals(self, penalty: float) -> Residuals:
         signal_gap = self.local_signals - self._originals
-        parameter_gap = self.local_parameters - self.cost.coefficients(self.variables)
-        primal_square = self._square(_row_squares(signal_gap), parameter_gap)
+        parameter_gap = self.local_parameters - self.model.coefficients
+        gaps = _row_squares(signal_gap), parameter_gap
         signal_gap *= penalty * self.metric.signal[:, None]
         self.signal_duals = self.signal_duals + signal_gap
         pull = penalty * self.cost.blocks.times(self.metric.parameter, parameter_gap)
         self.parameter_duals = self.parameter_duals + pull
-        return self._residuals(primal_square, penalty)
+        return self._residuals(*gaps, penalty)
 
     def report(self) -> tuple[float, dict[str, float], dict[str, float]]:
         terms, outline = self.cost.outline.terms, self.cost.outline
@@ -131,13 +135,14 @@ class Subsystems:
 
     def restore(self, state: np.ndarray) -> None:
         variables, self.local_parameters, self.parameter_duals = self._split(state)
-        self.variables = np.maximum(
-            self.variables + self._limited(variables - self.variables), self.cost.parameters.lowest
-        )
+        step, count = variables - self.variables, self.cost.parameters.count
+        moved = self.variables + self._limited(step[:count], step[count:])
+        self.model = self.cost.model(np.maximum(moved, self.cost.parameters.lowest))
 
     def products(self, changes: np.ndarray) -> np.ndarray:
         variables, local, _ = self._split(changes)
-        shared, levels = np.split(variables, [self.cost.parameters.count], axis=1)
+        count = self.cost.parameters.count
+        shared, levels = variables[:, :count], variables[:, count:]
         pulls = self.cost.blocks.times(self.metric.parameter, local) * self._owned
         (by_parameter,) = self.cost.channel.total(local @ pulls.T)
         by_parameter = by_parameter + shared @ (self.metric.consensus @ shared.T)
@@ -145,41 +150,37 @@ class Subsystems:
             by_parameter / self.metric.yardstick + 2 * levels * np.maximum(self.point.freedom, 0) @ levels.T
         )
 
-    def _limited(self, step: np.ndarray) -> np.ndarray:
+    def _limited(self, parameter_step: np.ndarray, level_step: np.ndarray) -> np.ndarray:
         """A noise level that fell at once to the errors of a poor x would pin x where it is."""
-        longest, count = (
-            tuning.ADMM_LEVEL_STEP if self.cost.outline.unknowns else np.inf,
-            self.cost.parameters.count,
-        )
-        return np.concatenate([step[:count], np.clip(step[count:], -longest, longest)])
+        longest = tuning.ADMM_LEVEL_STEP if self.cost.outline.unknowns else np.inf
+        return np.concatenate([parameter_step, np.maximum(np.minimum(level_step, longest), -longest)])
 
-    def _split(self, states: np.ndarray) -> list[np.ndarray]:
-        size = len(self.variables)
-        return np.split(states, [size, size + len(self.local_parameters)], axis=-1)
+    def _split(self, states: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        size, terms = len(self.variables), len(self.local_parameters)
+        return states[..., :size], states[..., size:-terms], states[..., -terms:]
 
     def _local_gram(self, signals: np.ndarray) -> np.ndarray:
-        return self.cost.blocks.gram(np.vstack([self.local_signals, signals]), self.copies.source)
+        return self.cost.blocks.gram(np.concatenate([self.local_signals, signals]), self.copies.source)
 
-    def _square(self, by_copy: np.ndarray, parameters: np.ndarray) -> float:
-        """This part's share of the squared norm of (z, θ), given each copy's sum of squares."""
+    def _squares(self, by_copy: np.ndarray, parameters: np.ndarray) -> np.ndarray:
+        """This part's share of the squared norms of some (z, θ), given each copy's sum of squares."""
         metric = self.metric
-        by_parameter = (parameters * self._owned) @ self.cost.blocks.times(metric.parameter, parameters)
+        by_parameter = (parameters * self.cost.blocks.times(metric.parameter, parameters)) @ self._owned
         return (by_copy @ (metric.signal * self.copies.owned) + by_parameter) / metric.yardstick
 
-    def _residuals(self, primal_square: float, penalty: float) -> Residuals:
+    def _residuals(self, signal_gaps: np.ndarray, parameter_gap: np.ndarray, penalty: float) -> Residuals:
+        """The primal residual is the first norm. The others are those of the constraints' three parts."""
         cost, copies, metric, ties = self.cost, self.copies, self.metric, self._ties
         signals_before, parameters_before = self._before
         unknown = np.maximum(_row_squares(self._originals) - self._known_squares, 0.0)
-        squares = [
-            primal_square,
-            self._square(unknown, ties.times(self.variables)),
-            self._square(_row_squares(self.local_signals), self.local_parameters),
-            self._square(self._known_squares, ties.constant),
-        ]
+        squares = self._squares(
+            np.array([signal_gaps, unknown, _row_squares(self.local_signals), self._known_squares]),
+            np.array([parameter_gap, ties.times(self.variables), self.local_parameters, ties.constant]),
+        )
         moved = cost.blocks.times(metric.parameter, parameters_before - self.local_parameters)
         totals, constraints, moved, duals = cost.channel.total(
-            np.array(squares),
-            copies.count + (ties.free * self._owned).sum(),
+            squares,
+            copies.count + np.count_nonzero(ties.free & self._owned),
             ties.gather(moved * self._owned),
             ties.gather(self.parameter_duals * self._owned),
         )

@@ -36,7 +36,7 @@ class SteppedSubsystems:
         scaling = (
             parameters.symmetry.factors(parameters.log_scales(state.variables))[ties.parameter] / ties.factor
         )
-        gap = (state.local_parameters - self._cost.coefficients(state.variables))[ties.term]
+        gap = (state.local_parameters - state.model.coefficients)[ties.term]
         copies = {
             "node": names[terms.equation[ties.term]],
             "source": names[terms.signal[ties.term]],

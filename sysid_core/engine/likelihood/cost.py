@@ -9,7 +9,9 @@ The cost is that of all rows, less that of the first rows.
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -26,6 +28,20 @@ from sysid_core.engine.problem.problem import Problem
 from sysid_core.engine.run_channel import Channel
 
 
+class Model(NamedTuple):
+    """What some variables stand for.
+
+    Attributes:
+        coefficients: For each term.
+        precisions, weights: 1/σ² for each noise level, and for each equation.
+    """
+
+    variables: np.ndarray
+    coefficients: np.ndarray
+    precisions: np.ndarray
+    weights: np.ndarray
+
+
 @dataclass(eq=False)
 class Point:
     """The cost at some variables and samples.
@@ -38,7 +54,7 @@ class Point:
     """
 
     cost: Cost
-    variables: np.ndarray
+    model: Model
     factor: Factor
     h: float
     first_rows: Point | None
@@ -46,11 +62,14 @@ class Point:
     residuals: np.ndarray
     squares: np.ndarray
 
+    def __post_init__(self) -> None:
+        self.variables = self.model.variables
+
     @lazy
     def value(self) -> float:
-        problem, parameters = self.cost.problem, self.cost.parameters
-        value = self.squares @ parameters.levels(self.variables) ** -2.0 / 2 + self.h + problem.constant
-        value += problem.counts @ self.variables[parameters.count :]
+        problem = self.cost.problem
+        value = self.squares @ self.model.precisions / 2 + self.h + problem.constant
+        value += problem.counts @ self.variables[self.cost.parameters.count :]
         return float(value - (self.first_rows.value if self.first_rows else 0.0))
 
     @property
@@ -61,7 +80,7 @@ class Point:
     @lazy
     def energies(self) -> np.ndarray:
         """For each noise level, the sum of its squared errors divided by its square."""
-        energies = self.squares / self.cost.parameters.levels(self.variables) ** 2
+        energies = self.squares * self.model.precisions
         return energies - self.first_rows.energies if self.first_rows else energies
 
     @lazy
@@ -92,7 +111,7 @@ class Point:
     def gradient(self) -> np.ndarray:
         """Valid where the samples minimise the cost."""
         cost, terms = self.cost, self.cost.problem.terms
-        weights = cost.weights(self.variables) * cost.problem.owned
+        weights = self.model.weights * cost.problem.owned
         (by_parameter,) = cost.channel.total(terms.ties.gather(weights[terms.equation] * self.slopes))
         by_level = self.freedom - self.energies[: len(self.freedom)]
         return np.concatenate([by_parameter + self.consensus_gradient, by_level])
@@ -138,12 +157,10 @@ class Cost:
         """EᵀME, for an M of Gram blocks."""
         return self.problem.terms.ties.congruence(self.blocks.first, self.blocks.second)
 
-    def coefficients(self, variables: np.ndarray) -> np.ndarray:
-        return self.problem.terms.ties.coefficients(variables)
-
-    def weights(self, variables: np.ndarray) -> np.ndarray:
-        """1/σ² for each equation."""
-        return self.parameters.levels(variables)[self.problem.level] ** -2.0
+    def model(self, variables: np.ndarray) -> Model:
+        coefficients = self.problem.terms.ties.coefficients(variables)
+        precisions = self.parameters.levels(variables) ** -2.0
+        return Model(variables, coefficients, precisions, precisions[self.problem.level])
 
     def errors(self, coefficients: np.ndarray, signals: np.ndarray) -> np.ndarray:
         """e, unweighted."""
@@ -157,26 +174,27 @@ class Cost:
         self.evaluations += 1
         factor = Factor(self.precision, variables)
         (h,) = self.channel.total(self.objective.h(factor))
-        if not np.isfinite(h):
+        if not math.isfinite(h):
             return None
         first_rows = None
         if self.first_rows and not (
             first_rows := self.first_rows.evaluate(variables, near and near.first_rows)
         ):
             return None
-        samples = self._best_samples(variables, factor, self.samples.first if near is None else near.samples)
-        point = Point(self, variables, factor, h, first_rows, samples, *self._fit(variables, samples))
-        return point if np.isfinite(point.value) else None
+        model = self.model(variables)
+        samples = self._best_samples(model, factor, self.samples.first if near is None else near.samples)
+        point = Point(self, model, factor, h, first_rows, samples, *self._fit(model, samples))
+        return point if math.isfinite(point.value) else None
 
     def with_samples(self, point: Point, samples: np.ndarray) -> Point:
         """The cost at a point's variables, and other samples."""
-        fit = self._fit(point.variables, samples)
-        return Point(self, point.variables, point.factor, point.h, point.first_rows, samples, *fit)
+        fit = self._fit(point.model, samples)
+        return Point(self, point.model, point.factor, point.h, point.first_rows, samples, *fit)
 
-    def _best_samples(self, variables: np.ndarray, factor: Factor, samples: np.ndarray) -> np.ndarray:
+    def _best_samples(self, model: Model, factor: Factor, samples: np.ndarray) -> np.ndarray:
         if not self.outline.unknowns:
             return samples
-        coefficients, weights = self.coefficients(variables), self.weights(variables)[:, None]
+        coefficients, weights = model.coefficients, model.weights[:, None]
         errors = self.errors(coefficients, self.samples.signals(samples))
         if self.problem.cover.exact:
             errors *= weights
@@ -193,10 +211,10 @@ class Cost:
             absolute=tuning.CG_TOLERANCE,
         )[0]
 
-    def _fit(self, variables: np.ndarray, samples: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def _fit(self, model: Model, samples: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The residuals, and their sum of squares for each noise level."""
         problem, noise = self.problem, self.parameters.noise
-        residuals = self.errors(self.coefficients(variables), self.samples.signals(samples))
+        residuals = self.errors(model.coefficients, self.samples.signals(samples))
         squares = np.vecdot(residuals, residuals) * problem.owned
         return residuals, self.channel.total(
             sums(problem.level, squares, noise.free_count + len(noise.fixed))

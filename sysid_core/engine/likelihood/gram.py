@@ -9,7 +9,8 @@ from sysid_core.engine.problem.problem import Problem
 class GramBlocks:
     """A matrix is held flat: one entry for each pair (`first`, `second`) of terms of one equation.
 
-    The Gram blocks of equations without parameters are never needed, and are left zero.
+    `free` marks the pairs of terms that both hold a parameter. The Gram blocks of equations without
+    parameters are never needed, and are left zero.
     """
 
     def __init__(self, problem: Problem) -> None:
@@ -18,19 +19,19 @@ class GramBlocks:
         self.first, self.second = matches(equation, equation)
         self.diagonal = np.flatnonzero(self.first == self.second)
         self.equation = equation[self.first]
+        self.free = problem.terms.ties.free[self.first] & problem.terms.ties.free[self.second]
         numbers = np.arange(len(problem.node) + 1)
         self._starts, self._blocks = (
             np.searchsorted(equation, numbers),
             np.searchsorted(self.equation, numbers),
         )
         self._with_parameters = np.flatnonzero(np.bincount(equation[problem.terms.ties.term]))
-        self._lag = np.array(problem.terms.lag, dtype=np.intp)
 
     def gram(self, signals: np.ndarray, source: np.ndarray) -> np.ndarray:
         """ΦᵀΦ, where term t reads row ``source[t]`` of the signals."""
         from sysid_core.engine.linalg.lagged import add_grams
 
-        flat, terms = np.zeros(len(self.first)), (signals, np.array(source, dtype=np.intp), self._lag)
+        flat, terms = np.zeros(len(self.first)), (signals, source, self._problem.terms.lag)
         add_grams(flat, self._blocks, self._starts, self._with_parameters, self._problem.holds, *terms)
         return flat
 

@@ -62,16 +62,16 @@ class Hessian:
     def complete(self, point: Point) -> Matrix:
         """The information if the reconstructed samples had been measured: an upper bound, for damping."""
         cost, problem, parameters = self.cost, self.cost.problem, self.cost.parameters
-        weights = cost.weights(point.variables) * problem.owned
+        weights = point.model.weights * problem.owned
         gram = cost.blocks.gram(cost.samples.signals(point.samples), problem.terms.signal)
         (matrix,) = cost.channel.total(cost.congruence(gram * weights[cost.blocks.equation], parameters.size))
-        energy = (point.squares / parameters.levels(point.variables) ** 2)[: len(problem.counts)]
+        energy = (point.squares * point.model.precisions)[: len(problem.counts)]
         return matrix + diagonal_matrix(np.concatenate([np.zeros(parameters.count), 2 * energy]))
 
     def gauss_newton(self, point: Point, complete: Matrix, only: np.ndarray | None = None) -> Matrix:
         """Jᵀ(I - P)J, with P the projection on what x can explain. Never indefinite.
 
-        With `only`, it is right among these variables alone.
+        A few gaps may count as filled. With `only`, it is right among these variables alone.
         """
         return complete + self.cost.channel.total(self._remainder(point, complete, only, exact=False))[0]
 
@@ -88,7 +88,7 @@ class Hessian:
     def _remainder(self, point: Point, complete: Matrix, only: np.ndarray | None, *, exact: bool) -> Matrix:
         cost, problem = self.cost, self.cost.problem
         terms, count, size = problem.terms, cost.parameters.count, cost.parameters.size
-        weights = cost.weights(point.variables)
+        weights = point.model.weights
         # A noise level scales its errors. The factor that keeps Gauss-Newton positive is √2, not 2.
         by_level = -2.0 if exact else -math.sqrt(2.0)
 
@@ -108,7 +108,7 @@ class Hessian:
             for subdomain, coefficients, cholesky in point.factor.parts:
                 for place in subdomain.places:
                     reach = self._reach(mixed, wanted, sizes, place)
-                    block = products(reach, subdomain, coefficients, cholesky, cost.channel)
+                    block = products(reach, subdomain, coefficients, cholesky, cost.channel, exact=exact)
                     rows.append(np.repeat(reach.variables, len(block)))
                     columns.append(np.tile(reach.variables, len(block)))
                     values.append(-subdomain.sign * block.ravel())
@@ -120,7 +120,7 @@ class Hessian:
         cost, problem = self.cost, self.cost.problem
         jacobian = self._jacobian(self._factor[self._entered], cost.samples.signals(point.samples))
         jacobian *= problem.holds[self._equation[: len(jacobian)]]
-        through = weights[self._equation[self._through]] * cost.coefficients(point.variables)[self._reached]
+        through = weights[self._equation[self._through]] * point.model.coefficients[self._reached]
         through[self._of_level] *= by_level
         direct = exact * self._factor[self._direct] * weights[problem.terms.equation[self._direct_term]]
         return self._mixed(np.concatenate([through, direct]), np.vstack([jacobian, point.residuals]))

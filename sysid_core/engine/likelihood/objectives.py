@@ -45,7 +45,7 @@ class MaximumLikelihood:
         return factor.gradient
 
     def h_bound(self, factor: Factor, matrix: Matrix) -> Matrix:
-        return matrix + factor.bound()
+        return matrix + factor.bound() if factor.parts else matrix
 
     def shown(self, value: float, squares: np.ndarray) -> float:
         return value

@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from sysid_core.engine import tuning
 from sysid_core.engine.lazy import lazy
 from sysid_core.engine.linalg.cholesky import Cholesky
 from sysid_core.engine.linalg.circulant import Circulant
@@ -45,6 +46,16 @@ class Subdomain:
     @lazy
     def circulant(self) -> Circulant:
         return Circulant(self.plan.pattern, self.equation)
+
+    @lazy
+    def filled(self) -> Subdomain | None:
+        """The same, as if the signals with only a few gaps had none. None if there are no such signals."""
+        pattern = self.plan.pattern
+        shares = pattern.unknown.mean(axis=1)
+        few = shares <= tuning.FEW_GAPS
+        if few.all() or not shares[few].any():
+            return None
+        return replace(self, plan=Plan(replace(pattern, unknown=pattern.unknown & ~few[:, None])), places=[])
 
     def coefficients(self, variables: np.ndarray, levels: np.ndarray) -> np.ndarray:
         return self.ties.coefficients(variables) / levels[self.level]
@@ -149,11 +160,8 @@ class Factor:
         """H⁻¹ times a vector if the subdomains are exact; otherwise nearly, as a preconditioner."""
         solution = np.zeros(len(right))
         for subdomain, _, cholesky in self.parts:
-            np.add.at(
-                solution,
-                subdomain.index.ravel(),
-                subdomain.sign * cholesky.solve(right[subdomain.index]).ravel(),
-            )
+            own = subdomain.sign * cholesky.solve(right[subdomain.index])
+            np.add.at(solution, subdomain.index.ravel(), own.ravel())
         return self._precision.channel.combine(solution)
 
     def variances(self) -> np.ndarray:

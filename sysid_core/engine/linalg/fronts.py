@@ -99,7 +99,7 @@ class Front:
             Child(part, delay, self._placed(*(shared[side] for side in part.outer_entries)))
             for part, delay, shared in parts
         ]
-        self.outer_entries = np.nonzero(np.tri(len(samples) - inner, dtype=bool))
+        self.outer_entries: tuple[np.ndarray, ...] = np.nonzero(np.tri(len(samples) - inner, dtype=bool))
         self.outer_places = self._placed(*(inner + side for side in self.outer_entries))
         self.occurrences, self.index = 0, np.zeros((0, 0), dtype=np.uintp)
 

@@ -1,6 +1,6 @@
 """Symmetric matrices over the parameters, dense when small and sparse when large."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import TypeAlias
 
 import numpy as np
@@ -23,15 +23,24 @@ def assemble(rows: np.ndarray, columns: np.ndarray, values: np.ndarray, size: in
 
 
 def diagonal_matrix(values: np.ndarray) -> Matrix:
-    index = np.arange(len(values))
-    return assemble(index, index, values, len(values))
+    return np.diag(values) if len(values) <= tuning.DENSE_SIZE else sparse.diags_array(values, format="csr")
 
 
 def dense(matrix: Matrix) -> np.ndarray:
     return matrix if isinstance(matrix, np.ndarray) else matrix.toarray()
 
 
+def stacked(parts: Sequence[Matrix]) -> Matrix:
+    """One below the other."""
+    if parts[0].shape[1] <= tuning.DENSE_SIZE:
+        return np.concatenate([dense(part) for part in parts])
+    return sparse.vstack([sparse.csr_array(part) for part in parts], format="csr")
+
+
 def principal(matrix: Matrix, chosen: np.ndarray) -> Matrix:
+    """The rows and columns at the `chosen` places."""
+    if isinstance(matrix, np.ndarray):
+        return matrix.take(chosen, axis=0).take(chosen, axis=1)
     return matrix[chosen][:, chosen]
 
 
@@ -65,14 +74,14 @@ def inverse(matrix: Matrix, ridge: float = tuning.ROUNDING) -> Operator | None:
     size = len(diagonal)
     if not size:
         return lambda vector: vector
-    if not np.all((diagonal >= 0) & (diagonal < np.inf)):
+    if not 0 <= diagonal.min() <= diagonal.max() < np.inf:
         return None
-    scale = np.where(diagonal > 0, diagonal, np.inf) ** -0.5
-    shift = np.where(diagonal > 0, ridge, 1.0)
+    empty = diagonal == 0
+    scale, shift = ~empty / np.sqrt(diagonal + empty), np.maximum(empty, ridge)
     if isinstance(matrix, np.ndarray) or matrix.nnz > tuning.DENSE_SHARE * size**2:
         scaled = dense(matrix) * scale * scale[:, None]
         scaled.flat[:: size + 1] += shift
-        factor, failed = lapack.dpotrf(scaled, lower=True)
+        factor, failed = lapack.dpotrf(scaled, lower=True, clean=False)
         if failed:
             return None
         return lambda vector: scale * lapack.dpotrs(factor, (scale * vector).T, lower=True)[0].T

@@ -56,8 +56,8 @@ def regress(cost: Cost, given: np.ndarray, *, from_neighbours: bool) -> np.ndarr
     signals = cost.samples.signals(samples)
     variables = np.nan_to_num(given)
     if len(free := np.flatnonzero(np.isnan(given[: parameters.count]))):
-        variables[free] -= _least_squares(cost, signals, cost.coefficients(variables), free)
-    levels = _levels(cost, cost.errors(cost.coefficients(variables), signals))
+        variables[free] -= _least_squares(cost, signals, problem.terms.ties.coefficients(variables), free)
+    levels = _levels(cost, cost.errors(problem.terms.ties.coefficients(variables), signals))
     variables[parameters.count :] = np.where(
         np.isnan(given[parameters.count :]), levels, given[parameters.count :]
     )

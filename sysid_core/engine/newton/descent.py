@@ -53,7 +53,7 @@ class Descent:
         point = self.point
         still = self.held | (point.variables <= self._parameters.lowest) & (point.gradient > 0)
         still[self._anchors] = True
-        return np.flatnonzero(~still)
+        return (~still).nonzero()[0]
 
     def hold_scales(self, complete: Matrix) -> None:
         strength = np.where(self.held, -1.0, complete.diagonal() * self.point.variables**2)

@@ -8,7 +8,7 @@ from scipy.linalg import lapack
 from scipy.sparse import csgraph
 
 from sysid_core.engine import tuning
-from sysid_core.engine.linalg.symmetric import dense, principal, regularised_solver
+from sysid_core.engine.linalg.symmetric import Matrix, dense, principal, regularised_solver, stacked
 from sysid_core.engine.solve.sparse_run import SparseRun
 
 
@@ -41,12 +41,13 @@ def assess(fit: SparseRun) -> Uncertainty:
     observed, complete = fit.information
     vanished, size = _vanished(fit, observed.diagonal()), complete.diagonal()
     silent = ~(size > 0) & ~vanished
-    free = np.setdiff1d(fit.descent.free(), np.flatnonzero(vanished | silent))
-    scaling = sparse.diags_array(size[free] ** -0.5)
-    information = scaling @ principal(observed, free) @ scaling
+    free = fit.descent.free()
+    free = free[~(vanished | silent)[free]]
+    scale = size[free] ** -0.5
+    information = principal(observed, free) * scale * scale[:, None]
     # Users' values, and then the logarithms of the free scales.
-    jacobian = sparse.vstack(parameters.jacobian(variables), format="csr")
-    report = jacobian[:, free] @ scaling
+    jacobian = stacked(parameters.jacobian(variables))
+    report = jacobian[:, free] * scale
 
     covariance = None
     if len(free) <= tuning.DENSE_COVARIANCE:
@@ -110,7 +111,7 @@ def _inflated(fit: SparseRun, variances: np.ndarray) -> np.ndarray:
     return lost
 
 
-def _invert(information: np.ndarray, report: sparse.csr_array) -> tuple[np.ndarray, np.ndarray]:
+def _invert(information: np.ndarray, report: Matrix) -> tuple[np.ndarray, np.ndarray]:
     """The covariance of the reported values, and which of them a singular direction moves."""
     involved = np.zeros(report.shape[0], dtype=bool)
     if not np.isfinite(information).all():
@@ -139,7 +140,7 @@ def _sandwich(fit: SparseRun, covariance: np.ndarray) -> np.ndarray:
     if outline.unknowns or outline.family.max() == 0:
         return covariance
     variance = point.family_squares() / (np.bincount(outline.family) * problem.active.sum())
-    weights = variance[outline.family[problem.node]] * cost.weights(point.variables) ** 2 * problem.owned
+    weights = variance[outline.family[problem.node]] * point.model.weights**2 * problem.owned
     gram = cost.blocks.gram(problem.values, problem.terms.signal)
     spread = dense(cost.channel.total(cost.congruence(gram * weights[cost.blocks.equation]))[0])
     bread = (

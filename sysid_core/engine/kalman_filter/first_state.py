@@ -21,46 +21,41 @@ from __future__ import annotations
 import math
 
 import numpy as np
-from scipy.linalg import qr, solve_triangular
 
 from sysid_core.engine import tuning
 from sysid_core.engine.kalman_filter.kalman import Filtered
 
 
 class _Regression:
-    """Least squares for z, with the ridge. X may have fewer rows than e, and is 0 after them."""
+    """Least squares for z, with the ridge. `responses` is Xᵀ. It may end before e, and is 0 after that."""
 
     def __init__(self, errors: np.ndarray, responses: np.ndarray) -> None:
-        self._rows, size = responses.shape
-        stacked = np.vstack([responses, np.eye(size) / tuning.FLAT_PRIOR])
-        basis, self._triangle = qr(stacked, mode="economic", overwrite_a=True, check_finite=False)
-        self._basis = basis[: self._rows]
-        self.z = -self._solved(self._basis.T @ errors[: self._rows])
-        self.residuals = errors.copy()
-        self.residuals[: self._rows] += responses @ self.z
-        self.energy = float(self.residuals @ self.residuals + self.z @ self.z / tuning.FLAT_PRIOR**2)
+        from sysid_core.engine.kalman_filter.least_squares import orthogonalise
 
-    def _solved(self, right: np.ndarray) -> np.ndarray:
-        return solve_triangular(self._triangle, right, check_finite=False) if len(right) else right
+        basis, left = orthogonalise(responses, errors, 1 / tuning.FLAT_PRIOR)
+        size = len(basis)
+        # The ridge's columns have kept count of how much of each response went into each vector.
+        self._recipes, self.basis = basis[:, :size], basis[:, size:]
+        self.z, self.residuals = left[:size] * tuning.FLAT_PRIOR, left[size:]
+        self.energy = float(left @ left)
 
     def by_responses(self) -> np.ndarray:
-        """The derivative of half the energy by X. That by e is `residuals`."""
-        return np.outer(self.residuals[: self._rows], self.z)
+        """The derivative of half the energy by Xᵀ. That by e is `residuals`."""
+        return self.z[:, None] * self.residuals[: self.basis.shape[1]]
 
     def log_shares(self, given: int) -> float:
         """Σ log h, for the first `given` samples."""
-        shares = np.linalg.eigvalsh(self._basis[:given].T @ self._basis[:given])
-        seen = np.maximum(shares, tuning.LEAST_SHARE)
-        return float((np.log(seen) + shares / seen - 1).sum())
+        first, least = self.basis[:, :given], tuning.LEAST_SHARE
+        shares = np.linalg.eigvalsh(first @ first.T).tolist()
+        return sum(math.log(h) if h > least else math.log(least) + h / least - 1 for h in shares)
 
     def log_shares_by_responses(self, given: int) -> np.ndarray:
-        shares, directions = np.linalg.eigh(self._basis[:given].T @ self._basis[:given])
-        weights = ((np.arange(self._rows) < given)[:, None] - shares) / np.maximum(shares, tuning.LEAST_SHARE)
-        return 2 * (self._basis @ directions * weights) @ self._solved(directions).T
-
-    def projected(self, slopes: np.ndarray) -> np.ndarray:
-        """What is left of the errors' slopes, once the first state has taken up what it can."""
-        slopes[: self._rows] -= self._basis @ (self._basis.T @ slopes[: self._rows])
+        """The derivative of half that sum."""
+        first = self.basis[:, :given]
+        shares, directions = np.linalg.eigh(first @ first.T)
+        back = self._recipes.T @ directions * (tuning.FLAT_PRIOR / np.maximum(shares, tuning.LEAST_SHARE))
+        slopes = (back * -shares) @ directions.T @ self.basis
+        slopes[:, :given] += back @ directions.T @ first
         return slopes
 
 
@@ -78,41 +73,34 @@ class Likelihood:
     """
 
     def __init__(self, filtered: Filtered, given: int) -> None:
-        self.given, self.deviations = given, np.sqrt(filtered.variances[:, 0])
-        deviations, rows = self.deviations[:, None], len(filtered.responses)
-        errors, responses = (
-            filtered.errors[:, 0] / self.deviations,
-            filtered.responses[..., 0] / deviations[:rows],
-        )
-        lengths = np.linalg.norm(responses, axis=0)
-        shown = lengths != 0
-        lengths[~shown] = np.inf
-        responses /= lengths
-        whole, first = _Regression(errors, responses), _Regression(errors[:given], responses[:given])
+        from sysid_core.engine.kalman_filter.least_squares import chain_rule, standardise
+
+        jets, self.given = (filtered.errors, filtered.variances, filtered.responses), given
+        self.deviations, errors, responses, lengths = standardise(*jets)
+        whole, first = _Regression(errors, responses), _Regression(errors[:given], responses)
         spreads = float(np.log(self.deviations[given:] * math.sqrt(2 * math.pi)).sum())
         self.energy = whole.energy - first.energy
         # A state that no sensor reads counts for nothing.
-        absent = (~shown).sum() * (math.log(tuning.LEAST_SHARE) - 1)
-        self.value = float(self.energy - whole.log_shares(given) + absent) / 2 + spreads
+        absent = lengths.tolist().count(math.inf) * (math.log(tuning.LEAST_SHARE) - 1)
+        self.value = (self.energy - whole.log_shares(given) + absent) / 2 + spreads
         self.first_state, self.residuals = whole.z / lengths, whole.residuals
 
-        growth = filtered.variances[:, 1:] / (2 * filtered.variances[:, :1])
-        self.gradient, self.slopes, self.growth = np.zeros(0), growth, growth[given:]
-        if not growth.shape[1]:
+        none = np.zeros((len(errors), 0))
+        self.gradient, self.slopes, self.growth = np.zeros(0), none, none[given:]
+        if filtered.errors.shape[1] == 1:
             return
-        # Backwards through the steps above: the two regressions, the columns' lengths, and the deviations.
+        # Backwards through the steps above: the two regressions, the rows' lengths, and the deviations.
         by_errors, by_responses = whole.residuals.copy(), whole.by_responses()
-        by_responses -= whole.log_shares_by_responses(given) / 2
+        by_responses -= whole.log_shares_by_responses(given)
         by_errors[:given] -= first.residuals
-        by_responses[:given] -= first.by_responses()
-        by_responses -= responses * np.vecdot(by_responses.T, responses.T)
-        by_deviations = (np.arange(len(errors)) >= given) - by_errors * errors
-        by_deviations[:rows] -= np.vecdot(by_responses, responses)
-        self.gradient = (by_errors / self.deviations) @ filtered.errors[:, 1:] + by_deviations @ growth
-        self.gradient += np.tensordot(by_responses / deviations[:rows] / lengths, filtered.responses, 2)[1:]
-        slopes = filtered.errors[:, 1:].copy()
-        slopes[:rows] += (self.first_state @ filtered.responses)[:, 1:]
-        self.slopes = whole.projected(slopes / deviations)
+        by_responses[:, :given] -= first.by_responses()
+        by_responses -= responses * np.vecdot(by_responses, responses)[:, None]
+        by_responses /= lengths[:, None]
+        self.gradient, slopes, growth = chain_rule(*jets, by_errors, by_responses, given, self.first_state)
+        # The first state takes up what it can of the errors' slopes.
+        remembered = slopes[:, : responses.shape[1]]
+        remembered -= remembered @ whole.basis.T @ whole.basis
+        self.slopes, self.growth = slopes.T, growth.T[given:]
 
     def information(self) -> np.ndarray:
         """Fisher's, in the Gauss-Newton form."""

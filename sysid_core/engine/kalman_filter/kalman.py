@@ -12,9 +12,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from sysid_core.engine.kalman_filter.record import Record
-from sysid_core.model.state_space.jets import Jet, product
+from sysid_core.model.state_space.jets import Jet, as_stack, product
 from sysid_core.model.state_space.realisation import check_memory
-from sysid_core.model.state_space.sampled import Sampled, sample
+from sysid_core.model.state_space.sampled import Sampled
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,6 +24,7 @@ class Filtered:
     Here the last axis is the jet: the value, and then the derivatives.
 
     Attributes:
+        model: Unless the states were asked for, it leaps over the rows that have no sample.
         errors, variances: (samples, jet).
         responses: (samples, first states, jet). It ends where the first state is forgotten.
         readouts: (sensors, states): the rows of C that `Record.sensor` counts.
@@ -45,10 +46,12 @@ def run_filter(
     record: Record, values: np.ndarray, *, derivatives: bool = False, keep_states: bool = False
 ) -> Filtered:
     """Filter at `values`, which follow the realisation's names. It raises Undefined as `sample` does."""
-    from sysid_core.engine.kalman_filter.recursions import filter_rows
+    from sysid_core.engine.kalman_filter.recursions import filter_rows, less_known
 
-    model = sample(record.realisation, values, record.timeline, derivatives)
-    count, nodes, n = model.C.shape
+    if not keep_states:
+        record = record.condensed or record
+    model = record.sampling.at(values, derivatives)
+    count, _, n = model.C.shape
     samples, unknown = len(record.value), 0 if record.at_rest else record.realisation.part.states
     rows, kept = (len(record.step), samples) if keep_states else (0, 0)
     check_memory(samples * count * (unknown + 2) + rows * (n + 1 + unknown) * n)
@@ -56,33 +59,36 @@ def run_filter(
     stack = np.zeros((n + 1 + unknown, count, n))
     stack[n + 1 :, 0] = np.eye(unknown, n)
     stack[:n] = model.steady.swapaxes(0, 1)
-    noisy = any(node.noise or node.filters for node in record.nodes)
-    if unknown and noisy:
+    if unknown and record.noisy:
         stack[:unknown, :, :unknown] = _stirred(record, model)[:, :unknown, :unknown].swapaxes(0, 1)
-    owner = np.append(np.arange(nodes), np.repeat(np.arange(nodes), record.realisation.part.orders))
     C = np.ascontiguousarray(model.sensors.swapaxes(0, 1))
     R = 2 * model.sensor_noise * model.sensor_noise[0]
     R[0] = model.sensor_noise[0] ** 2 + record.floors
 
-    known = model.direct[:, record.row, record.node] * (record.row >= record.lead)
-    errors = np.ascontiguousarray(-(known + model.sensor_offset[:, record.node]).T)
-    errors[:, 0] += record.value
-    drive = np.zeros((len(record.step), count, n))
-    drive[1:] = model.drive[:, record.lead :].swapaxes(0, 1)
-    variances, responses = np.empty_like(errors), np.empty((samples, unknown, count))
+    errors, variances = np.empty((2, samples, count))
+    responses = np.empty((samples, unknown, count))
     stacks, gains = np.zeros((rows, len(stack), n)), np.zeros((kept, n))
+    less_known(
+        np.ascontiguousarray(model.direct.swapaxes(0, 1)),
+        np.ascontiguousarray(model.sensor_offset),
+        record.row,
+        record.node,
+        record.value,
+        record.lead,
+        errors,
+    )
     remembered = filter_rows(
         stack,
-        np.ascontiguousarray(model.F.swapaxes(0, 1)),
-        np.ascontiguousarray(model.Q.swapaxes(0, 1)),
+        as_stack(model.F),
+        as_stack(model.Q),
         record.step,
-        drive,
+        np.ascontiguousarray(model.drive[:, record.lead :].swapaxes(0, 1)),
         C,
-        np.ascontiguousarray(R.T[owner]),
+        np.ascontiguousarray(R.T[record.owner]),
         record.bounds,
         record.sensor,
         record.repeats,
-        noisy,
+        record.noisy,
         errors,
         variances,
         responses,
@@ -100,7 +106,9 @@ def _stirred(record: Record, model: Sampled) -> Jet:
     """
     if record.realisation.network.is_continuous:
         return model.Q[:, record.usual_step]
+    # Doubling the steps gets to as many as there are states, and beyond.
     F, covariance = model.F[:, 0], model.Q[:, 0]
-    for _ in range(F.shape[-1]):
-        covariance = product(product(F, covariance), F.mT) + model.Q[:, 0]
+    for doubling in range(F.shape[-1].bit_length()):
+        F = product(F, F) if doubling else F
+        covariance = product(product(F, covariance), F.mT) + covariance
     return covariance

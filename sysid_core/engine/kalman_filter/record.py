@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from copy import copy
+
 import networkx as nx
 import numpy as np
 from scipy import sparse
@@ -10,9 +12,11 @@ from scipy.sparse import csgraph
 from sysid_core.data.experiments import Experiment
 from sysid_core.engine import tuning
 from sysid_core.engine.kalman_filter.noise_paths import flow_graph, noise_arrivals
+from sysid_core.engine.lazy import lazy
 from sysid_core.engine.problem import signal_scales
 from sysid_core.engine.problem.first_rows import first_state_of
 from sysid_core.model.state_space.realisation import Realisation
+from sysid_core.model.state_space.sampled import Sampling
 from sysid_core.model.state_space.timeline import Timeline
 
 
@@ -27,6 +31,8 @@ class Record:
         outputs: (rows, the part's nodes), with NaN where nothing was measured.
         row, node, value: For each sample, its row in the data, its node in the part, and the measurement.
         sensor: For each sample, its node; or if it measures a state, the number of nodes plus that state.
+        owner: For each sensor, its node.
+        noisy: Whether any noise moves the state.
         bounds: Where the samples of each of the filter's rows begin, and where the last end.
         first_rows, given: How many rows, and how many samples, the likelihood is conditional on.
         floors: For each node, the least variance of a sample. It only guards against rounding.
@@ -49,19 +55,38 @@ class Record:
         used = ~np.isnan(self.outputs) & ~self._foregone()
         orders, lag = np.array(part.orders), self.lead - 1 - np.arange(len(used))
         used[: self.lead] &= lag[: self.lead, None] < orders
-        self.row, self.node = np.nonzero(used)
+        self.row, self.node = map(np.ascontiguousarray, np.nonzero(used))
         self.value = self.outputs[used]
         state = (np.cumsum(orders) - orders)[self.node] + lag[self.row]
         self.sensor = np.where(self.row < self.lead, len(orders) + state, self.node)
-        self.bounds = np.append(0, np.searchsorted(self.row, np.arange(self.lead, len(used) + 1)))
+        self._used = used = used[self.lead :]
+        self._lay_out()
+        self.noisy = any(node.noise or node.filters for node in self.nodes)
+        self.owner = np.append(np.arange(len(orders)), np.repeat(np.arange(len(orders)), orders))
+        self.first_rows = max(skip_rows, self.lead) if skip_rows or self.at_rest else self._rows_to_see(used)
+        self.given = int(np.searchsorted(self.row, self.first_rows))
 
-        step, used = self.timeline.step[self.lead :], used[self.lead :]
-        self.step = np.append(0, step if network.is_continuous else 0 * step)
+    def _lay_out(self) -> None:
+        """The filter's rows, of which `_used` has the samples."""
+        step, used = self.timeline.leap[self.lead :], self._used
+        self.bounds = np.append(0, np.searchsorted(self.row, np.arange(self.lead, self.lead + len(used) + 1)))
+        self.step = np.append(0, step if self.realisation.network.is_continuous else 0 * step)
         self.usual_step = int(np.median(self.step[self.step > 0])) if self.step.any() else 0
         alike = (self.step[2:] == self.step[1:-1]) & (used[1:] == used[:-1]).all(axis=1)
         self.repeats = np.append([False, False], alike)
-        self.first_rows = max(skip_rows, self.lead) if skip_rows or self.at_rest else self._rows_to_see(used)
-        self.given = int(np.searchsorted(self.row, self.first_rows))
+        self.sampling = Sampling(self.realisation, self.timeline)
+
+    @lazy
+    def condensed(self) -> Record | None:
+        """The same samples without the rows that have none, if there are such rows and time is continuous."""
+        stops = np.union1d(0, self.row)
+        if not self.realisation.network.is_continuous or len(stops) == len(self.outputs):
+            return None
+        record = copy(self)
+        record.timeline = Timeline(self.timeline.inputs, self.timeline.times, stops)
+        record.row, record._used = np.searchsorted(stops, self.row), self._used[stops]
+        record._lay_out()
+        return record
 
     @property
     def observations(self) -> int:

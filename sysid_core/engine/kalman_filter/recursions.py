@@ -8,6 +8,7 @@ alike. The stack has the shape (rows, 1 + parameters, n), so each row is a jet.
 import numpy as np
 
 from sysid_core.compiled import compiled
+from sysid_core.model.state_space.stacks import FEW_PRODUCTS, multiply_few, multiply_many, transposition
 
 _SETTLED = 1e-13
 """A covariance that changes by less than this share is not computed again."""
@@ -18,78 +19,65 @@ _SUBNORMAL = 1e-150
 
 
 @compiled
-def _times_transposed(stack: np.ndarray, F: np.ndarray, work: np.ndarray) -> None:
-    """``stack ← stack Fᵀ`` by the product rule, as two matrix products."""
-    rows, count, n = stack.shape
-    size = stack.size
-    flat, own, other = stack.reshape(size), work[:size], work[size : 2 * size]
-    np.dot(stack.reshape(rows * count, n), F[0].T, own.reshape(rows * count, n))
-    if count > 1:
-        values = work[2 * size : 2 * size + rows * n].reshape(rows, n)
-        for i in range(rows):
-            for j in range(n):
-                values[i, j] = stack[i, 0, j]
-        np.dot(values, F.reshape(count * n, n).T, other.reshape(rows, count * n))
-        for i in range(rows):
-            for j in range(n):
-                other[i * count * n + j] = 0.0
-        for i in range(size):
-            flat[i] = own[i] + other[i]
-    else:
-        for i in range(size):
-            flat[i] = own[i]
+def less_known(
+    direct: np.ndarray,
+    offsets: np.ndarray,
+    row: np.ndarray,
+    node: np.ndarray,
+    value: np.ndarray,
+    lead: int,
+    left: np.ndarray,
+) -> None:
+    """`left` gets the part of each sample that is left for the state to explain."""
+    for sample in range(len(value)):
+        for p in range(len(offsets)):
+            known = direct[row[sample], p, node[sample]] if row[sample] >= lead else 0.0
+            left[sample, p] = (0.0 if p else value[sample]) - (known + offsets[p, node[sample]])
 
 
 @compiled
-def _finish_covariance(P: np.ndarray, F: np.ndarray, Q: np.ndarray, work: np.ndarray) -> None:
-    """From P Fᵀ to ``F P Fᵀ + Q``."""
-    n, count, _ = P.shape
-    for i in range(n):
-        for p in range(count):
-            for j in range(i):
-                P[i, p, j], P[j, p, i] = P[j, p, i], P[i, p, j]
-    _times_transposed(P, F, work)
-    for i in range(n):
-        for p in range(count):
-            for j in range(i + 1):
-                P[i, p, j] = P[j, p, i] = (P[i, p, j] + P[j, p, i]) / 2 + Q[p, i, j]
+def _read(
+    stack: np.ndarray, first: int, end: int, C: np.ndarray, own: int, reads: np.ndarray, seen: np.ndarray
+) -> None:
+    """``seen ← stack c``, where c is the row `own` of C. A sensor `reads` few of the states."""
+    _, count, n = stack.shape
+    fresh = True
+    for j in range(n):
+        if reads[own, j] or (fresh and j == n - 1):
+            c = C[own, 0, j]
+            for i in range(max(first, 0), end):
+                value = stack[i, 0, j]
+                seen[i, 0] = (0.0 if fresh else seen[i, 0]) + value * c
+                for p in range(1, count):
+                    seen[i, p] = (0.0 if fresh else seen[i, p]) + stack[i, p, j] * c + value * C[own, p, j]
+            fresh = False
 
 
 @compiled
-def _read(stack: np.ndarray, c: np.ndarray, seen: np.ndarray) -> None:
-    """``seen ← stack c``."""
-    rows, count, n = stack.shape
-    for i in range(rows):
-        for p in range(count):
-            total = 0.0
-            for j in range(n):
-                total += stack[i, p, j] * c[0, j] + stack[i, 0, j] * c[p, j]
-            seen[i, p] = total
-        seen[i, 0] /= 2
-
-
-@compiled
-def _gain(Pc: np.ndarray, c: np.ndarray, R: np.ndarray, variance: np.ndarray, gain: np.ndarray) -> None:
-    """``variance ← cᵀPc + R`` and ``gain ← Pc / variance``."""
-    count, n = c.shape
+def _gain(
+    Pc: np.ndarray, C: np.ndarray, own: int, R: np.ndarray, variance: np.ndarray, gain: np.ndarray
+) -> None:
+    """``variance ← cᵀPc + R`` and ``gain ← Pc / variance``, in the row `own` of each."""
+    _, count, n = C.shape
     for p in range(count):
-        variance[p] = R[p]
+        total = R[own, p]
         for j in range(n):
-            variance[p] += Pc[j, p] * c[0, j] + (Pc[j, 0] * c[p, j] if p else 0.0)
+            total += Pc[j, p] * C[own, 0, j] + (Pc[j, 0] * C[own, p, j] if p else 0.0)
+        variance[own, p] = total
         for j in range(n):
-            gain[p, j] = (Pc[j, p] - (gain[0, j] * variance[p] if p else 0.0)) / variance[0]
+            gain[own, p, j] = (Pc[j, p] - (gain[own, 0, j] * total if p else 0.0)) / variance[own, 0]
 
 
 @compiled
-def _correct(stack: np.ndarray, seen: np.ndarray, gain: np.ndarray) -> None:
-    """``stack ← stack - seen gainᵀ``."""
-    rows, count, n = stack.shape
-    for i in range(rows):
+def _correct(stack: np.ndarray, first: int, end: int, seen: np.ndarray, gain: np.ndarray, own: int) -> None:
+    """``stack ← stack - seen gainᵀ``, with the row `own` of the gains."""
+    _, count, n = stack.shape
+    for i in range(max(first, 0), end):
         value = seen[i, 0]
         for p in range(count):
             slope = seen[i, p] if p else 0.0
             for j in range(n):
-                stack[i, p, j] -= value * gain[p, j] + slope * gain[0, j]
+                stack[i, p, j] -= value * gain[own, p, j] + slope * gain[own, 0, j]
 
 
 @compiled
@@ -103,17 +91,17 @@ def _is_settled(P: np.ndarray, before: np.ndarray) -> bool:
 
 
 @compiled
-def _is_forgotten(responses: np.ndarray, peaks: np.ndarray) -> bool:
-    rows, count, n = responses.shape
+def _is_forgotten(stack: np.ndarray, peaks: np.ndarray) -> bool:
+    rows, count, n = stack.shape
     forgotten = True
-    for i in range(rows):
+    for i in range(n + 1, rows):
         for j in range(n):
-            size = abs(responses[i, 0, j])
+            size = abs(stack[i, 0, j])
             peaks[i, j] = max(peaks[i, j], size)
             forgotten &= size <= _FORGOTTEN * peaks[i, j]
             if 0 < size < _SUBNORMAL:
                 for p in range(count):
-                    responses[i, p, j] = 0.0
+                    stack[i, p, j] = 0.0
     return forgotten
 
 
@@ -136,9 +124,9 @@ def filter_rows(
     stacks: np.ndarray,
     gains: np.ndarray,
 ) -> int:
-    """Filter from the `stack` at row 0, one sample at a time. In every array the jet is the second axis.
+    """Filter from the `stack` at row 0, one sample at a time. F and Q hold a stack for each step.
 
-    Row k > 0 is reached by ``F[step[k]]``, ``Q[step[k]]`` and ``drive[k]``, and holds the samples
+    Row k > 0 is reached by ``F[step[k]]``, ``Q[step[k]]`` and ``drive[k - 1]``, and holds the samples
     ``bounds[k]`` to ``bounds[k + 1]``. Sample j has the row ``sensor[j]`` of C, and that variance in R.
 
     Args:
@@ -153,43 +141,62 @@ def filter_rows(
         The number of samples that have responses. In the later ones the first state is forgotten.
     """
     end, count, n = stack.shape
-    work, seen = np.empty(2 * stack.size + end * n), np.empty((end, count))
-    gain, variance = np.zeros(C.shape), R.copy()
-    before, peaks = np.zeros(n), np.zeros((end - n - 1, n))
-    recording, calm, remembered = len(stacks) > 0, 0, 0
+    moved, work, seen = np.empty(stack.shape), np.empty(3 * stack.size), np.zeros((end, count))
+    gain, variance, reads = np.zeros(C.shape), np.empty(R.shape), np.zeros((len(C), n))
+    for own in range(len(C)):
+        for p in range(count):
+            variance[own, p] = R[own, p]
+            for j in range(n):
+                reads[own, j] += abs(C[own, p, j])
+    before, peaks, size, turn = np.zeros(n), np.zeros((end, n)), count * n, transposition(count, n)
+    # One long loop is much quicker than three short ones.
+    flat, flat_moved, mean = stack.reshape(stack.size), moved.reshape(moved.size), stack[n].reshape(size)
+    drives, noises = drive.reshape(len(drive), size), Q.reshape(len(Q), n * size)
+    recording, calm, remembered, top = len(stacks) > 0, 0, 0, np.intp(0)
     for k in range(len(step)):
         calm = calm if repeats[k] else 0
-        first = 0 if noisy and (recording or calm <= n) else n
+        first = top if noisy and (recording or calm <= n) else n
         if k and n:
-            _times_transposed(stack[first:end], F[step[k]], work)
+            if (end - first) * size * n <= FEW_PRODUCTS:
+                multiply_few(stack, first, end, F[step[k]], moved)
+            else:
+                multiply_many(stack, first, end, F[step[k]], moved, work)
+            for j in range(max(n * size, 0), end * size):
+                flat[j] = flat_moved[j]
+            for j in range(size):
+                mean[j] += drives[k - 1, j]
             if first < n:
-                _finish_covariance(stack[:n], F[step[k]], Q[step[k]], work)
-                calm = calm + 1 if _is_settled(stack[:n], before) else 0
-            for p in range(count):
-                for j in range(n):
-                    stack[n, p, j] += drive[k, p, j]
+                for j in range(len(turn)):
+                    flat[j] = flat_moved[turn[j]]
+                if n * size * n <= FEW_PRODUCTS:
+                    multiply_few(stack, top, n, F[step[k]], moved)
+                else:
+                    multiply_many(stack, top, n, F[step[k]], moved, work)
+                for j in range(len(turn)):
+                    flat[j] = (flat_moved[j] + flat_moved[turn[j]]) / 2 + noises[step[k], j]
+                calm = calm + 1 if _is_settled(stack, before) else 0
         if recording:
             for i in range(end):
                 for j in range(n):
                     stacks[k, i, j] = stack[i, 0, j]
         for sample in range(bounds[k], bounds[k + 1]):
             own = sensor[sample]
-            _read(stack[first:end], C[own], seen[first:end])
+            _read(stack, first, end, C, own, reads, seen)
             if first < n:
-                _gain(seen, C[own], R[own], variance[own], gain[own])
+                _gain(seen, C, own, R, variance, gain)
             for p in range(count):
-                errors[sample, p] = seen[n, p] = seen[n, p] - errors[sample, p]
+                errors[sample, p] = seen[n, p] = (seen[n, p] if n else 0.0) - errors[sample, p]
                 variances[sample, p] = variance[own, p]
                 for i in range(end - n - 1):
                     responses[sample, i, p] = seen[n + 1 + i, p]
             if noisy:
-                _correct(stack[first:end], seen[first:end], gain[own])
+                _correct(stack, first, end, seen, gain, own)
             if recording:
                 for j in range(n):
                     gains[sample, j] = gain[own, 0, j]
         if end > n + 1:
             remembered = bounds[k + 1]
-            end = n + 1 if _is_forgotten(stack[n + 1 :], peaks) else end
+            end = n + 1 if _is_forgotten(stack, peaks) else end
     return remembered
 
 
@@ -233,26 +240,3 @@ def smooth_rows(
                 stacks[k, i, j] -= narrowing[i, j] if i < n else change[i, j]
                 if i < n:
                     adjoint[i, j] = turned[i, j]
-
-
-@compiled
-def rotate_rows(rows: np.ndarray, size: int, ridge: float) -> np.ndarray:
-    """Recursive least squares on the first `size` columns, by Givens rotations.
-
-    Each row's other columns become their standardised residuals, given the rows before. Returns the share
-    of each residual's deviation that is not due to the unknown coefficients.
-    """
-    triangle, shares = np.zeros((size, rows.shape[1])), np.ones(len(rows))
-    for i in range(size):
-        triangle[i, i] = ridge
-    for j in range(len(rows)):
-        for i in range(size):
-            if rows[j, i] != 0.0:
-                length = np.hypot(triangle[i, i], rows[j, i])
-                cosine, sine = triangle[i, i] / length, rows[j, i] / length
-                shares[j] *= cosine
-                for k in range(i, rows.shape[1]):
-                    old = triangle[i, k]
-                    triangle[i, k] = cosine * old + sine * rows[j, k]
-                    rows[j, k] = cosine * rows[j, k] - sine * old
-    return shares

@@ -65,7 +65,7 @@ class BlockPoint:
         slopes = self.cost.parameters.slopes(self.variables)
         return [
             Quadratic(
-                own.gradient * slopes[places], own.information() * np.outer(slopes[places], slopes[places])
+                own.gradient * slopes[places], own.information() * slopes[places] * slopes[places, None]
             )
             for (_, places), own in zip(self.cost.blocks, self.cost.sloped(self), strict=True)
         ]
@@ -94,7 +94,7 @@ class BlockPoint:
         gradient, information = self.prior.gradient.copy(), np.diag(self.prior.information)
         for (_, places), own in zip(self.cost.blocks, self.local, strict=True):
             gradient[places] += own.gradient
-            information[np.ix_(places, places)] += own.information
+            information[places[:, None], places] += own.information
         return Quadratic(gradient, information)
 
 
@@ -146,6 +146,17 @@ class BlockCost:
                 raise np.linalg.LinAlgError
             self._sloped = point.variables, found
         return self._sloped[1]
+
+    def gradient(self, variables: np.ndarray) -> np.ndarray | None:
+        """That of `evaluate`'s point, without a pass for the value alone."""
+        try:
+            variables = self.parameters.invertible(self.parameters.clipped(variables))
+            found = self.likelihoods(variables, derivatives=True)
+        except (Undefined, np.linalg.LinAlgError):
+            return None
+        gradient = self.gathered([own.gradient for own in found])
+        gradient += self.prior_misses(variables) * self.parameters.prior_weight
+        return gradient * self.parameters.slopes(variables) if np.isfinite(gradient).all() else None
 
     def prior_misses(self, variables: np.ndarray) -> np.ndarray:
         parameters = self.parameters

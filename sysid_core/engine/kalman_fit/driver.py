@@ -53,12 +53,21 @@ class _BlockDriver:
                 return
             if fit.status != "diverged":
                 search.add(start, fit.point)
-        search.explore()
+        search.explore(confirmed=bool(search.optima) and self._confirmed())
         if not search.optima:
             self._run_from(self.starts.only(self.guess))
         elif not self._fits_as_well():
             self._reach_best(search.optima[0].point)
             self.abandoned_start = guessed and self._fits_as_well()
+
+    def _confirmed(self) -> bool:
+        """Whether every parameter was guessed, and the fit stayed near the guess."""
+        parameters, fit = self.cost.parameters, self.fit
+        if fit is None or fit.status != "converged":
+            return False
+        found = fit.point.variables
+        moves = (parameters.of_values(parameters.listed(self.guess)) - found) / parameters.reach(found)
+        return bool(np.sqrt(np.mean(moves[: parameters.count] ** 2)) <= tuning.CONFIRMED)
 
     def _fits_as_well(self) -> bool:
         return bool(self.fit and self.fit.reached(self.search.optima[0].point.value + tuning.AS_GOOD))

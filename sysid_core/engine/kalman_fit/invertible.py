@@ -16,6 +16,7 @@ from sysid_core.model.expression import names_of, read_expression
 from sysid_core.model.network import Network
 from sysid_core.model.parts import coefficients_of, radius
 from sysid_core.model.quantities import name_in, values_in
+from sysid_core.model.state_space.noise_filters import is_stable
 
 
 class MovingAverages:
@@ -56,7 +57,9 @@ class MovingAverages:
         for number in self._numbers:
             for c, levels in self._levels.items():
                 here = values_in(named, own, number)
-                roots = np.roots([1.0, *(read_expression(each).value(here) for each in c)])
+                if is_stable(numbers := [read_expression(each).value(here) for each in c]):
+                    continue
+                roots = np.roots([1.0, *numbers])
                 if not (outside := np.abs(roots) > 1).any():
                     continue
                 if c not in self._free:

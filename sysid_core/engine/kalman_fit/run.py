@@ -104,9 +104,9 @@ def _correction(point: BlockPoint) -> np.ndarray:
     for step, turn in zip(steps, turns, strict=True):
         moved = variables.copy()
         moved[free] += tuning.HESSIAN_STEP * step
-        if not (near := point.cost.evaluate(moved)):
+        if (near := point.cost.gradient(moved)) is None:
             return correction
-        turn[:] = (near.total.gradient - gradient)[free] / tuning.HESSIAN_STEP
+        turn[:] = (near - gradient)[free] / tuning.HESSIAN_STEP
     observed = steps @ turns.T
     ratios, axes = np.linalg.eigh((observed + observed.T) / 2)
     steps, stretch = axes.T @ steps, np.sqrt(np.where(ratios > 0, ratios, 1)) - 1

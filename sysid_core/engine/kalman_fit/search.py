@@ -66,14 +66,19 @@ class BlockMultistart:
     def _best(self) -> list[BlockOptimum]:
         return [o for o in self.optima if o.point.value < self.optima[0].point.value + tuning.SAME_OPTIMUM]
 
-    def explore(self) -> None:
-        """Starts of the relaxation take turns with others, since it can mislead where the model is wrong."""
+    def explore(self, *, confirmed: bool = False) -> None:
+        """Starts of the relaxation take turns with others, since it can mislead where the model is wrong.
+
+        If the optimum so far has `confirmed` a guess, it is enough that the first start leads there too.
+        """
         relaxation = relaxed(self._cost)
         easy = Starts(relaxation) if relaxation else self._starts
         for turn in range(tuning.MOST_STARTS):
             source = self._starts if turn % 2 else easy
             if start := source.first({}) if turn <= bool(relaxation) else source.drawn(self._random):
                 self.add(start)
+            if confirmed and not turn and self._is_unanimous():
+                break
             if turn and self.optima and (self.optima[0].vague or turn >= tuning.LEAST_STARTS):
                 self._redraw(easy)
             if turn + 1 >= tuning.LEAST_STARTS and self._is_settled():
@@ -85,6 +90,11 @@ class BlockMultistart:
         """Search from a start, or from where a run from it has ended."""
         if optimum := self._local_search(reached or start):
             optimum.starts.append(start)
+
+    def _is_unanimous(self) -> bool:
+        """Whether every search has ended at one optimum, at which the data shows every parameter."""
+        best = self.optima[0]
+        return len(best.starts) == self._searches > 1 and not best.vague
 
     def _is_settled(self) -> bool:
         best = self._best()

@@ -76,6 +76,8 @@ class Starts:
     ) -> np.ndarray:
         """Variables from values that are NaN where they are open. Two bounds say more than a natural size."""
         parameters, known = self._parameters, self._usable(known)
+        if not np.isnan(known).any():
+            return parameters.clipped(parameters.of_values(known))
         pairs = zip(parameters.plain_names, known.tolist(), strict=True)
         natural, _ = self._scales.solve(
             rates, {name: value for name, value in pairs if not np.isnan(value)}, random

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from functools import partial
+from operator import is_
 
 import numpy as np
 
@@ -50,6 +51,7 @@ class TrustRegion:
         self._parameters = parameters
         self.radius = tuning.LONGEST_STEP
         self.held = np.zeros(len(parameters.names), dtype=bool)
+        self._last: tuple[np.ndarray, np.ndarray, np.ndarray, float, np.ndarray] | None = None
 
     def box(self, variables: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The changes that the bounds allow."""
@@ -58,7 +60,16 @@ class TrustRegion:
         return low, high
 
     def damping(self, point: BlockPoint, matrix: np.ndarray, radius: float) -> np.ndarray:
-        """The least diagonal that, added to the matrix, keeps the step within the radius."""
+        """The least diagonal that, added to the matrix, keeps the step within the radius.
+
+        The last is kept, since a step mostly follows the test of what it would gain.
+        """
+        last, asked = self._last, (point.variables, matrix, self.held)
+        if not (last and last[3] == radius and all(map(is_, last, asked))):
+            last = self._last = *asked, radius, self._damping(point, matrix, radius)
+        return last[4]
+
+    def _damping(self, point: BlockPoint, matrix: np.ndarray, radius: float) -> np.ndarray:
         reach, gradient = self._parameters.reach(point.variables), point.total.gradient
         low, high = self.box(point.variables)
         free = np.flatnonzero(np.where(gradient > 0, low < 0, high > 0))

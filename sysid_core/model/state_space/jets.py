@@ -17,3 +17,13 @@ def product(left: Jet, right: Jet) -> Jet:
     if len(result) > 1:
         result[1:] += left[0] @ right[1:]
     return result
+
+
+def as_stack(jet: Jet) -> np.ndarray:
+    """A matrix, or one for each step, in the layout of `stacks`. It copies unless `as_jet` gave it."""
+    return np.ascontiguousarray(jet.transpose((2, 0, 1) if jet.ndim == 3 else (1, 3, 0, 2)))
+
+
+def as_jet(stacks: np.ndarray) -> Jet:
+    """From a stack for each step, a view of the shape (1 + P, steps, states, columns)."""
+    return stacks.transpose(2, 0, 3, 1)

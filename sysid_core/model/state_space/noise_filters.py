@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sysid_core.model.expression import Undefined, read_expression
-from sysid_core.model.parts import Node, NoiseFilter, radius
+from sysid_core.model.parts import Node, NoiseFilter
 from sysid_core.model.state_space.jets import Jet, product
 
 
@@ -33,29 +33,32 @@ def filter_states(noise: NoiseFilter, order: int) -> int:
 def with_filters(
     nodes: Sequence[Node], orders: Sequence[int], white: Coloured, coefficients: Jet
 ) -> Coloured:
-    """`coefficients` holds the c and then the d of each filter, node by node."""
+    """`coefficients` holds the c and then the d of each filter, node by node.
+
+    The `sensors` and `steady` of `white` have room for the filters' states, and are filled in.
+    """
     filters = [(i, noise) for i, node in enumerate(nodes) for noise in node.filters]
-    count, first, noises = white.G.shape
-    added = sum(filter_states(noise, orders[i]) for i, noise in filters)
-
-    def padded(jet: Jet, *extra: int) -> Jet:
-        return np.pad(jet, [(0, 0), *((0, each) for each in extra)])
-
-    A, G = padded(white.A, added, added), padded(white.G, added, sum(n.on_sensor for _, n in filters))
-    sensors, steady = padded(white.sensors, 0, added), padded(white.steady, added, added)
-    sensor_noise, own = white.sensor_noise.copy(), first
+    (count, own, noises), sensors, steady = white.G.shape, white.sensors, white.steady
+    A = np.zeros(steady.shape)
+    G = np.zeros((count, A.shape[1], noises + sum(noise.on_sensor for _, noise in filters)))
+    A[:, :own, :own], G[:, :own, :noises] = white.A, white.G
+    sensor_noise, first = white.sensor_noise.copy(), own
     for i, noise in filters:
-        size = filter_states(noise, orders[i])
-        c, d, coefficients = np.split(coefficients, np.cumsum([len(noise.c), len(noise.d)]), axis=1)
-        if not radius(d[0]) < 1:
+        size, taken = filter_states(noise, orders[i]), len(noise.c) + len(noise.d)
+        c, d = np.zeros((2, count, size))
+        c[:, : len(noise.c)] = coefficients[:, : len(noise.c)]
+        d[:, : len(noise.d)], coefficients = coefficients[:, len(noise.c) : taken], coefficients[:, taken:]
+        if not is_stable(d[0].tolist()):
             raise Undefined(f"The {noise.field('d')} of the node {nodes[i].name!r} is not stable.")
-        c, d = (padded(each, size - each.shape[1]) for each in (c, d))
         states = slice(first, first + size)
         A[0, states, states], A[:, first, states] = np.eye(size, k=-1), -d
-        steady[:, states, states] = _steady_covariance(d)
+        if noise.d:
+            steady[:, states, states] = _steady_covariance(d)
+        else:
+            steady[0, states, states] = np.eye(size)
         if noise.on_sensor:
             column, noises = noises, noises + 1
-            taps = np.column_stack([np.eye(count, 1), c[:, : len(noise.c)]])
+            taps = np.concatenate([np.eye(count, 1), c[:, : len(noise.c)]], axis=1)
             taps = product(sensor_noise[:, i, None, None], taps[:, None])[:, 0]
             lagged = len(nodes) + sum(orders[:i])
             for row, lag in [(i, 0), *((lagged + lag, lag) for lag in range(orders[i]))]:
@@ -69,6 +72,22 @@ def with_filters(
     return Coloured(A, G, sensors, sensor_noise, steady)
 
 
+def is_stable(coefficients: Sequence[float]) -> bool:
+    """Whether ``1 + c1 q⁻¹ + ...`` has all its roots inside the unit circle, by Schur and Cohn's test.
+
+    >>> is_stable([-1.5, 0.7]), is_stable([-1.5, 0.5]), is_stable([])
+    (True, False, True)
+    """
+    while coefficients:
+        *rest, last = coefficients
+        if not abs(last) < 1:
+            return False
+        coefficients = [
+            (c - last * mirror) / (1 - last**2) for c, mirror in zip(rest, rest[::-1], strict=True)
+        ]
+    return True
+
+
 def coloured_noise(
     noise: NoiseFilter, values: Mapping[str, float], samples: int, random: np.random.Generator
 ) -> np.ndarray:
@@ -76,7 +95,7 @@ def coloured_noise(
     from scipy.signal import lfilter, lfiltic
 
     C, D = (np.array([1.0, *(read_expression(c).value(values) for c in own)]) for own in (noise.c, noise.d))
-    if not radius(D[1:]) < 1:
+    if not is_stable(D[1:].tolist()):
         raise Undefined(f"The noise filter with {noise.field('d')} = {D[1:].tolist()} is not stable.")
     state = np.zeros(0)
     if noise.d:
@@ -90,10 +109,9 @@ def _steady_covariance(d: Jet) -> Jet:
     """Of w(k), w(k-1), ..., from the Yule-Walker equations ``r(k) + Σ dᵢ r(|k - i|) = (k == 0)``."""
     count, size = d.shape
     lags = np.arange(size + 1)
-    matrix = np.zeros((count, size + 1, size + 1))
-    matrix[0] = np.eye(size + 1)
-    for i in range(1, size + 1):
-        matrix[:, lags, np.abs(lags - i)] += d[:, i - 1, None]
+    apart = np.abs(lags - lags[:, None])
+    matrix = (d @ (apart[1:, :, None] == lags).reshape(size, -1)).reshape(count, size + 1, size + 1)
+    matrix[0] += apart == 0
     inverse = np.linalg.inv(matrix[0])
-    covariances = np.vstack([inverse[:, 0], -(matrix[1:] @ inverse[:, 0]) @ inverse.T])
-    return covariances[:, np.abs(lags[:-1] - lags[:-1, None])]
+    covariances = np.concatenate([inverse[:, :1].T, -(matrix[1:] @ inverse[:, 0]) @ inverse.T])
+    return covariances[:, apart[1:, 1:]]

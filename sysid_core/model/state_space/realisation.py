@@ -3,10 +3,10 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from itertools import accumulate, pairwise
 from typing import NamedTuple
 
 import numpy as np
-from scipy import sparse
 
 from sysid_core import limits, memory
 from sysid_core.errors import InputError
@@ -78,10 +78,11 @@ class Realisation:
         self.states = tuple(
             (node.name, k) for node, order in zip(nodes, self.part.orders, strict=True) for k in range(order)
         )
+        self._identity = np.eye(max(equations.unknowns, self.part.states), dtype=bool)
         self._motion = np.array(equations.motion, dtype=np.intp)
         self._readout = np.array(equations.readout, dtype=np.intp)
 
-        # One sparse product lays out the table of equations, and after it the sensors, delays and filters.
+        # The entries add up to the table of equations, and after it the sensors, delays and filters.
         self._cells = equations.unknowns * equations.width
         others = [node.sensor_offset if node.measured else 0.0 for node in nodes]
         others += [(node.sensor_noise or 0.0) if node.measured else 0.0 for node in nodes]
@@ -92,13 +93,10 @@ class Realisation:
         distinct = {c: i for i, c in enumerate(dict.fromkeys(c for *_, c in entries))}
         self._coefficients = Coefficients(list(distinct), self.names)
         self._size = self._cells + len(others)
-        self._filled, places = np.unique(
-            np.array([e[0] for e in entries], dtype=np.intp), return_inverse=True
-        )
-        self._layout = sparse.csr_array(
-            ([float(sign) for _, sign, _ in entries], (places, [distinct[c] for *_, c in entries])),
-            shape=(len(self._filled), len(distinct)),
-        )
+        entries.sort(key=lambda entry: entry[0])
+        self._filled, self._firsts = np.unique([cell for cell, *_ in entries], return_index=True)
+        self._signs = np.array([float(sign) for _, sign, _ in entries])
+        self._sources = np.array([distinct[c] for *_, c in entries])
 
     def vector(self, values: Mapping[str, float]) -> np.ndarray:
         """Values by name, in the order of `names`."""
@@ -112,16 +110,17 @@ class Realisation:
         It raises Undefined where an expression has no value, a capacity is 0 or a dead time is negative.
         """
         count, nodes = 1 + derivatives * len(values), len(self.part.nodes)
-        check_memory(count * (self._size + self.part.states * self._equations.width))
+        check_memory(count * (self._size + len(self._signs) + self.part.states * self._equations.width))
         with np.errstate(over="ignore", invalid="ignore"):
             flat = np.zeros((count, self._size))
-            flat[:, self._filled] = (self._layout @ self._coefficients.evaluate(values, derivatives).T).T
+            entries = self._coefficients.evaluate(values, derivatives).take(self._sources, 1) * self._signs
+            flat[:, self._filled] = np.add.reduceat(entries, self._firsts, axis=1)
             rows = self._solve(flat[:, : self._cells].reshape(count, -1, self._equations.width))
-            matrices = self._matrices(rows[:, self._motion], rows[:, self._readout])
+            matrices = self._matrices(rows.take(self._motion, 1), rows.take(self._readout, 1))
         if not np.isfinite(rows).all():
             raise Undefined("The model's matrices overflow at these parameter values.")
-        ends = np.cumsum([nodes, nodes, len(self.channels)])
-        offsets, levels, delays, filters = np.split(flat[:, self._cells :], ends, axis=1)
+        ends = accumulate([self._cells, nodes, nodes, len(self.channels), self._size])
+        offsets, levels, delays, filters = (flat[:, first:end] for first, end in pairwise(ends))
         for channel, delay in zip(self.channels, delays[0].tolist(), strict=True):
             if delay < 0:
                 raise Undefined(f"The dead time {channel.delay} is negative: {delay:g}.")
@@ -132,21 +131,22 @@ class Realisation:
         unknowns, states = self._equations.unknowns, self.part.states
         own, rest = table[..., :unknowns], table[..., unknowns:]
         capacities = -own[0].diagonal()
-        if not capacities.all():
+        if np.count_nonzero(capacities) < unknowns:
             node = self._equations.nodes[np.abs(capacities).argmin()]
             raise Undefined(f"The capacity of the node {node.name!r} is zero at these parameter values.")
+        rows = np.zeros((len(table), unknowns + states, rest.shape[-1]))
+        rows[0, unknowns:, :states] = self._identity[:states, :states]
         # With no algebraic loop the coupling N is nilpotent, and (I - N)⁻¹ = (I + N)(I + N²)(I + N⁴)...
-        inverse = np.eye(unknowns)
+        inverse = self._identity[:unknowns, :unknowns]
         coupling = own[0] / capacities[:, None] + inverse
         for _ in range(unknowns.bit_length()):
-            if not coupling.any():
+            if not np.count_nonzero(coupling):
                 break
             inverse, coupling = inverse + inverse @ coupling, coupling @ coupling
-        inverse /= capacities
-        rows = np.zeros((len(table), unknowns + states, rest.shape[-1]))
+        inverse = inverse / capacities
         rows[0, :unknowns] = solved = inverse @ rest[0]
-        rows[1:, :unknowns] = inverse @ (rest[1:] + own[1:] @ solved)
-        np.fill_diagonal(rows[0, unknowns:], 1.0)
+        if len(table) > 1:
+            rows[1:, :unknowns] = inverse @ (rest[1:] + own[1:] @ solved)
         return rows
 
     def _matrices(self, motion: Jet, readout: Jet) -> tuple[Jet, Jet, Jet, Jet, Jet]:

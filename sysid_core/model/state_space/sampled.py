@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sysid_core.model.state_space.discretise import Discretised, discretise
-from sysid_core.model.state_space.jets import Jet, product
+from sysid_core.model.state_space.discretise import discretise, stacked_moves
+from sysid_core.model.state_space.jets import Jet, as_jet, product
 from sysid_core.model.state_space.noise_filters import Coloured, with_filters
 from sysid_core.model.state_space.realisation import Realisation, StateSpace, check_memory
 from sysid_core.model.state_space.timeline import Delayed, Timeline
@@ -19,6 +19,8 @@ class Sampled(NamedTuple):
     The nodes are ``y[k] = C x[k] + direct[k]``. With `sensors` for C, which adds their coloured noise, they
     are measured as ``y[k] + sensor_offset`` plus white noise of standard deviation `sensor_noise`. Holds,
     dead times and offsets are all in `drive` and `direct`, exactly.
+
+    Where the timeline has stops, those are the rows here, and `drive` gathers all that lies between them.
 
     The nodes' states come first, and then those of the noise filters, whose covariance is `steady`.
 
@@ -51,106 +53,118 @@ class Sampled(NamedTuple):
 def sample(
     realisation: Realisation, values: np.ndarray, timeline: Timeline, derivatives: bool = True
 ) -> Sampled:
-    """The model at `values` on the rows of `timeline`. It raises Undefined as `Realisation.evaluate` does.
+    """The model at `values` on the rows of `timeline`. It raises Undefined as `Realisation.evaluate` does."""
+    return Sampling(realisation, timeline).at(values, derivatives)
 
-    Where a knot of a delayed input falls on a stamp, the derivative is that for a growing dead time.
-    """
-    system = realisation.evaluate(values, derivatives)
-    count, rows = len(system.A), len(timeline.times)
-    check_memory(count * rows * (realisation.part.all_states + sum(system.D.shape[1:])))
-    channels = np.zeros((count, rows, len(realisation.channels) + 1))
-    channels[0, :, -1] = 1
-    lags = np.zeros_like(system.A)
-    lags[0] = np.eye(lags.shape[-1])
-    sensors = np.concatenate([system.C, lags], axis=1)
-    noise = Coloured(system.A, system.G, sensors, system.sensor_noise, np.zeros_like(lags))
-    with np.errstate(over="ignore", invalid="ignore"):
-        if added := realisation.part.noise_states:
-            noise = with_filters(realisation.nodes, realisation.part.orders, noise, system.filters)
-            B, C = (
-                np.pad(system.B, [(0, 0), (0, added), (0, 0)]),
-                np.pad(system.C, [(0, 0), (0, 0), (0, added)]),
-            )
-            system = system._replace(A=noise.A, B=B, G=noise.G, C=C)
-        in_time = _in_continuous_time if realisation.network.is_continuous else _in_discrete_time
-        step, F, Q, drive = in_time(realisation, system, timeline, channels)
-        direct = product(channels, system.D.mT)
-    return Sampled(
-        step,
-        F,
-        Q,
-        drive,
-        system.C,
-        direct,
-        system.sensor_offset,
-        noise.sensor_noise,
-        noise.sensors,
-        noise.steady,
+
+class Sampling:
+    """What `sample` can prepare without the values, for those who call it often."""
+
+    def __init__(self, realisation: Realisation, timeline: Timeline) -> None:
+        self._realisation, self._timeline = realisation, timeline
+        self._continuous, rows = realisation.network.is_continuous, len(timeline.times)
+        # The value and the slope with which each channel leaves each row. Dead times are filled in later.
+        self._courses = np.zeros((rows, 2, len(realisation.channels) + 1))
+        value, slope = self._courses.swapaxes(0, 1)
+        value[:, -1] = 1
+        for column, channel in enumerate(realisation.channels):
+            signal = timeline.inputs[channel.input]
+            lag = 0 if self._continuous else min(int(channel.delay), rows)
+            value[:lag, column] = 0 if realisation.network.initial == "zero" else signal[0]
+            value[lag:, column] = signal[: rows - lag]
+            if self._continuous and channel.linear:
+                slope[:, column] = timeline.slopes(channel.input)
+        self._channels = value[timeline.stops]
+        self._late = [i for i, each in enumerate(realisation.channels) if self._continuous and each.delay]
+
+    def at(self, values: np.ndarray, derivatives: bool = True) -> Sampled:
+        """Where a delayed input has a knot on a stamp, the derivative is that for a growing dead time."""
+        realisation = self._realisation
+        system, part = realisation.evaluate(values, derivatives), realisation.part
+        count, nodes, n = len(system.A), len(part.nodes), part.all_states
+        check_memory(count * len(self._courses) * (n + sum(system.D.shape[1:])))
+        sensors = np.zeros((count, nodes + part.states, n))
+        sensors[:, :nodes, : part.states], sensors[0, nodes:] = system.C, np.eye(part.states, n)
+        noise = Coloured(system.A, system.G, sensors, system.sensor_noise, np.zeros((count, n, n)))
+        with np.errstate(over="ignore", invalid="ignore"):
+            if part.noise_states:
+                B = np.zeros((count, n, system.B.shape[2]))
+                B[:, : part.states], C = system.B, sensors[:, :nodes].copy()
+                noise = with_filters(realisation.nodes, part.orders, noise, system.filters)
+                system = system._replace(A=noise.A, B=B, G=noise.G, C=C)
+            in_time = self._in_continuous_time if self._continuous else self._in_discrete_time
+            step, F, Q, drive, direct = in_time(system)
+        return Sampled(
+            step,
+            F,
+            Q,
+            drive,
+            system.C,
+            direct,
+            system.sensor_offset,
+            noise.sensor_noise,
+            noise.sensors,
+            noise.steady,
+        )
+
+    def _in_discrete_time(self, system: StateSpace) -> tuple[np.ndarray, Jet, Jet, Jet, Jet]:
+        """`step`, F, Q, `drive` and `direct`."""
+        step, Q = np.zeros(len(self._channels), dtype=np.intp), product(system.G, system.G.mT)
+        drive, direct = _at_rows(system.B, self._channels), _at_rows(system.D, self._channels)
+        return step, system.A[:, None], Q[:, None], drive, direct
+
+    def _in_continuous_time(self, system: StateSpace) -> tuple[np.ndarray, Jet, Jet, Jet, Jet]:
+        """`step`, F, Q, `drive` and `direct`."""
+        from sysid_core.model.state_space.stacks import gather_drive
+
+        timeline, courses, channels = self._timeline, self._courses, self._channels
+        F, driven, Q = stacked_moves(system.A, system.B, system.G, timeline.steps)
+        drive = np.zeros((len(timeline.stops), *F.shape[2:]))
+        knots, rates = drive[:0], []
+        if self._late:
+            courses, channels, knots = courses.copy(), channels.copy(), np.zeros((len(courses), *F.shape[2:]))
+        for column in self._late:
+            channel = self._realisation.channels[column]
+            course = timeline.delayed(channel.input, channel.linear, system.delays[0, column])
+            courses[:, 0, column], courses[:, 1, column] = course.arriving, course.slope
+            channels[:, column] = course.value[timeline.stops]
+            knots += _at_knots(system, driven[timeline.step[1:], column, 0], column, course, timeline)
+            rates.append(course.slope[timeline.stops])
+        gather_drive(
+            F, driven, timeline.step, courses.reshape(len(courses), -1), knots, timeline.stops, drive
+        )
+        direct = _at_rows(system.D, channels)
+        for column, rate in zip(self._late, rates, strict=True):
+            direct[1:] -= system.delays[1:, column, None, None] * np.outer(rate, system.D[0, :, column])
+        return timeline.leap, as_jet(F), as_jet(Q), drive.swapaxes(0, 1), direct
+
+
+def _at_rows(matrix: Jet, channels: np.ndarray) -> Jet:
+    """The matrix times the channels at each row. A filter reads it row by row, so that is its order."""
+    count, size, width = matrix.shape
+    return (
+        (channels @ matrix.reshape(count * size, width).T).reshape(len(channels), count, size).swapaxes(0, 1)
     )
 
 
-def _in_discrete_time(
-    realisation: Realisation, system: StateSpace, timeline: Timeline, channels: Jet
-) -> tuple[np.ndarray, Jet, Jet, Jet]:
-    """`step`, F, Q and `drive`. It fills in `channels`, the value of each at each row."""
-    rows = len(timeline.times)
-    for column, channel in enumerate(realisation.channels):
-        signal, lag = timeline.inputs[channel.input], min(int(channel.delay), rows)
-        channels[0, :lag, column] = 0 if realisation.network.initial == "zero" else signal[0]
-        channels[0, lag:, column] = signal[: rows - lag]
-    Q = product(system.G, system.G.mT)
-    return np.zeros(rows, dtype=np.intp), system.A[:, None], Q[:, None], channels[0] @ system.B.mT
+def _at_knots(
+    system: StateSpace, levels: np.ndarray, column: int, course: Delayed, timeline: Timeline
+) -> np.ndarray:
+    """What a delayed input adds to each step, beyond the line on which it enters: (rows, jet, states).
 
-
-def _in_continuous_time(
-    realisation: Realisation, system: StateSpace, timeline: Timeline, channels: Jet
-) -> tuple[np.ndarray, Jet, Jet, Jet]:
-    """`step`, F, Q and `drive`. It fills in `channels`, the value of each at each row."""
-    whole = discretise(system.A, system.B, system.G, timeline.steps)
-    drive = whole.level[..., -1].take(timeline.step, axis=1)
-    for column, channel in enumerate(realisation.channels):
-        delay = system.delays[:, column]
-        if not channel.delay:
-            value = channels[0, :, column] = timeline.inputs[channel.input]
-            slope = timeline.slopes(channel.input)[:-1] if channel.linear else None
-            drive[:, 1:] += _response(whole, column, timeline.step[1:], value[:-1], slope)
-            continue
-        course = timeline.delayed(channel.input, channel.linear, delay[0])
-        channels[0, :, column] = course.value
-        channels[1:, :, column] = -np.outer(delay[1:], course.slope)
-        drive += _delayed_drive(system, whole, column, course, timeline)
-    return timeline.step, whole.F, whole.Q, drive
-
-
-def _response(
-    over: Discretised, column: int, step: np.ndarray, value: np.ndarray, slope: np.ndarray | None
-) -> Jet:
-    """What an input that starts at each `value` with each `slope` adds to the state over each `step`."""
-    response = over.level[..., column].take(step, axis=1) * value[:, None]
-    if slope is not None:
-        response += over.ramp[..., column].take(step, axis=1) * slope[:, None]
-    return response
-
-
-def _delayed_drive(
-    system: StateSpace, whole: Discretised, column: int, course: Delayed, timeline: Timeline
-) -> Jet:
-    """The response to the line on which the input enters a step, plus that to each knot within the step.
-
-    The derivative by the dead time is minus the response to the input's own derivative: its slope, and an
-    impulse at each jump.
+    That is the response to each knot within the step. The derivative by the dead time is minus the response
+    to the input's own derivative: its slope, to which each step has the response `levels`, and an impulse at
+    each jump.
     """
-    step, B = timeline.step[1:], system.B[..., column : column + 1]
-    drive = np.zeros((len(B), len(timeline.times), B.shape[1]))
-    drive[:, 1:] = _response(whole, column, step, course.arriving[:-1], course.slope[:-1])
+    B, jump, bend = system.B[..., column : column + 1], course.jump[:, None], course.bend[:, None]
     spans, span = timeline.distinct(course.remaining)
     rest = discretise(system.A, B, system.G[..., :0], spans)
-    at_knots = _response(rest, 0, span, course.jump, course.bend)
-    np.add.at(drive.swapaxes(0, 1), course.row, at_knots.swapaxes(0, 1))
+    level, ramp = (jet[..., 0].take(span, axis=1) for jet in (rest.level, rest.ramp))
+    drive = np.zeros((len(timeline.times), *B.shape[:2]))
+    np.add.at(drive, course.row, (level * jump + ramp * bend).swapaxes(0, 1))
 
-    sooner = np.zeros(drive.shape[1:])
-    sooner[1:] = whole.level[0, step, :, column] * course.slope[:-1, None]
-    impulse, level = (rest.F[0] @ B[0])[span, :, 0], rest.level[0, span, :, 0]
-    np.add.at(sooner, course.row, impulse * course.jump[:, None] + level * course.bend[:, None])
-    drive[1:] -= system.delays[1:, column, None, None] * sooner
+    sooner = np.zeros((len(drive), B.shape[1]))
+    sooner[1:] = levels * course.slope[:-1, None]
+    np.add.at(sooner, course.row, (rest.F[0] @ B[0])[span, :, 0] * jump + level[0] * bend)
+    drive[:, 1:] -= system.delays[1:, column, None] * sooner[:, None]
     return drive

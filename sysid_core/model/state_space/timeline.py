@@ -36,17 +36,24 @@ class Timeline:
     Args:
         inputs: (the network's inputs, rows), all finite.
         times: The stamps, which never fall and may repeat. None in discrete time.
+        stops: The rows at which the model is wanted, rising from 0. By default all, as in discrete time.
 
     Attributes:
-        steps: The distinct steps between rows, rising.
+        steps: The distinct steps between rows and between stops, rising.
         step: For each row, which of them leads to it. The first row is reached by a step of 0.
+        leap: For each stop, which of them leads to it from the stop before.
     """
 
-    def __init__(self, inputs: np.ndarray, times: np.ndarray | None = None) -> None:
+    def __init__(
+        self, inputs: np.ndarray, times: np.ndarray | None = None, stops: np.ndarray | None = None
+    ) -> None:
         self.inputs = inputs
         self.times = np.arange(inputs.shape[1], dtype=float) if times is None else times
+        self.stops = np.arange(len(self.times)) if stops is None else stops
         self._resolution = _ROUNDING * float(np.abs(self.times).max())
-        self.steps, self.step = self.distinct(np.diff(self.times, prepend=self.times[0]))
+        ends = [self.times] if stops is None else [self.times, self.times[stops]]
+        self.steps, which = self.distinct(np.concatenate([np.diff(own, prepend=own[0]) for own in ends]))
+        self.step, self.leap = which[: len(self.times)], which[-len(self.stops) :]
 
     def distinct(self, spans: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The spans of time that differ by more than rounding, and which of them each one is."""

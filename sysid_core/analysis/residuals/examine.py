@@ -100,7 +100,7 @@ class _Examiner:
         exact = rms(self._size * deviation) <= levels.EXACT * samples.spread
         self._is_tested = (self._count >= levels.FEWEST_SAMPLES) & (self._rms > levels.NEGLIGIBLE) & ~exact
         self._tested = self._is_tested.nonzero()[0]
-        self._has_faulty = faulty.outliers.any(axis=1) | faulty.stuck.any(axis=1)
+        self._has_faulty = np.any(faulty.outliers | faulty.stuck, axis=1)
         self._autos: list[Products] = []
 
     def tests(self) -> tuple[dict[str, ResidualTest], ResidualTest | None]:
@@ -123,7 +123,7 @@ class _Examiner:
         self._autos.append(products := Products.of(own, owners, own.errors, 1))
         self._absorbed.take_out(products, own, owners, own.errors)
         autos = products.correlations(levels.WHITE / among, white=True)
-        coloured = autos.flagged.any(axis=1)
+        coloured = np.any(autos.flagged, axis=1)
         crosses, unrelated = self._crosses(own, products.sums / products.norms[:, None] * coloured[:, None])
         in_time, by_level = chances_of_change(own, self._predicted(own))
         steady = np.where(coloured, 1.0, np.minimum(in_time, by_level))  # it takes the errors as independent
@@ -192,7 +192,7 @@ class _Examiner:
             scale *= self._is_tested[source[peer]]
             alike = 1 + 2 * np.vecdot(colour, colour)[node[peer]]
             products.sums[peer, 0], products.variances[peer, 0] = sums * scale, squares * scale**2 * alike
-        useful = (products.variances > 0).any(axis=1).nonzero()[0]
+        useful = np.any(products.variances > 0, axis=1).nonzero()[0]
         among = np.maximum(np.bincount(node[useful], minlength=len(colour)), 1)[node]
         found = products.correlations(levels.RELATED / len(self._tested) / among[:, None], white=False)
         chances, pairs = np.ones(len(colour)), [dict[str, int]() for _ in colour]

@@ -39,8 +39,8 @@ def with_filters(
     """
     filters = [(i, noise) for i, node in enumerate(nodes) for noise in node.filters]
     (count, own, noises), sensors, steady = white.G.shape, white.sensors, white.steady
-    A = np.zeros(steady.shape)
-    G = np.zeros((count, A.shape[1], noises + sum(noise.on_sensor for _, noise in filters)))
+    A = np.zeros_like(steady)
+    G = np.zeros((count, len(steady[0]), noises + sum(noise.on_sensor for _, noise in filters)))
     A[:, :own, :own], G[:, :own, :noises] = white.A, white.G
     sensor_noise, first = white.sensor_noise.copy(), own
     for i, noise in filters:

@@ -19,7 +19,7 @@ def test_no_guess_does_as_well_as_the_truth_on_random_networks(seed):
     assert seed % 3 == 1 or result.undetermined == ()
 
 
-@pytest.mark.parametrize("seed", [0, 2, 5])
+@pytest.mark.parametrize("seed", [0, *range(2, 14)])
 def test_a_hidden_scale_that_runs_away_is_called_undetermined(seed):
     """The hidden node has no noise, although the model gives it the others' level."""
     network = chain()
@@ -29,6 +29,7 @@ def test_a_hidden_scale_that_runs_away_is_called_undetermined(seed):
     result = sysid.fit(blind(network), sysid.simulate(quiet, 500, seed))
     assert (result.status, set(result.undetermined)) == ("converged", {"b1", "b2"})
     assert result.parameters["b1"] * result.parameters["b2"] == pytest.approx(0.7, abs=0.05)
+    assert result.stderr["a2"] == pytest.approx(0.015, rel=0.15)
     assert distance(result, network.start) < 3
 
 

@@ -116,6 +116,25 @@ class Point:
         by_level = self.freedom - self.energies[: len(self.freedom)]
         return np.concatenate([by_parameter + self.consensus_gradient, by_level])
 
+    @lazy
+    def lowest(self) -> np.ndarray:
+        """How low a step from here may take each variable: no noise level far past where it stops to matter.
+
+        Its freedom falls with its square. Further down, H is so stiff that rounding would spoil the cost
+        and every standard error.
+        """
+        parameters, excess = self.cost.parameters, np.maximum(self.freedom / tuning.LEAST_FREEDOM, 1)
+        lowest, room = parameters.lowest.copy(), np.log(excess) / 2 + (excess > 1)
+        lowest[parameters.count :] = np.maximum(
+            lowest[parameters.count :], self.variables[parameters.count :] - room
+        )
+        return lowest
+
+    @lazy
+    def sunk(self) -> np.ndarray:
+        """Marks the noise levels that would sink, but can go no lower."""
+        return (self.variables <= self.lowest) & (self.gradient > 0)
+
     def family_squares(self) -> np.ndarray:
         """For each family of nodes, the sum of the squared errors of their own equations."""
         problem, family = self.cost.problem, self.cost.outline.family

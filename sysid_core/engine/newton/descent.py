@@ -49,9 +49,8 @@ class Descent:
         self.far = tuning.FAR + tuning.FAR_PER_VARIABLE * len(self.held)
 
     def free(self) -> np.ndarray:
-        """The variables that are neither held nor pressed against their bound."""
-        point = self.point
-        still = self.held | (point.variables <= self._parameters.lowest) & (point.gradient > 0)
+        """The variables that are not held, and not noise levels that have sunk as far as they can."""
+        still = self.held | self.point.sunk
         still[self._anchors] = True
         return (~still).nonzero()[0]
 
@@ -133,9 +132,7 @@ class Descent:
         return False
 
     def _try(self, step: np.ndarray) -> Point | None:
-        return self.cost.evaluate(
-            np.maximum(self.point.variables + step, self._parameters.lowest), self.point
-        )
+        return self.cost.evaluate(np.maximum(self.point.variables + step, self.point.lowest), self.point)
 
     def _level_change(self, direction: np.ndarray) -> float:
         return float(np.abs(direction[self._parameters.count :]).max(initial=0.0))

@@ -75,7 +75,7 @@ def assess(fit: SparseRun) -> Uncertainty:
 def _vanished(fit: SparseRun, curvature: np.ndarray) -> np.ndarray:
     """The levels at their floor, or so small that a smaller one would fit as well."""
     parameters, point = fit.cost.parameters, fit.point
-    vanished = point.variables <= parameters.lowest
+    vanished = (point.variables <= parameters.lowest) | point.sunk & ~fit.undetermined
     faint = (curvature < tuning.FAINT_LEVEL) & ~fit.undetermined
     faint[: parameters.count] = False
     if (faint & ~vanished).any():

@@ -149,7 +149,7 @@ def test_an_upward_import_is_noticed_however_it_is_written(tmp_path, upward):
 def test_the_api_and_the_command_line_load_only_what_they_need():
     code = (
         "import sys, sysid_core; print(*sys.modules);"
-        "from sysid_core import *; import sysid_core.cli; print(*sys.modules)"
+        "from sysid_core import *; from sysid_core.cli import designing, fitting; print(*sys.modules)"
     )
     done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True)
     at_first, loaded = done.stdout.splitlines()
@@ -159,3 +159,26 @@ def test_the_api_and_the_command_line_load_only_what_they_need():
     unwanted += ("duckdb", "h5py", "python_calamine", "xlrd", "polars")
     assert "sysid_core.cli" in loaded
     assert [name for name in loaded.split() if name.startswith(unwanted)] == []
+
+
+@pytest.mark.parametrize(
+    ("command", "answer"),
+    [
+        ("-m sysid_core", "required: COMMAND"),
+        ("-m sysid_core --help", "second-opinion"),
+        ("-m sysid_core --version", "sysid 0."),
+        ("-m sysid_core export --help", "--mat OUT.mat"),
+        ("app.py --help", "--no-browser"),
+    ],
+)
+def test_help_and_version_load_no_numerical_library(command, answer):
+    done = subprocess.run(
+        [sys.executable, "-X", "importtime", *command.split()],
+        cwd=PACKAGE.parent,
+        capture_output=True,
+        text=True,
+    )
+    loaded = {line.rpartition("|")[2].strip() for line in done.stderr.splitlines()}
+    assert answer in done.stdout + done.stderr
+    assert "sysid_core.cli.arguments" in loaded
+    assert not loaded & {"numpy", "scipy", "pandas", "networkx", "numba"}

@@ -7,7 +7,7 @@ import os
 import sys
 from collections.abc import Sequence
 
-from sysid_core.cli.arguments import parse
+from sysid_core.cli.arguments import parse, run
 from sysid_core.cli.terminal import BAD_INPUT, INTERRUPTED, UNFINISHED, say
 from sysid_core.errors import ClusterError, InputError
 
@@ -18,8 +18,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")  # a console may lack a name's letters
     try:
-        arguments = parse(argv)
-        status = arguments.run(arguments)
+        status = run(parse(argv))
         sys.stdout.flush()
     except InputError as error:
         say(f"sysid: {error}")

@@ -29,7 +29,6 @@ _TEMPLATES = {"columns": _COLUMNS} | TEMPLATES
 
 
 def serve(arguments: Namespace) -> int:
-    """Open the dashboard."""
     from sysid_core.dashboard import server
     from sysid_core.dashboard.workspace.budgets import Budgets
 
@@ -46,7 +45,6 @@ def serve(arguments: Namespace) -> int:
 
 
 def template(arguments: Namespace) -> int:
-    """Make a network from a template, or list the templates."""
     if arguments.name is None:
         for key, each in _TEMPLATES.items():
             print(f"{key}: {each.description}")
@@ -72,7 +70,6 @@ def _sampled_network(arguments: Namespace) -> Network:
 
 
 def check(arguments: Namespace) -> int:
-    """Test identifiability and predict standard errors, before any data exists."""
     result = identifiability.check(_sampled_network(arguments), arguments.samples)
     if arguments.json:
         print_json(result.to_dict())
@@ -82,7 +79,6 @@ def check(arguments: Namespace) -> int:
 
 
 def sensors(arguments: Namespace) -> int:
-    """Choose the best places for a number of sensors."""
     check_outputs(arguments, [arguments.output])
     network = read_network(arguments.network)
     choice = choose_sensors(
@@ -104,7 +100,6 @@ def sensors(arguments: Namespace) -> int:
 
 
 def simulate(arguments: Namespace) -> int:
-    """Simulate the network with its starting values, random ±1 inputs and Gaussian noise."""
     check_outputs(arguments, [arguments.output])
     table = simulate_network(
         _sampled_network(arguments),

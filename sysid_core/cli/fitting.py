@@ -8,6 +8,7 @@ from dataclasses import replace
 
 from sysid_core.analysis.export import registry, summaries
 from sysid_core.analysis.export.csv_tables import format_csv
+from sysid_core.analysis.export.kinds import EXPORTS
 from sysid_core.analysis.selection import orders
 from sysid_core.analysis.selection.second_opinion import second_opinion as compare_assumptions
 from sysid_core.analysis.storage.project import Project
@@ -24,7 +25,6 @@ _ROWS = 40
 
 
 def read(arguments: Namespace) -> int:
-    """Show how data files are read and prepared."""
     check_outputs(arguments, [arguments.output])
     prepared = read_dataset(arguments).prepare()
     if arguments.output:
@@ -46,7 +46,6 @@ def read(arguments: Namespace) -> int:
 
 
 def suggest(arguments: Namespace) -> int:
-    """Improve the model: search its orders, delays, noise models and offsets by BIC."""
     update = None if is_project(arguments.network) else arguments.output
     check_outputs(arguments, [] if update else [arguments.output], update)
     project = read_project(arguments)
@@ -75,7 +74,6 @@ def suggest(arguments: Namespace) -> int:
 
 
 def fit(arguments: Namespace) -> int:
-    """Estimate the parameters and the hidden signals."""
     update = arguments.project if is_project(arguments.network) else None
     check_outputs(arguments, [arguments.signals, None if update else arguments.project], update)
     project = _fitted(arguments, again=True)
@@ -110,7 +108,6 @@ def _verdict(result: FitResult) -> Iterator[str]:
 
 
 def validate(arguments: Namespace) -> int:
-    """Compare the fitted model with the data, and show its poles, time constants and gains."""
     project = _fitted(arguments)
     if (result := project.require_result()).status == "diverged":
         return UNFINISHED
@@ -134,7 +131,6 @@ def validate(arguments: Namespace) -> int:
 
 
 def second_opinion(arguments: Namespace) -> int:
-    """Fit other assumptions about the noise too, and name the parameters that depend on the choice."""
     project = _fitted(arguments)
     if (result := project.require_result()).status != "converged":
         return UNFINISHED
@@ -158,11 +154,10 @@ def second_opinion(arguments: Namespace) -> int:
 
 
 def export(arguments: Namespace) -> int:
-    """Write the fitted model for other tools, as a report, or as a script."""
-    paths = {key: path for key in registry.EXPORTS if (path := getattr(arguments, f"export_{key}"))}
+    paths = {key: path for key in EXPORTS if (path := getattr(arguments, f"export_{key}"))}
     responses = {key: path for key in ("step", "bode") if (path := getattr(arguments, key))}
     if not paths and not responses:
-        flags = ", ".join(f"--{key}" for key in (*registry.EXPORTS, "step", "bode"))
+        flags = ", ".join(f"--{key}" for key in (*EXPORTS, "step", "bode"))
         raise InputError(f"Say what to export, with one or more of {flags}.")
     check_outputs(arguments, [*paths.values(), *responses.values()])
     project = _fitted(arguments)

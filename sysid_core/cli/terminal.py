@@ -12,8 +12,6 @@ import threading
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 
-import numpy as np
-
 DONE, UNFINISHED, BAD_INPUT, INTERRUPTED = 0, 1, 2, 130
 
 
@@ -46,7 +44,7 @@ def print_json_text(text: str) -> None:
 
 def _strict(value: object) -> object:
     """JSON has no NaN and no infinity: they become null."""
-    if isinstance(value, np.ndarray | np.generic):
+    if hasattr(value, "tolist"):  # NumPy's arrays and numbers
         value = value.tolist()
     if isinstance(value, Mapping):
         return {str(key): _strict(item) for key, item in value.items()}

@@ -17,7 +17,8 @@ from scipy.io import loadmat
 
 from sysid_core import InputError, Settings, simulate
 from sysid_core.analysis.export.csv_tables import format_csv
-from sysid_core.analysis.export.registry import EXPORTS, export
+from sysid_core.analysis.export.kinds import EXPORTS
+from sysid_core.analysis.export.registry import export
 from sysid_core.analysis.storage import result_codec
 from sysid_core.analysis.storage.project import Project
 from sysid_core.data.dataset import Dataset, Source

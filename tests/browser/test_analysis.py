@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 from playwright.sync_api import expect
 
-from sysid_core.analysis.export.registry import EXPORTS
+from sysid_core.analysis.export.kinds import EXPORTS
 from sysid_core.analysis.storage.project import Project
 from sysid_core.data.dataset import Dataset, Source
 from sysid_core.model.templates import from_columns

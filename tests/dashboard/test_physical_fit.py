@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 
 from sysid_core import Network, Project
-from sysid_core.analysis.export.registry import EXPORTS, export
+from sysid_core.analysis.export.kinds import EXPORTS
+from sysid_core.analysis.export.registry import export
 from sysid_core.dashboard.panels.data import actions
 from sysid_core.dashboard.panels.explore import runs
 from sysid_core.dashboard.panels.projects import open_project, project_of_run

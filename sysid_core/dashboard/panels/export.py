@@ -5,7 +5,8 @@ from typing import Any
 import dash_mantine_components as dmc
 from dash import ALL, Dash, Input, Output, State, ctx, html
 
-from sysid_core.analysis.export.registry import EXPORTS, export
+from sysid_core.analysis.export.kinds import EXPORTS
+from sysid_core.analysis.export.registry import export
 from sysid_core.analysis.validation.system import cautions, count_experiments
 from sysid_core.dashboard.panels.projects import project_of_run
 from sysid_core.dashboard.panels.validation.views import STALE

@@ -10,14 +10,6 @@ from sysid_core.data.preparation.steps import Detrend, Holdout, Missing, Outlier
 from sysid_core.errors import InputError, listed
 from sysid_core.syntax import read_tree
 
-STEP_HELP = (
-    "prepare the data, in the order given: 'rows 2..900', 'range 2024-05-01..2024-05-08T12:00', 'decimate "
-    "4', 'resample 15min', 'detrend linear' (or mean), 'outliers 6', 'missing -9999', 'holdout 30%' or "
-    "'holdout 400..600', 'column drag = v*abs(v)'. Add 'of 2' for the second experiment only;"
-    " detrend, outliers and missing also take "
-    "'in COLUMN; COLUMN' at the end."
-)
-
 _KINDS: dict[str, type[Step]] = {
     kind.__name__.lower(): kind
     for kind in (Rows, Range, Decimate, Resample, Detrend, Outliers, Missing, Holdout, Column)

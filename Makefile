@@ -13,7 +13,7 @@ run: .venv/installed
 quick: lint
 	$(BIN)/python -m pytest -n $(WORKERS) --dist worksteal --doctest-modules -m "not slow" $(or $(ARGS),tests sysid_core)
 
-# The quick tests again, with the lowest version of each dependency. Numba's cache is of one version only.
+# The quick tests again, with the lowest version of each dependency. Its kernels get a cache of their own.
 floors: $(FLOORS)/installed
 	SYSID_AT_FLOORS=1 NUMBA_CACHE_DIR="$(CURDIR)/$(FLOORS)/numba" $(FLOORS)/bin/python -m pytest \
 		-n $(WORKERS) --dist worksteal --doctest-modules -m "not slow" --ignore tests/test_layers.py $(or $(ARGS),tests sysid_core)

@@ -14,3 +14,11 @@ settings.register_profile(
     suppress_health_check=[HealthCheck.too_slow],
 )
 settings.load_profile("seeded")
+
+
+def pytest_sessionstart(session):
+    """Compile once, before xdist starts its workers, so that no test waits for the compiler."""
+    if not hasattr(session.config, "workerinput"):
+        from sysid_core.dashboard.warm_up.background import WarmUp
+
+        WarmUp().wait()

@@ -11,6 +11,7 @@ from sysid_core.dashboard.http_server import HttpServer, listen
 from sysid_core.dashboard.panels.data.actions import state_of
 from sysid_core.dashboard.panels.projects import project_of
 from sysid_core.dashboard.server import FITS_AT_ONCE, address, entrance
+from sysid_core.dashboard.warm_up.background import WarmUp
 from sysid_core.dashboard.web.prefix import checked_prefix
 from sysid_core.dashboard.web.security import Guard
 from sysid_core.dashboard.workspace.jobs import Pool
@@ -38,6 +39,7 @@ class Embedded:
             self._server = HttpServer(create_app(self, guard).server, listener, guard)
             undone.pop_all()
         self.url = address(HOST, port, guard) if prefix is None else entrance(guard)
+        self._warm_up = WarmUp()
         self._thread = threading.Thread(target=self._server.run, daemon=True)
         self._thread.start()
 
@@ -53,5 +55,6 @@ class Embedded:
 
     def stop(self) -> None:
         self._workspace.stop_all()
+        self._warm_up.stop()
         self._server.stop()
         self._thread.join()

@@ -17,6 +17,7 @@ from sysid_core.dashboard.data_folder import DataFolder
 from sysid_core.dashboard.example import first_work
 from sysid_core.dashboard.http_server import HttpServer, listen
 from sysid_core.dashboard.ui.session import LOCAL_HOSTS
+from sysid_core.dashboard.warm_up.background import WarmUp
 from sysid_core.dashboard.web.prefix import checked_prefix
 from sysid_core.dashboard.web.security import Guard
 from sysid_core.dashboard.workspace.budgets import Budgets, spare_memory
@@ -62,7 +63,8 @@ def store_in(folder: DataFolder, guard: Guard, budgets: Budgets) -> Store:
 
 
 def take_over_process(store: Store) -> None:
-    """For a process that does nothing but serve: keep the store tidy, and the interpreter quick to answer."""
+    """For a process that does nothing but serve: warm up, keep the store tidy, and be quick to answer."""
+    WarmUp()
     threading.Thread(target=_keep_tidy, args=(store,), daemon=True).start()
     # A request waits this long for a computing thread, each time that it needs the interpreter back.
     sys.setswitchinterval(0.001)

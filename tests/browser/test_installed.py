@@ -109,13 +109,14 @@ def test_a_physical_fit_and_the_page_work_outside_the_checkout(tmp_path, new_pag
     network = building(1)
     save_network(network.replace(start={}), tmp_path / "house.json")
     simulate(network, 300, seed=0).to_csv(tmp_path / "house.csv")
-    answer = json.loads(run(*cloned_sysid, "fit", "house.json", "house.csv", "--json", cwd=tmp_path))
-    assert answer["parameters"]["Ri"]["value"] == pytest.approx(network.start["Ri"], rel=0.05)
 
     command = [*sysid, "serve", "--port", "0", "--no-browser", "--data-dir", "work"]
     with subprocess.Popen(command, cwd=tmp_path, stdout=subprocess.PIPE, text=True) as server:
         try:
             url = re.search(r"http://\S+", server.stdout.readline())[0]
+            # Both installs have their kernels to compile, so the server warms up during this fit.
+            answer = json.loads(run(*cloned_sysid, "fit", "house.json", "house.csv", "--json", cwd=tmp_path))
+            assert answer["parameters"]["Ri"]["value"] == pytest.approx(network.start["Ri"], rel=0.05)
             page = new_page(url)
             expect(page.locator("#run")).to_be_enabled()
             expect(page.locator("canvas").first).to_be_visible()
@@ -133,5 +134,6 @@ def test_a_physical_fit_and_the_page_work_outside_the_checkout(tmp_path, new_pag
             open_tab(page, "Results")
             expect(page.locator("#results-derived")).to_contain_text("heat_loss")
             page.close()
+            assert list((tmp_path / "cache").rglob("*.kernel")) or sys.platform != "linux"
         finally:
             server.kill()

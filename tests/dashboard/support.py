@@ -2,6 +2,8 @@
 
 import time
 
+import psutil
+
 from sysid_core.dashboard.example import first_work
 from sysid_core.dashboard.workspace.state import Work, WorkingData
 from sysid_core.dashboard.workspace.workspace import Workspace
@@ -45,3 +47,11 @@ def until(condition):
     while not condition():
         assert time.monotonic() < deadline, "It never happened"
         time.sleep(0.002)
+
+
+def has_ended(process):
+    """In a container there may be nobody to collect an orphan."""
+    try:
+        return process.status() == psutil.STATUS_ZOMBIE
+    except psutil.NoSuchProcess:
+        return True

@@ -166,6 +166,8 @@ def _describe(job: Job) -> dict[str, Any]:
         text = "Stopping…"
     elif job.short_of_memory:
         text = run_bar.MEMORY_TEXT
+    elif job.compiling:
+        text = run_bar.COMPILING_TEXT
     elif not job.returning and (place := job.place_in_line):
         text = run_bar.queue_text(place)
     return {"active": job.active, "text": job.error or text, "fraction": job.fraction, "state": job.state}

@@ -9,7 +9,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any, Literal
 
-from sysid_core import memory
+from sysid_core import compiling, memory
 from sysid_core.dashboard.workspace.budgets import OverBudget
 from sysid_core.dashboard.workspace.memory_budget import Claim, MemoryBudget
 from sysid_core.data.options import Ambiguous
@@ -96,6 +96,7 @@ class Job:
     def __init__(self, pool: Pool, work: Callable[[Job], Any], changed: Callable[[], None]) -> None:
         self.claim = Claim(pool.memory, owner=self)
         self.waited = 0.0
+        self.compiling = False
         self.state: State = "queued"
         self.result: Any = None
         self.error: str | None = None
@@ -167,11 +168,24 @@ class Job:
         self._await_turn()
 
     def _await_memory(self, size: float) -> None:
-        if self.claim.ask(size):
+        self._rest_while(lambda: not self.claim.ask(size))
+
+    @contextmanager
+    def _await_kernel(self, is_coming: Callable[[], bool]) -> Iterator[None]:
+        """If no warm-up brings the kernel, the job compiles it. A kernel that it calls may be missing too."""
+        before, self.compiling = self.compiling, True
+        try:
+            self._rest_while(is_coming)
+            yield
+        finally:
+            self.compiling = before
+
+    def _rest_while(self, must_wait: Callable[[], bool]) -> None:
+        if not must_wait():
             return
         began = time.monotonic()
         with self.resting():
-            while not self.claim.ask(size):
+            while must_wait():
                 if self.cancel.wait(0.1):
                     raise Cancelled
         self.waited += time.monotonic() - began
@@ -187,7 +201,7 @@ class Job:
             self._await_turn()
             if not self.cancel.is_set():
                 self.state = "running"
-                with memory.kept_by(self._await_memory):
+                with memory.kept_by(self._await_memory), compiling.watched_by(self._await_kernel):
                     self.result = work(self)
                 state = "cancelled" if self.cancel.is_set() else "done"
         except Cancelled:

@@ -24,7 +24,6 @@ def solve(cost: BlockCost, guess: Mapping[str, float], settings: Settings) -> So
     estimation = _BlockDriver(cost, guess, settings)
     with np.errstate(all="ignore"):  # whatever overflows is caught as a value that is not finite
         try:
-            cost.channel.notify("Loading the Kalman filter, which is compiled on its first use")
             estimation.estimate()
             return estimation.conclude()
         except CancelledError:

@@ -17,6 +17,7 @@ from sysid_core.errors import listed
 COMMANDS = ("run", "pause", "step", "stop")
 PACES = {"slow": "Slow", "normal": "Watch", "full": "Full speed"}
 MEMORY_TEXT = "Waiting for the server: other work has its memory"
+COMPILING_TEXT = "Compiling the numerical code. This happens once, and can take half a minute."
 
 HEADLINES = {
     "converged": "Converged",
@@ -119,6 +120,8 @@ def _in_progress(live: LiveFit) -> dict[str, Any]:
         return _status("stopping", "Stopping", "")
     if live.job.short_of_memory:
         return _status("queued", "Queued", MEMORY_TEXT)
+    if live.job.compiling:
+        return _status("paused" if live.paused else "running", "Getting ready", COMPILING_TEXT)
     history = live.history
     if not (live.job.returning or live.paused) and (place := live.job.place_in_line):
         return _status("queued", "Queued", queue_text(place))

@@ -3,6 +3,7 @@
 Unlike a process of `multiprocessing`, it never reads the user's script, which therefore needs no main guard.
 """
 
+import atexit
 import os
 import pickle
 import subprocess
@@ -60,14 +61,22 @@ class Child(Line):
         )
         assert self._process.stdout and self._process.stdin
         super().__init__(self._process.stdout, self._process.stdin)
+        self.was_killed = False
+        atexit.register(self.kill)
+
+    @property
+    def running(self) -> bool:
+        return not self.was_killed and self._process.poll() is None
 
     def kill(self) -> None:
         """Any thread may call this. The one that uses the line then meets its end, and closes it."""
+        self.was_killed = True
         self._process.kill()
 
     def close(self) -> int:
         """End the process, and return its exit status."""
-        self.kill()
+        atexit.unregister(self.kill)
+        self._process.kill()
         for pipe in (self._incoming, self._outgoing):
             with suppress(OSError):
                 pipe.close()

@@ -8,7 +8,7 @@ from functools import partial
 from typing import Any
 
 import numba
-from numba.core.registry import CPUDispatcher
+from numba.core.registry import CPUDispatcher, cpu_target
 
 from sysid_core import compiling
 from sysid_core.kernel_cache import KernelCache, source_digest
@@ -26,6 +26,11 @@ def compiled(function: Callable[..., Any]) -> Any:
         return function
     kernels.append(kernel := Kernel(function))
     return kernel
+
+
+def prepare() -> None:
+    """Do now what would hold up the first kernel, even one that is on disk."""
+    cpu_target.target_context.refresh()
 
 
 class Kernel(CPUDispatcher):

@@ -1,7 +1,8 @@
 import os
 
-# The tests run side by side, so each keeps to one BLAS thread.
+# The tests run side by side, so each keeps to one BLAS thread and, unless it tests the workers, one core.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+os.environ.setdefault("SYSID_CORES", "1")
 
 from hypothesis import HealthCheck, settings
 

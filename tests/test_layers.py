@@ -14,7 +14,7 @@ PACKAGE = Path(__file__).resolve().parents[1] / "sysid_core"
 LAYERS = {
     **dict.fromkeys(["display", "errors", "limits", "memory", "time_units", "version"], -1),
     **dict.fromkeys(["child_process", "compiling", "kernel_cache"], -1),
-    **dict.fromkeys(["compiled", "syntax"], 0),
+    **dict.fromkeys(["compiled", "machine", "syntax"], 0),
     **dict.fromkeys(["model", "data"], 1),
     "engine": 2,
     "analysis": 3,
@@ -29,7 +29,7 @@ ORDERS = {
     "data": "options tables cells formats layout timebase arrangement assembly read summary "
     "preparation source dataset signals experiments",
     "engine": "lazy tuning settings result run_channel linalg information problem kalman_filter likelihood "
-    "admm newton multistart solve cluster reporting regional sparse_fit kalman_fit fit by_hand",
+    "admm newton multistart solve cluster cores reporting regional sparse_fit kalman_fit fit by_hand",
     "analysis": "residuals validation checks design selection teaching storage export",
     "dashboard": "workspace example warm_up ui panels web app data_folder http_server server deployment "
     "embedded",

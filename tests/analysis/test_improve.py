@@ -8,7 +8,7 @@ from scipy.signal import lfilter
 
 from benchmarks.orders import arx
 from sysid_core import Network, fit, read_table, simulate, suggest, validate
-from sysid_core.analysis.selection.candidate_scores import CandidateScores
+from sysid_core.analysis.selection.candidate_scores import CandidateScores, Trial
 from sysid_core.analysis.selection.independent_parts import independent_parts
 from sysid_core.analysis.selection.order_space import Space
 from sysid_core.model import edits
@@ -96,7 +96,7 @@ def test_the_parts_score_as_the_whole_network_does():
     assert parts(network, ["y"]) == parts(edits.tie(network, ["sx", "sy"])) == ["xhy"]
     space = Space(network, 2, 2, True)
     scores = CandidateScores(space, data, lambda *_: None, threading.Event(), None)
-    scores.score([space.current], "")
+    scores.score([Trial([space.current], "")])
     assert scores.bic(space.current) == pytest.approx(fit(network, data, skip_rows=scores.skip).bic, abs=0.3)
 
 

@@ -15,12 +15,13 @@ from sysid_core.dashboard.panels.run import run_bar
 from sysid_core.dashboard.web.security import Guard
 from sysid_core.dashboard.workspace import store as stores
 from sysid_core.dashboard.workspace import workspace as workspaces
-from sysid_core.dashboard.workspace.budgets import Budgets, OverBudget, machine_memory, spare_memory
+from sysid_core.dashboard.workspace.budgets import Budgets, OverBudget, spare_memory
 from sysid_core.dashboard.workspace.jobs import Pool
 from sysid_core.dashboard.workspace.memory_budget import Claim, MemoryBudget
 from sysid_core.dashboard.workspace.state import Work, WorkingData
 from sysid_core.dashboard.workspace.store import Store
 from sysid_core.dashboard.workspace.workspace import Workspace
+from sysid_core.machine import machine_memory
 from tests.dashboard.support import finish, fitted, lag, small_work, until
 
 

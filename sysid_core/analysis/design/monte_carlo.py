@@ -2,6 +2,7 @@
 
 import threading
 from collections.abc import Callable
+from contextlib import closing
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
@@ -13,7 +14,7 @@ from scipy.special import ndtri
 from sysid_core import limits
 from sysid_core.analysis.design.assumptions import described, require_stable
 from sysid_core.analysis.design.identifiability import check
-from sysid_core.engine.cluster.coordinator import each
+from sysid_core.engine.cores.side_by_side import side_by_side
 from sysid_core.engine.fit import fit
 from sysid_core.engine.information.experiments import derived, experiments_in
 from sysid_core.engine.settings import Objective, Settings, resolve
@@ -109,7 +110,8 @@ def monte_carlo(
             spread around the right optimum only. By default a fit gets no guess.
         progress: Called with the study so far, after each run.
         cancel: Set it to end early; the finished runs are returned.
-        client: A Dask client, a scheduler's address or "local". The numbers do not depend on it.
+        client: A Dask client, a scheduler's address or "local", in place of this machine's cores.
+            The numbers depend on neither.
     """
     runs, seed = (
         count(runs, "The number of runs", 2, limits.STUDY_RUNS),
@@ -152,7 +154,7 @@ def continued(
     """Make the runs that a study lacks. They are those that it would have made without a stop."""
     columns, statuses = list(study.estimates), list(study.statuses)
     common = study.network, columns, study.samples, study.seed, study.objective, study.settings
-    one = partial(_run, *common, cancel if client is None else None)
+    outcomes = side_by_side(partial(_run, *common), range(len(statuses), study.runs), cancel, client)
     numbers = np.full((2, study.runs, len(columns)), np.nan)
     numbers[:, : len(statuses)] = study.estimates, study.stderr
 
@@ -160,14 +162,15 @@ def continued(
         estimates, stderr = (pd.DataFrame(n[: len(statuses)], columns=columns, copy=False) for n in numbers)
         return replace(study, estimates=estimates, stderr=stderr, statuses=tuple(statuses))
 
-    for status, values, errors in each(one, range(len(statuses), study.runs), client):
-        if cancel is not None and cancel.is_set():
-            break
-        if status == "converged":
-            numbers[:, len(statuses)] = np.array([values, errors], dtype=float)
-        statuses.append(status)
-        if progress:
-            progress(so_far())
+    with closing(outcomes):
+        for status, values, errors in outcomes:
+            if cancel is not None and cancel.is_set():
+                break
+            if status == "converged":
+                numbers[:, len(statuses)] = np.array([values, errors], dtype=float)
+            statuses.append(status)
+            if progress:
+                progress(so_far())
     return so_far()
 
 
@@ -178,8 +181,8 @@ def _run(
     seed: int,
     objective: Objective,
     settings: Settings,
-    cancel: threading.Event | None,
     run: int,
+    cancel: threading.Event | None,
 ) -> _Outcome:
     random, experiments = np.random.default_rng([seed, run]), len(experiments_in(network, network.start))
     data = [simulate(network, samples, random, experiment=number) for number in range(1, experiments + 1)]

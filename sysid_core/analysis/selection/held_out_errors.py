@@ -21,7 +21,7 @@ Errors = tuple[dict[str, float], dict[str, float]]
 
 
 def on_last_quarter(
-    result: FitResult, tables: Sequence[pd.DataFrame], cancel: threading.Event
+    result: FitResult, tables: Sequence[pd.DataFrame], cancel: threading.Event | None
 ) -> Comparison | None:
     """The model is fitted again without the last quarter of each table, and compared with that."""
     first = [table.iloc[: len(table) - len(table) // 4] for table in tables]

@@ -2,7 +2,7 @@
 
 import math
 import threading
-from collections.abc import Iterator, Sequence
+from collections.abc import Generator, Sequence
 from dataclasses import dataclass
 from functools import partial
 from itertools import pairwise
@@ -20,7 +20,7 @@ from sysid_core.analysis.selection.fit_scores import (
 )
 from sysid_core.analysis.selection.link_candidates import Choice, with_links
 from sysid_core.data.experiments import Experiment
-from sysid_core.engine.cluster.coordinator import each
+from sysid_core.engine.cores.side_by_side import side_by_side
 from sysid_core.engine.problem.prepare import Data, experiments_of
 from sysid_core.engine.settings import Settings
 from sysid_core.errors import InputError
@@ -32,7 +32,7 @@ _ROUNDING = 1e-10
 
 
 class Scorer(Protocol):
-    def scores(self, choices: Sequence[Choice], near: Score | None) -> Iterator[Score]:
+    def scores(self, choices: Sequence[Choice], near: Score | None) -> Generator[Score]:
         """`near` is the score of a choice that differs little, to start from."""
 
 
@@ -102,7 +102,7 @@ class LeastSquares:
                 self.known[key] = max(float(error @ error), floor), design.shape[1]
         return self.known[key]
 
-    def scores(self, choices: Sequence[Choice], near: Score | None) -> Iterator[Score]:
+    def scores(self, choices: Sequence[Choice], near: Score | None) -> Generator[Score]:
         for choice in choices:
             squares: dict[float | str, list[float]] = {}
             unknowns = len(self.full.noise_names)
@@ -128,10 +128,9 @@ class Fits:
     cancel: threading.Event | None
     client: Any
 
-    def scores(self, choices: Sequence[Choice], near: Score | None) -> Iterator[Score]:
-        cancel = self.cancel if self.client is None else None
-        fitted = partial(_fitted, self.full, self.data, self.skip_rows, near, cancel)
-        return iter(each(fitted, choices, self.client))
+    def scores(self, choices: Sequence[Choice], near: Score | None) -> Generator[Score]:
+        fitted = partial(_fitted, self.full, self.data, self.skip_rows, near)
+        return side_by_side(fitted, choices, self.cancel, self.client)
 
 
 def _fitted(
@@ -139,8 +138,8 @@ def _fitted(
     data: Data,
     skip_rows: int,
     near: Score | None,
-    cancel: threading.Event | None,
     choice: Choice,
+    cancel: threading.Event | None,
 ) -> Score:
     network, settings = with_links(full, choice), Settings(use_start=False)
     if near is not None and network.is_arx:

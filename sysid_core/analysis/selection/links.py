@@ -9,7 +9,7 @@ the one that was drawn has its physical reasons.
 import math
 import threading
 from collections.abc import Collection, Iterable, Sequence
-from contextlib import nullcontext
+from contextlib import closing, nullcontext
 from dataclasses import dataclass
 from typing import Any
 
@@ -229,14 +229,16 @@ class _Search:
 
     def evaluate(self, moves: Sequence[Choice], report: bool = False) -> None:
         choices = [choice for move in moves if (choice := self.choice ^ move) not in self.known]
-        scores = self.scorer.scores(choices, self.known[self.choice]) if choices else ()
-        for done, (choice, score) in enumerate(zip(choices, scores, strict=True), 1):
-            if self.cancel.is_set():
-                raise _Cancelled
-            self.known[choice] = score
-            self.failures += not score.converged
-            if report and self.progress:
-                self.progress(done, len(choices), f"Pass {self.passes}: network {done} of {len(choices)}")
+        if not choices:
+            return
+        with closing(self.scorer.scores(choices, self.known[self.choice])) as scores:
+            for done, (choice, score) in enumerate(zip(choices, scores, strict=True), 1):
+                if self.cancel.is_set():
+                    raise _Cancelled
+                self.known[choice] = score
+                self.failures += not score.converged
+                if report and self.progress:
+                    self.progress(done, len(choices), f"Pass {self.passes}: network {done} of {len(choices)}")
 
     def improve(self, moves: list[Choice]) -> bool:
         """Score all moves, then make those that help, best first, testing each again after the others."""

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Iterable, Sequence
 from functools import partial, reduce
 
-from sysid_core.analysis.selection.candidate_scores import CandidateScores
+from sysid_core.analysis.selection.candidate_scores import CandidateScores, Trial
 from sysid_core.analysis.selection.independent_parts import is_exact
 from sysid_core.analysis.selection.order_regression import Choice, Regression
 from sysid_core.analysis.selection.order_space import Structure
@@ -15,13 +15,18 @@ from sysid_core.model.edits.disturbances import DISTURBANCES, NoiseModel
 from sysid_core.model.edits.names import owners
 from sysid_core.model.parts import Node
 
-Step = Callable[[Structure], Structure]
-"""Tries one family of changes, and returns the best of them or what it was given."""
+Step = Callable[[Structure], list[Trial]]
+"""One family of changes to a structure."""
 
 _WHITE = DISTURBANCES["white"].model
 _MIMICKED = [DISTURBANCES[kind].model for kind in ("white_and_sensor", "slow_and_fast")]
 """Least squares mimics these with high orders, so the low ones get their own start with them."""
 _LOW_ORDERS = 3
+
+
+def _around(structure: Structure, moves: Iterable[Structure], text: str) -> list[Trial]:
+    """Moves that start from the structure's estimates, and have to beat it."""
+    return [Trial(list(moves), text, structure, structure)]
 
 
 class OrderSearch:
@@ -33,14 +38,14 @@ class OrderSearch:
 
     def run(self) -> None:
         scores, space = self.scores, self.space
-        scores.score([space.current], "Fitting the network as it is")
+        scores.score([Trial([space.current], "Fitting the network as it is")])
         self._regress()
         # A missing level passes for a slow pole or a drift, so the offsets come first.
         start = self._settle(space.current, self._offset_steps())
         proposed = start.with_windows(*(choices[0] for choices in self._ranked.values()))
         if space.filters:  # or the long lags with which least squares mimics noise would be the start
             start = self._settle(start, [partial(self._noise, group) for group in space.groups])
-        start = self._best_of(start, [proposed], "Fitting the best regressions", near=False)
+        start = self._best_of(start, [Trial([proposed], "Fitting the best regressions", against=start)])
         noisy = {
             node.name: model
             for group in space.groups
@@ -50,7 +55,7 @@ class OrderSearch:
         }
         if not space.filters:  # a network so large that the search may not get to each node in turn
             starts = [each.with_noise(noisy) for each in (space.current, proposed)]
-            scores.score(starts, "Trying sensor noise")
+            scores.score([Trial(starts, "Trying sensor noise")])
         self._descend(start)
         while scores.scored and not scores.stopped:
             best = scores.best([space.current, *scores.scored])
@@ -82,12 +87,9 @@ class OrderSearch:
                     lows = range(1, min(space.max_order, _LOW_ORDERS) + 1) if space.groups else ()
                     self._low[node.name] = [choice for most in lows for choice in rank(most)[:1]]
 
-    def _best_of(
-        self, structure: Structure, moves: Iterable[Structure], text: str, *, near: bool = True
-    ) -> Structure:
-        moves = list(moves)
-        self.scores.score(moves, text, structure if near else None, structure)
-        return self.scores.best([structure, *moves])
+    def _best_of(self, structure: Structure, trials: list[Trial]) -> Structure:
+        self.scores.score(trials)
+        return self.scores.best([structure, *(move for trial in trials for move in trial.structures)])
 
     def _settle(self, structure: Structure, steps: Sequence[Step]) -> Structure:
         """Take the steps that help, as long as they do.
@@ -95,11 +97,13 @@ class OrderSearch:
         The greatest comes first, so that no node makes up for another's fault.
         """
         while steps:
-            found = [(step(structure), step) for step in steps if not self.scores.stopped]
+            plans = [(step(structure), step) for step in steps if not self.scores.stopped]
+            self.scores.score(trial for trials, _ in plans for trial in trials)  # together, to fill the cores
+            found = [(self._best_of(structure, trials), step) for trials, step in plans]
             found.sort(key=lambda pair: self.scores.bic(pair[0]))
             helping, steps = [step for after, step in found if after != structure], []
             for step in helping:
-                if (after := step(structure)) != structure:
+                if (after := self._best_of(structure, step(structure))) != structure:
                     structure, steps = after, [*steps, step]
         return structure
 
@@ -120,15 +124,15 @@ class OrderSearch:
     def _offset_steps(self) -> list[Step]:
         return [partial(self._switch, each) for each in self.space.switches if each.field == "offset"]
 
-    def _switch(self, switch: Switch, structure: Structure) -> Structure:
+    def _switch(self, switch: Switch, structure: Structure) -> list[Trial]:
         if switch not in structure.switched and is_redundant(switch, self.space.network, structure.switched):
-            return structure
+            return []
         moves = [structure.toggled(switch)]
         if mimics := mimicking(switch, self.space.network, structure.switched):
             moves.append(reduce(Structure.toggled, mimics, moves[0]))
-        return self._best_of(structure, moves, f"Trying {switch.label}")
+        return _around(structure, moves, f"Trying {switch.label}")
 
-    def _noise(self, group: Sequence[Node], structure: Structure) -> Structure:
+    def _noise(self, group: Sequence[Node], structure: Structure) -> list[Trial]:
         """For all nodes of the group. Once they have changed, one of them may be the only cause."""
         choices, names = self.space.noise, [node.name for node in group]
         own = choices.own[names[0]]
@@ -138,9 +142,9 @@ class OrderSearch:
         if changed and len(names) > 1:
             plain = structure.with_noise(dict.fromkeys(names, own))
             moves += [plain.with_noise({n.name: now}) for n in group if choices.allows([n], now)]
-        return self._best_of(structure, moves, f"Trying other noise on {listed(names, 2)}")
+        return _around(structure, moves, f"Trying other noise on {listed(names, 2)}")
 
-    def _proposals(self, name: str, structure: Structure) -> Structure:
+    def _proposals(self, name: str, structure: Structure) -> list[Trial]:
         """The regressions of one node, and its orders as they were drawn, each with the noise it may hide."""
         space, ranked, text = self.space, self._ranked[name], f"Trying other orders for {name}"
         group = next((group for group in space.groups if [node.name for node in group] == [name]), ())
@@ -156,25 +160,21 @@ class OrderSearch:
         sources = set(space.network.graph.predecessors(name))
         best = [] if any(own.sensor_noise for node, own in structure.noise if node in sources) else ranked
         tried = [plain.with_windows(choice) for choice in (*best, *lows)]
-        self.scores.score(tried, text, structure, structure)
-        for base in dict.fromkeys(plain.with_windows(choice) for choice in lows):
-            self.scores.score(noisy := with_noise(base, _MIMICKED), text, base, structure)
-            tried += noisy
-        return self.scores.best([structure, *tried])
+        bases = dict.fromkeys(plain.with_windows(choice) for choice in lows)
+        noisy = [Trial(with_noise(base, _MIMICKED), text, base, structure) for base in bases]
+        return [*_around(structure, tried, text), *noisy]
 
-    def _window(self, slot: int, far: bool, structure: Structure) -> Structure:
+    def _window(self, slot: int, far: bool, structure: Structure) -> list[Trial]:
         place = self.space.slots[slot]
         name = owners(place.parts[0])[-1]
         proposed = name in self._ranked and slot in self._ranked[name][0]
         if proposed and self._least_squares_is_exact(name, structure):
-            return structure
+            return []
         moves = self.space.neighbours(structure, slot, far=far and not proposed)
-        return self._best_of(structure, moves, f"Trying changes to {place.label}")
+        return _around(structure, moves, f"Trying changes to {place.label}")
 
-    def _cancellations(self, structure: Structure) -> Structure:
-        return self._best_of(
-            structure, self.space.cancellations(structure), "Trying to cancel poles and zeros"
-        )
+    def _cancellations(self, structure: Structure) -> list[Trial]:
+        return _around(structure, self.space.cancellations(structure), "Trying to cancel poles and zeros")
 
     def _least_squares_is_exact(self, name: str, structure: Structure) -> bool:
         if structure not in self.scores.scored:

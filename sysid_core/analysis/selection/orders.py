@@ -112,7 +112,7 @@ def suggest(
         sensor_noise: Whether to search the noise: that of the sensors, and that of the nodes.
         progress: Called with the fits done, the fits now foreseen, and a short text.
         cancel: Set it to stop early, with the candidates so far.
-        client: A Dask client, a scheduler's address or "local", to fit candidates side by side.
+        client: A Dask client, a scheduler's address or "local", in place of this machine's cores.
     """
     cancel, progress = cancel or threading.Event(), progress or (lambda *_: None)
     check_request(network, "ml")

@@ -4,8 +4,10 @@ from __future__ import annotations
 
 import math
 import threading
-from collections.abc import Sequence, Sized
-from contextlib import suppress
+from collections.abc import Callable, Sequence, Sized
+from contextlib import closing, suppress
+from functools import partial
+from typing import NamedTuple
 
 import pandas as pd
 
@@ -19,6 +21,7 @@ from sysid_core.analysis.selection.noise_choices import filter_starts
 from sysid_core.analysis.selection.opinions import Opinion, SecondOpinion
 from sysid_core.analysis.validation.comparison import Comparison
 from sysid_core.analysis.validation.validation import validate
+from sysid_core.engine.cores.side_by_side import side_by_side
 from sysid_core.engine.information.windows import Progress
 from sysid_core.engine.kalman_fit.prepare import by_blocks, suits_the_filter
 from sysid_core.engine.problem.prepare import Data, experiments_of
@@ -66,32 +69,11 @@ def second_opinion(
     own_split = held_out is None or (isinstance(held_out, Sized) and not len(held_out))
     notes = [_OWN_SPLIT] * own_split
     wanted = _alternatives(network, notes)
-    results: dict[str, FitResult] = {}
-    comparisons: list[Comparison | None] = []
-    for number, (label, other) in enumerate(wanted.items()):
-        progress(number, len(wanted), label)
-        try:
-            own = (
-                fit(_started(other, [result, *results.values()]), tables, cancel=cancel) if number else result
-            )
-        except InputError as error:
-            notes.append(f'"{label}" could not be fitted. {error}')
-            continue
-        if own.status == "cancelled":
-            break
-        results[label], comparison = own, None
-        try:
-            if own.status != "converged":
-                notes.append(f'"{label}" did not converge, so it is left out of the comparison.')
-            elif own_split:
-                comparison = on_last_quarter(own, tables, cancel)
-            else:
-                comparison = validate(own, tables, held_out, experiments=experiments).held_out
-        except InputError as error:
-            if not (own_split or number):  # the fault is in the user's held-out data
-                raise
-            notes += [f'"{label}" could not be simulated. {error}'] * (not cancel.is_set())
-        comparisons.append(comparison)
+    attempt = partial(_attempt, tables, None if own_split else held_out, experiments)
+    attempts = _attempt_all(wanted, result, attempt, progress, cancel)
+    notes += [f'"{label}" {own.trouble}' for label, own in attempts.items() if own.trouble]
+    results = {label: own.result for label, own in attempts.items() if own.result}
+    comparisons = [attempts[label].comparison for label in results]
     errors = simulation_errors(comparisons, [node.name for node in network.nodes if node.measured])
     scores = zip(results.items(), _bics(list(results.values()), tables), errors, strict=True)
     shared = shared_names(network)
@@ -117,14 +99,78 @@ def _alternatives(network: Network, notes: list[str]) -> dict[str, Network]:
     return {label: network} | others
 
 
+class _Attempt(NamedTuple):
+    """What came of one assumption. `trouble` ends a sentence that begins with its name."""
+
+    result: FitResult | None = None
+    comparison: Comparison | None = None
+    trouble: str = ""
+
+
+def _attempt_all(
+    wanted: dict[str, Network],
+    first: FitResult,
+    attempt: Callable[..., _Attempt],
+    progress: Progress,
+    cancel: threading.Event,
+) -> dict[str, _Attempt]:
+    """In the order of `wanted`. A fit starts from its special cases, and so comes in a round after theirs."""
+    labels, done = list(wanted), dict[str, _Attempt]()
+    cases = {
+        label: [other for other in labels[1:place] if _includes(wanted[label], wanted[other])]
+        for place, label in enumerate(labels)
+    }
+
+    def task(label: str) -> FitResult | Network:
+        earlier = (own for other in cases[label] if (own := done[other].result))
+        return first if label == labels[0] else _started(wanted[label], [first, *earlier])
+
+    while len(done) < len(labels) and not (done and cancel.is_set()):
+        ready = [label for label in labels if label not in done and done.keys() >= set(cases[label])]
+        with closing(side_by_side(attempt, map(task, ready), cancel)) as outcomes:
+            for label in ready:
+                progress(len(done), len(labels), label)
+                if done and cancel.is_set():
+                    break
+                done[label] = next(outcomes)
+    return {label: done[label] for label in labels if label in done}
+
+
+def _attempt(
+    tables: list[pd.DataFrame],
+    held_out: Data | None,
+    experiments: Sequence[int | None] | None,
+    model: FitResult | Network,
+    cancel: threading.Event | None,
+) -> _Attempt:
+    """Fit the model, unless it is the user's own fit, and simulate it."""
+    try:
+        own = model if isinstance(model, FitResult) else fit(model, tables, cancel=cancel)
+    except InputError as error:
+        return _Attempt(trouble=f"could not be fitted. {error}")
+    if own.status == "cancelled":
+        return _Attempt()
+    if own.status != "converged":
+        return _Attempt(own, trouble="did not converge, so it is left out of the comparison.")
+    try:
+        if held_out is None:
+            return _Attempt(own, on_last_quarter(own, tables, cancel))
+        return _Attempt(own, validate(own, tables, held_out, experiments=experiments).held_out)
+    except InputError as error:
+        if held_out is not None and own is model:  # the fault is in the user's held-out data
+            raise
+        return _Attempt(own, trouble="" if cancel and cancel.is_set() else f"could not be simulated. {error}")
+
+
+def _includes(network: Network, other: Network) -> bool:
+    """Whether the other is a special case of it."""
+    return {*network.parameters, *network.noise_names} >= {*other.parameters, *other.noise_names}
+
+
 def _started(network: Network, earlier: Sequence[FitResult]) -> Network:
     """From the best earlier fit that is a special case of it, so that it ends no worse; or else the first."""
-    names, shared = {*network.parameters, *network.noise_names}, shared_names(network)
-    within = [
-        each
-        for each in earlier
-        if each.status == "converged" and names >= {*each.network.parameters, *each.network.noise_names}
-    ]
+    shared = shared_names(network)
+    within = [each for each in earlier if each.status == "converged" and _includes(network, each.network)]
     best = max(within, key=lambda each: each.log_likelihood or -math.inf, default=earlier[0])
     values = {key: value for key, value in best.parameters.items() if split_experiment(key)[0] in shared}
     values |= {key: level for key, level in best.noise.items() if level and within}

@@ -4,18 +4,16 @@ import math
 import os
 from contextlib import suppress
 from dataclasses import dataclass
-from functools import cache
-from pathlib import Path
 from typing import Self
 
 import psutil
 
 from sysid_core.errors import InputError
 from sysid_core.limits import MEGABYTE
+from sysid_core.machine import machine_memory
 
 DISK_BYTES = 20_000 * MEGABYTE
 WORKSPACE_BYTES = 2_000 * MEGABYTE
-_CONTAINER_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
 
 
 class OverBudget(Exception):
@@ -38,16 +36,6 @@ class Budgets:
             _bytes(disk, "--disk-mb", "SYSID_DISK_MB") or DISK_BYTES,
             _bytes(workspace, "--workspace-mb", "SYSID_WORKSPACE_MB") or WORKSPACE_BYTES,
         )
-
-
-@cache
-def machine_memory() -> int:
-    """The machine's memory, or its container's."""
-    sizes = [psutil.virtual_memory().total]
-    for path in _CONTAINER_LIMITS:
-        with suppress(OSError, ValueError):
-            sizes.append(int(Path(path).read_bytes()))
-    return min(sizes)
 
 
 def spare_memory() -> float:

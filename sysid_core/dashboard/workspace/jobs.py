@@ -95,6 +95,7 @@ class Job:
 
     def __init__(self, pool: Pool, work: Callable[[Job], Any], changed: Callable[[], None]) -> None:
         self.claim = Claim(pool.memory, owner=self)
+        self._loans: dict[object, Claim] = {}
         self.waited = 0.0
         self.compiling = False
         self.state: State = "queued"
@@ -170,6 +171,15 @@ class Job:
     def _await_memory(self, size: float) -> None:
         self._rest_while(lambda: not self.claim.ask(size))
 
+    def _lend(self, worker: object, size: float) -> bool:
+        """A worker's memory counts as its job's owner's. It gets none while any job waits for some."""
+        budget = self._pool.memory
+        loan = self._loans.setdefault(worker, Claim(budget, self.claim.owner))
+        if not size:
+            loan.release()
+            return True
+        return not any(job.short_of_memory for job in list(self._pool.active)) and budget.lend(loan, size)
+
     @contextmanager
     def _await_kernel(self, is_coming: Callable[[], bool]) -> Iterator[None]:
         """If no warm-up brings the kernel, the job compiles it. A kernel that it calls may be missing too."""
@@ -201,7 +211,7 @@ class Job:
             self._await_turn()
             if not self.cancel.is_set():
                 self.state = "running"
-                with memory.kept_by(self._await_memory), compiling.watched_by(self._await_kernel):
+                with memory.kept_by(self._await_memory, self._lend), compiling.watched_by(self._await_kernel):
                     self.result = work(self)
                 state = "cancelled" if self.cancel.is_set() else "done"
         except Cancelled:

@@ -57,6 +57,18 @@ class MemoryBudget:
             claim.waiting = True
             return False
 
+    def lend(self, claim: Claim, size: float) -> bool:
+        """For a worker process, which work can do without. It leaves what is kept for small claims."""
+        with self._lock:
+            others = [other for other in self._claims if other is not claim]
+            if size + sum(other.size for other in others) > self.total * (1 - RESERVED):
+                return False
+            if not (self._fits(claim, size, others) and self._exists(size - claim.size)):
+                return False
+            claim.size = size
+            self._claims.add(claim)
+            return True
+
     def release(self, claim: Claim) -> None:
         with self._lock:
             self._claims.discard(claim)

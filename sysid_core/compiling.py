@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager
 from contextvars import ContextVar
 
-NOTICE = "sysid is compiling its numerical code. This happens once, and can take half a minute."
+NOTICE = "sysid is compiling its numerical code. This happens once, and can take a minute."
 POLL_SECONDS = 0.05
 
 Watcher = Callable[[Callable[[], bool]], AbstractContextManager[object]]

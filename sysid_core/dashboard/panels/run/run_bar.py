@@ -17,7 +17,7 @@ from sysid_core.errors import listed
 COMMANDS = ("run", "pause", "step", "stop")
 PACES = {"slow": "Slow", "normal": "Watch", "full": "Full speed"}
 MEMORY_TEXT = "Waiting for the server: other work has its memory"
-COMPILING_TEXT = "Compiling the numerical code. This happens once, and can take half a minute."
+COMPILING_TEXT = "Compiling the numerical code. This happens once, and can take a minute."
 
 HEADLINES = {
     "converged": "Converged",

@@ -92,14 +92,14 @@ def means_since(
 ) -> None:
     """At each of the `count` `rows` of a pair's owner, the mean of its source since the row before."""
     for pair in range(len(source)):
-        signal, own, row = signals[source[pair]], rows[owner[pair]], 0
-        for k in range(count[owner[pair]]):
-            total, known = 0.0, 0
-            while row <= own[k]:
-                if signal[row] == signal[row]:
-                    total, known = total + signal[row], known + 1
-                row += 1
-            means[pair, k] = total / known if known > 1 else total
+        signal, own = signals[source[pair]], rows[owner[pair]]
+        k, total, known = 0, 0.0, 0
+        for row in range(own[count[owner[pair]] - 1] + 1):
+            if signal[row] == signal[row]:
+                total, known = total + signal[row], known + 1
+            if row == own[k]:
+                means[pair, k] = total / known if known > 1 else total
+                k, total, known = k + 1, 0.0, 0
 
 
 @compiled

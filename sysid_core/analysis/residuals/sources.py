@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from itertools import chain
-
 import networkx as nx
 
 from sysid_core.model.network import Network
@@ -30,30 +28,31 @@ class Sources:
         self.names = [signal.name for signal in (*network.nodes, *network.inputs)]
         place, self._nodes = {name: i for i, name in enumerate(self.names)}, len(network.nodes)
         self._known = [node.measured for node in network.nodes] + [True] * len(network.inputs)
-        self._into: list[list[int]] = [[] for _ in self.names]
-        self._near: list[list[int]] = [[] for _ in self.names]
+        self._into: list[list[int]] = [[] for _ in network.nodes]
+        near: list[list[int]] = [[] for _ in network.nodes]
         for link in network.links:
             source, target = place[link.source], place[link.target]
             self._into[target].append(source)
-            self._near[target].append(source)
+            near[target].append(source)
             if source < self._nodes:
-                self._near[source].append(target)
+                near[source].append(target)
+        self._near = [own if len(own) <= _VISITED else own[:_VISITED] for own in near]
         inputs = range(self._nodes, len(self.names))
         # On a large network, a link is likely to be missing only between signals that are near.
         self._others = [*inputs[:_SOURCES], *range(self._nodes if self._nodes <= _VISITED else 0)]
         self._most = _SOURCES if self._nodes <= _VISITED else _SOURCES // 2
+        self._unlinked = list(inputs[: self._most])
 
     def of(self, node: int) -> list[int]:
         """Its own sources, and then other inputs and measured nodes, nearest first."""
-        found, queue = {node: None}, [node]
+        count, known, own = self._nodes, self._known, self._into[node]
+        found, queue, enough = {node}, [node], self._most * _VISITED // _SOURCES
         for each in queue:
-            new = [other for other in self._near[each][:_VISITED] if other not in found]
-            found.update(dict.fromkeys(new))
-            queue += new
-            if len(queue) >= self._most * _VISITED // _SOURCES:
-                break
-        inputs = (each for each in found if each >= self._nodes)
-        ranked = dict.fromkeys(chain(self._into[node], inputs, found, self._others))
-        known = [each for each in ranked if self._known[each] and each != node]
-        unlinked = [each for each in self._others[:_SOURCES] if each >= self._nodes]
-        return list(dict.fromkeys(known[: max(self._most, len(self._into[node]))] + unlinked[: self._most]))
+            if each < count:
+                queue += (new := [other for other in self._near[each] if other not in found])
+                if len(queue) >= enough:
+                    break
+                found.update(new)
+        ranked = dict.fromkeys([*own, *[each for each in queue if each >= count], *queue, *self._others])
+        nearest = [each for each in ranked if known[each] and each != node][: max(self._most, len(own))]
+        return nearest + [each for each in self._unlinked if each not in nearest]

@@ -56,7 +56,6 @@ def window_errors(equations: Equations, windows: list[Window], sloped_columns: i
     model = Model(
         equation=one.equation,
         slot=np.where(one.free, slots[lags * one.free, one.signal], -1),
-        lag=lags,
         coefficient=equations.coefficients[one.terms],
         first_tie=one.first_tie,
         value=one.value,
@@ -71,8 +70,8 @@ def window_errors(equations: Equations, windows: list[Window], sloped_columns: i
     sloped, slope_row = equations.scored[equations.scored < last], np.full(columns, -1)
     slope_row[sloped] = equations.row[sloped]
     slopes = np.zeros((count, len(one.shown), slope_row.max() + 1, values))
-    signal = equations.terms.signal[terms]
-    data = Data(equations.signals, equations.measured, equations.misfit, nodes, signal, slope_row)
+    offset = (equations.terms.signal[terms] * columns - lags).T.copy()
+    data = Data(equations.signals.ravel(), equations.measured, equations.misfit, nodes, offset, slope_row)
     size = np.full((count, len(one.shown), columns), np.nan)
     deviation, wide = size[0].copy(), _WIDE * equations.scale[nodes].max(axis=0)
 

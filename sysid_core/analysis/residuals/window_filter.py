@@ -36,7 +36,6 @@ class Model(NamedTuple):
 
     equation: np.ndarray
     slot: np.ndarray
-    lag: np.ndarray
     coefficient: np.ndarray
     first_tie: np.ndarray
     value: np.ndarray
@@ -49,16 +48,19 @@ class Model(NamedTuple):
 
 
 class Data(NamedTuple):
-    """The arrays of `Equations`, and each window's rows in them: by its `nodes`, and by its terms.
+    """The arrays of `Equations`, with `signals` as one row.
 
-    `slope_row` is each column's row in the slopes, or -1.
+    Attributes:
+        nodes: (windows, nodes): their rows in `measured` and `misfit`.
+        offset: (terms, windows): a term's sample lies so far beyond the column in `signals`.
+        slope_row: Each column's row in the slopes, or -1.
     """
 
     signals: np.ndarray
     measured: np.ndarray
     misfit: np.ndarray
     nodes: np.ndarray
-    signal: np.ndarray
+    offset: np.ndarray
     slope_row: np.ndarray
 
 
@@ -165,13 +167,13 @@ def _predict(
         node, read = model.equation[t], place[model.slot[t]]
         if read >= 0:
             add_row(z, node, -model.coefficient[t], z, read)
-        if width > 1:
-            for tie in range(model.first_tie[t], model.first_tie[t + 1]):
-                for window in range(windows):
-                    signal = data.signals[data.signal[window, t], column - model.lag[t]]
-                    if read >= 0:
-                        signal += z[read, window * width]
-                    z[node, window * width + 1 + model.value[tie]] -= model.factor[tie] * signal
+        for tie in range(model.first_tie[t], model.first_tie[t + 1] if width > 1 else 0):
+            slope, factor = 1 + model.value[tie], model.factor[tie]
+            for window in range(windows):
+                signal = data.signals[np.uintp(data.offset[t, window] + column)]  # unsigned is quicker
+                if read >= 0:
+                    signal += z[read, np.uintp(window * width)]
+                z[node, np.uintp(window * width + slope)] -= factor * signal
     return z
 
 

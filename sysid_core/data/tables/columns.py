@@ -14,6 +14,7 @@ import pandas as pd
 from sysid_core.errors import InputError, listed
 
 _UNIT = re.compile(r"\s*(?:\(([^()]*)\)|\[([^\[\]]*)\])$")
+_SPACES = re.compile(r"(?<!\d) | (?!\d)")
 
 
 @lru_cache(maxsize=4096, typed=True)
@@ -26,16 +27,30 @@ def fold(name: Hashable) -> str:
 
 def split_unit(name: str) -> tuple[str, str | None]:
     """``"Time (s)"`` gives ``("Time", "s")``."""
-    found = _UNIT.search(name[-80:])
+    found = _UNIT.search(name[-80:]) if ")" in name or "]" in name else None
     if not found or len(found[0]) == len(name):
         return name, None
     return name[: -len(found[0])], (found[1] or found[2] or "").strip() or None
 
 
-@lru_cache(maxsize=4096)
 def _squash(name: str) -> str:
     """Without spaces and underscores, other than between digits: T_1_12 is not T_11_2."""
-    return re.sub(r"(?<!\d) | (?!\d)", "", name.replace("_", " ").lstrip("#%") or name)
+    spaced = name.replace("_", " ").lstrip("#%") or name
+    return _SPACES.sub("", spaced) if " " in spaced else spaced
+
+
+class _Level:
+    """The columns by one spelling of their names. Few share one, so only those get a list."""
+
+    def __init__(self, keys: list[str]) -> None:
+        self._last = dict(zip(keys, range(len(keys)), strict=True))
+        self._earlier: dict[str, list[int]] = {}
+        for position, key in enumerate(keys) if len(self._last) < len(keys) else ():
+            if position != self._last[key]:
+                self._earlier.setdefault(key, []).append(position)
+
+    def positions(self, key: str) -> list[int]:
+        return [*self._earlier.get(key, ()), self._last[key]] if key in self._last else []
 
 
 class Finder:
@@ -43,26 +58,18 @@ class Finder:
 
     def __init__(self, columns: Iterable[Hashable]) -> None:
         self.names = [str(name) for name in columns]
-        self._levels = [self._group(self.names)]
-
-    @staticmethod
-    def _group(keys: Iterable[str]) -> dict[str, list[int]]:
-        groups: dict[str, list[int]] = {}
-        for position, key in enumerate(keys):
-            groups.setdefault(key, []).append(position)
-        return groups
+        self._levels = [_Level(self.names)]
 
     def candidates(self, name: str) -> list[int]:
-        if exact := self._levels[0].get(name):
+        if exact := self._levels[0].positions(name):
             return exact
         if len(self._levels) == 1:
             folded = [fold(column) for column in self.names]
-            self._levels += [self._group(folded), self._group(map(_squash, folded))]
-            self._levels.append(self._group(_squash(split_unit(key)[0]) for key in folded))
-        keys = fold(name), _squash(fold(name)), _squash(fold(name))
-        return next(
-            (level[key] for level, key in zip(self._levels[1:], keys, strict=True) if key in level), []
-        )
+            bare = [split_unit(key)[0] for key in folded]
+            self._levels += map(_Level, (folded, list(map(_squash, folded)), list(map(_squash, bare))))
+        _, by_fold, by_squash, by_bare = self._levels
+        squashed = _squash(key := fold(name))
+        return by_fold.positions(key) or by_squash.positions(squashed) or by_bare.positions(squashed)
 
     def find(self, name: str, purpose: str = "") -> int:
         """The position of the one column called `name`."""

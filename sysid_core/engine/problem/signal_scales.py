@@ -20,8 +20,11 @@ class Scales:
 
 
 def _mean(values: np.ndarray) -> np.ndarray:
-    present = ~np.isnan(values)
-    return np.where(present, values, 0.0).sum(axis=1) / np.maximum(present.sum(axis=1), 1)
+    mean = values.sum(axis=1) / max(values.shape[1], 1)
+    if (gappy := np.isnan(mean)).any():
+        present = ~np.isnan(own := values[gappy])
+        mean[gappy] = np.where(present, own, 0.0).sum(axis=1) / np.maximum(present.sum(axis=1), 1)
+    return mean
 
 
 def measure(samples: np.ndarray) -> Scales:
@@ -29,7 +32,7 @@ def measure(samples: np.ndarray) -> Scales:
     mean = _mean(samples)
     spread = np.sqrt(_mean((samples - mean[:, None]) ** 2))
     spread = np.where(spread > tuning.ROUNDING * np.abs(mean), spread, np.where(mean, np.abs(mean), 1.0))
-    step_rms = np.sqrt(_mean(np.diff(samples) ** 2))
+    step_rms = np.sqrt(_mean((samples[:, 1:] - samples[:, :-1]) ** 2))
     return Scales(mean, spread, np.where(step_rms > 0, step_rms, spread))
 
 

@@ -35,7 +35,8 @@ def excitation_warnings(network: Network, experiments: Experiments) -> list[str]
     unit, names = swings[~constant] / size[~constant, None], names[~constant]
     # Among very many inputs, only neighbours in the order of one projection are compared.
     if len(unit) <= _COMPARED:
-        first, second = np.nonzero(np.triu(np.abs(unit @ unit.T) > 0.9995, 1))
+        first, second = np.nonzero(np.abs(unit @ unit.T) > 0.9995)
+        first, second = first[first < second], second[first < second]
     else:
         order = np.argsort(np.abs(unit @ np.random.default_rng(0).normal(size=unit.shape[1])))
         alike = np.abs(np.einsum("ik,ik->i", unit[order[:-1]], unit[order[1:]])) > 0.9995

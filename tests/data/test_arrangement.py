@@ -42,6 +42,14 @@ def test_a_long_table_in_any_order(rows, columns):
     assert_clean(read(csv(LONG.iloc[rows][columns])))
 
 
+@pytest.mark.parametrize("spelling", ["Y", "y.", "ｙ"])
+def test_a_sensor_that_is_once_spelled_another_way_is_pointed_out(spelling):
+    mistyped = LONG.copy()
+    mistyped.loc[len(LONG) - 1, "sensor"] = spelling
+    assert told(read(csv(mistyped)), f"{spelling!r} (first in row {len(LONG) + 1}) beside 'y'")
+    assert not told(read(csv(LONG)), "spelling")
+
+
 def test_a_long_dataframe():
     assert estimates(LONG) == WHOLE
     assert_clean(sysid.read_table(LONG))

@@ -185,6 +185,7 @@ def widen(
         " ".join(filter(None, parts))
         for parts in zip(*(labels_of(table[key].iloc[firsts]) for key in long.keys), strict=True)
     ]
+    _note_lookalikes(sensors, [len(own) for own in members], columns.rows[firsts].tolist(), notes)
     pairs = [(number, value) for number in range(len(sensors)) for value in long.values]
     clock = [] if time.column is None else [str(time.column)]
     names = unique_names(
@@ -214,6 +215,20 @@ def widen(
         f"{listed(map(repr, long.keys))} was given its own column (reading option sensors)."
     )
     return wide, replace(time, values=times, column=names[0] if clock else None)
+
+
+def _note_lookalikes(sensors: list[str], counts: list[int], first_rows: list[int], notes: list[str]) -> None:
+    """A name that is mistyped now and then takes readings from its sensor. But t and T may well be two."""
+    usual: dict[str, str] = {}
+    found = []
+    for _, name, row in sorted(zip(counts, sensors, first_rows, strict=True), reverse=True):
+        if (other := usual.setdefault(fold(name).strip(".,;:"), name)) != name:
+            found.append(f"{name!r} (first in {spans(np.array([row]))}) beside {other!r}")
+    if found:
+        notes.append(
+            f"Some sensors' names differ only in their spelling, and were kept apart: {listed(found, 3)}. "
+            "If they are one sensor, spell them alike in the file."
+        )
 
 
 def _shared_rows(

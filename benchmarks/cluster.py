@@ -5,9 +5,10 @@ Bytes are all that crosses the loopback interface in the median ADMM iteration, 
 included, so keep the machine otherwise quiet.
 """
 
-from benchmarks.timing import hardware, print_head, print_row, timed  # isort: skip
+from benchmarks.timing import Row, hardware, print_head, print_row, timed  # isort: skip
 
 import sys
+from contextlib import contextmanager
 
 import numpy as np
 import psutil
@@ -29,11 +30,10 @@ def untied(nodes):
     return truth.replace(start={}), sysid.simulate(truth, 500, 0)
 
 
-def pde(nodes):
+def pde(nodes, seed=0):
     truth = sysid.templates.pde(nodes)
-    return truth.replace(start={n: truth.start[n] + 0.02 for n in truth.parameters}), sysid.simulate(
-        truth, 200, 0
-    )
+    guess = {name: truth.start[name] + 0.02 for name in truth.parameters}
+    return truth.replace(start=guess), sysid.simulate(truth, 200, seed)
 
 
 def on_cluster(client, network, data):
@@ -42,6 +42,31 @@ def on_cluster(client, network, data):
         sysid.fit, network, data, callback=lambda _: counts.append(loopback_bytes()), client=client
     )
     return seconds, np.median(np.diff(counts[: result.iterations])), result
+
+
+def gap(result, wanted):
+    if not result.status == wanted.status == "converged":
+        raise RuntimeError(f"{result.message} {wanted.message}")
+    return max(abs(result.parameters[n] - value) / wanted.stderr[n] for n, value in wanted.parameters.items())
+
+
+@contextmanager
+def warm_client(workers):
+    with local_cluster(workers) as local, Client(local, direct_to_workers=True) as client:
+        sysid.fit(*pde(401), client=client)
+        yield client
+
+
+def two_workers(runs):
+    times, gaps = [], []
+    with warm_client(2) as client:
+        for seed in range(runs):
+            # Each fit gets a network of its own, since a network keeps what it has worked out.
+            alone, wanted = timed(sysid.fit, *pde(10_001, seed))
+            seconds, result = timed(sysid.fit, *pde(10_001, seed), client=client)
+            times.append((seconds, alone))
+            gaps.append(gap(result, wanted))
+    yield Row.of("The PDE, 10,001 × 200: two Dask workers, against one process", times, 1.6, gaps=gaps)
 
 
 def main():
@@ -59,21 +84,11 @@ def main():
     )
     gaps, cases = [], [(pde, nodes) for nodes in sizes]
     for workers, chosen in ((2, [*cases, (untied, 1000)]), (4, cases[1:2])):
-        with (
-            local_cluster(workers) as local,
-            Client(local, direct_to_workers=True) as client,
-        ):
-            on_cluster(client, *pde(15))
+        with warm_client(workers) as client:
             for build, nodes in chosen:
-                network, data = build(nodes)
-                alone, wanted = timed(sysid.fit, network, data)
-                seconds, traffic, result = on_cluster(client, network, data)
-                assert result.status == wanted.status == "converged"
-                gaps.append(
-                    max(
-                        abs(result.parameters[n] - v) / wanted.stderr[n] for n, v in wanted.parameters.items()
-                    )
-                )
+                alone, wanted = timed(sysid.fit, *build(nodes))
+                seconds, traffic, result = on_cluster(client, *build(nodes))
+                gaps.append(gap(result, wanted))
                 print_row(
                     build.__name__,
                     f"{nodes:,}",

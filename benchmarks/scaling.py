@@ -5,7 +5,7 @@ Memory is the rise of that process's peak during the fit; the whole peak, with d
 shown too.
 """
 
-from benchmarks.timing import hardware, print_head, print_row, timed_fit, verdict  # isort: skip
+from benchmarks.timing import Row, hardware, print_head, print_row, timed_fit, verdict  # isort: skip
 
 import multiprocessing
 import resource
@@ -15,6 +15,7 @@ from concurrent.futures import ProcessPoolExecutor
 import psutil
 
 import sysid_core as sysid
+from sysid_core import limits
 
 
 def measure(truth, data):
@@ -31,12 +32,27 @@ def measure(truth, data):
     return seconds, peak - before, peak, result.status, max(errors), len(result.undetermined), checking
 
 
-def row(label, truth, samples):
+def apart(truth, samples, runs):
+    """What `measure` gives, for fits in processes of their own, quickest first."""
     data = sysid.simulate(truth, samples, 0)
     # A process forked from a small server does not inherit this one's peak.
     with ProcessPoolExecutor(1, multiprocessing.get_context("forkserver"), max_tasks_per_child=1) as pool:
-        runs = sorted(pool.submit(measure, truth, data).result() for _ in range(3))
-    seconds, memory, peak, status, error, lost, checking = runs[1]
+        return sorted(pool.submit(measure, truth, data).result() for _ in range(runs))
+
+
+def at_the_limit(_):
+    """One fit, with no guess."""
+    ((seconds, _, peak, status, error, *_),) = apart(sysid.templates.pde(limits.NODES - 1), 200, 1)
+    if status != "converged":
+        raise RuntimeError(f"The fit at the limit ended as {status}.")
+    work = (
+        f"The PDE, {limits.NODES - 1:,} × 200, converged in {seconds:.0f} s: peak memory, against the limit"
+    )
+    yield Row.of(work, [(peak, limits.FIT_BYTES)], 1, at_most=True, gaps=[error])
+
+
+def row(label, truth, samples):
+    seconds, memory, peak, status, error, lost, checking = apart(truth, samples, 3)[1]
     print_row(
         label,
         f"{seconds:.1f}",

@@ -24,6 +24,7 @@ import psutil
 
 from benchmarks.page_client import PageClient
 from sysid_core.dashboard.example import first_work
+from sysid_core.dashboard.warm_up.background import WarmUp
 from sysid_core.engine.fit import fit
 from sysid_core.model.file import format_network
 from sysid_core.model.network import Network
@@ -197,6 +198,7 @@ def main() -> int:
         "--runs", type=int, default=500, help="fits over which memory is followed; 0 for none"
     )
     options = parser.parse_args()
+    WarmUp().wait()  # or a first start would compile beside the clients
     students = [Student.make(number) for number in range(options.clients)]
     with server() as (port, process):
         met = [compare_polls(port, students, pace) for pace in ("normal", "full")]

@@ -29,7 +29,7 @@ def announce() -> None:
 
 def missing(has_arrived: Callable[[], bool]) -> AbstractContextManager[object]:
     """Compile a kernel inside this. On a server it may wait until the kernel has arrived, or raise."""
-    return (_watcher.get() or _on_standard_error)(lambda: bool(warm_ups) and not has_arrived())
+    return (_watcher.get() or telling(announce))(lambda: bool(warm_ups) and not has_arrived())
 
 
 @contextmanager
@@ -42,9 +42,14 @@ def watched_by(watcher: Watcher) -> Iterator[None]:
         _watcher.reset(before)
 
 
-@contextmanager
-def _on_standard_error(is_coming: Callable[[], bool]) -> Iterator[None]:
-    announce()
-    while is_coming():
-        time.sleep(POLL_SECONDS)
-    yield
+def telling(tell: Callable[[], object]) -> Watcher:
+    """A watcher that calls `tell` for each missing kernel, and waits for one that is coming."""
+
+    @contextmanager
+    def watcher(is_coming: Callable[[], bool]) -> Iterator[None]:
+        tell()
+        while is_coming():
+            time.sleep(POLL_SECONDS)
+        yield
+
+    return watcher

@@ -2,8 +2,10 @@
 
 import subprocess
 import sys
+import threading
 from unittest.mock import Mock
 
+import flask
 import psutil
 import pytest
 
@@ -12,6 +14,7 @@ from sysid_core.compiled import Kernel
 from sysid_core.dashboard.panels.run import run_bar
 from sysid_core.dashboard.warm_up import background, kernel_list
 from sysid_core.dashboard.warm_up.background import WarmUp
+from sysid_core.dashboard.web import routes
 from sysid_core.dashboard.workspace.jobs import Pool
 from sysid_core.dashboard.workspace.workspace import Workspace
 from tests.capped import ROOT
@@ -82,6 +85,23 @@ def test_a_fit_says_why_it_waits_and_can_be_stopped(twins, monkeypatch):
     live.stop()
     finish(live.job)
     assert run_bar.status(workspace)["state"] == "idle" and not twins[0].signatures
+
+
+def test_a_callback_that_waits_says_so_once(twins, monkeypatch):
+    workspace, answers = Workspace(), []
+    monkeypatch.setattr(routes, "current", lambda: workspace)
+
+    def request():
+        with flask.Flask(__name__).test_request_context():
+            answers.append(routes._rationed(lambda: (twins[0](1), twins[0](0.25)))())
+
+    (thread := threading.Thread(target=request, daemon=True)).start()
+    until(lambda: workspace.feed.notices(0))
+    assert not answers
+    compiling.warm_ups.clear()
+    thread.join(60)
+    assert answers == [(2, 0.5)]
+    assert [notice["text"] for notice in workspace.feed.notices(0)] == [run_bar.COMPILING_TEXT]
 
 
 def test_after_a_failed_warm_up_the_job_compiles(twins, monkeypatch, caplog):

@@ -1,8 +1,5 @@
 """Small pieces of real work that between them call every kernel, with the types that it always gets."""
 
-from collections.abc import Callable
-from contextlib import AbstractContextManager, nullcontext
-
 import numpy as np
 import pandas as pd
 
@@ -26,8 +23,8 @@ def rehearse() -> None:
     example = first_work()
     _fit_and_validate(example.network.value, example.context.data.value.tables[0])
     loop, house = templates.arx_loop(), templates.building(2)
-    _fit_and_validate(loop, simulate(loop, ROWS, seed=0))
-    _fit_and_validate(house, simulate(house, ROWS, seed=0))
+    for network in (house, loop):
+        _fit_and_validate(network, simulate(network, ROWS, seed=0))
     for network in (templates.pde(7), house):
         _fit_and_validate(network, _with_holes(simulate(network, ROWS, seed=0), network))
         check(network, ROWS)
@@ -50,12 +47,7 @@ def _with_holes(table: pd.DataFrame, network: Network) -> pd.DataFrame:
 
 def main(parent: Line) -> None:
     """In a process of its own: fill the cache, and tell the parent if that takes any compiling."""
-
-    def tell(_: Callable[[], bool]) -> AbstractContextManager[None]:
-        parent.send("compiling")
-        return nullcontext()
-
-    with compiling.watched_by(tell):
+    with compiling.watched_by(compiling.telling(lambda: parent.send("compiling"))):
         rehearse()
     kernel_list.save(kernel_list.in_use())
     parent.send("done")

@@ -2,13 +2,13 @@
 
 from collections.abc import Callable
 from contextlib import ExitStack
-from functools import partial
+from functools import cache, partial
 from typing import Any
 
 import flask
 from werkzeug.exceptions import RequestEntityTooLarge
 
-from sysid_core import limits, memory
+from sysid_core import compiling, limits, memory
 from sysid_core.dashboard.panels.data.actions import CANCEL
 from sysid_core.dashboard.panels.run import live_graphs, run_bar
 from sysid_core.dashboard.ui.session import current
@@ -45,7 +45,10 @@ def install(server: flask.Flask, upload_keys: set[str]) -> None:
 
 
 def _rationed(dispatch: Callable[..., Any]) -> Callable[[], Any]:
-    """A callback waits for its turn, and holds the memory that it needs until it ends."""
+    """A callback waits for its turn, and holds the memory that it needs until it ends.
+
+    One that needs a missing kernel, as for a simulation, waits for that too, and the page says so.
+    """
     turns = Turns()
 
     def call() -> Any:
@@ -59,7 +62,8 @@ def _rationed(dispatch: Callable[..., Any]) -> Callable[[], Any]:
                 current().notify(str(error), "error")
                 return "", 204
             flask.request.get_data()  # a slow sender must not use up a turn
-            with turns.turn():
+            tell_once = cache(partial(current().notify, run_bar.COMPILING_TEXT))
+            with turns.turn(), compiling.watched_by(compiling.telling(tell_once)):
                 return dispatch()
 
     return call

@@ -1,8 +1,7 @@
 """A worker process: it computes one item after another, and ends when its line is closed."""
 
 import importlib
-from collections.abc import Callable
-from contextlib import AbstractContextManager, nullcontext, suppress
+from contextlib import suppress
 
 from sysid_core import compiling, memory
 from sysid_core.child_process import Line
@@ -42,9 +41,6 @@ def _compute(parent: Line) -> object:
                 raise _NoRoom
             granted = size
 
-    def tell(_: Callable[[], bool]) -> AbstractContextManager[None]:
-        parent.send(("compiling", None))
-        return nullcontext()
-
+    tell = compiling.telling(lambda: parent.send(("compiling", None)))
     with memory.kept_by(ask), compiling.watched_by(tell):
         return function(item, cancel=None)

@@ -24,26 +24,22 @@ def _shaped(flat: np.ndarray, start: int, rows: int, columns: int) -> np.ndarray
 
 
 @compiled
-def _invert_root(A: np.ndarray, inverse: np.ndarray) -> float:
-    """Write L⁻¹ for the lower triangle of A = LLᵀ, which is lost. Returns log det L, or NaN."""
-    size, log_det = len(inverse), 0.0
-    for i in range(size):
-        for j in range(i + 1):
-            rest = A[i, j]
-            for k in range(j):
-                rest -= A[i, k] * A[j, k]
-            A[i, j] = rest * inverse[j, j] if j < i else rest
-        if not A[i, i] > 0:
+def _invert_root(A: np.ndarray) -> float:
+    """Turn A = LLᵀ into L⁻¹, by Gauss's elimination in place. Returns log det L, or NaN."""
+    size, log_det = len(A), 0.0
+    for j in range(size):
+        row, pivot = A[j], A[j, j]
+        if not pivot > 0:
             return np.nan
-        log_det += np.log(A[i, i]) / 2
-        pivot = 1 / np.sqrt(A[i, i])
-        for j in range(size):
-            inverse[i, j] = 0.0
-        for k in range(i):
-            share = A[i, k] * pivot
-            for j in range(k + 1):
-                inverse[i, j] -= share * inverse[k, j]
-        inverse[i, i] = pivot
+        log_det += np.log(pivot) / 2
+        for i in range(j + 1, size):
+            later, share = A[i], row[i] / pivot
+            for k in range(size):
+                later[k] -= share * row[k]
+            later[j] = -share
+        row[j], scale = 1.0, 1 / np.sqrt(pivot)
+        for k in range(size):
+            row[k] = row[k] * scale if k <= j else 0.0
     return log_det
 
 
@@ -61,23 +57,27 @@ def eliminate(
     last: int,
 ) -> float:
     """Eliminate the panels from `first` to `last`. Returns their half log-determinant, or NaN."""
-    work, half_log_det = np.empty(tallest * (2 * width + tallest)), 0.0
+    work, half_log_det = np.empty(tallest * (width + tallest)), 0.0
     for p in range(first, last):
         own, column = rows[starts[p] : starts[p + 1]], p * width
         size, count = len(own), min(width, inner - column)
         below = size - count
-        panel, M = _shaped(work, 0, size, count), _shaped(factor, starts[p] * width, size, count)
+        M = _shaped(factor, starts[p] * width, size, count)
         for a in range(size):
             line = matrix[base[own[a]] + column :]
-            for j in range(min(count, a + 1)):
-                panel[a, j] = -line[j] if a >= count else line[j]
-        half_log_det += _invert_root(panel, M[:count])
+            if a < count:
+                for j in range(a + 1):
+                    M[a, j] = M[j, a] = line[j]
+            else:
+                for j in range(count):
+                    M[a, j] = -line[j]
+        half_log_det += _invert_root(M[:count])
         if np.isnan(half_log_det):
             break
         if below:
-            V = np.dot(panel[count:], M[:count].T, _shaped(work, tallest * width, below, count))
+            V = np.dot(M[count:], M[:count].T, _shaped(work, 0, below, count))
             np.dot(V, M[:count], M[count:])
-            update, later = np.dot(V, V.T, _shaped(work, 2 * tallest * width, below, below)), own[count:]
+            update, later = np.dot(V, V.T, _shaped(work, tallest * width, below, below)), own[count:]
             for a in range(below):
                 line = matrix[base[later[a]] :]
                 for b in range(a + 1):

@@ -8,7 +8,6 @@ and then projected onto the parameters, so that it respects ties and known value
 from collections.abc import Iterator
 
 import numpy as np
-from scipy import sparse
 
 from sysid_core.engine import tuning
 from sysid_core.engine.linalg.symmetric import regularised_solver
@@ -23,9 +22,9 @@ class Moves:
         self._between = ~self._own & (terms.signal < self._count)
         self._sizes = outline.natural_sizes
         self._starts = np.searchsorted(terms.equation, np.arange(self._count + 1))
-        self._scaled = sparse.csr_array(terms.ties.matrix / self._sizes[:, None])
-        self._free = terms.ties.free
-        self._solve = regularised_solver(sparse.csr_array(self._scaled.T @ self._scaled))
+        self._ties, self._free = terms.ties, terms.ties.free
+        each = np.arange(len(self._sizes))
+        self._solve = regularised_solver(terms.ties.congruence(each, each)(self._sizes**-2.0))
         self.groups = self._tied_groups()
 
     def _tied_groups(self) -> list[np.ndarray]:
@@ -48,8 +47,8 @@ class Moves:
     def _project(self, variables: np.ndarray, change: np.ndarray) -> np.ndarray | None:
         """The variables that come nearest to the change, unless ties undo most of it."""
         wanted = change * self._free / self._sizes
-        step = self._solve(self._scaled.T @ wanted)
-        achieved = self._scaled @ step
+        step = self._solve(self._ties.gather(wanted / self._sizes))
+        achieved = self._ties.times(step) / self._sizes
         if not achieved @ achieved > tuning.ACHIEVED_MOVE * (wanted @ wanted):
             return None
         moved = variables.copy()

@@ -2,15 +2,18 @@
 
 import numpy as np
 import pytest
+from scipy.signal import lfilter
 
 import sysid_core as sysid
 from benchmarks.networks import random_network
 from sysid_core.analysis.checks import robust
 from sysid_core.analysis.residuals import windows
+from sysid_core.analysis.residuals.correlations import LAGS, lagged_sums
 from sysid_core.analysis.residuals.errors import Samples, gather
 from sysid_core.analysis.residuals.kalman_errors import KalmanErrors
 from sysid_core.analysis.residuals.sparse_errors import SparseErrors
 from sysid_core.engine.problem.prepare import experiments_of
+from sysid_core.model.dynamics import Dynamics
 
 NO_SEARCH = sysid.Settings(search=False)
 
@@ -70,3 +73,53 @@ def test_robust_errors_of_very_many_parameters_are_the_dense_ones(monkeypatch):
     dense = sysid.fit(network, data, settings=NO_SEARCH).robust_stderr
     monkeypatch.setattr(robust, "_DENSE", 0)
     assert sysid.fit(network, data, settings=NO_SEARCH).robust_stderr == pytest.approx(dense, rel=1e-3)
+
+
+def test_both_filters_agree_with_noisy_sensors_and_links_without_delay():
+    network = sysid.Network(
+        initial="zero",
+        inputs=[{"name": "u"}],
+        nodes=[
+            {"name": "y", "a": ["a"], "sensor_noise": 0.4},
+            {"name": "x", "a": [0.3, 0.2], "measured": False},
+            {"name": "w", "a": ["a"], "measured": False},
+        ],
+        links=[
+            {"from": "u", "to": "w", "b": [1]},
+            {"from": "w", "to": "x", "delay": 0, "b": [0.8]},
+            {"from": "x", "to": "y", "delay": 0, "b": ["b", 0.5]},
+        ],
+        start={"a": -0.6, "b": 1.0, "sigma": 0.5},
+    )
+    tables = [sysid.simulate(network, rows, rows) for rows in (70, 40)]
+    tables[0].loc[[5, 30, 31], "y"] = np.nan
+    samples = Samples(network, experiments_of(network, tables))
+    dense = gather(KalmanErrors(samples, [network.start] * 2))
+    sparse = gather(SparseErrors(samples, network.start, np.full(samples.outputs.shape, np.nan)))
+    assert np.isfinite(dense.size).sum() == 107
+    np.testing.assert_allclose(sparse.size, dense.size, atol=1e-4)
+
+
+def test_lagged_sums_are_those_of_their_definition_even_beyond_the_record():
+    first, second = np.random.default_rng(0).standard_normal((2, 3, 21))
+    owners = np.array([2, 0, 2])
+    wanted = [np.correlate(first[i], own, "full")[20:] for i, own in zip(owners, second, strict=True)]
+    np.testing.assert_allclose(lagged_sums(first, owners, second), np.pad(wanted, [(0, 0), (0, LAGS - 20)]))
+
+
+def test_scores_of_coloured_errors_are_white_and_keep_their_sum():
+    from sysid_core.analysis.checks.scores import add_scores
+
+    white = np.random.default_rng(0).standard_normal(4000)
+    errors, scores = lfilter([1], [1, -0.8], white), np.zeros((4000, 1))
+    add_scores(np.ones((1, 1, 4000, 1)), errors[None], np.array([[0]]), scores)
+    assert scores.sum() == pytest.approx(errors.sum(), abs=0.05 * np.linalg.norm(scores))
+    assert np.corrcoef(scores[:, 0], white)[0, 1] > 0.99 and scores.std() == pytest.approx(5, rel=0.15)
+
+
+@pytest.mark.parametrize(("pole", "decays"), [(0.9, True), (0.99, True), (1.0, False), (1.01, False)])
+def test_only_a_stable_model_is_seen_to_decay(pole, decays):
+    network = sysid.templates.chain(4)
+    values = {name: -pole if name.startswith("a") else 1.0 for name in network.parameters}
+    dynamics = Dynamics.build(network, values)
+    assert dynamics.surely_decays() == decays and dynamics.radius() == pytest.approx(pole)

@@ -40,17 +40,15 @@ def check_simulation(model: ErrorModel, systems: Sequence[System], errors: Error
     samples = model.samples
     measured = np.where(np.isnan(errors.size), np.nan, samples.outputs)
     with np.errstate(all="ignore"):
-        sparse = isinstance(model, SparseErrors)
-        misses = measured - (
-            _sparse(model) if isinstance(model, SparseErrors) else _by_filter(samples, systems)
-        )
+        misses = _sparse(model) if isinstance(model, SparseErrors) else _by_filter(samples, systems)
+        np.subtract(measured, misses, out=misses)
         misses[np.isnan(misses) & ~np.isnan(measured)] = np.inf
         moves = rms(np.hstack([centred(measured[:, a:b]) for a, b in pairwise(samples.starts.tolist())]))
         fits = 100 * (1 - rms(misses) / moves)
         order = fits.argsort()
         poor = order[((fits < _POOR) & (moves > 0))[order]].tolist()
         # The filter's first state can cancel an unstable mode, and then its simulation does not show it.
-        if (poor or not sparse) and (unstable := _unstable(samples, systems)):
+        if (poor or not isinstance(model, SparseErrors)) and (unstable := _unstable(samples, systems)):
             return Simulated([unstable])
         beyond = _beyond_noise(model, errors, misses, poor)
     if not (beyond or (poor and samples.network.inputs)):

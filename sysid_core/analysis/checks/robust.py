@@ -22,7 +22,7 @@ from sysid_core.engine.solve.standard_errors import variances_by_windows
 from sysid_core.model.quantities import split_experiment
 
 _DENSE = 1500
-"""Values, up to which the information is inverted whole."""
+"""Values, up to which the information is inverted whole. At 1,000 that is still the quicker way."""
 
 
 class Sandwich:

@@ -2,4 +2,5 @@
 
 `kalman_errors` and `sparse_errors` compute them. `faulty` sets bad readings aside, and `examine` tests the
 rest. A fit's checks and `validate` both rest on these, so their verdicts agree.
+`loops` and `window_filter` hold the compiled loops.
 """

@@ -58,9 +58,8 @@ class Absorbed:
         norms = np.maximum(np.sqrt(gram.diagonal()), tuning.TINY)
         strengths, directions = np.linalg.eigh(gram / norms / norms[:, None])
         firm = strengths > tuning.SINGULAR
-        slopes = (
-            directions[:, firm] / np.sqrt(strengths[firm]) * (gram.diagonal() > 0)[:, None] / norms[:, None]
-        ).T @ slopes
+        mixture = directions[:, firm].T / norms * (gram.diagonal() > 0)
+        slopes = mixture / np.sqrt(strengths[firm, None]) @ slopes
         pull = slopes @ sizes
         if pull @ pull < chdtri(len(pull), _AT_OPTIMUM) * (sizes @ sizes) / (len(sizes) - missing.sum()):
             self._slopes, self._pull = slopes, pull
@@ -72,11 +71,10 @@ class Absorbed:
         first, rows = products.lags[0], self._slopes.shape[1] // len(self._measured)
         slopes = self._slopes.take(own.rows + rows * self._measured.searchsorted(own.nodes)[:, None], axis=1)
         along = lagged_sums(slopes, owners, signals)[..., first:]
-        last = signals[
-            np.arange(len(signals))[:, None], np.maximum(own.count[owners, None] - 1 - np.arange(LAGS), 0)
-        ]
-        beyond = np.zeros((len(signals), LAGS + 1))  # what each lag shifts past the last error
-        beyond[:, 1:] = (last**2).cumsum(axis=1)
+        # Each lag shifts one more of a signal's samples past the last error.
+        last = np.maximum(own.count[owners, None] - 1 - np.arange(LAGS), 0)
+        beyond = np.zeros((len(signals), LAGS + 1))
+        beyond[:, 1:] = (signals[np.arange(len(signals))[:, None], last] ** 2).cumsum(axis=1)
         whole = np.vecdot(signals, signals)[:, None] - beyond[:, first:]
         taken = (along**2).sum(axis=1) / np.maximum(whole, tuning.TINY)
         products.sums[:] -= self._pull @ along

@@ -1,4 +1,4 @@
-"""The compiled loops over equations and over errors. Each fills its last argument, which begins as zeros."""
+"""The compiled loops over equations and over errors. They write their answers into their last argument."""
 
 import numpy as np
 

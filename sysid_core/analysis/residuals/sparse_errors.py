@@ -36,7 +36,8 @@ class SparseErrors:
         uncertain[:count] = ~present.all(axis=1) | (equations.sensor > 0)
         holds = uncertain[terms.signal]
         filtered = np.bincount(terms.equation[holds], minlength=count) > 0
-        yield from self._known(nodes[~filtered[nodes]], slopes)
+        if len(known := nodes[~filtered[nodes]]):
+            yield from self._known(known, slopes)
         if not filtered.any():
             return
         measured, alike = np.bincount(self.samples.measured, minlength=count) > 0, defaultdict(list)
@@ -51,30 +52,36 @@ class SparseErrors:
 
     def _known(self, nodes: np.ndarray, with_slopes: bool) -> Iterator[Batch]:
         """Equations with as many parameters go together."""
-        if not len(nodes):
-            return
-        equations, ties, size = self.equations, self.equations.terms.ties, max(len(self.names), 1)
-        term = np.repeat(np.arange(ties.shape[0]), np.diff(ties.indptr) * with_slopes)
-        equation = equations.terms.equation[term]
-        keys = equation * size + ties.indices[: len(term)]
-        pairs = np.unique(keys)  # of an equation and a parameter in it
-        first_pair = pairs.searchsorted(nodes * size)
-        counts = pairs.searchsorted((nodes + 1) * size) - first_pair
+        equations = self.equations
+        ties = _Ties(equations) if with_slopes else None
+        counts = ties.counts[nodes] if ties else np.zeros(len(nodes), dtype=np.intp)
         for count in sorted(set(counts.tolist())):
-            alike = np.flatnonzero(counts == count)
-            most = max(_BATCH // ((count + 1) * len(equations.row)), 1)
-            for chosen in (alike[first : first + most] for first in range(0, len(alike), most)):
-                own, slopes = nodes[chosen], None
+            alike, most = nodes[counts == count], max(_BATCH // ((count + 1) * len(equations.row)), 1)
+            for own in (alike[first : first + most] for first in range(0, len(alike), most)):
                 noise = equations.noise[own, None]
-                errors = equations.on_rows(equations.misfit[own] / noise)
-                if count:
-                    held = pairs[first_pair[chosen, None] + np.arange(count)]
-                    first = equation.searchsorted(own)
-                    tie = ranges(first, equation.searchsorted(own + 1) - first)
-                    factors = ties.data[tie] / equations.noise[equation[tie]]
-                    sums = equations.sum_terms(
-                        term[tie], factors, held.ravel().searchsorted(keys[tie]), held.size
-                    )
-                    on_rows = equations.on_rows(sums.reshape(*held.shape, -1).mT, 0.0)
-                    slopes = Slopes(on_rows[:, None], None, held % size)
-                yield Batch(own, Errors(errors, noise + 0 * errors), slopes)
+                size = equations.on_rows(equations.misfit[own] / noise)
+                yield Batch(own, Errors(size, noise + 0 * size), ties.slopes(own) if ties and count else None)
+
+
+class _Ties:
+    """The parameters that each equation holds. `counts` says how many."""
+
+    def __init__(self, equations: Equations) -> None:
+        ties, self._equations = equations.terms.ties, equations
+        self._term = np.arange(ties.shape[0]).repeat(np.diff(ties.indptr))
+        self._equation, self._parameters = equations.terms.equation[self._term], max(ties.shape[1], 1)
+        self._pair = self._equation * self._parameters + ties.indices  # of an equation and a parameter
+        self._distinct = np.unique(self._pair)
+        self.counts = np.bincount(self._distinct // self._parameters, minlength=len(equations.noise))
+
+    def slopes(self, nodes: np.ndarray) -> Slopes:
+        """Of some rising nodes that hold equally many parameters, and read only known signals."""
+        equations, first = self._equations, self._equation.searchsorted(nodes)
+        own = ranges(first, self._equation.searchsorted(nodes + 1) - first)
+        pairs = self._distinct[
+            ranges(self._distinct.searchsorted(nodes * self._parameters), self.counts[nodes])
+        ]
+        factors = equations.terms.ties.data[own] / equations.noise[self._equation[own]]
+        sums = equations.sum_terms(self._term[own], factors, pairs.searchsorted(self._pair[own]), len(pairs))
+        on_rows = equations.on_rows(sums.reshape(len(nodes), -1, sums.shape[1]).mT, 0.0)
+        return Slopes(on_rows[:, None], None, (pairs % self._parameters).reshape(len(nodes), -1))

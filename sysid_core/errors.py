@@ -8,7 +8,7 @@ class InputError(ValueError):
 
 
 class ClusterError(RuntimeError):
-    """The cluster could not be reached, or a worker, there or on this machine, was lost during a run."""
+    """A cluster has no worker, or a worker, there or on this machine, was lost during a run."""
 
 
 def listed(names: Iterable[object], most: int = 8) -> str:

@@ -28,6 +28,7 @@ lint: .venv/installed-test
 	$(BIN)/mypy
 
 bench: .venv/installed-bench
+	$(BIN)/python -m pip install --disable-pip-version-check --quiet --no-deps darkgreybox==0.3.2
 	$(BIN)/python -m benchmarks.peers $(ARGS)
 
 $(FLOORS)/installed: pyproject.toml .venv/installed-test

@@ -131,6 +131,7 @@ HUB = 4  # times the median number of neighbours: such a variable is treated exa
 FLAT_PRIOR = 1e8  # in deviations of the errors: how far the first state may move them. Wider, rounding shows
 LEAST_SHARE = 1e-3  # of the first rows in what shows of a state. Hiding one then pays 4 at most
 FIRST_STATE_RANGES = 10.0  # of its later range, within which a reconstructed state begins
+LONGEST_LEAP = 32  # rows without a sample. Each row of a leap is one more step to integrate over
 FILTER_WORK = 3e7  # states cubed times values, up to which a network that the sparse form holds is filtered
 LONGEST_STEP, SHORTEST_STEP = 1.5, 1e-9  # the range of the trust region's radius, in each variable's reach
 POOR_STEP, RADIUS_DOWN = 0.25, 3.0  # below this share of the promised fall, the radius shrinks by this factor

@@ -314,6 +314,20 @@ def test_circuits_and_masses_with_hidden_nodes_need_no_guess(seed):
     assert sysid.fit(blind(truth), data).log_likelihood > best.log_likelihood - 0.01
 
 
+def test_only_a_complete_guess_that_the_fit_confirms_spares_the_search(house):
+    data, best = house
+
+    def searches(start):
+        said = []
+        result = sysid.fit(PLAIN_HOUSE.replace(start=start), data, notify=said.append)
+        assert distance(result, best.parameters) < 0.05
+        return sum(text.startswith("Comparing") for text in said)
+
+    assert searches(best.parameters) == 2
+    assert searches({name: 3 * value for name, value in best.parameters.items()}) > 4
+    assert searches(dict(list(best.parameters.items())[1:])) > 4
+
+
 def test_a_run_from_the_relaxed_network_is_one_run_and_shows_only_the_users_noise(house):
     data, result = house
     cost = prepare_blocks(blind(PLAIN_HOUSE), data, "ml", {}, Channel())

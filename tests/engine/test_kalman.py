@@ -8,6 +8,8 @@ from statsmodels.tsa.statespace.initialization import Initialization
 from statsmodels.tsa.statespace.kalman_smoother import KalmanSmoother
 
 import sysid_core as sysid
+from sysid_core.engine.kalman_filter.first_state import Likelihood
+from sysid_core.engine.kalman_filter.kalman import run_filter
 from sysid_core.engine.kalman_filter.signals import readings, smoothed
 from sysid_core.engine.kalman_fit.prepare import prepare_blocks
 from sysid_core.engine.run_channel import Channel
@@ -211,3 +213,24 @@ def test_the_first_state_pays_nothing_for_two_slow_nodes_that_become_alike():
     data = sysid.simulate(network, 1000, 0)
     points = [point_of(network, data, {"C": 200 * (1 + gap)}) for gap in (0.3, 1e-2, 1e-4)]
     assert np.ptp([point.value - point.energy / 2 for point in points]) < 0.3
+
+
+@pytest.mark.parametrize("initial", ["unknown", "zero"])
+@pytest.mark.parametrize("uneven", [False, True])
+@pytest.mark.parametrize("network", [HOUSE, MACHINE])
+def test_leaping_over_rows_without_samples_changes_nothing(network, uneven, initial):
+    """The inputs have both holds and a dead time. The gaps are at both ends, and longer than a leap."""
+    data = noise_for(network, 200)
+    data["time"] = data["time"] if uneven else np.arange(200) / 4
+    kept = np.isin(np.arange(200), [*range(40, 120, 5), 121, 122, 170, 171, 173])
+    data.loc[~kept, [node.name for node in network.nodes]] = np.nan
+    point = point_of(network.replace(initial=initial), data)
+    ((record, places),) = point.cost.blocks
+    assert len(record.condensed.step) < 30
+    values = point.cost.parameters.values(point.variables)[places]
+    leaping, stepping = (
+        Likelihood(run_filter(record, values, derivatives=True, keep_states=kept), record.given)
+        for kept in (False, True)
+    )
+    assert leaping.value == pytest.approx(stepping.value, rel=1e-8)
+    np.testing.assert_allclose(leaping.gradient, stepping.gradient, rtol=1e-5, atol=1e-6)

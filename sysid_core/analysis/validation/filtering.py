@@ -17,7 +17,6 @@ from sysid_core.errors import InputError
 from sysid_core.model.network import Network
 from sysid_core.model.state_space.connected import connected_parts
 from sysid_core.model.state_space.realisation import Realisation
-from sysid_core.model.state_space.sampled import sample
 
 
 class Filter:
@@ -40,7 +39,9 @@ class Filter:
 
 
 def _forecast(record: Record, values: np.ndarray, horizon: int) -> Forecast:
-    model, lead = sample(record.realisation, values, record.timeline, derivatives=False), record.lead
+    from sysid_core.model.state_space.stacks import follow
+
+    model, lead = record.sampling.at(values, derivatives=False), record.lead
     F, step, drive = model.F[0], record.step[1:], model.drive[0, lead:]
     ahead = readings(record, values).states[1:]
     if not np.isfinite(ahead).all():
@@ -48,15 +49,14 @@ def _forecast(record: Record, values: np.ndarray, horizon: int) -> Forecast:
             "The prediction overflows: the model is unstable, and the measurements cannot correct it. "
             "Give its nodes noise, or bound its parameters so that it is stable."
         )
-    state, path = smoothed(record, values).states[0], np.empty_like(drive)
-    state[record.realisation.part.states :] = 0.0  # a simulation has no noise to filter
-    for row, (which, pushed) in enumerate(zip(step.tolist(), drive, strict=True)):
-        path[row] = state = F[which] @ state + pushed
+    path = np.ascontiguousarray(np.vstack([smoothed(record, values).states[0], drive]))
+    path[0, record.realisation.part.states :] = 0.0  # a simulation has no noise to filter
+    follow(np.ascontiguousarray(F), record.step, path)
     if horizon > 1:
         moves = F[step[1:]]
         ahead = carried(ahead, lambda x: (moves @ x[..., None])[..., 0] + drive[1:], horizon - 1)
     found = Forecast(*np.full((len(Forecast._fields), *record.outputs.shape), np.nan))
-    for table, states in zip(found, (ahead, path), strict=True):
+    for table, states in zip(found, (ahead, path[1:]), strict=True):
         table[lead:] = states @ model.sensors[0, : len(record.nodes)].T
         table[lead:] += model.direct[0, lead:] + model.sensor_offset[0]
         table[: record.first_rows] = np.nan

@@ -21,6 +21,7 @@ from __future__ import annotations
 import math
 
 import numpy as np
+from scipy.linalg.lapack import dsyev
 
 from sysid_core.engine import tuning
 from sysid_core.engine.kalman_filter.kalman import Filtered
@@ -46,13 +47,14 @@ class _Regression:
     def log_shares(self, given: int) -> float:
         """Σ log h, for the first `given` samples."""
         first, least = self.basis[:, :given], tuning.LEAST_SHARE
-        shares = np.linalg.eigvalsh(first @ first.T).tolist()
+        shares = dsyev(first @ first.T, compute_v=False)[0].tolist() if len(first) else []
         return sum(math.log(h) if h > least else math.log(least) + h / least - 1 for h in shares)
 
     def log_shares_by_responses(self, given: int) -> np.ndarray:
         """The derivative of half that sum."""
-        first = self.basis[:, :given]
-        shares, directions = np.linalg.eigh(first @ first.T)
+        if not len(first := self.basis[:, :given]):
+            return self.basis
+        shares, directions, _ = dsyev(first @ first.T)
         back = self._recipes.T @ directions * (tuning.FLAT_PRIOR / np.maximum(shares, tuning.LEAST_SHARE))
         slopes = (back * -shares) @ directions.T @ self.basis
         slopes[:, :given] += back @ directions.T @ first

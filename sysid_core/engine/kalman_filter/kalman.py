@@ -12,7 +12,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from sysid_core.engine.kalman_filter.record import Record
-from sysid_core.model.state_space.jets import Jet, as_stack, product
+from sysid_core.model.state_space.jets import Jet, as_stack
 from sysid_core.model.state_space.realisation import check_memory
 from sysid_core.model.state_space.sampled import Sampled
 
@@ -104,11 +104,8 @@ def _stirred(record: Record, model: Sampled) -> Jet:
     Added to that of a first state which is unknown anyway, it changes no likelihood. It gives the first
     samples a variance to divide by, also where the sensor noise is zero or tends to zero.
     """
+    from sysid_core.engine.kalman_filter.recursions import built_up
+
     if record.realisation.network.is_continuous:
         return model.Q[:, record.usual_step]
-    # Doubling the steps gets to as many as there are states, and beyond.
-    F, covariance = model.F[:, 0], model.Q[:, 0]
-    for doubling in range(F.shape[-1].bit_length()):
-        F = product(F, F) if doubling else F
-        covariance = product(product(F, covariance), F.mT) + covariance
-    return covariance
+    return built_up(as_stack(model.F)[0], as_stack(model.Q)[0]).swapaxes(0, 1)

@@ -68,7 +68,7 @@ class Record:
 
     def _lay_out(self) -> None:
         """The filter's rows, of which `_used` has the samples."""
-        step, used = self.timeline.leap[self.lead :], self._used
+        step, used = self.timeline.step[self.lead :], self._used
         self.bounds = np.append(0, np.searchsorted(self.row, np.arange(self.lead, self.lead + len(used) + 1)))
         self.step = np.append(0, step if self.realisation.network.is_continuous else 0 * step)
         self.usual_step = int(np.median(self.step[self.step > 0])) if self.step.any() else 0
@@ -79,8 +79,12 @@ class Record:
     @lazy
     def condensed(self) -> Record | None:
         """The same samples without the rows that have none, if there are such rows and time is continuous."""
-        stops = np.union1d(0, self.row)
-        if not self.realisation.network.is_continuous or len(stops) == len(self.outputs):
+        if not self.realisation.network.is_continuous:
+            return None
+        rows, sampled = np.arange(self.row.max(initial=0) + 1), self._used.any(axis=1)
+        since = rows - np.maximum.accumulate(rows * sampled[: len(rows)])
+        stops = np.flatnonzero(since % tuning.LONGEST_LEAP == 0)
+        if len(stops) == len(self.outputs):
             return None
         record = copy(self)
         record.timeline = Timeline(self.timeline.inputs, self.timeline.times, stops)

@@ -8,7 +8,13 @@ alike. The stack has the shape (rows, 1 + parameters, n), so each row is a jet.
 import numpy as np
 
 from sysid_core.compiled import compiled
-from sysid_core.model.state_space.stacks import FEW_PRODUCTS, multiply_few, multiply_many, transposition
+from sysid_core.model.state_space.stacks import (
+    FEW_PRODUCTS,
+    multiply,
+    multiply_few,
+    multiply_many,
+    transposition,
+)
 
 _SETTLED = 1e-13
 """A covariance that changes by less than this share is not computed again."""
@@ -33,6 +39,22 @@ def less_known(
         for p in range(len(offsets)):
             known = direct[row[sample], p, node[sample]] if row[sample] >= lead else 0.0
             left[sample, p] = (0.0 if p else value[sample]) - (known + offsets[p, node[sample]])
+
+
+@compiled
+def built_up(F: np.ndarray, Q: np.ndarray) -> np.ndarray:
+    """The covariance after n + 1 steps from a known state."""
+    n, count, _ = Q.shape
+    P, moved, work, turn = np.zeros(Q.shape), np.empty(Q.shape), np.empty(3 * Q.size), transposition(count, n)
+    flat, flat_moved, noise = P.reshape(Q.size), moved.reshape(Q.size), Q.reshape(Q.size)
+    for _ in range(n + 1):
+        multiply(P, F, moved, work)
+        for j in range(len(turn)):
+            flat[j] = flat_moved[turn[j]]
+        multiply(P, F, moved, work)
+        for j in range(len(turn)):
+            flat[j] = (flat_moved[j] + flat_moved[turn[j]]) / 2 + noise[j]
+    return P
 
 
 @compiled

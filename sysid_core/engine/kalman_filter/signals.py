@@ -55,7 +55,7 @@ def smoothed(record: Record, values: np.ndarray) -> Signals:
         smooth_rows(stacks, F, record.step, C, record.bounds, record.sensor, errors, variances, gains)
     if len(z):
         later = stacks[len(stacks) // 4 :]
-        path = (later[:, n] + z @ later[:, n + 1 :])[:, : len(z)]
+        path = _states(later, z)[:, : len(z)]
         unsure = np.abs(later[:, : len(z)].diagonal(axis1=1, axis2=2)).max(axis=0)
         spread = np.ptp(path, axis=0) + np.sqrt(unsure)
         width = tuning.FIRST_STATE_RANGES * np.maximum(
@@ -71,12 +71,23 @@ def smoothed(record: Record, values: np.ndarray) -> Signals:
     return signals
 
 
+def _states(stacks: np.ndarray, z: np.ndarray) -> np.ndarray:
+    """The mean of each stack, from the first state z."""
+    n = stacks.shape[2]
+    return stacks[:, n] + np.einsum("i,kin->kn", z, stacks[:, n + 1 :])
+
+
 def _signals(record: Record, filtered: Filtered, C: np.ndarray, z: np.ndarray, root: np.ndarray) -> Signals:
     """The first state is z, with the covariance ``root rootᵀ``."""
     stacks, n = filtered.stacks, filtered.stacks.shape[2]
-    states = stacks[:, n] + z @ stacks[:, n + 1 :]
-    seen = stacks[1:] @ C.T
-    variance = np.einsum("kin,ni->kn", seen[:, :n], C) + ((root.T @ seen[:, n + 1 :]) ** 2).sum(axis=1)
+    states = _states(stacks, z)
+    # Each is one large product, where a product for each row would be slow.
+    variance = (
+        stacks[1:, :n].reshape(len(stacks) - 1, n * n) @ (C[:, None] * C[..., None]).reshape(len(C), n * n).T
+    )
+    if root.size:
+        unsure = np.tensordot(np.tensordot(stacks[1:, n + 1 :], root, (1, 0)), C, (1, 1))
+        variance += np.einsum("kin,kin->kn", unsure, unsure)
     mean, deviation = np.full((2, *record.outputs.shape), np.nan)
     mean[record.lead :] = states[1:] @ C.T + filtered.model.direct[0, record.lead :]
     deviation[record.lead :] = np.sqrt(np.maximum(variance, 0))

@@ -5,8 +5,9 @@ from __future__ import annotations
 from typing import NamedTuple
 
 import numpy as np
+from scipy import sparse
 
-from sysid_core.model.state_space.discretise import discretise, stacked_moves
+from sysid_core.model.state_space.discretise import stacked_moves
 from sysid_core.model.state_space.jets import Jet, as_jet, product
 from sysid_core.model.state_space.noise_filters import Coloured, with_filters
 from sysid_core.model.state_space.realisation import Realisation, StateSpace, check_memory
@@ -63,26 +64,45 @@ class Sampling:
     def __init__(self, realisation: Realisation, timeline: Timeline) -> None:
         self._realisation, self._timeline = realisation, timeline
         self._continuous, rows = realisation.network.is_continuous, len(timeline.times)
-        # The value and the slope with which each channel leaves each row. Dead times are filled in later.
-        self._courses = np.zeros((rows, 2, len(realisation.channels) + 1))
-        value, slope = self._courses.swapaxes(0, 1)
-        value[:, -1] = 1
+        # The value of each channel at each stop. Those with a dead time are filled in later.
+        self._channels = np.ones((len(timeline.stops), len(realisation.channels) + 1))
         for column, channel in enumerate(realisation.channels):
-            signal = timeline.inputs[channel.input]
+            signal = timeline.inputs[channel.input, timeline.stops]
             lag = 0 if self._continuous else min(int(channel.delay), rows)
-            value[:lag, column] = 0 if realisation.network.initial == "zero" else signal[0]
-            value[lag:, column] = signal[: rows - lag]
-            if self._continuous and channel.linear:
-                slope[:, column] = timeline.slopes(channel.input)
-        self._channels = value[timeline.stops]
-        self._late = [i for i, each in enumerate(realisation.channels) if self._continuous and each.delay]
+            self._channels[:lag, column] = 0 if realisation.network.initial == "zero" else signal[0]
+            self._channels[lag:, column] = signal[: rows - lag]
+        if self._continuous:
+            self._late = [column for column, channel in enumerate(realisation.channels) if channel.delay]
+            self._weights = self._drive_weights()
+
+    def _drive_weights(self) -> sparse.csr_array:
+        """The drive at each stop, as a sum of the levels and ramps of all steps.
+
+        An input is the line on which it leaves the stop before, plus a jump and a bend at each later row.
+        """
+        timeline, width = self._timeline, self._channels.shape[1]
+        end, left = timeline.stops[-1], timeline.stops[:-1]
+        weights = np.zeros((end, 2, width))
+        weights[left, 0, -1] = 1
+        for column, channel in enumerate(self._realisation.channels):
+            if not channel.delay:
+                slopes, jumps, bends = timeline.knots(channel.input, channel.linear)
+                jumps[left], bends[left] = timeline.inputs[channel.input, left], slopes[left]
+                weights[:, 0, column], weights[:, 1, column] = jumps[:end], bends[:end]
+        weights = weights.reshape(end, 2 * width)
+        rows, columns = np.nonzero(weights)
+        firsts = np.searchsorted(timeline.next_stop[rows], np.arange(len(timeline.stops) + 1))
+        return sparse.csr_array(
+            (weights[rows, columns], timeline.ahead[rows] * 2 * width + columns, firsts),
+            shape=(len(timeline.stops), len(timeline.steps) * 2 * width),
+        )
 
     def at(self, values: np.ndarray, derivatives: bool = True) -> Sampled:
         """Where a delayed input has a knot on a stamp, the derivative is that for a growing dead time."""
         realisation = self._realisation
         system, part = realisation.evaluate(values, derivatives), realisation.part
         count, nodes, n = len(system.A), len(part.nodes), part.all_states
-        check_memory(count * len(self._courses) * (n + sum(system.D.shape[1:])))
+        check_memory(count * len(self._channels) * (n + sum(system.D.shape[1:])))
         sensors = np.zeros((count, nodes + part.states, n))
         sensors[:, :nodes, : part.states], sensors[0, nodes:] = system.C, np.eye(part.states, n)
         noise = Coloured(system.A, system.G, sensors, system.sensor_noise, np.zeros((count, n, n)))
@@ -115,28 +135,21 @@ class Sampling:
 
     def _in_continuous_time(self, system: StateSpace) -> tuple[np.ndarray, Jet, Jet, Jet, Jet]:
         """`step`, F, Q, `drive` and `direct`."""
-        from sysid_core.model.state_space.stacks import gather_drive
-
-        timeline, courses, channels = self._timeline, self._courses, self._channels
+        timeline, channels = self._timeline, self._channels.copy() if self._late else self._channels
         F, driven, Q = stacked_moves(system.A, system.B, system.G, timeline.steps)
-        drive = np.zeros((len(timeline.stops), *F.shape[2:]))
-        knots, rates = drive[:0], []
-        if self._late:
-            courses, channels, knots = courses.copy(), channels.copy(), np.zeros((len(courses), *F.shape[2:]))
+        steps, vectors, count, n = driven.shape
+        drive = (self._weights @ driven.reshape(steps * vectors, count * n)).reshape(len(channels), count, n)
+        rates = []
         for column in self._late:
             channel = self._realisation.channels[column]
             course = timeline.delayed(channel.input, channel.linear, system.delays[0, column])
-            courses[:, 0, column], courses[:, 1, column] = course.arriving, course.slope
-            channels[:, column] = course.value[timeline.stops]
-            knots += _at_knots(system, driven[timeline.step[1:], column, 0], column, course, timeline)
-            rates.append(course.slope[timeline.stops])
-        gather_drive(
-            F, driven, timeline.step, courses.reshape(len(courses), -1), knots, timeline.stops, drive
-        )
+            drive += _delayed_drive(system, driven[:, column :: vectors // 2], column, course, timeline)
+            channels[:, column] = course.value
+            rates.append(course.slope)
         direct = _at_rows(system.D, channels)
         for column, rate in zip(self._late, rates, strict=True):
             direct[1:] -= system.delays[1:, column, None, None] * np.outer(rate, system.D[0, :, column])
-        return timeline.leap, as_jet(F), as_jet(Q), drive.swapaxes(0, 1), direct
+        return timeline.step, as_jet(F), as_jet(Q), drive.swapaxes(0, 1), direct
 
 
 def _at_rows(matrix: Jet, channels: np.ndarray) -> Jet:
@@ -147,24 +160,32 @@ def _at_rows(matrix: Jet, channels: np.ndarray) -> Jet:
     )
 
 
-def _at_knots(
-    system: StateSpace, levels: np.ndarray, column: int, course: Delayed, timeline: Timeline
-) -> np.ndarray:
-    """What a delayed input adds to each step, beyond the line on which it enters: (rows, jet, states).
+def _response(over: np.ndarray, step: np.ndarray, value: np.ndarray, slope: np.ndarray) -> np.ndarray:
+    """What an input that starts at each `value` with each `slope` adds to the state over each `step`.
 
-    That is the response to each knot within the step. The derivative by the dead time is minus the response
-    to the input's own derivative: its slope, to which each step has the response `levels`, and an impulse at
-    each jump.
+    `over` has a stack for each step, of the input's level and its ramp.
     """
-    B, jump, bend = system.B[..., column : column + 1], course.jump[:, None], course.bend[:, None]
+    return over[step, 0] * value[:, None, None] + over[step, 1] * slope[:, None, None]
+
+
+def _delayed_drive(
+    system: StateSpace, whole: np.ndarray, column: int, course: Delayed, timeline: Timeline
+) -> np.ndarray:
+    """The response to the line on which the input enters a step, plus that to each knot within the step.
+
+    The derivative by the dead time is minus the response to the input's own derivative: its slope, and an
+    impulse at each jump. The shape is (stops, jet, states).
+    """
+    step, B = timeline.step[1:], system.B[..., column : column + 1]
+    drive = np.zeros((len(timeline.stops), *B.shape[:2]))
+    drive[1:] = _response(whole, step, course.arriving[:-1], course.slope[:-1])
     spans, span = timeline.distinct(course.remaining)
-    rest = discretise(system.A, B, system.G[..., :0], spans)
-    level, ramp = (jet[..., 0].take(span, axis=1) for jet in (rest.level, rest.ramp))
-    drive = np.zeros((len(timeline.times), *B.shape[:2]))
-    np.add.at(drive, course.row, (level * jump + ramp * bend).swapaxes(0, 1))
+    F, rest, _ = stacked_moves(system.A, B, system.G[..., :0], spans)
+    np.add.at(drive, course.stop, _response(rest, span, course.jump, course.bend))
 
     sooner = np.zeros((len(drive), B.shape[1]))
-    sooner[1:] = levels * course.slope[:-1, None]
-    np.add.at(sooner, course.row, (rest.F[0] @ B[0])[span, :, 0] * jump + level[0] * bend)
+    sooner[1:] = whole[step, 0, 0] * course.slope[:-1, None]
+    impulse, level = (B[0, :, 0] @ F[:, :, 0])[span], rest[span, 0, 0]
+    np.add.at(sooner, course.stop, impulse * course.jump[:, None] + level * course.bend[:, None])
     drive[:, 1:] -= system.delays[1:, column, None] * sooner[:, None]
     return drive

@@ -10,26 +10,42 @@ import numpy as np
 
 from sysid_core.compiled import compiled
 
-FEW_PRODUCTS = 400
+FEW_PRODUCTS = 1500
 """Up to so many for the values and derivatives of all rows, plain loops are quicker than calling BLAS."""
 
 
 @compiled
-def multiply_few(stack: np.ndarray, first: int, end: int, M: np.ndarray, out: np.ndarray) -> None:
-    """`out` gets M times each vector of the stack, from the row `first` to `end`, by the product rule."""
-    _, count, n = stack.shape
+def _multiply(stack: np.ndarray, first: int, end: int, M: np.ndarray, out: np.ndarray, n: int) -> None:
     for i in range(max(first, 0), end):
         for a in range(n):
             total = 0.0
             for b in range(n):
                 total += stack[i, 0, b] * M[b, 0, a]
             out[i, 0, a] = total
-        for p in range(1, count):
+        for p in range(1, stack.shape[1]):
             for a in range(n):
                 total = 0.0
                 for b in range(n):
                     total += stack[i, p, b] * M[b, 0, a] + stack[i, 0, b] * M[b, p, a]
                 out[i, p, a] = total
+
+
+@compiled
+def multiply_few(stack: np.ndarray, first: int, end: int, M: np.ndarray, out: np.ndarray) -> None:
+    """`out` gets M times each vector of the stack, from the row `first` to `end`, by the product rule.
+
+    Numba compiles the loops anew for a number that is written out, and unrolled they are thrice as quick.
+    """
+    if len(M) == 2:
+        _multiply(stack, first, end, M, out, 2)
+    elif len(M) == 3:
+        _multiply(stack, first, end, M, out, 3)
+    elif len(M) == 4:
+        _multiply(stack, first, end, M, out, 4)
+    elif len(M) == 5:
+        _multiply(stack, first, end, M, out, 5)
+    else:
+        _multiply(stack, first, end, M, out, len(M))
 
 
 @compiled
@@ -154,39 +170,9 @@ def double_steps(
 
 
 @compiled
-def gather_drive(
-    F: np.ndarray,
-    driven: np.ndarray,
-    step: np.ndarray,
-    courses: np.ndarray,
-    knots: np.ndarray,
-    stops: np.ndarray,
-    drive: np.ndarray,
-) -> None:
-    """`drive` gets, for each stop, what the inputs have added to the state since the stop before.
-
-    Row k is reached by ``step[k]``, with the weights ``courses[k - 1]`` on the vectors in `driven`. Unless
-    `knots` is empty, it adds to that.
-    """
-    _, count, n = drive.shape
-    size, work = count * n, np.empty(3 * (n + 1) * count * n)
-    vectors, flat = driven.reshape(len(driven), driven.shape[1], size), drive.reshape(len(drive), size)
-    added, before = knots.reshape(len(knots), size), np.empty(drive[:1].shape)
-    kept = before.reshape(size)
-    for stop in range(1, len(stops)):
-        own = drive[stop : stop + 1]
-        for k in range(stops[stop - 1] + 1, stops[stop] + 1):
-            if k > stops[stop - 1] + 1:
-                for j in range(size):
-                    kept[j] = flat[stop, j]
-                if size * n <= FEW_PRODUCTS:
-                    multiply_few(before, np.intp(0), np.intp(1), F[step[k]], own)
-                else:
-                    multiply_many(before, np.intp(0), np.intp(1), F[step[k]], own, work)
-            for column in range(courses.shape[1]):
-                weight = courses[k - 1, column]
-                if weight != 0:
-                    for j in range(size):
-                        flat[stop, j] += weight * vectors[step[k], column, j]
-            for j in range(size if len(added) else 0):
-                flat[stop, j] += added[k, j]
+def follow(F: np.ndarray, step: np.ndarray, path: np.ndarray) -> None:
+    """Add ``F[step[k]] path[k - 1]`` to each later row k of the path, in turn. Nothing is a jet."""
+    for k in range(1, len(path)):
+        for a in range(path.shape[1]):
+            for b in range(path.shape[1]):
+                path[k, a] += F[step[k], a, b] * path[k - 1, b]

@@ -14,17 +14,17 @@ class Delayed(NamedTuple):
     """A delayed input: a straight line between its knots, which are its own stamps plus the dead time.
 
     Attributes:
-        value: At each row. At a knot it is the new value.
-        arriving, slope: The value and the slope with which the input arrives at each row.
-        row: For each knot at which something changes, the first row after it.
-        remaining: The time from the knot to that row.
+        value: At each stop. At a knot it is the new value.
+        arriving, slope: The value and the slope with which the input arrives at each stop.
+        stop: For each knot at which something changes, the first stop after it.
+        remaining: The time from the knot to that stop.
         jump, bend: By how much the value and the slope change at the knot.
     """
 
     value: np.ndarray
     arriving: np.ndarray
     slope: np.ndarray
-    row: np.ndarray
+    stop: np.ndarray
     remaining: np.ndarray
     jump: np.ndarray
     bend: np.ndarray
@@ -39,9 +39,9 @@ class Timeline:
         stops: The rows at which the model is wanted, rising from 0. By default all, as in discrete time.
 
     Attributes:
-        steps: The distinct steps between rows and between stops, rising.
-        step: For each row, which of them leads to it. The first row is reached by a step of 0.
-        leap: For each stop, which of them leads to it from the stop before.
+        steps: The distinct times from a row to the next stop, rising from 0.
+        next_stop, ahead: For each row before the last stop, the next stop and which step leads there.
+        step: For each stop, which step leads to it from the one before. The first is reached by 0.
     """
 
     def __init__(
@@ -51,9 +51,10 @@ class Timeline:
         self.times = np.arange(inputs.shape[1], dtype=float) if times is None else times
         self.stops = np.arange(len(self.times)) if stops is None else stops
         self._resolution = _ROUNDING * float(np.abs(self.times).max())
-        ends = [self.times] if stops is None else [self.times, self.times[stops]]
-        self.steps, which = self.distinct(np.concatenate([np.diff(own, prepend=own[0]) for own in ends]))
-        self.step, self.leap = which[: len(self.times)], which[-len(self.stops) :]
+        self.next_stop = np.repeat(np.arange(1, len(self.stops)), np.diff(self.stops))
+        spans = self.times[self.stops[self.next_stop]] - self.times[: self.stops[-1]]
+        self.steps, which = self.distinct(np.append(0.0, spans))
+        self.ahead, self.step = which[1:], which[np.append(0, self.stops[:-1] + 1)]
 
     def distinct(self, spans: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The spans of time that differ by more than rounding, and which of them each one is."""
@@ -61,29 +62,34 @@ class Timeline:
         which = (np.cumsum(np.diff(values, prepend=-np.inf) > self._resolution) - 1)[which]
         return np.bincount(which, spans) / np.bincount(which), which
 
-    def slopes(self, signal: int) -> np.ndarray:
-        """The slope with which an input leaves each row under a linear hold. At a repeated stamp it jumps."""
-        rises, spans = np.diff(self.inputs[signal]), self.steps[self.step[1:]]
-        return np.append(np.divide(rises, spans, out=np.zeros(len(rises)), where=spans > self._resolution), 0)
+    def knots(self, signal: int, linear: bool) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The slope with which an input leaves each row, and by how much its value and slope change there.
+
+        Under a linear hold it jumps only at a repeated stamp.
+        """
+        values = self.inputs[signal]
+        jumps, slopes = np.diff(values, prepend=values[0]), np.zeros(len(values))
+        if linear:
+            gaps, which = self.distinct(np.diff(self.times))
+            np.divide(jumps[1:], gaps[which], out=slopes[:-1], where=gaps[which] > self._resolution)
+            jumps[1:][slopes[:-1] != 0] = 0
+        return slopes, jumps, np.diff(slopes, prepend=0)
 
     def delayed(self, signal: int, linear: bool, dead_time: float) -> Delayed:
         """Before the first row, the input keeps its first value."""
-        times, values = self.times, self.inputs[signal]
-        slopes = self.slopes(signal) if linear else np.zeros(len(values))
-        knots = self._snapped(times + dead_time)
+        times, values = self.times[self.stops], self.inputs[signal]
+        slopes, jumps, bends = self.knots(signal, linear)
+        knots = self._snapped(self.times + dead_time)
 
         def course(side: Literal["left", "right"]) -> tuple[np.ndarray, np.ndarray]:
             last = np.searchsorted(knots, times, side) - 1
             slope, last = np.where(last < 0, 0.0, slopes[last]), np.maximum(last, 0)
             return values[last] + slope * (times - knots[last]), slope
 
-        jumps = np.diff(values, prepend=values[0])
-        jumps[1:][slopes[:-1] != 0] = 0
-        bends = np.diff(slopes, prepend=0)
         felt = ((jumps != 0) | (bends != 0)) & (knots < times[-1])
-        rows = np.searchsorted(times, knots[felt], "right")
-        value = course("right")[0] if dead_time else values
-        return Delayed(value, *course("left"), rows, times[rows] - knots[felt], jumps[felt], bends[felt])
+        stops = np.searchsorted(times, knots[felt], "right")
+        value = course("right")[0] if dead_time else values[self.stops]
+        return Delayed(value, *course("left"), stops, times[stops] - knots[felt], jumps[felt], bends[felt])
 
     def _snapped(self, knots: np.ndarray) -> np.ndarray:
         """A dead time of a whole number of samples must put each knot on a stamp, in spite of rounding."""

@@ -52,6 +52,14 @@ def test_the_cores_follow_the_affinity_the_container_and_the_environment(monkeyp
             sysid.monte_carlo(templates.chain(1), 50, 2)
 
 
+def test_a_batch_takes_no_more_workers_than_it_may_however_many_are_left_from_before():
+    own = batch.Batch(process_id, list(range(5)), 1, memory.lender())
+    number = own.give_to("a worker")
+    assert not own.wants_help
+    own.finish(number)
+    assert own.wants_help
+
+
 @slow
 @pytest.mark.parametrize("work", ["study", "orders", "opinion", "links"])
 def test_the_numbers_do_not_depend_on_the_cores(work, worker, monkeypatch):

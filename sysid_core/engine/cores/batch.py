@@ -15,10 +15,10 @@ change = threading.Condition()
 
 
 class Batch:
-    """`memory` is the most bytes that an item has asked for in a worker."""
+    """At most `workers` help at a time. `memory` is the most bytes that an item has asked for in one."""
 
-    def __init__(self, function: Callable[..., Any], items: list[Any], lender: Lender) -> None:
-        self.function, self.items, self.lender = function, items, lender
+    def __init__(self, function: Callable[..., Any], items: list[Any], workers: int, lender: Lender) -> None:
+        self.function, self.items, self.workers, self.lender = function, items, workers, lender
         self.memory = 0.0
         self._waiting = deque(range(len(items)))
         self._away: dict[int, Child] = {}
@@ -27,7 +27,7 @@ class Batch:
 
     @property
     def wants_help(self) -> bool:
-        return self._shared and bool(self._waiting)
+        return self._shared and bool(self._waiting) and len(self._away) < self.workers
 
     def next_towards(self, wanted: int, cancel: threading.Event | None) -> int | None:
         """The next item for the caller itself, or None once `wanted` is finished."""

@@ -35,15 +35,15 @@ _helpers: set["_Helper"] = set()
 
 
 @contextmanager
-def helping(batch: Batch, workers: int) -> Iterator[None]:
-    """Offer the batch to the workers, and see that there are so many."""
-    if workers < 1:
+def helping(batch: Batch) -> Iterator[None]:
+    """Offer the batch to the workers, and see that there are enough."""
+    if batch.workers < 1:
         yield
         return
     with change:
         _batches.append(batch)
         with suppress(RuntimeError):  # the system gives no further thread
-            while len(_helpers) < workers:
+            while len(_helpers) < batch.workers:
                 _helpers.add(_Helper())
         change.notify_all()
     try:

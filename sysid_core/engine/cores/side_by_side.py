@@ -25,13 +25,14 @@ def side_by_side(
     if client is not None:
         yield from coordinator.each(partial(function, cancel=None), items, client)
         return
-    batch = Batch(function, list(items), memory.lender())
-    with pool.helping(batch, min(machine.cores(), len(batch.items)) - 1):
-        for number in range(len(batch.items)):
+    items = list(items)
+    batch = Batch(function, items, min(machine.cores(), len(items)) - 1, memory.lender())
+    with pool.helping(batch):
+        for number in range(len(items)):
             while (own := batch.next_towards(number, cancel)) is not None:
                 try:
                     with one_blas_thread():
-                        batch.finish(own, batch.function(batch.items[own], cancel=cancel))
+                        batch.finish(own, function(items[own], cancel=cancel))
                 except Exception as error:
                     batch.finish(own, error=error)
             yield batch.collect(number)

@@ -90,7 +90,10 @@ def cases(runs):
     if not CASES.is_dir():
         print("The building, tclab and groundwater are skipped: ../shared is absent.", file=sys.stderr)
         return
-    yield beside("The building, beside darkgreybox", peers.darkgreybox_fit, case("building", 3 * runs), 3)
+    building = case("building", 2 * runs)
+    yield beside("The building, beside darkgreybox", peers.darkgreybox_fit, building, 3)
+    simplex = partial(peers.darkgreybox_fit, method="nelder")
+    yield beside("The same, by Nelder-Mead as in its examples", simplex, building, 3)
     yield beside("tclab, beside statsmodels with expm", peers.statsmodels_fit, case("tclab", runs), 10)
     yield beside("Groundwater, beside Pastas", peers.pastas_fit, case("groundwater", 2 * runs), 1)
 

@@ -3,16 +3,19 @@
 Each function takes what `sysid.fit` gets, and returns the estimates by our names.
 """
 
-import logging
+import io
+from contextlib import redirect_stdout
 
 import numpy as np
 import pastas
-from darkgreybox.models import TiTe
 from scipy.linalg import expm
 from sippy_unipi import system_identification
 from statsmodels.tsa.statespace.mlemodel import MLEModel
 
-logging.getLogger("pastas").setLevel(logging.ERROR)
+with redirect_stdout(io.StringIO()):  # it would send every log to the table
+    from darkgreybox.models import TiTe
+
+pastas.set_log_level("ERROR")
 
 
 def sippy_fit(network, data, method="OPT"):

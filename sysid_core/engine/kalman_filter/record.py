@@ -117,7 +117,8 @@ class Record:
             return self.lead + first_state_of(network).rows_with(~np.isnan(self.piece.outputs), self.lead)
         graph, owner = flow_graph(network), [name for name, _ in self.realisation.states]
         upstream = [nx.ancestors(graph, node.name) | {node.name} for node in self.nodes]
-        sees = sparse.csr_array(np.array([[name in own for name in owner] for own in upstream], dtype=bool))
+        sees = np.array([[name in own for name in owner] for own in upstream], dtype=bool)
         ends = np.flatnonzero(used.any(axis=1))[: part.states] + 1
-        ranks = [csgraph.structural_rank(sees[self.node[: self.bounds[end + 1]]]) for end in ends]
+        first = (sparse.csr_array(sees[self.node[: self.bounds[end + 1]]]) for end in ends)
+        ranks = list(map(csgraph.structural_rank, first))
         return int(ends[np.argmax(ranks)]) if ranks else 0

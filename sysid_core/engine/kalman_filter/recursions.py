@@ -42,18 +42,28 @@ def less_known(
 
 
 @compiled
+def _enclose(stack: np.ndarray, M: np.ndarray, out: np.ndarray, turned: np.ndarray, work: np.ndarray) -> None:
+    """`out` gets M times each vector, and M P Mᵀ for the symmetric P in the first n rows."""
+    multiply(stack, M, out, work)
+    n, count, _ = M.shape
+    for i in range(n):
+        for p in range(count):
+            for j in range(n):
+                turned[i, p, j] = out[j, p, i]
+    multiply(turned, M, out, work)
+
+
+@compiled
 def built_up(F: np.ndarray, Q: np.ndarray) -> np.ndarray:
     """The covariance after n + 1 steps from a known state."""
     n, count, _ = Q.shape
-    P, moved, work, turn = np.zeros(Q.shape), np.empty(Q.shape), np.empty(3 * Q.size), transposition(count, n)
-    flat, flat_moved, noise = P.reshape(Q.size), moved.reshape(Q.size), Q.reshape(Q.size)
+    P, moved, turned, work = np.zeros(Q.shape), np.empty(Q.shape), np.empty(Q.shape), np.empty(3 * Q.size)
     for _ in range(n + 1):
-        multiply(P, F, moved, work)
-        for j in range(len(turn)):
-            flat[j] = flat_moved[turn[j]]
-        multiply(P, F, moved, work)
-        for j in range(len(turn)):
-            flat[j] = (flat_moved[j] + flat_moved[turn[j]]) / 2 + noise[j]
+        _enclose(P, F, moved, turned, work)
+        for i in range(n):
+            for p in range(count):
+                for j in range(n):
+                    P[i, p, j] = (moved[i, p, j] + moved[j, p, i]) / 2 + Q[i, p, j]
     return P
 
 
@@ -236,29 +246,31 @@ def smooth_rows(
 ) -> None:
     """Turn the predicted `stacks` into smoothed ones, by the Bryson-Frazier recursion. Nothing is a jet.
 
-    `errors` has a column for each of the stack's rows after P.
+    F holds the stack of each step's Fᵀ. `errors` has a column for each of the stack's rows after P.
     """
-    _, end, n = stacks.shape
+    rows, end, n = stacks.shape
     # The adjoint matrix, and then an adjoint vector for each mean.
-    adjoint, pulled = np.zeros((end, n)), np.empty(end)
-    for k in range(len(step) - 1, -1, -1):
+    adjoint, moved, turned = np.zeros((end, 1, n)), np.empty((end, 1, n)), np.empty((n, 1, n))
+    P, pulled, work = np.empty((n, 1, n)), np.empty(end), np.empty(3 * end * n)
+    for k in range(rows - 1, -1, -1):
         for sample in range(bounds[k + 1] - 1, bounds[k] - 1, -1):
-            c, gain = C[sensor[sample]], gains[sample]
-            np.dot(adjoint, gain, pulled)
-            own = np.dot(pulled[:n], gain) + 1 / variances[sample]
+            own, weight = sensor[sample], 1 / variances[sample]
             for i in range(end):
+                pulled[i] = 0.0
                 for j in range(n):
-                    if i < n:
-                        adjoint[i, j] += (own * c[i] - pulled[i]) * c[j] - c[i] * pulled[j]
-                    else:
-                        adjoint[i, j] += (errors[sample, i - n] / variances[sample] - pulled[i]) * c[j]
-        P = stacks[k, :n].copy()
-        change = np.dot(adjoint, P)
-        narrowing = np.dot(P, change[:n])
-        adjoint = np.dot(adjoint, F[step[k]])
-        turned = np.dot(F[step[k]].T, adjoint[:n])
+                    pulled[i] += adjoint[i, 0, j] * gains[sample, j]
+                weight += pulled[i] * gains[sample, i] if i < n else 0.0
+            for i in range(end):
+                pull = weight * C[own, i] if i < n else errors[sample, i - n] / variances[sample]
+                across = C[own, i] if i < n else 0.0
+                for j in range(n):
+                    adjoint[i, 0, j] += (pull - pulled[i]) * C[own, j] - across * pulled[j]
+        for i in range(n):
+            for j in range(n):
+                P[i, 0, j] = stacks[k, i, j]
+        _enclose(adjoint, P, moved, turned, work)
         for i in range(end):
             for j in range(n):
-                stacks[k, i, j] -= narrowing[i, j] if i < n else change[i, j]
-                if i < n:
-                    adjoint[i, j] = turned[i, j]
+                stacks[k, i, j] -= moved[i, 0, j]
+        _enclose(adjoint, F[step[k]], moved, turned, work)
+        adjoint, moved = moved, adjoint

@@ -11,6 +11,7 @@ from sysid_core.engine import tuning
 from sysid_core.engine.kalman_filter.first_state import Likelihood
 from sysid_core.engine.kalman_filter.kalman import Filtered, run_filter
 from sysid_core.engine.kalman_filter.record import Record
+from sysid_core.model.state_space.jets import as_stack
 
 
 class Signals(NamedTuple):
@@ -51,7 +52,7 @@ def smoothed(record: Record, values: np.ndarray) -> Signals:
     errors[:, 0], errors[: len(filtered.responses), 1:] = filtered.errors[:, 0], filtered.responses[..., 0]
     variances, root = filtered.variances[:, 0].copy(), np.zeros((0, 0))
     if n:
-        F, C, gains = np.ascontiguousarray(filtered.model.F[0]), filtered.readouts, filtered.gains
+        F, C, gains = as_stack(filtered.model.F[:1].mT), filtered.readouts, filtered.gains
         smooth_rows(stacks, F, record.step, C, record.bounds, record.sensor, errors, variances, gains)
     if len(z):
         later = stacks[len(stacks) // 4 :]

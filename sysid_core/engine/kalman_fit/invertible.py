@@ -53,6 +53,7 @@ class MovingAverages:
 
     def mirrored(self, values: np.ndarray) -> np.ndarray | None:
         """The values with every C invertible, or None if one cannot be made so. It may raise Undefined."""
+        mirrored = values
         named, own = dict(zip(self._names, values.tolist(), strict=True)), self._network.per_experiment
         for number in self._numbers:
             for c, levels in self._levels.items():
@@ -70,4 +71,5 @@ class MovingAverages:
                 roots[outside] = 1 / roots[outside].conj()
                 for name, value in zip(c, np.poly(roots).real[1:].tolist(), strict=True):
                     named[name_in(str(name), own, number)] = value
-        return np.array(list(named.values()))
+                mirrored = np.array(list(named.values()))
+        return mirrored

@@ -37,6 +37,11 @@ class _Wish:
     def names(self) -> tuple[str, ...]:
         return self.coefficient.names + self.capacity.names
 
+    @property
+    def can_fail(self) -> bool:
+        """Whether some values of the parameters may leave it without a value."""
+        return not self.coefficient.affine or bool(self.capacity.names)
+
     def evaluate(self, values: Mapping[str, float]) -> tuple[float, dict[str, float]]:
         (top, slopes), (bottom, below) = self.coefficient.evaluate(values), self.capacity.evaluate(values)
         if not bottom:
@@ -235,6 +240,9 @@ class StartScales:
         free: list[str],
     ) -> dict[str, float]:
         """Gauss-Newton on the free values of either sign. Returns the natural sizes of all such."""
+        if not linear:
+            return {}
+        wishes = [wish for wish in wishes if not set(wish.names).isdisjoint(linear)]
         column, moving = {name: i for i, name in enumerate(linear)}, np.isin(linear, free)
         for _ in range(tuning.START_ITERATIONS):
             matrix, misses = np.zeros((len(wishes), len(linear))), np.zeros(len(wishes))
@@ -263,7 +271,7 @@ def _filter_wishes(noise: NoiseFilter, random: np.random.Generator | None) -> It
 
 
 def _undefined(wishes: list[_Wish], values: Mapping[str, float]) -> Iterator[_Wish]:
-    for wish in wishes:
+    for wish in (wish for wish in wishes if wish.can_fail):
         try:
             wish.evaluate(values)
         except Undefined:

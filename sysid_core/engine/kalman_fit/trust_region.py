@@ -18,11 +18,11 @@ def bounded_minimum(
     matrix: np.ndarray, gradient: np.ndarray, low: np.ndarray, high: np.ndarray
 ) -> np.ndarray:
     """The d with ``low ≤ d ≤ high`` that minimises ``gᵀd + ½ dᵀMd``. Equal bounds hold a variable."""
-    step = np.where(low < high, 0.0, low)
-    free = np.flatnonzero(low < high)
-    matrix, gradient = principal(matrix, free), (gradient + matrix @ step)[free]
+    step, (free,) = np.where(low < high, 0.0, low), (low < high).nonzero()
+    if len(free) < len(step):
+        matrix, gradient = principal(matrix, free), (gradient + matrix @ step)[free]
     step[free] = -regularised_solver(matrix)(gradient)
-    if (step < low).any() or (step > high).any():
+    if np.count_nonzero((step < low) | (step > high)):
         from scipy.optimize import lsq_linear
 
         scale = matrix.diagonal() ** -0.5

@@ -58,6 +58,7 @@ class Variables:
 
         guessed = np.where(self.listed(guess) < 0, -1, 1) * np.isin(self.plain_names, _never_zero(network))
         self.sign = np.select([self.low >= 0, self.high <= 0], [1, -1], guessed) * ~self.timing
+        self._logarithms, self._factors = self.sign != 0, np.where(self.sign < 0, -1.0, 1.0)
         dead_times = np.isin(self.plain_names, [link.delay for link in network.links])
         self.low[dead_times] = np.maximum(self.low[dead_times], 0.0)
         ends = np.array([self.of_values(self.low), self.of_values(self.high)])
@@ -67,7 +68,7 @@ class Variables:
             network, experiments, dict(zip(self.plain_names, self.sign.tolist(), strict=True))
         )
         with np.errstate(all="ignore"):
-            _, sizes = self.scales.solve(self.scales.middle_rates(), {})
+            sizes = {} if self.sign.all() else self.scales.solve(self.scales.middle_rates(), {})[1]
         self._sizes = np.nan_to_num(self.listed(sizes), nan=1.0)
 
     def listed(self, values: Mapping[str, float]) -> np.ndarray:
@@ -80,8 +81,8 @@ class Variables:
             return np.where(self.sign, np.log(np.maximum(self.sign * values, 0.0)), values)
 
     def values(self, variables: np.ndarray) -> np.ndarray:
-        values = np.where(self.sign, self.sign * np.exp(variables * np.abs(self.sign)), variables)
-        return values.clip(self.low, self.high)  # the exponential may round a bound away
+        values = np.exp(variables, out=variables.astype(float), where=self._logarithms) * self._factors
+        return np.minimum(np.maximum(values, self.low), self.high)  # the exponential may round a bound away
 
     def slopes(self, variables: np.ndarray) -> np.ndarray:
         """The derivative of each value by its variable."""
@@ -100,7 +101,7 @@ class Variables:
         return np.where(self.sign, 1.0, np.maximum(np.abs(variables), self._sizes))
 
     def clipped(self, variables: np.ndarray) -> np.ndarray:
-        return variables.clip(self.lowest, self.highest)
+        return np.minimum(np.maximum(variables, self.lowest), self.highest)
 
     def invertible(self, variables: np.ndarray) -> np.ndarray:
         """With no root of a noise filter's C outside the unit circle, or else it raises Undefined."""
@@ -108,6 +109,8 @@ class Variables:
             return variables
         values = self.values(variables)
         mirrored = self._moving_averages.mirrored(values)
+        if mirrored is values:
+            return variables
         if mirrored is None or (mirrored != mirrored.clip(self.low, self.high)).any():
             raise Undefined
         return np.where(mirrored == values, variables, self.of_values(mirrored))

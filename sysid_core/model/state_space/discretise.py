@@ -12,7 +12,7 @@ from bisect import bisect
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg.lapack import dgebal
+from scipy.linalg.lapack import dgebal, dlange
 
 from sysid_core.model.state_space.jets import Jet, as_jet, as_stack, product
 from sysid_core.model.state_space.realisation import check_memory
@@ -87,5 +87,5 @@ def _norm(A: np.ndarray) -> float:
     """The size of A once its states are scaled alike, so that their units add no doublings."""
     if not A.size:
         return 0.0
-    balanced = np.abs(dgebal(A, scale=1, permute=0)[0])
-    return float(max(balanced.sum(axis=0).max(), balanced.sum(axis=1).max()))
+    balanced = dgebal(A, scale=1, permute=0)[0]
+    return float(max(dlange("1", balanced), dlange("I", balanced)))

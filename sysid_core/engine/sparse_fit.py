@@ -59,11 +59,14 @@ class _Attempts:
         """Newton steps from a better point. Without the polish, that point is only pointed out."""
         if not self._settings.polish:
             return replace(earlier, unsearched=True)
+        return self._polish(compiled, earlier, found).after(earlier)
+
+    def _polish(self, compiled: Compiled, earlier: Solution, found: np.ndarray) -> Solution:
         steps = earlier.history + earlier.polish
         task = partial(
             refine, found=found, settings=self._settings, run=steps[-1].run, steps_before=len(steps)
         )
-        return self._run(task, compiled).after(earlier)
+        return self._run(task, compiled)
 
     def check_centring(self, compiled: Compiled, solution: Solution) -> tuple[Compiled, Solution]:
         """A hidden integrator turns a mean into a drift, which centring would lose."""
@@ -82,10 +85,13 @@ class _Attempts:
         return (other, second) if better or not levelled else (compiled, solution)
 
     def check_overlaps(self, compiled: Compiled, solution: Solution) -> tuple[Compiled, Solution]:
-        """Widen the subdomains' overlaps while they move the answer."""
+        """Widen the subdomains' overlaps while they move the answer, and go on from it."""
         overlap = tuning.OVERLAP_STATES
         while solution.overlap_error > tuning.OVERLAP_TOLERANCE and overlap < tuning.WIDEST_OVERLAP:
             overlap *= tuning.OVERLAP_GROWTH
             compiled = compiled.covered(subdomains.cover(compiled.problem, overlap, divided=True))
-            solution = self.solve(compiled)
+            if self._settings.polish:
+                solution = self._polish(compiled, solution, solution.variables).in_place_of(solution)
+            else:
+                solution = self.solve(compiled)
         return compiled, solution

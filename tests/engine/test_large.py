@@ -1,5 +1,7 @@
 """The paths for large networks, on networks just large enough to take them."""
 
+from dataclasses import replace
+
 import pytest
 
 import sysid_core as sysid
@@ -9,15 +11,19 @@ from sysid_core.engine import tuning
 from tests.engine.networks import PLAIN, blind, chain, distance
 
 
-def test_the_iterative_path_gives_the_exact_answer_and_widens_an_overlap_that_is_too_narrow(monkeypatch):
+@pytest.mark.parametrize("polish", [True, False])
+def test_the_iterative_path_gives_the_exact_answer_and_widens_a_narrow_overlap(monkeypatch, polish):
     network = sysid.templates.pde(101)
     data = sysid.simulate(network, 60, 0)
     exact = sysid.fit(network, data, settings=PLAIN)
     monkeypatch.setattr(tuning, "OVERLAP_STATES", 1)
     monkeypatch.setattr(tuning, "CORE_STATES", 4)
     monkeypatch.setattr(tuning, "DIRECT_STATES", 0)
-    iterative = sysid.fit(network, data, settings=PLAIN)
-    assert iterative.history[0].run > 1
+    settings = replace(PLAIN, polish=polish)
+    iterative = sysid.fit(network, data, settings=settings)
+    assert (iterative.history[0].run == 1) == polish
+    monkeypatch.setattr(tuning, "WIDEST_OVERLAP", 1)
+    assert distance(sysid.fit(network, data, settings=settings), exact.parameters) > tuning.OVERLAP_TOLERANCE
     assert distance(iterative, exact.parameters) < tuning.OVERLAP_TOLERANCE
     assert iterative.stderr == pytest.approx(exact.stderr, rel=0.03)
 

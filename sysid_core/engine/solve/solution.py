@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -72,4 +73,18 @@ class Solution:
             mirrored=earlier.mirrored,
             warm_started=earlier.warm_started,
             jumped=True,
+        )
+
+    def in_place_of(self, earlier: Solution) -> Solution:
+        """The same where the steps began at the earlier answer, so that its search still holds."""
+        shift = (self.value or 0.0) - (earlier.value or 0.0)
+        return replace(
+            self.after(earlier),
+            optima=[(variables, value + shift) for variables, value in earlier.optima],
+            handover=math.hypot(earlier.handover, self.handover),
+            jumped=earlier.jumped,
+            abandoned_start=earlier.abandoned_start,
+            unsearched=earlier.unsearched,
+            regional_groups=earlier.regional_groups,
+            confirmed=earlier.confirmed,
         )

@@ -101,7 +101,8 @@ def extract(
             values, index, own_rows, pace, times = (at_stamps if continuous else on_ticks)(
                 table, values, used, stated, said
             )
-            u, y, reference = np.split(values, [len(inputs), len(inputs) + len(outputs)])
+            ends = len(inputs) + len(outputs)
+            u, y, reference = values[: len(inputs)], values[len(inputs) : ends], values[ends:]
             _refuse_empty(u, inputs)
             if times is None:
                 sparse, columns = table.attrs.get("sparse", {}), table.columns.tolist()

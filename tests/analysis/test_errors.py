@@ -3,15 +3,17 @@
 import numpy as np
 import pytest
 from scipy.signal import lfilter
+from scipy.stats import f_oneway
 
 import sysid_core as sysid
 from benchmarks.networks import random_network
 from sysid_core.analysis.checks import robust
 from sysid_core.analysis.residuals import windows
-from sysid_core.analysis.residuals.correlations import LAGS, lagged_sums
+from sysid_core.analysis.residuals.correlations import LAGS, OwnSamples, autocorrelations
 from sysid_core.analysis.residuals.errors import Samples, gather
 from sysid_core.analysis.residuals.kalman_errors import KalmanErrors
 from sysid_core.analysis.residuals.sparse_errors import SparseErrors
+from sysid_core.analysis.residuals.spread import chances_of_change
 from sysid_core.engine.problem.prepare import experiments_of
 from sysid_core.model.dynamics import Dynamics
 
@@ -100,11 +102,20 @@ def test_both_filters_agree_with_noisy_sensors_and_links_without_delay():
     np.testing.assert_allclose(sparse.size, dense.size, atol=1e-4)
 
 
-def test_lagged_sums_are_those_of_their_definition_even_beyond_the_record():
-    first, second = np.random.default_rng(0).standard_normal((2, 3, 21))
-    owners = np.array([2, 0, 2])
-    wanted = [np.correlate(first[i], own, "full")[20:] for i, own in zip(owners, second, strict=True)]
-    np.testing.assert_allclose(lagged_sums(first, owners, second), np.pad(wanted, [(0, 0), (0, LAGS - 20)]))
+def test_autocorrelations_are_those_of_their_definition_even_beyond_the_record():
+    signals = np.random.default_rng(0).standard_normal((3, 21))
+    wanted = [np.correlate(own, own, "full")[21:] / (own @ own) for own in signals]
+    np.testing.assert_allclose(autocorrelations(signals), np.pad(wanted, [(0, 0), (0, LAGS - 20)]))
+
+
+def test_a_changing_size_is_judged_by_the_analysis_of_variance_of_the_magnitudes():
+    errors = np.random.default_rng(0).standard_normal(101) * np.linspace(1, 2, 101)
+    errors[40] = np.nan
+    own = OwnSamples(errors[None], np.array([0]))
+    by_time, by_level = chances_of_change(own, np.arange(100.0)[None] % 4)[:, 0]
+    sizes = np.abs(own.errors[0]).reshape(4, 25)
+    assert by_time == pytest.approx(f_oneway(*sizes).pvalue) and by_time < 0.5
+    assert by_level == pytest.approx(f_oneway(*sizes.reshape(25, 4).T).pvalue)
 
 
 def test_scores_of_coloured_errors_are_white_and_keep_their_sum():

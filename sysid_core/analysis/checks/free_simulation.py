@@ -103,6 +103,8 @@ def _beyond_noise(model: ErrorModel, errors: Errors, misses: np.ndarray, poor: l
 
     A mean of squares of Gaussians has no heavier tail than a single square, however slow the noise is.
     """
+    if not poor:
+        return []
     limit, squares = chdtri(1, levels.SIMULATION / len(model.samples.measured)), means(misses**2)
     least = means(errors.deviation**2)
     if not (doubted := [node for node in poor if squares[node] > limit * least[node]][:_NAMED]):

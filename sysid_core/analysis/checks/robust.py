@@ -54,6 +54,15 @@ class Sandwich:
         ratios = self._ratios(result) if self._entries else {}
         return {name: error and error * ratios.get(name, 1.0) for name, error in result.stderr.items()}
 
+    def _derived(self, result: FitResult) -> tuple[list[str], np.ndarray]:
+        """The derived quantities, and their derivatives by the values."""
+        names = self._names
+        if not result.derived:
+            return [], np.zeros((0, len(names)))
+        values = dict.fromkeys(names, 1.0) | result.values
+        derived, slopes = derived_slopes(result.network, values, self._tables)
+        return list(derived), slopes[:, : len(names)]
+
     def _ratios(self, result: FitResult) -> dict[str, float]:
         names, priors, held = self._names, result.network.priors, set(result.at_bound)
         data, row, column = map(np.concatenate, zip(*self._entries, strict=True))
@@ -71,9 +80,8 @@ class Sandwich:
         scores *= math.sqrt(self._count / max(self._count - free.sum(), 1))
         pulls = (np.flatnonzero(prior)[:, None] == own) * np.sqrt(prior)
         scores = (np.concatenate([scores, pulls]) * scale).T
-        values = {name: result.values.get(name, 1.0) for name in names} if result.derived else {}
-        derived, slopes = derived_slopes(result.network, values | result.values, self._tables)
-        slopes = slopes[:, : len(names)].reshape(len(derived), len(names)) * scale
+        derived, slopes = self._derived(result)
+        slopes *= scale
         if len(names) <= _DENSE:
             information = np.bincount(row * len(names) + column, data).reshape(len(names), -1)
             inverse = np.linalg.inv(information)

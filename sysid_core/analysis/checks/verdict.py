@@ -89,8 +89,9 @@ def _named(samples: Samples, faulty: Faulty) -> list[Outlier]:
 
 def _findings(examination: Examination, continuous: bool) -> list[Finding]:
     found, together = [], examination.together
+    failed = {name: test for name, test in examination.nodes.items() if test.faults}
     for kind in get_args(FindingKind):
-        faults = {name: test.faults[kind] for name, test in examination.nodes.items() if kind in test.faults}
+        faults = {name: test.faults[kind] for name, test in failed.items() if kind in test.faults}
         faults = dict(sorted(faults.items(), key=lambda item: -item[1].score))
         if faults:
             found.append(Finding(kind=kind, nodes=tuple(faults), text=wording.told(kind, faults, continuous)))

@@ -12,7 +12,7 @@ import math
 import numpy as np
 from scipy.special import chdtri
 
-from sysid_core.analysis.residuals.correlations import LAGS, OwnSamples, Products, lagged_sums
+from sysid_core.analysis.residuals.correlations import Fitted, OwnSamples
 from sysid_core.analysis.residuals.errors import Batch, ErrorModel
 from sysid_core.engine import tuning
 from sysid_core.engine.result import FitResult
@@ -20,8 +20,6 @@ from sysid_core.model.quantities import split_experiment
 
 _NODES, _SLOPES = 60, 4_000_000
 """The most measured nodes, and the most slopes that are kept."""
-_LEAST_SHARE = 0.02
-"""No less of a signal counts as left. Below that, second-order effects would show."""
 _AT_OPTIMUM = 0.01
 """Errors that follow their slopes by more than this chance allows were not fitted, so nothing is absorbed."""
 
@@ -64,18 +62,8 @@ class Absorbed:
         if pull @ pull < chdtri(len(pull), _AT_OPTIMUM) * (sizes @ sizes) / (len(sizes) - missing.sum()):
             self._slopes, self._pull = slopes, pull
 
-    def take_out(self, products: Products, own: OwnSamples, owners: np.ndarray, signals: np.ndarray) -> None:
-        """Correct the products of ``signals[i]`` with the errors ``own.errors[owners[i]]``, in place."""
+    def of(self, own: OwnSamples) -> Fitted:
         if not len(self._pull):
-            return
-        first, rows = products.lags[0], self._slopes.shape[1] // len(self._measured)
-        slopes = self._slopes.take(own.rows + rows * self._measured.searchsorted(own.nodes)[:, None], axis=1)
-        along = lagged_sums(slopes, owners, signals)[..., first:]
-        # Each lag shifts one more of a signal's samples past the last error.
-        last = np.maximum(own.count[owners, None] - 1 - np.arange(LAGS), 0)
-        beyond = np.zeros((len(signals), LAGS + 1))
-        beyond[:, 1:] = (signals[np.arange(len(signals))[:, None], last] ** 2).cumsum(axis=1)
-        whole = np.vecdot(signals, signals)[:, None] - beyond[:, first:]
-        taken = (along**2).sum(axis=1) / np.maximum(whole, tuning.TINY)
-        products.sums[:] -= self._pull @ along
-        products.variances[:] *= np.maximum(1 - taken, _LEAST_SHARE)
+            return Fitted()
+        first = self._slopes.shape[1] // len(self._measured) * self._measured.searchsorted(own.nodes)
+        return Fitted(self._slopes.take(own.rows + first[:, None], axis=1), self._pull)

@@ -8,13 +8,12 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from scipy.special import chdtrc, ndtr, ndtri
 
 LAGS = 25
-_SUMMED = 7 * (LAGS // 7 + 1)
-"""The lags from 0, in the sevens that the compiled loop takes."""
 _SHOWN = 2.0
 """Where only the lags together fail, those beyond so many deviations are flagged."""
 
@@ -100,15 +99,21 @@ class OwnSamples:
         return sums
 
 
-def lagged_sums(first: np.ndarray, owners: np.ndarray, second: np.ndarray) -> np.ndarray:
-    """``Σ first[..., owners[i], k] second[i, k - lag]``, as (i, ..., lag) for the lags from 0."""
-    from sysid_core.analysis.residuals import loops
+class Fitted(NamedTuple):
+    """Orthonormal slopes, as (slopes, nodes, own samples), and how far the errors follow each."""
 
-    *stacked, nodes, length = first.shape
-    padded = np.zeros((*(stacked or [1]), nodes, length + _SUMMED))
-    padded[..., :length] = first
-    loops.lagged_sums(padded, owners, second, sums := np.zeros((len(second), len(padded), _SUMMED)))
-    return sums.reshape(len(second), *stacked, _SUMMED)[..., : LAGS + 1]
+    slopes: np.ndarray = np.zeros((0, 0, 0))
+    pull: np.ndarray = np.zeros(0)
+
+
+def autocorrelations(signals: np.ndarray) -> np.ndarray:
+    """Of each row, at the lags from 1."""
+    from sysid_core.analysis.residuals.loops import lagged_products
+
+    rows, length = signals.shape
+    found = np.zeros((2, rows, LAGS + 1))
+    lagged_products(signals, np.full(rows, length), *Fitted(), np.arange(rows), signals, found)
+    return found[0, :, 1:] / found[0, :, :1]
 
 
 @dataclass(frozen=True, eq=False)
@@ -124,13 +129,16 @@ class Products:
     norms: np.ndarray
 
     @classmethod
-    def of(cls, own: OwnSamples, owners: np.ndarray, signals: np.ndarray, first_lag: int) -> Products:
-        lags, errors, squares = np.arange(first_lag, LAGS + 1), own.errors**2, signals**2
-        variances = lagged_sums(errors, owners, squares)[:, first_lag:] * (
-            lags <= own.count[owners, None] // 4
-        )
-        norms = np.sqrt(errors.sum(axis=1)[owners] * squares.sum(axis=1))
-        return cls(lags, lagged_sums(own.errors, owners, signals)[:, first_lag:], variances, norms)
+    def of(
+        cls, own: OwnSamples, fitted: Fitted, owners: np.ndarray, signals: np.ndarray, first_lag: int
+    ) -> Products:
+        """Of ``signals[i]`` with ``own.errors[owners[i]]``, less the part that was `fitted`."""
+        from sysid_core.analysis.residuals.loops import lagged_products
+
+        found = np.zeros((2, len(owners), LAGS + 1))
+        lagged_products(own.errors, own.count, *fitted, owners, signals, found)
+        norms = np.sqrt(np.vecdot(own.errors, own.errors)[owners] * np.vecdot(signals, signals))
+        return cls(np.arange(first_lag, LAGS + 1), found[0, :, first_lag:], found[1, :, first_lag:], norms)
 
     def correlations(self, level: np.ndarray | float, *, white: bool, slack: float = 0.0) -> Correlations:
         """Test each pair at its `level`, which is one number or a column.

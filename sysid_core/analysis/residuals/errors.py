@@ -52,9 +52,10 @@ class Samples:
 def _moments(values: np.ndarray) -> np.ndarray:
     from sysid_core.analysis.residuals.loops import moments
 
-    rows = np.array(values, float, copy=None if values.flags.writeable else True, order="C", ndmin=2)
-    moments(rows, found := np.zeros((3, len(rows))))
-    return found.reshape(3, *values.shape[:-1])
+    if values.ndim == 1:
+        return _moments(values[None])[:, 0]
+    moments(values if values.flags.carray else values.copy(), found := np.zeros((3, len(values))))
+    return found
 
 
 def counts(values: np.ndarray) -> np.ndarray:

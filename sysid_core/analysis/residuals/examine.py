@@ -14,9 +14,10 @@ from sysid_core.analysis.residuals.absorbed import Absorbed
 from sysid_core.analysis.residuals.correlations import (
     BySource,
     Correlation,
+    Fitted,
     OwnSamples,
     Products,
-    lagged_sums,
+    autocorrelations,
 )
 from sysid_core.analysis.residuals.errors import (
     Batch,
@@ -120,11 +121,12 @@ class _Examiner:
 
     def _test(self, nodes: np.ndarray) -> Iterator[tuple[int, ResidualTest]]:
         own, among, owners = OwnSamples(self._size, nodes), len(self._tested), np.arange(len(nodes))
-        self._autos.append(products := Products.of(own, owners, own.errors, 1))
-        self._absorbed.take_out(products, own, owners, own.errors)
+        fitted = self._absorbed.of(own)
+        self._autos.append(products := Products.of(own, fitted, owners, own.errors, 1))
         autos = products.correlations(levels.WHITE / among, white=True)
         coloured = np.any(autos.flagged, axis=1)
-        crosses, unrelated = self._crosses(own, products.sums / products.norms[:, None] * coloured[:, None])
+        colour = products.sums / products.norms[:, None] * coloured[:, None]
+        crosses, unrelated = self._crosses(own, fitted, colour)
         in_time, by_level = chances_of_change(own, self._predicted(own))
         steady = np.where(coloured, 1.0, np.minimum(in_time, by_level))  # it takes the errors as independent
         limits = np.array([[levels.WHITE], [levels.RELATED], [levels.CHANGING / 2]]) / among
@@ -171,19 +173,19 @@ class _Examiner:
         varies = (np.fmax.reduce(signals, axis=1) > np.fmin.reduce(signals, axis=1))[row]
         return node[varies], source[varies], row[varies], centred(signals)
 
-    def _crosses(self, own: OwnSamples, colour: np.ndarray) -> tuple[list[BySource], np.ndarray]:
+    def _crosses(
+        self, own: OwnSamples, fitted: Fitted, colour: np.ndarray
+    ) -> tuple[list[BySource], np.ndarray]:
         """Each node's correlations, and the chance of the worst of them.
 
         `colour` is the autocorrelation of the errors that are not white.
         """
         node, source, row, whole = self._pairs(own.nodes)
         signals = own.means_since(whole, row, node)
-        products = Products.of(own, node, signals, 0)
-        self._absorbed.take_out(products, own, node, signals)
+        products = Products.of(own, fitted, node, signals, 0)
         if len(smooth := (colour[node].any(axis=1) & (products.norms > 0)).nonzero()[0]):
             # Bartlett's variance, so that coloured errors alone do not count as a missing link.
-            theirs = lagged_sums(signals, smooth, signals[smooth])
-            factors = 1 + 2 * np.vecdot(colour[node[smooth]], theirs[:, 1:] / theirs[:, :1])
+            factors = 1 + 2 * np.vecdot(colour[node[smooth]], autocorrelations(signals[smooth]))
             products.variances[smooth] *= np.maximum(factors, 1.0)[:, None]
         if len(peer := (source < len(self._size)).nonzero()[0]):
             # A node's reading may rightly follow this one's noise in the same row. Its error may not.

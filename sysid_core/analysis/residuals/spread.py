@@ -14,21 +14,17 @@ _NOTABLE = 1.2
 
 def chances_of_change(own: OwnSamples, levels: np.ndarray) -> np.ndarray:
     """Levene's test of each node's errors, in groups by time, and then by the whole numbers in `levels`."""
-    (nodes, length), count = own.errors.shape, own.count
-    groups, sizes = np.maximum(np.minimum(count // _SMALLEST_GROUP, _GROUPS), 2), np.abs(own.errors)
-    rising = (levels + np.arange(length) / length).argsort(axis=1)  # equal ones stay in the order of time
-    node, totals = np.arange(nodes)[:, None], np.zeros((2, nodes, length + 1))
-    totals[0, :, 1:], totals[1, :, 1:] = sizes, sizes.take(rising + length * node)
-    edges = np.minimum(-(-np.arange(_GROUPS + 1) * count[:, None] // groups[:, None]), count[:, None])
-    totals = totals.cumsum(axis=2)[:, node, edges]
-    sums, members = totals[..., 1:] - totals[..., :-1], edges[:, 1:] - edges[:, :-1]
-    with np.errstate(divide="ignore", invalid="ignore"):
-        means = sums / members
-        explained = (sums**2 / np.maximum(members, 1)).sum(axis=2)
-        between, within = explained - totals[..., -1] ** 2 / count, np.vecdot(sizes, sizes) - explained
-        chance = fdtrc(groups - 1, count - groups, between / (groups - 1) / (within / (count - groups)))
-    notable = np.fmax.reduce(means, axis=2) > _NOTABLE * np.fmin.reduce(means, axis=2)
-    return np.where(notable & ~np.isnan(chance), chance, 1.0)
+    from sysid_core.analysis.residuals.loops import levene
+
+    count, time = own.count, np.arange(own.errors.shape[1])
+    groups = np.maximum(np.minimum(count // _SMALLEST_GROUP, _GROUPS), 2)
+    found = np.zeros((2, 2, len(count)))
+    levene(own.errors, time[None].repeat(len(count), axis=0), count, groups, found[0])
+    levene(
+        own.errors, (levels + time / len(time)).argsort(axis=1), count, groups, found[1]
+    )  # ties go by time
+    chance = fdtrc(groups - 1, count - groups, found[:, 0])
+    return np.where((found[:, 1] > _NOTABLE) & ~np.isnan(chance), chance, 1.0)
 
 
 def chance_of_excess(size: float, count: int) -> float:

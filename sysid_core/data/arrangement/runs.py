@@ -46,7 +46,7 @@ def split_rows(table: pd.DataFrame, name: str) -> dict[str, np.ndarray]:
 def _id_columns(table: pd.DataFrame, taken: Collection[object]) -> Iterator[tuple[str, np.ndarray]]:
     """The columns of text or whole numbers that have a few rows for each value, with a code for each row."""
     for position, name in sorted(
-        enumerate(table.columns[:60]), key=lambda each: not _NAMED.fullmatch(fold(each[1]))
+        enumerate(table.columns.tolist()[:60]), key=lambda each: not _NAMED.fullmatch(fold(each[1]))
     ):
         column = table.iloc[:, position]
         whole = column.dtype.kind in "Oiub" or (column.dtype.kind == "f" and not (column % 1).any())
@@ -109,7 +109,7 @@ def doubt_runs(
         raise Ambiguous(
             "Many rows share their time with another.", "repeated", {"mean": "average them"}, likelier
         )
-    if any(_NAMED.fullmatch(fold(name)) for name in table.columns[:60]):
+    if any(_NAMED.fullmatch(fold(name)) for name in table.columns.tolist()[:60]):
         for name, codes in _id_columns(table, taken):
             if _NAMED.fullmatch(fold(name)) and np.count_nonzero(np.diff(codes)) == codes.max():
                 notes.append(

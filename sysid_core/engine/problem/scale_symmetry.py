@@ -34,8 +34,10 @@ class ScaleSymmetry:
         keys, place = np.unique(node[linked.term] * self._count + linked.parameter, return_inverse=True)
         votes = sums(place, np.where(linked.term < len(into), 1.0, -1.0), len(keys))
         owner, parameter = np.divmod(keys, max(self._count, 1))
-        settled = np.concatenate([node[linked.constant != 0], owner[np.abs(votes) != ties.uses[parameter]]])
-        self.nodes = np.setdiff1d(owner[votes < 0], settled)
+        scales = np.zeros(len(candidates), dtype=bool)
+        scales[owner[votes < 0]] = True
+        scales[node[linked.constant != 0]] = scales[owner[np.abs(votes) != ties.uses[parameter]]] = False
+        self.nodes = scales.nonzero()[0]
         number = positions(self.nodes, len(candidates))
         kept = number[owner] >= 0
         self.parameter, self.scale, self.power = parameter[kept], number[owner[kept]], np.sign(votes[kept])

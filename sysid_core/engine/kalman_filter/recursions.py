@@ -18,6 +18,8 @@ from sysid_core.model.state_space.stacks import (
 
 _SETTLED = 1e-13
 """A covariance that changes by less than this share is not computed again."""
+_ROUNDING = 1e-15
+"""Of a state's first variance. Where an exact sensor leaves none, it goes on changing by so much."""
 _FORGOTTEN = 1e-13
 """The first state is forgotten once every response is down to this share of its peak."""
 _SUBNORMAL = 1e-150
@@ -113,11 +115,11 @@ def _correct(stack: np.ndarray, first: int, end: int, seen: np.ndarray, gain: np
 
 
 @compiled
-def _is_settled(P: np.ndarray, before: np.ndarray) -> bool:
+def _is_settled(P: np.ndarray, before: np.ndarray, rounding: np.ndarray) -> bool:
     """Whether P has the variances `before`, which then take its own."""
     settled = True
     for i in range(len(before)):
-        settled &= abs(P[i, 0, i] - before[i]) <= _SETTLED * before[i]
+        settled &= abs(P[i, 0, i] - before[i]) <= _SETTLED * before[i] + rounding[i]
         before[i] = P[i, 0, i]
     return settled
 
@@ -181,6 +183,9 @@ def filter_rows(
             for j in range(n):
                 reads[own, j] += abs(C[own, p, j])
     before, peaks, size, turn = np.zeros(n), np.zeros((end, n)), count * n, transposition(count, n)
+    rounding = np.empty(n)
+    for i in range(n):
+        rounding[i] = _ROUNDING * stack[i, 0, i]
     # One long loop is much quicker than three short ones.
     flat, flat_moved, mean = stack.reshape(stack.size), moved.reshape(moved.size), stack[n].reshape(size)
     drives, noises = drive.reshape(len(drive), size), Q.reshape(len(Q), n * size)
@@ -206,7 +211,7 @@ def filter_rows(
                     multiply_many(stack, top, n, F[step[k]], moved, work)
                 for j in range(len(turn)):
                     flat[j] = (flat_moved[j] + flat_moved[turn[j]]) / 2 + noises[step[k], j]
-                calm = calm + 1 if _is_settled(stack, before) else 0
+                calm = calm + 1 if _is_settled(stack, before, rounding) else 0
         if recording:
             for i in range(end):
                 for j in range(n):

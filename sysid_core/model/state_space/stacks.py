@@ -44,6 +44,8 @@ def multiply_few(stack: np.ndarray, first: int, end: int, M: np.ndarray, out: np
         _multiply(stack, first, end, M, out, 4)
     elif len(M) == 5:
         _multiply(stack, first, end, M, out, 5)
+    elif len(M) == 6:
+        _multiply(stack, first, end, M, out, 6)
     else:
         _multiply(stack, first, end, M, out, len(M))
 

@@ -328,6 +328,21 @@ def test_only_a_complete_guess_that_the_fit_confirms_spares_the_search(house):
     assert searches(dict(list(best.parameters.items())[1:])) > 4
 
 
+def test_a_guess_at_a_false_optimum_is_overruled_though_the_fit_confirms_it():
+    """The gain of u is the same at -k, and only the weak input w tells the two apart."""
+    truth = lag(
+        inputs=[{"name": "u"}, {"name": "w"}],
+        links=[{"from": "u", "to": "y", "b": ["k^2"]}, {"from": "w", "to": "y", "b": ["k/20"]}],
+        start={"tau": 5.0, "k": 1.5, "sv": 0.1},
+    )
+    data, wrong = sysid.simulate(truth, 400, 0), truth.replace(start=truth.start | {"k": -1.5})
+    alone = sysid.fit(wrong, data, settings=sysid.Settings(search=False))
+    assert alone.parameters == pytest.approx({"tau": 5.0, "k": -1.5}, rel=0.1)
+    result = sysid.fit(wrong, data)
+    assert distance(result, truth.start) < 4
+    assert any("The starting values led to" in warning for warning in result.warnings)
+
+
 def test_a_run_from_the_relaxed_network_is_one_run_and_shows_only_the_users_noise(house):
     data, result = house
     cost = prepare_blocks(blind(PLAIN_HOUSE), data, "ml", {}, Channel())

@@ -22,7 +22,8 @@ def sippy_fit(network, data, method="OPT"):
     """ARMAX or Box-Jenkins. SIPPY takes no guess.
 
     OPT minimises the prediction errors, as we do. ILLS, for ARMAX alone, repeats a linear regression on
-    the last pass's errors. That is another estimator, with a larger variance.
+    the last pass's errors. That is another estimator, with a larger variance. For Box-Jenkins, OPT
+    starts its filters from the first measurements, and may end at an unstable plant, of which it warns.
     """
     (node,), (link,) = network.nodes, network.links
     a, b, c, d = node.a, link.b, node.c or node.sensor_c, node.sensor_d

@@ -74,7 +74,10 @@ class Record:
         self.usual_step = int(np.median(self.step[self.step > 0])) if self.step.any() else 0
         alike = (self.step[2:] == self.step[1:-1]) & (used[1:] == used[:-1]).all(axis=1)
         self.repeats = np.append([False, False], alike)
-        self.sampling = Sampling(self.realisation, self.timeline)
+
+    @lazy
+    def sampling(self) -> Sampling:
+        return Sampling(self.realisation, self.timeline)
 
     @lazy
     def condensed(self) -> Record | None:
@@ -89,6 +92,7 @@ class Record:
         record = copy(self)
         record.timeline = Timeline(self.timeline.inputs, self.timeline.times, stops)
         record.row, record._used = np.searchsorted(stops, self.row), self._used[stops]
+        record.sampling = Sampling(self.realisation, record.timeline)
         record._lay_out()
         return record
 

@@ -1,4 +1,4 @@
-"""Choices that are made before anything is known of the answer: each is checked afterwards, and mended."""
+"""A fit in the sparse form: solve, then confirm the shortcuts that were taken, and mend those that failed."""
 
 from dataclasses import replace
 from functools import partial

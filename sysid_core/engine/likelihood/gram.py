@@ -42,7 +42,7 @@ class GramBlocks:
         return multiply_blocks(flat, self._starts, np.array(vectors, ndmin=2)).reshape(vectors.shape)
 
     def solve(self, flat: np.ndarray, vector: np.ndarray) -> np.ndarray:
-        """NaN, which reaches every part of a cluster, if a block is singular."""
+        """The blocks must have a ridge. Where rounding cancels it, NaN reaches every part of a cluster."""
         from sysid_core.engine.linalg.lagged import solve_blocks
 
         solution = vector.copy()

@@ -39,7 +39,7 @@ class Cholesky:
         """H⁻¹ times a vector, or times the columns of a matrix."""
         from sysid_core.engine.linalg.skyline import substitute
 
-        x = np.array(right.reshape(len(right), -1), order="C")
+        x = np.array(right.reshape(len(right), -1), dtype=float, order="C")
         for front, factor in self._factors.items():
             substitute(x, front.index, factor, *front.panels, True)
         self._check_cancelled()
@@ -69,7 +69,10 @@ class Cholesky:
         return selected_inverse[self._plan.lower]
 
     def variances(self) -> np.ndarray:
-        """The diagonal of H⁻¹. Away from ends and gaps it settles, and settled stretches are copied."""
+        """The diagonal of H⁻¹. Away from ends and gaps it settles, and settled stretches are copied.
+
+        The walk is depth first, so a front's last occurrence is complete when the next one comes.
+        """
         reach, count = self._plan.reach, len(self._plan.reach)
         by_sample = np.zeros(self._plan.pattern.unknown.size)
         last: dict[Front, tuple[np.ndarray, int]] = {}

@@ -1,10 +1,16 @@
 """The order in which unknown samples are eliminated from H: a plan that depends on its pattern only.
 
 Samples are eliminated in order of time, which keeps the factor within a band. Away from the ends and from
-gaps H is block Toeplitz, so equal stretches of time have equal matrices. Each such stretch is a front, whose
-inner samples are eliminated once for all, and a run of them is joined two by two, as in cyclic reduction.
-A record without gaps therefore takes O(log N) distinct fronts, with no approximation. The last front holds
-all that does not repeat.
+gaps H is block Toeplitz, so equal stretches of time have equal matrices. Such a stretch is a front. Its
+inner samples (i), which no equation outside it reads, are eliminated once for all stretches, and its outer
+ones (o) are left. Equal fronts are then joined two by two, as in cyclic reduction:
+
+    ooiiiioo             one stretch
+          ooiiiioo       the next
+    oo    ii    oo       the two joined
+
+So a record without gaps takes O(log N) distinct fronts, with no approximation. The last front holds all that
+does not repeat.
 """
 
 from __future__ import annotations
@@ -25,10 +31,15 @@ from sysid_core.engine.linalg.indexing import ranges
 
 @dataclass(frozen=True, eq=False)
 class Pattern:
-    """H is the sum of ``value[p]`` at (signal[first[p]](k - lag[first[p]]), the same for second[p]).
+    """Where H has entries. A term reads one signal at one lag, and a pair is two terms of one equation.
 
-    The sum runs over the pairs p and the times k at which ``masks[mask[first[p]], k]`` holds, and
-    covers only samples that are unknown.
+    At each time at which its equation holds, a pair adds its value to H at the two samples that it reads,
+    if both are unknown.
+
+    Attributes:
+        unknown, masks: (signals, times), and the distinct sets of times at which equations hold.
+        signal, lag, mask: For each term.
+        first, second: The terms of each pair. Both orders are listed, sorted by `first` and then `second`.
     """
 
     unknown: np.ndarray
@@ -140,7 +151,7 @@ class Plan:
 
     def __init__(self, pattern: Pattern) -> None:
         self.pattern = pattern
-        self._count, width = pattern.unknown.shape
+        self._count = len(pattern.unknown)
         self._unknown = np.ascontiguousarray(pattern.unknown.T)
         self.reach = np.zeros(self._count, dtype=int)
         np.maximum.at(self.reach, pattern.signal, pattern.lag)
@@ -152,14 +163,7 @@ class Plan:
 
         self.fronts: list[Front] = []
         self._powers: dict[bytes, list[Front]] = {}
-        parts = [part for run in self._runs() for part in self._joined(*run)]
-        # For each time, where the part that covers it ends.
-        times, covered = np.arange(width), np.zeros(width, dtype=int)
-        for part, start in parts:
-            covered[start : start + part.span] = start + part.span
-        left = self._unknown & (times[:, None] + self.reach >= covered[:, None])
-        busy = np.convolve(self._unknown.any(axis=1), np.ones(self._longest + 1))[:width] > 0
-        self._front(np.flatnonzero(left), width, parts, times[busy & (covered == 0)], whole=True)
+        self._last_front([part for run in self._runs() for part in self._joined(*run)])
         self._locate()
         memory.expect(tuning.FACTORS_KEPT * 8 * sum(front.factor_entries for front in self.fronts))
 
@@ -193,6 +197,17 @@ class Plan:
             while start + front.span <= stop:
                 yield front, start
                 start += front.span
+
+    def _last_front(self, parts: list[tuple[Front, int]]) -> None:
+        """The parts, and the equations at the times that they do not cover."""
+        times = np.arange(len(self._unknown))
+        part_end = np.zeros_like(times)
+        for part, start in parts:
+            part_end[start : start + part.span] = start + part.span
+        not_inner = self._unknown & (times[:, None] + self.reach >= part_end[:, None])
+        reads_unknown = np.convolve(self._unknown.any(axis=1), np.ones(self._longest + 1))[times] > 0
+        uncovered = times[reads_unknown & (part_end == 0)]
+        self._front(np.flatnonzero(not_inner), len(times), parts, uncovered, whole=True)
 
     def _front(
         self,

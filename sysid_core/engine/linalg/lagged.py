@@ -101,7 +101,7 @@ def multiply_blocks(flat: np.ndarray, starts: np.ndarray, vectors: np.ndarray) -
 
 @compiled
 def solve_blocks(flat: np.ndarray, blocks: np.ndarray, starts: np.ndarray, x: np.ndarray) -> None:
-    """Multiply x by the inverse of a positive flat matrix, which is lost. A singular block gives NaN."""
+    """Multiply x by the inverse of a positive flat matrix, which is lost. A pivot of zero gives NaN."""
     for i in range(len(starts) - 1):
         own, size = x[starts[i] : starts[i + 1]], starts[i + 1] - starts[i]
         block = flat[blocks[i] : blocks[i + 1]].reshape(size, size)

@@ -25,7 +25,10 @@ def _shaped(flat: np.ndarray, start: int, rows: int, columns: int) -> np.ndarray
 
 @compiled
 def _invert_root(A: np.ndarray) -> float:
-    """Turn A = LLᵀ into L⁻¹, by Gauss's elimination in place. Returns log det L, or NaN."""
+    """Turn A = LLᵀ into L⁻¹, by Gauss's elimination in place. Returns log det L, or NaN.
+
+    After step j, the columns up to j hold the inverse so far, and the others what is left of A.
+    """
     size, log_det = len(A), 0.0
     for j in range(size):
         row, pivot = A[j], A[j, j]

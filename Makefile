@@ -29,7 +29,7 @@ lint: .venv/installed-test
 
 bench: .venv/installed-bench
 	$(BIN)/python -m pip install --disable-pip-version-check --quiet --no-deps darkgreybox==0.3.2
-	$(BIN)/python -m benchmarks.peers $(ARGS)
+	$(BIN)/python -m benchmarks.speed $(ARGS)
 
 $(FLOORS)/installed: pyproject.toml .venv/installed-test
 	$(BIN)/uv venv --quiet --clear --python $(BIN)/python $(FLOORS)

@@ -1,12 +1,5 @@
-"""Fits by the Kalman filter, beside peers and beside easier data: `python -m benchmarks.filtered [part ...]`.
+"""Fits by the Kalman filter, beside peers and beside easier data. Both sides get the same data and guess."""
 
-Each time is that of a whole default fit, with its checks, on one thread and after a warm-up. Both sides get
-the same data and the same guess. Exits with 1 if a target is missed.
-"""
-
-from benchmarks.timing import Row, hardware, print_rows, timed  # isort: skip
-
-import argparse
 import json
 import sys
 import tracemalloc
@@ -17,6 +10,7 @@ import numpy as np
 
 import sysid_core as sysid
 from benchmarks import peer_physical as peers
+from benchmarks.timing import Row, timed
 
 CASES = Path(__file__).resolve().parents[2] / "shared" / "cases-v2"
 STRAY = 1.5
@@ -136,24 +130,3 @@ def rods(runs):
         yield Row.of(f"{work}, time", pairs, 12, at_most=True)
         peaks = [peak_bytes(problems[samples, uneven][0]) for samples in (12000, 1200)]
         yield Row.of(f"{work}, memory", [peaks], 12, at_most=True)
-
-
-PARTS = {"noise": noise_models, "cases": cases, "rods": rods}
-
-
-def rows(runs=3, parts=tuple(PARTS)):
-    for part in parts:
-        yield from PARTS[part](runs)
-
-
-def main():
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("parts", nargs="*", default=list(PARTS), help=", ".join(PARTS))
-    parser.add_argument("--runs", type=int, default=3, help="data sets or guesses; more for quick fits")
-    options = parser.parse_args()
-    print(hardware(), "\n")
-    return 0 if print_rows(rows(options.runs, options.parts)) else 1
-
-
-if __name__ == "__main__":
-    sys.exit(main())

@@ -52,7 +52,8 @@ def test_a_broken_link_is_noticed(link):
 def test_the_architecture_page_names_files_that_exist():
     paths = re.findall(r"`(\w[\w/]*(?:\.py|/))`", prose(DOCS / "architecture.md"))
     assert len(paths) > 20
-    assert [p for p in paths if not ((ROOT / p).exists() or (ROOT / "sysid_core" / p).exists())] == []
+    folders = ROOT, ROOT / "sysid_core", ROOT / "sysid_core" / "engine"
+    assert [path for path in paths if not any((folder / path).exists() for folder in folders)] == []
 
 
 def test_every_limit_is_stated_with_its_value():

@@ -186,7 +186,7 @@ OVERLAP_TOLERANCE = 0.3  # standard errors that a narrower overlap may move the 
 OVERLAP_GROWTH, WIDEST_OVERLAP = 3, 400  # ... or it grows by this factor, up to this
 MOST_CG_STEPS, CG_ROUNDING, CG_TOLERANCE = 200, 1e-9, 1e-3  # for the samples, relative and in root cost
 
-# Speed of the linear algebra, with no effect on any answer (benchmarks.peers, benchmarks.scaling)
+# Speed of the linear algebra, with no effect on any answer (benchmarks.speed, benchmarks.scaling)
 
 DENSE_SIZE, DENSE_SHARE = 200, 0.05  # a matrix is dense up to this size, or from this share of entries
 DENSE_EIGEN_SIZE = 1500  # above, the lowest eigenvector comes from inverse iteration ...

@@ -7,7 +7,7 @@ from pathlib import Path
 from threadpoolctl import threadpool_info
 
 from sysid_core import InputError, machine, memory
-from sysid_core.engine.cores.side_by_side import side_by_side
+from sysid_core.engine.cores.parallel_map import side_by_side
 
 
 def process_id(item, cancel):

@@ -17,7 +17,7 @@ from sysid_core.dashboard.workspace.jobs import Pool
 from sysid_core.dashboard.workspace.memory_budget import MemoryBudget
 from sysid_core.dashboard.workspace.workspace import Workspace
 from sysid_core.engine.cores import batch, pool
-from sysid_core.engine.cores.side_by_side import side_by_side
+from sysid_core.engine.cores.parallel_map import side_by_side
 from tests.capped import ROOT
 from tests.dashboard.support import finish, has_ended, until
 from tests.engine.errands import a_worker, act, process_id
@@ -162,7 +162,7 @@ def test_a_script_needs_no_main_guard_and_its_busy_worker_ends_with_it(tmp_path)
     (script := tmp_path / "script.py").write_text(
         "import os\n"
         "from sysid_core import machine\n"
-        "from sysid_core.engine.cores.side_by_side import side_by_side\n"
+        "from sysid_core.engine.cores.parallel_map import side_by_side\n"
         "from tests.engine.errands import a_worker, act\n"
         "from functools import partial\n"
         "machine.cores = lambda: 2\n"

@@ -10,7 +10,7 @@ from statsmodels.tsa.statespace.kalman_smoother import KalmanSmoother
 import sysid_core as sysid
 from sysid_core.engine.kalman_filter.first_state import Likelihood
 from sysid_core.engine.kalman_filter.kalman import run_filter
-from sysid_core.engine.kalman_filter.signals import readings, smoothed
+from sysid_core.engine.kalman_filter.predict_smooth import readings, smoothed
 from sysid_core.engine.kalman_fit.prepare import prepare_blocks
 from sysid_core.engine.run_channel import Channel
 from tests.engine.networks import gappy_data, varied_network

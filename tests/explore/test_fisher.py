@@ -10,7 +10,7 @@ from sysid_core.analysis.design.identifiability import check
 from sysid_core.engine import tuning
 from sysid_core.engine.information import identifiability
 from sysid_core.engine.information.identifiability import ambiguities, standard_errors
-from sysid_core.engine.information.modular import PRIME, echelon, null_space, product
+from sysid_core.engine.information.mod_prime import PRIME, echelon, null_space, product
 from sysid_core.engine.information.network_arrays import ModelStructure
 from sysid_core.engine.information.spectral import information
 from sysid_core.model import edits, templates

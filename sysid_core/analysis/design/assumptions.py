@@ -2,7 +2,7 @@
 
 from collections.abc import Collection, Iterator, Mapping
 
-from sysid_core.engine.information.experiments import experiments_in, numbered
+from sysid_core.engine.information.predicted_errors import experiments_in, numbered
 from sysid_core.errors import InputError, listed
 from sysid_core.model.continuous import stable_poles
 from sysid_core.model.domains import physics_of

@@ -11,7 +11,7 @@ import numpy as np
 
 from sysid_core.analysis.design.remedies import Fix, Kind, remedies
 from sysid_core.engine.information.identifiability import ambiguities, structure_of
-from sysid_core.engine.information.modular import PRIME, echelon, residues
+from sysid_core.engine.information.mod_prime import PRIME, echelon, residues
 from sysid_core.errors import listed
 from sysid_core.model import edits
 from sysid_core.model.expression import names_of, read_expression

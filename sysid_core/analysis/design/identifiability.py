@@ -10,8 +10,8 @@ from sysid_core import display, limits
 from sysid_core.analysis.design.assumptions import caveats, described, require_stable, true_values
 from sysid_core.analysis.design.diagnosis import Diagnosis, Issue, diagnose
 from sysid_core.analysis.design.remedies import Kind
-from sysid_core.engine.information.experiments import derived, experiments_in, numbered
 from sysid_core.engine.information.identifiability import Ambiguities, Progress, ambiguities, standard_errors
+from sysid_core.engine.information.predicted_errors import derived, experiments_in, numbered
 from sysid_core.errors import InputError, listed
 from sysid_core.model.continuous import sample_step
 from sysid_core.model.network import Network

@@ -14,9 +14,9 @@ from scipy.special import ndtri
 from sysid_core import limits
 from sysid_core.analysis.design.assumptions import described, require_stable
 from sysid_core.analysis.design.identifiability import check
-from sysid_core.engine.cores.side_by_side import side_by_side
+from sysid_core.engine.cores.parallel_map import side_by_side
 from sysid_core.engine.fit import fit
-from sysid_core.engine.information.experiments import derived, experiments_in
+from sysid_core.engine.information.predicted_errors import derived, experiments_in
 from sysid_core.engine.settings import Objective, Settings, resolve
 from sysid_core.errors import InputError
 from sysid_core.model.generators import count

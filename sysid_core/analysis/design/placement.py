@@ -11,8 +11,8 @@ from sysid_core import limits
 from sysid_core.analysis.design.assumptions import require_stable, true_values
 from sysid_core.analysis.design.identifiability import checked_samples
 from sysid_core.analysis.design.remedies import with_sensors
-from sysid_core.engine.information.experiments import experiments_in, numbered
 from sysid_core.engine.information.identifiability import Progress, ambiguities, standard_errors
+from sysid_core.engine.information.predicted_errors import experiments_in, numbered
 from sysid_core.errors import InputError, listed
 from sysid_core.model import edits
 from sysid_core.model.edits.labels import relabelled

@@ -10,8 +10,8 @@ from sysid_core import limits
 from sysid_core.analysis.design.identifiability import checked_samples
 from sysid_core.analysis.design.placement import chosen_nodes, errors_of, with_truth
 from sysid_core.analysis.design.remedies import with_sensors
-from sysid_core.engine.information.experiments import numbered
 from sysid_core.engine.information.identifiability import Progress
+from sysid_core.engine.information.predicted_errors import numbered
 from sysid_core.errors import InputError, listed
 from sysid_core.model import edits, generators
 from sysid_core.model.network import Network

@@ -10,8 +10,8 @@ import numpy as np
 from sysid_core.analysis.residuals.errors import NOISE_FLOOR, Batch, Errors, Samples, Slopes, centred, rms
 from sysid_core.engine.kalman_filter.innovations import innovations
 from sysid_core.engine.kalman_filter.noise_paths import unreached_sensors, with_needed_noise
+from sysid_core.engine.kalman_filter.predict_smooth import readings
 from sysid_core.engine.kalman_filter.record import Record
-from sysid_core.engine.kalman_filter.signals import readings
 from sysid_core.model.quantities import name_in
 from sysid_core.model.state_space.connected import connected_parts
 from sysid_core.model.state_space.realisation import Realisation

@@ -21,8 +21,8 @@ from sysid_core.analysis.selection.independent_parts import (
 from sysid_core.analysis.selection.order_space import Space, Structure, carried_over
 from sysid_core.analysis.selection.part_scores import PartScore, Task, score_part
 from sysid_core.analysis.validation.prediction import experiments_for
-from sysid_core.engine.cores.side_by_side import side_by_side
-from sysid_core.engine.information.windows import Progress
+from sysid_core.engine.cores.parallel_map import side_by_side
+from sysid_core.engine.information.node_windows import Progress
 from sysid_core.engine.kalman_filter.noise_paths import unreached_sensors
 from sysid_core.engine.kalman_fit.prepare import by_blocks, check_size
 from sysid_core.engine.problem.prepare import Data

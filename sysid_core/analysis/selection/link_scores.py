@@ -20,7 +20,7 @@ from sysid_core.analysis.selection.fit_scores import (
 )
 from sysid_core.analysis.selection.link_candidates import Choice, with_links
 from sysid_core.data.experiments import Experiment
-from sysid_core.engine.cores.side_by_side import side_by_side
+from sysid_core.engine.cores.parallel_map import side_by_side
 from sysid_core.engine.problem.prepare import Data, experiments_of
 from sysid_core.engine.settings import Settings
 from sysid_core.errors import InputError

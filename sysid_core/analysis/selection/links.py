@@ -26,8 +26,8 @@ from sysid_core.analysis.selection.link_candidates import (
 )
 from sysid_core.analysis.selection.link_scores import Scorer, scorer
 from sysid_core.engine.cluster.coordinator import connect
-from sysid_core.engine.information.experiments import experiments_in
 from sysid_core.engine.information.identifiability import Progress
+from sysid_core.engine.information.predicted_errors import experiments_in
 from sysid_core.engine.problem.prepare import Data
 from sysid_core.engine.result import FitResult
 from sysid_core.errors import InputError

@@ -17,7 +17,7 @@ from sysid_core.analysis.selection.order_search import OrderSearch
 from sysid_core.analysis.selection.order_space import Space, Structure
 from sysid_core.analysis.validation.prediction import experiments_for
 from sysid_core.engine.cluster import coordinator
-from sysid_core.engine.information.windows import Progress
+from sysid_core.engine.information.node_windows import Progress
 from sysid_core.engine.kalman_fit.prepare import by_blocks, check_size
 from sysid_core.engine.problem.prepare import Data, check_request
 from sysid_core.errors import InputError, listed

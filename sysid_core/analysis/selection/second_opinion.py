@@ -21,8 +21,8 @@ from sysid_core.analysis.selection.noise_choices import filter_starts
 from sysid_core.analysis.selection.opinions import Opinion, SecondOpinion
 from sysid_core.analysis.validation.comparison import Comparison
 from sysid_core.analysis.validation.validation import validate
-from sysid_core.engine.cores.side_by_side import side_by_side
-from sysid_core.engine.information.windows import Progress
+from sysid_core.engine.cores.parallel_map import side_by_side
+from sysid_core.engine.information.node_windows import Progress
 from sysid_core.engine.kalman_fit.prepare import by_blocks, suits_the_filter
 from sysid_core.engine.problem.prepare import Data, experiments_of
 from sysid_core.engine.result import FitResult

@@ -10,8 +10,8 @@ from sysid_core.analysis.residuals.kalman_errors import filter_values
 from sysid_core.analysis.validation.forecast import Forecast, carried
 from sysid_core.data.experiments import Experiment
 from sysid_core.engine.kalman_filter.noise_paths import unreached_sensors, with_needed_noise
+from sysid_core.engine.kalman_filter.predict_smooth import readings, smoothed
 from sysid_core.engine.kalman_filter.record import Record
-from sysid_core.engine.kalman_filter.signals import readings, smoothed
 from sysid_core.engine.linalg.threads import one_blas_thread
 from sysid_core.errors import InputError
 from sysid_core.model.network import Network

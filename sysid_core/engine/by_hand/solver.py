@@ -5,8 +5,8 @@ from collections.abc import Iterator, Mapping
 import numpy as np
 
 from sysid_core.engine.admm.loop import Admm
-from sysid_core.engine.by_hand.blocks import SteppedBlocks
-from sysid_core.engine.by_hand.subsystems import SteppedSubsystems
+from sysid_core.engine.by_hand.kalman_adapter import SteppedBlocks
+from sysid_core.engine.by_hand.sparse_adapter import SteppedSubsystems
 from sysid_core.engine.kalman_fit.prepare import by_blocks, prepare_blocks
 from sysid_core.engine.problem.prepare import Data, check_request, prepare
 from sysid_core.engine.result import Iteration, Snapshot

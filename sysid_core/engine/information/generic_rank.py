@@ -12,7 +12,7 @@ import math
 
 import numpy as np
 
-from sysid_core.engine.information.modular import (
+from sysid_core.engine.information.mod_prime import (
     PRIME,
     echelon,
     extend,

@@ -11,20 +11,12 @@ import numpy as np
 
 from sysid_core import limits
 from sysid_core.engine import tuning
-from sysid_core.engine.information.experiments import (
-    derived,
-    experiment_errors,
-    experiments_in,
-    is_affordable,
-    numbered,
-)
+from sysid_core.engine.information.affine_mod_prime import tangent
 from sysid_core.engine.information.generic_rank import generic_point, null_vectors
 from sysid_core.engine.information.invariants import changing, combinations, common_to
-from sysid_core.engine.information.linearised import tangent
-from sysid_core.engine.information.modular import PRIME, residues
+from sysid_core.engine.information.mod_prime import PRIME, residues
 from sysid_core.engine.information.network_arrays import ModelStructure
-from sysid_core.engine.information.spectral import information, invert
-from sysid_core.engine.information.windows import (
+from sysid_core.engine.information.node_windows import (
     Directions,
     Progress,
     Windows,
@@ -33,6 +25,14 @@ from sysid_core.engine.information.windows import (
     repeats_itself,
     supports,
 )
+from sysid_core.engine.information.predicted_errors import (
+    derived,
+    experiment_errors,
+    experiments_in,
+    is_affordable,
+    numbered,
+)
+from sysid_core.engine.information.spectral import information, invert
 from sysid_core.errors import InputError, listed
 from sysid_core.model.expression import names_of
 from sysid_core.model.network import Network

@@ -5,8 +5,8 @@ from fractions import Fraction
 
 import numpy as np
 
-from sysid_core.engine.information.linearised import evaluate
-from sysid_core.engine.information.modular import PRIME, echelon, null_space, product, residue, wrap
+from sysid_core.engine.information.affine_mod_prime import evaluate
+from sysid_core.engine.information.mod_prime import PRIME, echelon, null_space, product, residue, wrap
 from sysid_core.model.affine import Affine
 
 _SIMPLE = {residue(top / bottom): Fraction(top, bottom) for top in range(-6, 7) for bottom in range(1, 5)}

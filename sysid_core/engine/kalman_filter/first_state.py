@@ -31,7 +31,7 @@ class _Regression:
     """Least squares for z, with the ridge. `responses` is Xᵀ. It may end before e, and is 0 after that."""
 
     def __init__(self, errors: np.ndarray, responses: np.ndarray) -> None:
-        from sysid_core.engine.kalman_filter.least_squares import orthogonalise
+        from sysid_core.engine.kalman_filter.first_state_kernels import orthogonalise
 
         basis, left = orthogonalise(responses, errors, 1 / tuning.FLAT_PRIOR)
         size = len(basis)
@@ -75,7 +75,7 @@ class Likelihood:
     """
 
     def __init__(self, filtered: Filtered, given: int) -> None:
-        from sysid_core.engine.kalman_filter.least_squares import chain_rule, standardise
+        from sysid_core.engine.kalman_filter.first_state_kernels import chain_rule, standardise
 
         jets, self.given = (filtered.errors, filtered.variances, filtered.responses), given
         self.deviations, errors, responses, lengths = standardise(*jets)

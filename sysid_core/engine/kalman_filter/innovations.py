@@ -29,7 +29,7 @@ class Innovations(NamedTuple):
 
 def innovations(record: Record, values: np.ndarray, *, derivatives: bool) -> Innovations:
     """Under a right model the residuals are independent, with a deviation of 1."""
-    from sysid_core.engine.kalman_filter.least_squares import rotate_rows
+    from sysid_core.engine.kalman_filter.first_state_kernels import rotate_rows
 
     filtered, given = run_filter(record, values, derivatives=derivatives), record.given
     best = Likelihood(filtered, given)

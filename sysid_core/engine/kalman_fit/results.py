@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from sysid_core.engine import tuning
-from sysid_core.engine.kalman_filter.signals import smoothed
+from sysid_core.engine.kalman_filter.predict_smooth import smoothed
 from sysid_core.engine.kalman_fit.cost import BlockCost
 from sysid_core.engine.kalman_fit.run import BlockRun
 from sysid_core.engine.kalman_fit.standard_errors import assess

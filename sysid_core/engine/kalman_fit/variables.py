@@ -8,7 +8,7 @@ from contextlib import suppress
 import numpy as np
 
 from sysid_core.data.experiments import Experiments
-from sysid_core.engine.kalman_fit.invertible import MovingAverages
+from sysid_core.engine.kalman_fit.noise_filter_roots import MovingAverages
 from sysid_core.engine.kalman_fit.start_scales import StartScales
 from sysid_core.model.expression import Undefined, names_of, read_expression
 from sysid_core.model.network import Network

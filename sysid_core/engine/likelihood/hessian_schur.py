@@ -76,7 +76,7 @@ def _pays(reach: Reach, subdomain: Subdomain) -> bool:
 
 
 def by_solves(reach: Reach, subdomain: Subdomain, cholesky: Cholesky) -> np.ndarray:
-    from sysid_core.engine.linalg.pieces import multiply, spread
+    from sysid_core.engine.linalg.row_pieces import multiply, spread
 
     signal, times = np.nonzero(subdomain.plan.pattern.unknown)
     starts = np.searchsorted(signal, np.arange(len(subdomain.plan.pattern.unknown) + 1))

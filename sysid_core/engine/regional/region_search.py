@@ -15,7 +15,7 @@ from sysid_core.engine.multistart.search import Multistart, Optimum
 from sysid_core.engine.multistart.starts import starting_points
 from sysid_core.engine.newton.descent import Descent
 from sysid_core.engine.problem.problem import Problem
-from sysid_core.engine.regional.symptoms import misfit
+from sysid_core.engine.regional.false_optimum_signs import misfit
 from sysid_core.engine.run_channel import Channel
 
 

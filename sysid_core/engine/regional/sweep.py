@@ -15,9 +15,9 @@ import numpy as np
 from sysid_core.engine import tuning
 from sysid_core.engine.cluster import coordinator
 from sysid_core.engine.problem.compile import Compiled
+from sysid_core.engine.regional.false_optimum_signs import vaguest
 from sysid_core.engine.regional.region_search import Outcome, Region, search_region
 from sysid_core.engine.regional.subproblem import Cutter
-from sysid_core.engine.regional.symptoms import vaguest
 from sysid_core.engine.reporting.results import signal_tables
 from sysid_core.engine.run_channel import CancelledError, Channel
 from sysid_core.engine.solve.solution import Solution

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from sysid_core.engine import tuning
-from sysid_core.engine.admm.subsystems import Subsystems
+from sysid_core.engine.admm.sparse_splitting import Subsystems
 from sysid_core.engine.information.identifiability import generic_directions
 from sysid_core.engine.likelihood.cost import Point
 from sysid_core.engine.likelihood.hessian import Hessian

@@ -13,7 +13,7 @@ from scipy.sparse.csgraph import reverse_cuthill_mckee
 
 from sysid_core.engine import tuning
 from sysid_core.engine.information.generic_rank import generic_point, null_vectors, row_space
-from sysid_core.engine.information.modular import extend, null_space, product
+from sysid_core.engine.information.mod_prime import extend, null_space, product
 from sysid_core.engine.information.network_arrays import ModelStructure
 from sysid_core.engine.information.spectral import information, invert
 

@@ -9,8 +9,8 @@ import numpy as np
 
 from sysid_core import limits
 from sysid_core.engine import tuning
+from sysid_core.engine.information.node_windows import Progress
 from sysid_core.engine.information.state_space_fisher import information_root, triangle
-from sysid_core.engine.information.windows import Progress
 from sysid_core.engine.linalg.threads import one_blas_thread
 from sysid_core.errors import InputError
 from sysid_core.model.continuous import sample_step

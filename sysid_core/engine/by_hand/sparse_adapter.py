@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from sysid_core.engine import tuning
-from sysid_core.engine.admm.subsystems import Subsystems
+from sysid_core.engine.admm.sparse_splitting import Subsystems
 from sysid_core.engine.likelihood.cost import Cost
 from sysid_core.engine.likelihood.hessian import Hessian
 from sysid_core.engine.multistart.starts import starting_points

@@ -15,7 +15,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from sysid_core.engine.information.modular import PRIME, residue
+from sysid_core.engine.information.mod_prime import PRIME, residue
 from sysid_core.engine.information.network_arrays import ModelStructure, signal_numbers
 from sysid_core.model.expression import Undefined, read_expression
 from sysid_core.model.network import Network

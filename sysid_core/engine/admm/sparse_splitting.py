@@ -7,7 +7,7 @@ import math
 import numpy as np
 
 from sysid_core.engine import tuning
-from sysid_core.engine.admm.presets import Preset, Scaled, Textbook
+from sysid_core.engine.admm.preset_steps import Preset, Scaled, Textbook
 from sysid_core.engine.admm.splitting_protocol import DivergedError, Residuals
 from sysid_core.engine.likelihood.cost import Cost, Point
 from sysid_core.engine.linalg.symmetric import regularised_solver

@@ -43,11 +43,13 @@ def test_a_full_cache_is_loaded_without_a_second_process(monkeypatch):
     assert (entries := kernel_list.stored()) and all(types in kernel.overloads for kernel, types in entries)
 
 
-def test_the_list_lapses_with_a_new_file_of_kernels_or_a_lost_kernel(monkeypatch):
-    files = kernel_list.kernel_files()
-    with monkeypatch.context() as patch:
-        patch.setattr(kernel_list, "kernel_files", lambda: [*files, ROOT / "app.py"])
-        assert kernel_list.stored() is None
+def test_the_list_lapses_with_a_new_or_moved_file_of_kernels_or_a_lost_kernel(monkeypatch, tmp_path):
+    files, moved = kernel_list.kernel_files(), tmp_path / "moved.py"
+    moved.write_bytes(files[-1].read_bytes())
+    for changed in ([*files, ROOT / "app.py"], [*files[:-1], moved]):
+        with monkeypatch.context() as patch:
+            patch.setattr(kernel_list, "kernel_files", changed.copy)
+            assert kernel_list.stored() is None
     monkeypatch.setattr(kernel_list.stored()[-1][0].cache, "holds", lambda _: False)
     assert kernel_list.stored() is None
 

@@ -56,4 +56,6 @@ def location() -> Path | None:
 
 def _stamp() -> bytes:
     files = (*kernel_files(), Path(__file__).with_name("rehearsal.py"))
-    return digest(__version__, numba.__version__, *map(source_digest, files)).encode()
+    return digest(
+        __version__, numba.__version__, *((str(path), source_digest(path)) for path in files)
+    ).encode()

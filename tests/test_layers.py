@@ -33,7 +33,7 @@ ORDERS = {
     "analysis": "residuals validation checks design selection teaching storage export",
     "dashboard": "workspace example warm_up ui panels web app data_folder http_server server deployment "
     "embedded",
-    "dashboard.panels": "run solver results data editor validation outcome orders projects start export "
+    "dashboard.panels": "data run solver results editor validation outcome orders projects start export "
     "explore learn more",
 }
 PAGE_LIBRARIES = ("dash", "plotly", "flask", "waitress")

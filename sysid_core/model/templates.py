@@ -92,6 +92,7 @@ def _random(nodes: int, links_per_node: float, seed: int, hidden: int) -> Networ
 
 _SEED = Option("seed", "Seed", "integer", 0, "The same seed gives the same network.")
 _HIDDEN = Option("hidden", "Hidden nodes", "integer", 0, "How many have no sensor, chosen at random.")
+_END_HINT = "Measured: the sensor there gives the temperature of this end. Insulated: no heat leaves here."
 _SENSORS = (
     Option(
         "columns", "Data columns", "columns", "", "One for each position, in order.", cue=cues.TEMPERATURE
@@ -129,15 +130,8 @@ TEMPLATES = {
                 "positions", "Sensor positions", "numbers", "5, 10, 20, 30, 40, 50", "In order along the rod."
             ),
             *_SENSORS,
-            Option(
-                "first_end",
-                "First end",
-                "choice",
-                "measured",
-                "Its sensor drives the rod, or no heat passes.",
-                ENDS,
-            ),
-            Option("last_end", "Last end", "choice", "measured", "As for the first end.", ENDS),
+            Option("first_end", "First end", "choice", "measured", _END_HINT, ENDS),
+            Option("last_end", "Last end", "choice", "measured", _END_HINT, ENDS),
             Option("cells", "Cells between sensors", "integer", 1, "More cells follow quick changes better."),
             Option(
                 "sensor_offsets", "Sensor offsets", "flag", "no", "Estimate each sensor's calibration error."

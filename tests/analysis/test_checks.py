@@ -96,7 +96,7 @@ def test_a_shared_disturbance_is_named_and_widens_a_tied_interval():
         "y"
     )
     result = sysid.fit(sysid.Network(nodes=[{"name": name, "offset": "level"} for name in data]), data)
-    assert "(most at lag 0)" in result.findings[0].text
+    assert "(most at a lag of 0 samples)" in result.findings[0].text
     assert result.robust_stderr["level"] == pytest.approx(data.mean(axis=1).sem(), rel=0.02)
 
 

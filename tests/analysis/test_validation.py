@@ -84,7 +84,7 @@ def test_a_right_model_passes_on_held_out_data(data):
 def test_a_wrong_delay_and_a_low_order_are_named(data):
     late = validate(fit(arx(["a1", "a2"], ["b1"], 3), data), data).estimation.residuals["y"]
     low = validate(fit(arx(["a1"], ["b1", "b2"], 2), data), data).estimation.residuals["y"]
-    assert "follow u (most at lag 2)" in late.verdict
+    assert "follow u (most at a lag of 2 samples)" in late.verdict
     assert "not white" in low.verdict
     assert (late.passed, low.passed) == (False, False)
 

@@ -68,8 +68,9 @@ def test_an_upload_is_cancelled_once_it_has_arrived(page):
         CALLBACKS,
         lambda route: held.append(route) if "uploaded-data" in route.request.post_data else route.continue_(),
     )
-    open_tab(page, "Data")
     page.set_input_files("#upload-data", {"name": "slow.csv", "mimeType": "text/csv", "buffer": b"y\n1\n2\n"})
+    expect(page.locator("#upload-progress:empty")).to_be_visible()  # it says so whichever tab is open
+    page.get_by_role("tab", name="Data", exact=True).click()
     expect(page.locator("#data-reading")).to_be_visible()
     page.locator("#data-reading").get_by_role("button", name="Cancel").click()
     expect(page.get_by_text("The upload was cancelled.")).to_be_visible()

@@ -12,6 +12,7 @@ import pytest
 from sysid_core.dashboard.panels.data import actions, arrival, column_mapping, in_order
 from sysid_core.dashboard.panels.editor import template_dialog
 from sysid_core.dashboard.panels.editor.opening import open_network
+from sysid_core.dashboard.panels.results import remedies, verdict
 from sysid_core.dashboard.panels.run import run_bar
 from sysid_core.dashboard.panels.start import files, finding
 from sysid_core.dashboard.panels.start.guesses import guess
@@ -147,6 +148,9 @@ def test_a_model_is_found_from_the_columns_and_fitted():
         finish(live.job)
     assert [link.delay for link in workspace.network.links] == [3]
     assert workspace.run.result.parameters["b1_u_y"] == pytest.approx(1.5, abs=0.05)
+    chosen = str(verdict.notes(workspace, workspace.run, workspace.run.result, "here")[0])
+    assert "y: order 1; white noise in its equation" in chosen and "u → y: delay 3, 1 coefficient" in chosen
+    assert remedies.was_searched(workspace, workspace.run)
     workspace.undo()
     assert workspace.network == before
 
@@ -167,6 +171,13 @@ def test_a_rod_leaves_out_the_columns_after_its_last_position():
     template_dialog.open_template(workspace, "rod", typed, simulate=False)
     assert matches(workspace.network, workspace.data) == {"T5": "T_1", "T10": "T_2", "T20": "T_3"}
     assert "T_4 and T_5" in workspace.feed.notices()[-1]["text"]
+
+
+def test_new_data_is_not_blamed_for_the_columns_of_the_old_drawing():
+    workspace = dropped(csv(noise(PROFILE)))
+    assert run_bar.status(workspace)["headline"] == "Choose a model"
+    arrival.dismiss(workspace)
+    assert run_bar.status(workspace)["headline"] == "Not ready"
 
 
 def test_ready_waits_for_the_columns_which_are_assigned_in_order():

@@ -5,19 +5,33 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from sysid_core.analysis.export import summaries
+from sysid_core.analysis.export.charts import percent
+from sysid_core.analysis.export.estimates import units_of
+from sysid_core.analysis.residuals.wording import HOLD_OUT
+from sysid_core.analysis.selection.opinions import Opinion, SecondOpinion
 from sysid_core.analysis.storage.project import Project
 from sysid_core.dashboard.panels import projects
 from sysid_core.dashboard.panels.editor.values import Values
 from sysid_core.dashboard.panels.explore import runs
 from sysid_core.dashboard.panels.outcome import figure, opinion
-from sysid_core.dashboard.panels.results import figures, remedies, signals, verdict, views
+from sysid_core.dashboard.panels.results import (
+    figures,
+    remedies,
+    signals,
+    simulation_notes,
+    validation_job,
+    verdict,
+    views,
+)
 from sysid_core.dashboard.panels.run import run_bar
-from sysid_core.dashboard.panels.validation import against_data, job
+from sysid_core.dashboard.panels.validation import against_data
 from sysid_core.dashboard.workspace.disk import Folder
 from sysid_core.dashboard.workspace.state import Work, WorkingData
 from sysid_core.dashboard.workspace.workspace import Workspace
+from sysid_core.engine.reporting.warnings import value_warnings
 from sysid_core.errors import InputError
-from sysid_core.model import edits
+from sysid_core.model import edits, templates
 from sysid_core.model.network import Network
 from sysid_core.model.simulate import simulate
 from tests.dashboard.support import finish, fitted, lag, until
@@ -58,6 +72,15 @@ def offered(workspace):
     return {button.id["remedy"]: button.children for button in found if "remedy" in button.id}
 
 
+def highlighted(workspace):
+    found = verdict.buttons(workspace, workspace.run, workspace.run.result, "here")
+    return [button.children for button in found if "first" in button.className]
+
+
+def notes(workspace):
+    return text(verdict.notes(workspace, workspace.run, workspace.run.result, "here"))
+
+
 def press(workspace, key):
     verdict.REMEDIES[key].act(workspace)
     until(lambda: not workspace.busy)
@@ -65,8 +88,8 @@ def press(workspace, key):
 
 
 def validated(workspace):
-    finish(job.begin(workspace))
-    return job.ready(workspace).validation
+    finish(validation_job.begin(workspace))
+    return validation_job.ready(workspace).validation
 
 
 def test_converged_is_said_with_the_outcome_of_the_checks():
@@ -138,7 +161,7 @@ def test_outliers_are_marked_at_their_readings():
 def test_holding_out_fits_again_and_plots_both_simulations():
     workspace = spiked()
     press(workspace, "drop")
-    job.hold_out(workspace)
+    validation_job.hold_out(workspace)
     until(lambda: not workspace.busy)
     assert len(workspace.run.result.dropped) == 2
     validation = validated(workspace)
@@ -265,3 +288,80 @@ def test_the_verdict_on_held_out_rows_does_not_hide_checks_that_fail():
     workspace.add_result(result)
     said = text(against_data.overview(validated(workspace), result, stale=False))
     assert said.index("fails its checks") < said.index("held-out data") and "rows 41" in said
+
+
+def test_a_search_that_made_the_simulation_worse_says_so_and_is_no_longer_highlighted():
+    right = edits.update_link(lag(), 0, delay=3)
+    workspace = work_on(right, simulate(right, 300, 1))
+    before, earlier = workspace.run, validated(workspace).estimation.simulation_fit["y"]
+    workspace.edit(lambda network: edits.update_link(network, 0, delay=9))
+    after = fitted(workspace).run
+    workspace.put(remedies.IMPROVE, remedies.Improvement(before.id, after.id, ["a change"])._asdict())
+    figures = f"{percent(earlier)} to {percent(validated(workspace).estimation.simulation_fit['y'])}"
+    assert f"still fail, and the search made the simulation worse for y ({figures})" in notes(workspace)
+    assert "improve" in offered(workspace) and not highlighted(workspace)
+    assert not highlighted(fitted(workspace))
+    workspace.edit(lambda network: edits.update_link(network, 0, delay=8))
+    assert highlighted(fitted(workspace)) == ["Improve the model"]
+
+
+@pytest.mark.parametrize(
+    ("after", "words", "tone"),
+    [
+        (
+            {"y": 86.4, "z": 70.0},
+            "worse for y (92.0% to 86.4%), and better for z (50.0% to 70.0%)",
+            "warning",
+        ),
+        ({"y": None, "z": 50.0}, "worse for y (92.0% to unstable).", "warning"),
+        ({"y": 91.9, "z": 70.0}, "held-out rows better for z", "info"),
+        ({"y": 91.9, "z": 50.1}, "hardly changed", "info"),
+    ],
+)
+def test_a_gain_in_one_node_does_not_hide_a_loss_in_another(after, words, tone):
+    note = simulation_notes.after_search({"y": 92.0, "z": 50.0}, after, held_out=True, checks_passed=True)
+    assert words in text(note) and note.className == f"note {tone}"
+
+
+def test_held_out_rows_are_reported_in_place_of_the_advice_to_hold_some_out():
+    table = simulate(lag(), 600, 1)
+    quiet = simulate(lag(), 600, 1, noise_scale=0)["y"]
+    table["y"] += 3 * (table["y"] - quiet) * (np.arange(600) > 300)
+    workspace = work_on(lag(), table)
+    assert HOLD_OUT in notes(workspace)
+    workspace.set_data(replace(workspace.data, held_out=(simulate(lag(), 200, 2),)))
+    validation = validated(fitted(workspace))
+    seen, unseen = (percent(each.simulation_fit["y"]) for each in validation.comparisons.values())
+    overview = text(against_data.overview(validation, workspace.run.result, stale=False))
+    for said in (notes(workspace), overview):
+        assert f"held-out rows to {unseen}, and the fitted rows to {seen}" in said and HOLD_OUT not in said
+    assert "held-out rows pass the residual tests" in notes(workspace)
+    assert HOLD_OUT not in text(against_data.of_node(validation, "y"))
+    table = summaries.fits(validation)
+    assert (table.head[-2:], table.rows[0][-2:]) == (
+        ["Tests, estimation", "Tests, held-out"],
+        ["fail", "pass"],
+    )
+
+
+@pytest.mark.parametrize(
+    ("network", "step"), [(lag(), "orders and delays"), (templates.building(2), "finer grid")]
+)
+def test_a_second_opinion_with_no_fit_that_passes_gives_a_next_step_and_labels_its_bic(network, step):
+    run = delayed().run
+    result = replace(run.result, network=network, bic=-26367.94)
+    second = SecondOpinion(tuple(Opinion(name, result, result.bic, {}, {}) for name in "AB"), (), False, ())
+    assert "range across them" in second.summary and step in second.summary
+    table = summaries.assumptions(second)
+    assert table.rows[0][table.head.index("BIC on shared rows")] == "-26,367.9"
+    assert "BIC-26,367.9" in text(views.summary(run, result))
+
+
+def test_a_noise_level_at_zero_is_no_warning():
+    lost, zero = value_warnings(lag(), [], undetermined=["a"], vanished=["sigma"])
+    assert [verdict.warning(each).className for each in (lost, zero)] == ["note warning", "note info"]
+
+
+def test_a_sensor_offset_has_the_unit_of_the_sensor_s_noise():
+    network = lag(sensor_noise="sensor", sensor_offset="bias").replace(units={"sensor": "K"})
+    assert units_of(network)["bias"] == "K"

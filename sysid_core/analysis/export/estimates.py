@@ -93,7 +93,7 @@ def units_of(network: Network, time_unit: str | None = None) -> dict[str, str]:
         )
         if node.measured:
             places[node.sensor_noise].add(node.unit)
-            places[node.sensor_offset].add(node.unit)
+            places[node.sensor_offset].add(node.unit or network.units.get(str(node.sensor_noise)))
     implied = {name: own.pop() for name, own in places.items() if isinstance(name, str) and len(own) == 1}
     return {name: unit for name, unit in implied.items() if unit} | network.units
 

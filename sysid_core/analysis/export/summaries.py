@@ -58,6 +58,11 @@ def number(value: float | None, digits: int = 4) -> str:
     return f"{value:.0f}" if 10**digits - 0.5 <= abs(value) < 1e9 else f"{value + 0.0:.{digits}g}"
 
 
+def score(value: float | None) -> str:
+    """A log-likelihood, an AIC or a BIC."""
+    return f"{value:,.1f}" if value is not None and abs(value) < 1e12 else number(value)
+
+
 def duration(value: float, unit: str) -> str:
     """A time in `unit`, and also in the unit that people would use, if that is another.
 
@@ -90,18 +95,20 @@ def parameters(result: FitResult) -> Summary:
 
 
 def fits(validation: Validation) -> Summary:
-    table, tests = validation.to_pandas(), (validation.held_out or validation.estimation).residuals
+    """The fit percentages, and the outcome of the residual tests on each set of data."""
+    table, tested = validation.to_pandas(), [each.residuals for each in validation.comparisons.values()]
     words = {True: "pass", False: "fail", None: "not tested"}
     rows = [
         [
             str(name),
             *(percent(None if math.isnan(fit) else fit) for fit in values),
-            words[tests[name].passed] if name in tests else "hidden node",
+            *(words[tests[name].passed] if name in tests else "hidden node" for tests in tested),
         ]
         for name, *values in table.itertuples()
     ]
     head = [column.capitalize() for column in table]
-    return Summary(["Node", *head, "Residual tests"], rows, range(1, len(head) + 1))
+    outcomes = [f"Tests, {label}" for label in validation.comparisons]
+    return Summary(["Node", *head, *outcomes], rows, range(1, len(head) + 1))
 
 
 def modes(system: System) -> Summary:
@@ -159,13 +166,13 @@ def assumptions(second: SecondOpinion) -> Summary:
         [
             each.assumption,
             words[each.result.checks_passed] if each.result.status == "converged" else "not converged",
-            "–" if each.bic is None else f"{each.bic:.1f}",
+            score(each.bic),
             percent(each.mean_fit),
             number(max(each.simulation_error.values()), 3) if len(each.simulation_error) == 1 else "",
         ]
         for each in second.opinions
     ]
-    head = ["Assumption", "Checks", "BIC", "Held-out simulation", "RMS error"]
+    head = ["Assumption", "Checks", "BIC on shared rows", "Held-out simulation", "RMS error"]
     return Summary(head, rows, range(2, 5)).without_empty("RMS error")
 
 

@@ -16,6 +16,7 @@ from sysid_core.errors import listed
 ALL_NODES = "all nodes together"
 EXACT = "The errors are far below the noise level, so there is nothing to test."
 OVER_TIME, WITH_LEVEL = "over time", "with the signal's level"
+HOLD_OUT = "Judge the model by its simulation of held-out rows."
 _NAMED = 3
 
 
@@ -32,11 +33,12 @@ class Fault(NamedTuple):
 
 
 def sources(related: Mapping[str, Correlation]) -> str:
-    def lag(correlation: Correlation) -> int:
-        return int(correlation.lags[(np.abs(correlation.values) / correlation.band).argmax()])
+    def lag(correlation: Correlation) -> str:
+        count = int(correlation.lags[(np.abs(correlation.values) / correlation.band).argmax()])
+        return f"{count} sample{'s' * (count != 1)}"
 
     worst = sorted(related, key=lambda name: related[name].p_value)
-    return listed((f"{name} (most at lag {lag(related[name])})" for name in worst), _NAMED)
+    return listed((f"{name} (most at a lag of {lag(related[name])})" for name in worst), _NAMED)
 
 
 def rows(samples: Samples, positions: np.ndarray) -> str:
@@ -68,8 +70,12 @@ def told(kind: FindingKind, faults: Mapping[str, Fault], continuous: bool) -> st
         )
         return f"The errors{of}{names} are not white, so the model misses a pattern. Try {remedy}."
     if kind == "related":
-        suspects = "dead time and hold" if continuous else "delay and order"
-        advice = f"Check the {suspects} of each link from there, or add one."
+        remedy = (
+            "a delay on it (a dead time), or another shape of the input between samples (its hold)"
+            if continuous
+            else "another delay on it, or more coefficients"
+        )
+        advice = f"The model misses or mistimes that effect. Try a link from there, {remedy}."
         if worst.instant:
             advice = "Try a link with no delay, or a shared hidden node. A controller can also cause this."
         return f"The errors{of}{name} follow {worst.detail}.{also} {advice}"
@@ -77,7 +83,7 @@ def told(kind: FindingKind, faults: Mapping[str, Fault], continuous: bool) -> st
         cause = "a change in the conditions" if worst.detail == OVER_TIME else "a nonlinear process or sensor"
         return (
             f"The size of the errors{of}{name} changes {worst.detail}.{also} The cause may be {cause}. "
-            "Judge the model by its simulation of held-out rows."
+            + HOLD_OUT
         )
     if kind == "large":
         return (

@@ -14,6 +14,11 @@ from sysid_core.engine.result import FitResult
 from sysid_core.errors import listed
 
 _NAMED = 4
+_MORE_STATES = (
+    "Next, change the structure: add states, as with a finer grid or a hidden node, or untie a parameter "
+    "that several parts share."
+)
+_MORE_LINKS = "Next, change the structure: try other orders and delays, or add a link, an input or a node."
 
 
 @dataclass(frozen=True, eq=False)
@@ -88,8 +93,14 @@ class SecondOpinion:
             return
         yield from self._agreement(fitted)
         passing = [each for each in fitted if each.result.checks_passed]
-        if not passing:
-            yield "None of the fits passes its checks, so the model's structure may be at fault."
+        if all(each.result.checks_passed is None for each in fitted):
+            yield "There are too few samples to check the fits."
+        elif not passing:
+            yield (
+                "None of the fits passes its checks, so the range across them is a more honest uncertainty "
+                "than any one interval."
+            )
+            yield _MORE_STATES if fitted[0].result.network.is_continuous else _MORE_LINKS
         elif len(passing) == 1:
             yield f'Only "{passing[0].assumption}" passes its checks.'
         elif self.dependent and (disputed := self._disputed(passing)):

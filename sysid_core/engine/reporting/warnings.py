@@ -13,6 +13,9 @@ from sysid_core.errors import listed
 from sysid_core.model.network import Network
 from sysid_core.model.quantities import split_experiment
 
+VALID_ANSWER = "That is a valid answer, without a standard error."
+"""Ends a warning that only informs."""
+
 
 def status_message(solution: Solution) -> str:
     done = f"{len(solution.history)} ADMM iteration{'s' * (len(solution.history) != 1)}"
@@ -77,7 +80,7 @@ def value_warnings(
     if vanished:
         warnings.append(
             f"The noise level {listed(map(repr, vanished))} is best at zero: the data shows no such noise. "
-            "That is a valid answer, without a standard error."
+            + VALID_ANSWER
         )
     return warnings
 

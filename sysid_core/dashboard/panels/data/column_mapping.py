@@ -8,7 +8,7 @@ from typing import Any
 import dash_mantine_components as dmc
 from dash import ALL, Dash, Input, Output, State, ctx, dcc, html, no_update
 
-from sysid_core.dashboard.panels.data import in_order
+from sysid_core.dashboard.panels.data import arrival, in_order
 from sysid_core.dashboard.panels.data.labels import choices, measurements
 from sysid_core.dashboard.panels.data.signal_units import with_data_units
 from sysid_core.dashboard.ui import widgets
@@ -46,12 +46,12 @@ def install(app: Dash, page: Page) -> None:
         Output("data-mapping", "children"),
         Output("data-mapped", "data"),
         Output("data-columns", "hidden"),
-        page.changed("data", "model", tab="data"),
+        page.changed("data", "model", "opened", arrival.TOPIC, tab="data"),
     )
     def draw(_: Any) -> tuple[Any, ...]:
         workspace = current()
         network, data = workspace.network, workspace.data
-        return (*_rows(network, data), False) if data.tables else (None, [], True)
+        return (*_rows(network, data, arrival.is_new(workspace)), False) if data.tables else (None, [], True)
 
     @app.callback(Input({"type": "data-column", "row": ALL}, "value"), State("data-mapped", "data"))
     def choose(values: list[str | None], shown: list[list[str | None]] | None) -> None:
@@ -117,7 +117,7 @@ def install(app: Dash, page: Page) -> None:
         return False, None
 
 
-def _rows(network: Network, data: WorkingData) -> tuple[Any, list[list[str | None]]]:
+def _rows(network: Network, data: WorkingData, choosing: bool) -> tuple[Any, list[list[str | None]]]:
     """The selects, and the signal and column that each starts with."""
     signals = in_order.ordered(network)
     if not signals:
@@ -135,7 +135,7 @@ def _rows(network: Network, data: WorkingData) -> tuple[Any, list[list[str | Non
             data=choices(columns, [found[signal.name]]),
             value=found[signal.name],
             placeholder="Optional, to compare with" if is_hidden(signal) else "Choose a column",
-            error=not found[signal.name] and not is_hidden(signal),
+            error=not (choosing or found[signal.name] or is_hidden(signal)),
             searchable=True,
             allowDeselect=is_hidden(signal),
             limit=200,
@@ -151,7 +151,9 @@ def _rows(network: Network, data: WorkingData) -> tuple[Any, list[list[str | Non
                 className="data-row",
             )
         )
-    if lacking:
+    if lacking and choosing:
+        verdict = html.P("These are needed only if you keep the present drawing.", className="muted")
+    elif lacking:
         names = widgets.shortened(listed((signal.name for signal in lacking), 5), 120)
         verdict = html.P(f"Still without a column: {names}.", className="data-warning")
     else:

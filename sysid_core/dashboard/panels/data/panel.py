@@ -256,7 +256,7 @@ def _file(dataset: Dataset, position: int) -> html.Div:
     )
     return html.Div(
         [
-            html.Strong(widgets.shortened(source.name, 30), title=source.name),
+            html.Strong(source.name, title=source.name),
             html.Div([dmc.Menu([dmc.MenuTarget(role), dmc.MenuDropdown(roles)]), remove]),
             html.Span(" · ".join(facts), className="muted"),
             details,

@@ -142,7 +142,12 @@ def _stage() -> html.Div:
     overlays = [html.Div(id=f"editor-{name}") for name in ("layer", "guide-x", "guide-y", "arrow")]
     described: dict[str, Any] = {"aria-label": "The drawing. Press the question mark for its keys."}
     return html.Div(
-        [canvas, *overlays, html.Div(handles, id="editor-handles"), html.Div(id="editor-ghost")],
+        [
+            canvas,
+            *overlays,
+            html.Div(handles, id="editor-handles", hidden=True),
+            html.Div(id="editor-ghost", hidden=True),
+        ],
         id="editor-stage",
         tabIndex=0,
         role="application",

@@ -11,8 +11,8 @@ from sysid_core.analysis.selection.opinions import SecondOpinion
 from sysid_core.analysis.selection.second_opinion import second_opinion
 from sysid_core.dashboard.panels.outcome import opinion_figure
 from sysid_core.dashboard.panels.results import remedies
+from sysid_core.dashboard.panels.results.validation_job import held_out_origins
 from sysid_core.dashboard.panels.validation import views
-from sysid_core.dashboard.panels.validation.job import held_out_origins
 from sysid_core.dashboard.ui import theme, widgets
 from sysid_core.dashboard.ui.page import Page
 from sysid_core.dashboard.ui.session import current
@@ -21,7 +21,8 @@ from sysid_core.dashboard.workspace.workspace import Workspace
 
 _HINT = (
     "The same dynamics, fitted under each plausible assumption about the noise, with 95% intervals. An "
-    "estimate depends on the assumption if two of its intervals do not meet."
+    "estimate depends on the assumption if two of its intervals do not meet. The BIC counts only the rows "
+    "that all the fits share, so it can differ from the run's own."
 )
 
 

@@ -9,8 +9,8 @@ import dash_mantine_components as dmc
 from dash import Dash, Input, Output, State, dcc, html, no_update
 
 from sysid_core.dashboard.panels.outcome import figure, opinion
-from sysid_core.dashboard.panels.results import remedies, verdict, views
-from sysid_core.dashboard.panels.validation import against_data, job
+from sysid_core.dashboard.panels.results import remedies, validation_job, verdict, views
+from sysid_core.dashboard.panels.validation import against_data
 from sysid_core.dashboard.ui import theme, widgets
 from sysid_core.dashboard.ui.page import Page
 from sysid_core.dashboard.ui.session import current
@@ -34,7 +34,6 @@ def install(app: Dash, page: Page) -> None:
         Output("outcome", "className"),
         Output("outcome-verdict", "children"),
         Output("outcome-actions", "children"),
-        Output("outcome-findings", "children"),
         Output("outcome-estimates", "children"),
         Output("outcome-hold", "children"),
         page.changed("runs", *verdict.TOPICS, view="fit"),
@@ -42,22 +41,27 @@ def install(app: Dash, page: Page) -> None:
     def show_run(_: object) -> tuple[Any, ...]:
         workspace = current()
         if (run := finished_run(workspace)) is None or (result := run.result) is None:
-            return "", None, None, None, None, None
-        stale, warnings = workspace.stale, verdict.other_warnings(result)
-        if (more := len(warnings) - _MOST_WARNINGS) > 0:
-            warnings[_MOST_WARNINGS:] = [f"The Results tab has {more:,} more."]
+            return "", None, None, None, None
+        stale = workspace.stale
         return (
             "shown is-stale" if stale else "shown",
             widgets.note(views.STALE, "warning") if stale else verdict.headline(result),
             verdict.buttons(workspace, run, result, _PLACE),
-            [
-                *verdict.improvement(workspace, run, _PLACE),
-                *verdict.findings(result),
-                *(widgets.note(text, "warning") for text in warnings),
-            ],
             views.in_brief(result, run.data.truth),
             None if stale or run.data.held_out else against_data.hold_out_button(_PLACE),
         )
+
+    @app.callback(
+        Output("outcome-findings", "children"), page.changed("runs", *verdict.NOTE_TOPICS, view="fit")
+    )
+    def show_notes(_: object) -> list[html.Div] | None:
+        workspace = current()
+        if (run := finished_run(workspace)) is None or (result := run.result) is None:
+            return None
+        warnings = verdict.other_warnings(result)
+        if (more := len(warnings) - _MOST_WARNINGS) > 0:
+            warnings[_MOST_WARNINGS:] = [f"The Results tab has {more:,} more."]
+        return [*verdict.notes(workspace, run, result, _PLACE), *map(verdict.warning, warnings)]
 
     @app.callback(
         Output("outcome-graph", "figure"),
@@ -65,15 +69,15 @@ def install(app: Dash, page: Page) -> None:
         Output("outcome-node", "value"),
         Output("outcome-node", "display"),
         Output("outcome-drawn", "data"),
-        page.changed("result", f"job:{job.KEY}", view="fit"),
+        page.changed("result", f"job:{validation_job.KEY}", view="fit"),
         Input("outcome-node", "value"),
         State("outcome-drawn", "data"),
     )
     def draw(_: object, node: str | None, drawn: list[str] | None) -> tuple[Any, ...]:
         workspace = current()
         with workspace.lock:
-            run, ready = workspace.run, job.ready(workspace)
-            begun = job.begin(workspace) if run and run.status == "converged" else None
+            run, ready = workspace.run, validation_job.ready(workspace)
+            begun = validation_job.begin(workspace) if run and run.status == "converged" else None
         if run is None or ready is None:
             words = begun and (begun.error or ("Simulating…" if begun.active else "Not simulated"))
             return figure.lacking(words or ""), [], None, "none", None

@@ -53,7 +53,7 @@ def correlations(result: FitResult) -> Figure | None:
     }
     axis = {
         "tickvals": list(range(len(names))),
-        "ticktext": [theme.plain(label) for label in widgets.shortened_apart(names, 16)],
+        "ticktext": [theme.plain(label) for label in widgets.shortened_apart(names, 24)],
         "ticks": "",
         "tickfont": {"size": 11 if len(names) <= 12 else 9},
         "showgrid": False,

@@ -51,16 +51,22 @@ def install(app: Dash, page: Page) -> None:
         Output("results-verdict", "hidden"),
         Output("results-headline", "children"),
         Output("results-actions", "children"),
-        Output("results-findings", "children"),
         page.changed(*verdict.TOPICS, tab="results"),
     )
-    def show_verdict(_: Any) -> tuple[bool, Any, Any, Any]:
+    def show_verdict(_: Any) -> tuple[bool, Any, Any]:
         workspace = current()
         run = workspace.run
         if run is None or (result := run.result) is None or result.status != "converged":
-            return True, None, None, None
-        found = [*verdict.improvement(workspace, run, "results"), *verdict.findings(result)]
-        return False, verdict.headline(result), verdict.buttons(workspace, run, result, "results"), found
+            return True, None, None
+        return False, verdict.headline(result), verdict.buttons(workspace, run, result, "results")
+
+    @app.callback(Output("results-findings", "children"), page.changed(*verdict.NOTE_TOPICS, tab="results"))
+    def show_notes(_: Any) -> list[html.Div] | None:
+        workspace = current()
+        run = workspace.run
+        if run is None or (result := run.result) is None or result.status != "converged":
+            return None
+        return verdict.notes(workspace, run, result, "results")
 
     @app.callback(
         Output("results-derived-section", "children"),

@@ -9,7 +9,7 @@ from sysid_core.analysis.residuals.errors import Samples
 from sysid_core.analysis.residuals.left_out import without
 from sysid_core.analysis.selection.orders import Suggestion, suggest
 from sysid_core.dashboard.workspace.jobs import Job
-from sysid_core.dashboard.workspace.state import RunRecord
+from sysid_core.dashboard.workspace.state import RunRecord, same_model
 from sysid_core.dashboard.workspace.workspace import Workspace
 from sysid_core.engine.problem.prepare import experiments_of
 from sysid_core.engine.result import FitResult
@@ -19,6 +19,8 @@ from sysid_core.model.network import Network
 
 IMPROVE = "improvement"
 """The key of the search's job, and of what the workspace keeps of it."""
+FOUND = "found-model"
+"""The key of what the workspace keeps of "Find a model": its run, and its choices in words."""
 OPINION = "second-opinion"
 """The key of the second opinion's job."""
 _BY_LIKELIHOOD = "maximum likelihood in place of the paper's cost"
@@ -100,6 +102,24 @@ def improvement_of(workspace: Workspace, run: RunRecord) -> Improvement | None:
     """The search that gave this run, or that found nothing better than it."""
     kept = workspace.get(IMPROVE)
     return Improvement(**kept) if kept and kept["after"] == run.id else None
+
+
+def run_before(workspace: Workspace, run: RunRecord) -> RunRecord | None:
+    """The run that a search changed into this one, while it is kept."""
+    searched = improvement_of(workspace, run)
+    before = searched.before if searched and searched.changes else None
+    return next((each for each in workspace.runs if each.id == before), None)
+
+
+def was_searched(workspace: Workspace, run: RunRecord) -> bool:
+    """Whether the latest search began or ended at this run's model."""
+    improved = workspace.get(IMPROVE, {})
+    ends = {improved.get("before"), improved.get("after"), workspace.get(FOUND, {}).get("run")}
+    return any(
+        same_model(each.network, run.network, ignore=("start", "title"))
+        for each in workspace.runs
+        if each.id in ends
+    )
 
 
 def undo_improvement(workspace: Workspace) -> None:

@@ -7,15 +7,18 @@ from typing import NamedTuple
 from dash import ALL, Dash, Input, ctx, html
 
 from sysid_core.analysis.export.estimates import estimates
-from sysid_core.dashboard.panels.results import remedies
+from sysid_core.analysis.residuals.wording import HOLD_OUT
+from sysid_core.dashboard.panels.results import remedies, simulation_notes, validation_job
 from sysid_core.dashboard.ui import widgets
 from sysid_core.dashboard.ui.session import current
 from sysid_core.dashboard.workspace.state import RunRecord, Tone
 from sysid_core.dashboard.workspace.workspace import Workspace
+from sysid_core.engine.reporting.warnings import VALID_ANSWER
 from sysid_core.engine.result import FitResult
 from sysid_core.errors import listed
 
 TOPICS = ("result", remedies.IMPROVE)
+NOTE_TOPICS = (*TOPICS, f"job:{validation_job.KEY}")
 TONES: dict[bool | None, Tone] = {True: "good", False: "warning", None: "info"}
 _MOST_CHANGES = 12
 _OPINION = "Fit the same dynamics under other assumptions about the noise, and compare the estimates."
@@ -58,8 +61,28 @@ def headline(result: FitResult) -> html.Div:
     return widgets.note([html.Strong(first + stop), rest], TONES[result.checks_passed])
 
 
-def findings(result: FitResult) -> list[html.Div]:
-    return [widgets.note(finding.text, "warning") for finding in result.findings]
+def notes(workspace: Workspace, run: RunRecord, result: FitResult, place: str) -> list[html.Div]:
+    """All that stands under the headline. What needs a simulation comes once the run is validated."""
+    ready = validation_job.ready(workspace)
+    return [
+        *_found(workspace, run),
+        *improvement(workspace, run, place),
+        *(simulation_notes.held_out(ready.validation) if ready else ()),
+        *findings(result, bool(run.data.held_out)),
+    ]
+
+
+def findings(result: FitResult, held_out: bool = False) -> list[html.Div]:
+    return [widgets.note(still_to_do(finding.text, held_out), "warning") for finding in result.findings]
+
+
+def still_to_do(text: str, held_out: bool) -> str:
+    """Without the advice to hold rows out, once they are."""
+    return text.replace(f" {HOLD_OUT}", "") if held_out else text
+
+
+def warning(text: str) -> html.Div:
+    return widgets.note(text, "info" if text.endswith(VALID_ANSWER) else "warning")
 
 
 def other_warnings(result: FitResult) -> list[str]:
@@ -77,7 +100,8 @@ def buttons(workspace: Workspace, run: RunRecord, result: FitResult, place: str)
         offered["drop"] = f"Fit without {_outliers(len(result.outliers))}"
     if result.checks_passed is False and not (searched and not searched.changes):
         offered["improve"] = "Improve the model"
-    first = next(iter(offered), None)
+    tried = ["improve"] * remedies.was_searched(workspace, run)
+    first = next((key for key in offered if key not in tried), None)
     if result.dropped:
         offered["keep"] = f"Put {_outliers(len(result.dropped))} back"
     found = [_button(key, label, place, key == first) for key, label in offered.items()]
@@ -93,14 +117,35 @@ def improvement(workspace: Workspace, run: RunRecord, place: str) -> list[html.D
         return []
     if not searched.changes:
         return [widgets.note(_NOTHING_BETTER)]
-    changes = [html.Li(change) for change in searched.changes[:_MOST_CHANGES]]
-    if (more := len(searched.changes) - _MOST_CHANGES) > 0:
-        changes.append(html.Li(f"and {more:,} more"))
     undo = None if workspace.stale else _button("undo", "Undo", place)
     head = html.Div([html.Strong("What the search changed"), undo], className="verdict-changed")
-    earlier = next((each.result for each in workspace.runs if each.id == searched.before), None)
-    moved = _moved(earlier, run.result) if earlier and run.result else []
-    return [*moved, widgets.note([head, html.Ul(changes, className="verdict-changes")])]
+    before, result = remedies.run_before(workspace, run), run.result
+    effects = []
+    if result and before and before.result:
+        effects = [*_simulated(validation_job.ready(workspace), result), *_moved(before.result, result)]
+    return [*effects, widgets.note([head, _list(searched.changes)])]
+
+
+def _found(workspace: Workspace, run: RunRecord) -> list[html.Div]:
+    """What "Find a model" chose for this run."""
+    if (found := workspace.get(remedies.FOUND, {})).get("run") != run.id:
+        return []
+    return [widgets.note([html.Strong("What the search chose"), _list(found["choices"])])]
+
+
+def _list(lines: list[str]) -> html.Ul:
+    items = [html.Li(line) for line in lines[:_MOST_CHANGES]]
+    if (more := len(lines) - _MOST_CHANGES) > 0:
+        items.append(html.Li(f"and {more:,} more"))
+    return html.Ul(items, className="verdict-changes")
+
+
+def _simulated(ready: validation_job.Validated | None, result: FitResult) -> list[html.Div]:
+    if not (ready and ready.before_search):
+        return []
+    held_out = ready.validation.held_out
+    fits = ready.before_search.simulation_fit, (held_out or ready.validation.estimation).simulation_fit
+    return [simulation_notes.after_search(*fits, bool(held_out), result.checks_passed)]
 
 
 def _moved(before: FitResult, after: FitResult) -> list[html.Div]:

@@ -8,6 +8,7 @@ from typing import Any
 from dash import html
 
 from sysid_core.analysis.export.estimates import Estimate, estimates
+from sysid_core.analysis.export.summaries import score
 from sysid_core.dashboard.panels.results import figures, verdict
 from sysid_core.dashboard.panels.solver.fields import OBJECTIVES
 from sysid_core.dashboard.ui import theme, widgets
@@ -33,7 +34,7 @@ def summary(run: RunRecord, result: FitResult) -> list[Any]:
         return stats
     if result.objective == "paper":
         stats.append(widgets.stat("Sum of squares", widgets.number(result.cost, 6)))
-    stats += [widgets.stat(label, _score(value)) for label, value in scores.items() if value is not None]
+    stats += [widgets.stat(label, score(value)) for label, value in scores.items() if value is not None]
     return [*stats, widgets.stat("Measured samples", f"{result.observations:,}")]
 
 
@@ -44,7 +45,7 @@ def notes(result: FitResult, stale: bool) -> list[Any]:
     elif result.status != "converged":
         found.append(widgets.note(f"The numbers below are not final. {result.message}", "warning"))
     warnings = verdict.other_warnings(result)
-    found += [widgets.note(text, "warning") for text in warnings[:MOST_NOTES]]
+    found += map(verdict.warning, warnings[:MOST_NOTES])
     if (more := len(warnings) - MOST_NOTES) > 0:
         found.append(widgets.note(f"The JSON download has {more:,} more warnings."))
     return found
@@ -190,10 +191,6 @@ def _precise(value: float, stderr: float, least: int) -> str:
     needed = math.floor(math.log10(abs(value))) - math.floor(math.log10(stderr)) + 2
     digits = min(max(needed, least), 10)
     return widgets.number(value, digits) if abs(value) >= 10 ** (digits - 1) else f"{value:#.{digits}g}"
-
-
-def _score(value: float) -> str:
-    return f"{value:,.1f}" if abs(value) < 1e12 else widgets.number(value)
 
 
 def _departures(result: FitResult, rival: Rival) -> str:

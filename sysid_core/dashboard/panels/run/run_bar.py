@@ -5,6 +5,7 @@ from typing import Any
 import dash_mantine_components as dmc
 from dash import Dash, Input, Output, html
 
+from sysid_core.dashboard.panels.data import arrival
 from sysid_core.dashboard.ui import widgets
 from sysid_core.dashboard.ui.page import Page
 from sysid_core.dashboard.ui.session import current
@@ -91,6 +92,8 @@ def status(workspace: Workspace) -> dict[str, Any]:
         return _in_progress(live)
     if run := workspace.trouble:
         return _status(run.status, HEADLINES[run.status], "", run.message)
+    if arrival.is_new(workspace) and _missing(workspace):
+        return _status("stale" if workspace.stale else "idle", "Choose a model", "The data has been read")
     if (run := workspace.run) is None:
         missing = _missing(workspace)
         return _status("idle", "Not ready" if missing else "Ready", missing or workspace.data.label)

@@ -1,17 +1,20 @@
 """A model found from the columns: a node for each output, with the orders and delays that suit it best."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
 
+from sysid_core.analysis.selection.noise_choices import noise_changes
 from sysid_core.analysis.selection.orders import suggest
 from sysid_core.dashboard.panels.data import actions, arrival
 from sysid_core.dashboard.panels.data.signal_units import with_data_units
 from sysid_core.dashboard.panels.editor.opening import open_network
+from sysid_core.dashboard.panels.results import remedies
 from sysid_core.dashboard.workspace.jobs import Cancelled, Job
 from sysid_core.dashboard.workspace.workspace import Workspace
 from sysid_core.data.tables.axis import has_own_stamps
 from sysid_core.errors import InputError, listed
 from sysid_core.model import edits
+from sysid_core.model.edits.disturbances import DISTURBANCES, NoiseModel, disturbance_of
 from sysid_core.model.network import Network
 
 JOB = "find-model"
@@ -45,9 +48,25 @@ def find_model(workspace: Workspace, inputs: Sequence[str], outputs: Sequence[st
         with workspace.lock:
             if is_wanted() and not job.cancel.is_set():
                 open_network(workspace, found.network)
-                workspace.start_fit()
-                best = found.candidates[0]
-                outcome = best.label if best.changes else "first order"
-                workspace.notify(f"The best of {len(found.candidates)} models: {outcome}.", "good")
+                run = workspace.start_fit().run
+                workspace.put(remedies.FOUND, {"run": run.id, "choices": list(choices(found.network))})
+                workspace.notify(f"Fitting the best of {len(found.candidates)} models.", "good")
 
     return workspace.start_job(JOB, work)
+
+
+def choices(network: Network) -> Iterator[str]:
+    """Each node's order and noise, and each link's delay, in words."""
+    for node in network.nodes:
+        model, kind = NoiseModel.of(node), disturbance_of(node)
+        if model.order or kind is None:
+            noise = " ".join(noise_changes(NoiseModel(), model))
+        else:
+            noise = DISTURBANCES[kind].words.lower()
+        yield f"{node.name}: order {len(node.a)}; {noise}"
+    for link in network.links:
+        if network.is_continuous:
+            terms = "a dead time" if link.delay else "no dead time"
+        else:
+            terms = f"delay {link.delay}, {len(link.b)} coefficient{'s' * (len(link.b) != 1)}"
+        yield f"{link.source} → {link.target}: {terms}"

@@ -9,15 +9,15 @@ from sysid_core.analysis.export import charts, summaries
 from sysid_core.analysis.residuals.examine import ResidualTest
 from sysid_core.analysis.validation.comparison import Comparison
 from sysid_core.analysis.validation.validation import Validation
-from sysid_core.dashboard.panels.results import verdict
-from sysid_core.dashboard.panels.validation import job, views
+from sysid_core.dashboard.panels.results import simulation_notes, validation_job, verdict
+from sysid_core.dashboard.panels.validation import views
 from sysid_core.dashboard.ui import widgets
 from sysid_core.engine.result import FitResult
 
 _MOST_SOURCES = 5
 _FIT_HINT = (
     "Prediction uses the measurements up to so many steps before. Free simulation uses the inputs alone, and "
-    "is the harder test. 100% is exact; 0% is no better than the mean."
+    "is the harder test. 100% is exact; 0% is no better than the mean. The tests are those of the residuals."
 )
 
 
@@ -44,7 +44,7 @@ def _tests_of(validation: Validation, node: str) -> list[ResidualTest]:
 
 def hold_out_button(place: str) -> html.Button:
     return html.Button(
-        f"Hold out the last {job.HELD_PERCENT}%",
+        f"Hold out the last {validation_job.HELD_PERCENT}%",
         id={"hold-out": place},
         title="Fit again without the end of the data, and test the model on that.",
         className="verdict-button",
@@ -54,10 +54,13 @@ def hold_out_button(place: str) -> html.Button:
 def overview(validation: Validation, result: FitResult, stale: bool) -> list[Any]:
     """The fit's own verdict stands first, so held-out rows that pass cannot hide checks that fail."""
     checked = result.checks_passed is not None
-    said = [verdict.headline(result), *verdict.findings(result)] if checked else []
+    said = [verdict.headline(result), *verdict.findings(result, bool(validation.held_out))] if checked else []
     if validation.held_out or not checked:
-        said.append(widgets.note(validation.verdict, verdict.TONES[validation.passed]))
-    fits = [views.table(summaries.fits(validation), "validation-fits")]
+        text = f"{validation.verdict} {simulation_notes.held_out_fit(validation)}".rstrip()
+        said.append(widgets.note(text, verdict.TONES[validation.passed]))
+    table = summaries.fits(validation)
+    two_lines = [title.replace(", ", ",\n") for title in table.head]
+    fits = [views.table(replace(table, head=two_lines), "validation-fits")]
     if not (validation.held_out or stale):
         advice = html.Span("Rows that the fit has not seen are a fairer test.", className="muted")
         fits.append(html.Div([hold_out_button("validation"), advice], className="verdict-actions"))
@@ -78,11 +81,12 @@ def of_node(validation: Validation, node: str) -> html.Div:
         if node in comparison.measured:
             chart = charts.comparison_chart(comparison, node, validation.system, f"{label.capitalize()} data")
             plot = views.plot(chart, f"validation-{label}", 280)
-            columns.append(html.Div([plot, *_tested(comparison, node, chart, f"validation-{label}")]))
+            tested = _tested(comparison, node, chart, f"validation-{label}", bool(validation.held_out))
+            columns.append(html.Div([plot, *tested]))
     return html.Div(columns, className="columns")
 
 
-def _tested(comparison: Comparison, node: str, drawn: charts.Chart, id: str) -> list[Any]:
+def _tested(comparison: Comparison, node: str, drawn: charts.Chart, id: str, held_out: bool) -> list[Any]:
     if (test := comparison.residuals.get(node)) is None:
         return [widgets.note("This node is hidden: the fit never saw the measurements shown here.")]
     shown = {"errors": _error_chart(comparison, node, drawn)}
@@ -94,7 +98,7 @@ def _tested(comparison: Comparison, node: str, drawn: charts.Chart, id: str) -> 
         shown[f"correlation-{number}"] = charts.correlation_chart(test.cross[source], title)
     plots = [views.plot(chart, f"{id}-{key}", 180) for key, chart in shown.items()]
     return [
-        widgets.note(test.verdict, verdict.TONES[test.passed]),
+        widgets.note(verdict.still_to_do(test.verdict, held_out), verdict.TONES[test.passed]),
         html.Div(plots, className="analysis-thirds"),
     ]
 

@@ -9,7 +9,8 @@ from dash.exceptions import PreventUpdate
 from sysid_core import limits
 from sysid_core.analysis.export import charts, summaries
 from sysid_core.analysis.validation.system import System
-from sysid_core.dashboard.panels.validation import against_data, job, views
+from sysid_core.dashboard.panels.results import validation_job
+from sysid_core.dashboard.panels.validation import against_data, views
 from sysid_core.dashboard.ui import widgets
 from sysid_core.dashboard.ui.page import Page
 from sysid_core.dashboard.ui.session import current
@@ -32,7 +33,7 @@ def install(app: Dash, page: Page) -> None:
         Output("validation-experiments", "hidden"),
         Output("validation-together", "children"),
         Output("validation-run", "data"),
-        page.changed("result", f"job:{job.KEY}", tab="validation"),
+        page.changed("result", f"job:{validation_job.KEY}", tab="validation"),
         Input("validation-horizon", "value"),
         State("validation-run", "data"),
         *(State(f"validation-{key}", "value") for key in _CHOICES),
@@ -40,7 +41,11 @@ def install(app: Dash, page: Page) -> None:
     def draw(_: object, horizon: object, drawn: str | None, *chosen: str | None) -> tuple[Any, ...]:
         workspace, rows = current(), horizon if isinstance(horizon, int) else 1
         with workspace.lock:
-            run, ready, begun = workspace.run, job.ready(workspace), job.begin(workspace, rows)
+            run, ready, begun = (
+                workspace.run,
+                validation_job.ready(workspace),
+                validation_job.begin(workspace, rows),
+            )
         if ready is None or run is None or run.result is None:
             return _waiting(begun), True, *([], None) * len(_CHOICES), True, None, None
         validation, (node, source, target, experiment) = ready.validation, chosen
@@ -64,7 +69,7 @@ def install(app: Dash, page: Page) -> None:
     @app.callback(Input({"hold-out": ALL}, "n_clicks"))
     def hold_out(_: list[int | None]) -> None:
         if len(ctx.triggered) == 1 and ctx.triggered[0]["value"]:
-            job.hold_out(current())
+            validation_job.hold_out(current())
 
     @app.callback(
         Output("validation-dynamics", "children"),
@@ -81,7 +86,9 @@ def install(app: Dash, page: Page) -> None:
         Input("validation-node", "data"),
     )
     def draw_node(node: str | None, _: object) -> html.Div:
-        if (ready := job.ready(current())) is None or node not in ready.validation.estimation.measured:
+        if (
+            ready := validation_job.ready(current())
+        ) is None or node not in ready.validation.estimation.measured:
             raise PreventUpdate
         return against_data.of_node(ready.validation, str(node))
 
@@ -130,7 +137,7 @@ def _layout(page: Page) -> html.Div:
     ]
     return html.Div(
         [
-            page.job_status(job.KEY),
+            page.job_status(validation_job.KEY),
             dcc.Store(id="validation-run"),
             html.Div(id="validation-top"),
             html.Div(body, id="validation-body", hidden=True),
@@ -139,7 +146,7 @@ def _layout(page: Page) -> html.Div:
 
 
 def _system(experiment: str) -> System:
-    if (ready := job.ready(current())) is None or experiment not in ready.systems:
+    if (ready := validation_job.ready(current())) is None or experiment not in ready.systems:
         raise PreventUpdate
     return ready.systems[experiment]
 

@@ -1,26 +1,34 @@
 """Validating the shown run in the background, for the Validation tab and the result under the run bar."""
 
+from contextlib import suppress
 from dataclasses import replace
 from typing import NamedTuple
 
+from sysid_core.analysis.validation.comparison import Comparison
 from sysid_core.analysis.validation.held_out import origins
 from sysid_core.analysis.validation.system import System, count_experiments
 from sysid_core.analysis.validation.validation import Validation, validate
 from sysid_core.dashboard.panels.data import actions
+from sysid_core.dashboard.panels.results import remedies
 from sysid_core.dashboard.workspace.jobs import Job
 from sysid_core.dashboard.workspace.state import WorkingData
 from sysid_core.dashboard.workspace.workspace import Workspace
 from sysid_core.engine.result import FitResult
+from sysid_core.errors import InputError
 
 KEY = "validation"
 HELD_PERCENT = 30
 
 
 class Validated(NamedTuple):
-    """`systems` are by the number of their experiment."""
+    """`systems` are by the number of their experiment.
+
+    `before_search` is the model that "Improve the model" replaced, on the held-out rows if there are any.
+    """
 
     validation: Validation
     systems: dict[str, System]
+    before_search: Comparison | None
 
 
 class _Begun(NamedTuple):
@@ -50,7 +58,9 @@ def begin(workspace: Workspace, horizon: int | None = None) -> Job | None:
             return job
         data, rows = run.data, horizon or 1
         workspace.memory[KEY] = _Begun(run.id, rows, ready(workspace))
-        return workspace.start_job(KEY, lambda _: _validated(result, data, rows))
+        before = remedies.run_before(workspace, run)
+        replaced = before.result if before else None
+        return workspace.start_job(KEY, lambda _: _validated(result, data, rows, replaced))
 
 
 def held_out_origins(result: FitResult, data: WorkingData) -> list[int | None] | None:
@@ -59,12 +69,17 @@ def held_out_origins(result: FitResult, data: WorkingData) -> list[int | None] |
     return origins(actions.files_of(data).prepare()) if needed else None
 
 
-def _validated(result: FitResult, data: WorkingData, horizon: int) -> Validated:
+def _validated(result: FitResult, data: WorkingData, horizon: int, replaced: FitResult | None) -> Validated:
     experiments = held_out_origins(result, data)
     validation = validate(result, data.tables, data.held_out, horizon=horizon, experiments=experiments)
     numbers = range(2, count_experiments(result) + 1)
     others = {str(number): System.from_result(result, data.tables, number) for number in numbers}
-    return Validated(validation, {"1": validation.system, **others})
+    before_search = None
+    if replaced:
+        with suppress(InputError):  # a fault of the earlier model must not cost this one its validation
+            earlier = validate(replaced, data.tables, data.held_out, experiments=experiments)
+            before_search = earlier.held_out or earlier.estimation
+    return Validated(validation, {"1": validation.system, **others}, before_search)
 
 
 def hold_out(workspace: Workspace) -> None:

@@ -1,5 +1,7 @@
 """Seeded random circuits and mass-spring networks, each with an experiment. `start` holds the true values."""
 
+from contextlib import suppress
+
 import numpy as np
 
 import sysid_core as sysid
@@ -104,5 +106,6 @@ def experiment(seed, weakest=WEAKEST):
         inputs = {signal.name: _signal(random, rows) for signal in network.inputs}
         data = sysid.simulate(network, seed=random, inputs=inputs, times=np.cumsum(steps))
         data = data.iloc[-SAMPLES:].reset_index(drop=True)
-        if _weakest(network, data) <= weakest:
-            return network, data
+        with suppress(np.linalg.LinAlgError):  # the data shows nothing of some parameter
+            if _weakest(network, data) <= weakest:
+                return network, data

@@ -9,6 +9,7 @@ import numpy as np
 
 from sysid_core.analysis.residuals.errors import NOISE_FLOOR, Samples, centred, means, rms
 from sysid_core.engine.linalg.indexing import ranges
+from sysid_core.engine.linalg.stencil import Stencil
 from sysid_core.model.terms import Terms
 
 
@@ -62,11 +63,8 @@ class Equations:
         self, terms: np.ndarray | slice, factors: np.ndarray, targets: np.ndarray, count: int
     ) -> np.ndarray:
         """For each of `count` targets, the sum of its terms' signals times their factors."""
-        from sysid_core.analysis.residuals.loops import sum_terms
-
-        sums = np.zeros((count, len(self.row)))
-        sum_terms(self.signals, self.terms.signal[terms], self.terms.lag[terms], factors, targets, sums)
-        return sums
+        stencil = Stencil(targets, self.terms.signal[terms], self.terms.lag[terms], count, len(self.row))
+        return stencil(factors, self.signals)
 
     def terms_of(self, nodes: np.ndarray) -> np.ndarray:
         """All but each node's own, with an equation after those that it reads without delay."""

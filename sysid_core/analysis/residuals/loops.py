@@ -40,22 +40,6 @@ def moments(values: np.ndarray, found: np.ndarray) -> None:
 
 
 @compiled
-def sum_terms(
-    signals: np.ndarray,
-    signal: np.ndarray,
-    lag: np.ndarray,
-    factor: np.ndarray,
-    target: np.ndarray,
-    sums: np.ndarray,
-) -> None:
-    """Add each term's delayed signal, times its factor, to the row of its target."""
-    for t in range(len(signal)):
-        later, values, times = sums[target[t], lag[t] :], signals[signal[t]], factor[t]
-        for k in range(len(later)):
-            later[k] += times * values[k]
-
-
-@compiled
 def respond(
     equation: np.ndarray, signal: np.ndarray, lag: np.ndarray, coefficient: np.ndarray, nodes: np.ndarray
 ) -> None:
